@@ -1,0 +1,26 @@
+// A FIR filter that is evaluated at arbitrary instants.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <vector>
+
+namespace zerocross {
+
+/// Real taps on complex samples. Row k of the bank serves instants k / phases past a sample.
+class FilterBank {
+public:
+    FilterBank(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps);
+
+    /// out[i] = sum_j bank[k][j] * in[n + j], where n + k / phases is nearest to start + i * step.
+    /// Samples outside `in` count as zero. `step` must be positive.
+    void apply(const std::complex<float>* in, std::ptrdiff_t size, double start, double step,
+               std::complex<float>* out, std::ptrdiff_t count) const;
+
+private:
+    std::ptrdiff_t phases_;
+    std::ptrdiff_t width_; ///< floats in a row: each tap twice, then zeros up to a whole vector
+    std::vector<float> bank_;
+};
+
+} // namespace zerocross

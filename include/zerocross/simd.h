@@ -1,0 +1,18 @@
+// Run-time choice of the instruction set.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace zerocross {
+
+/// The paths that this CPU can run, fastest first. The last is always "portable".
+std::vector<std::string> simd_paths();
+
+/// The path in use: the fastest, unless use_simd_path() chose another.
+std::string simd_path();
+
+/// Sends all later work down one path. Throws std::invalid_argument if the CPU lacks it.
+void use_simd_path(const std::string& name);
+
+} // namespace zerocross

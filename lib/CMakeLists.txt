@@ -1,0 +1,22 @@
+find_package(Threads REQUIRED)
+
+add_library(zerocross STATIC
+    active_set.cc filter_bank.cc frame_model.cc frame_solver.cc prover.cc simd.cc)
+target_include_directories(zerocross PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
+target_link_libraries(zerocross PUBLIC Threads::Threads)
+
+# kernels.cc is built once per instruction set; simd.cc picks one at run time.
+function(add_kernels name)
+    add_library(kernels_${name} OBJECT kernels.cc)
+    target_compile_definitions(kernels_${name} PRIVATE ZEROCROSS_KERNELS=kernels_${name})
+    target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -ffp-contract=fast ${ARGN})
+    target_sources(zerocross PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
+endfunction()
+
+add_kernels(portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+    add_kernels(avx2 -mavx2 -mfma)
+    add_kernels(avx512 -mavx512f -mfma)
+    target_compile_definitions(zerocross PRIVATE ZEROCROSS_X86)
+endif()

@@ -1,0 +1,235 @@
+// Built once for each instruction set; ZEROCROSS_KERNELS names the table.
+#include "kernels.h"
+
+namespace zerocross {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr Index vector_bytes = 64;
+constexpr int tile_rows = 8;
+#elif defined(__AVX2__)
+constexpr Index vector_bytes = 32;
+constexpr int tile_rows = 6;
+#else
+constexpr Index vector_bytes = 16;
+constexpr int tile_rows = 4;
+#endif
+
+constexpr Index row_vectors = 128 / vector_bytes;
+constexpr float relaxation = 1.88F;
+
+using Floats [[gnu::vector_size(vector_bytes), gnu::may_alias]] = float;
+using Doubles [[gnu::vector_size(vector_bytes), gnu::may_alias]] = double;
+
+Floats* vectors(Row<float>& row) {
+    return reinterpret_cast<Floats*>(row.lane);
+}
+Doubles* vectors(Row<double>& row) {
+    return reinterpret_cast<Doubles*>(row.lane);
+}
+const Floats* vectors(const Row<float>& row) {
+    return reinterpret_cast<const Floats*>(row.lane);
+}
+const Doubles* vectors(const Row<double>& row) {
+    return reinterpret_cast<const Doubles*>(row.lane);
+}
+
+Floats larger(Floats a, Floats b) {
+    return a > b ? a : b;
+}
+Floats smaller(Floats a, Floats b) {
+    return a < b ? a : b;
+}
+
+Floats load(const float* unaligned) {
+    Floats value;
+    __builtin_memcpy(&value, unaligned, sizeof value);
+    return value;
+}
+
+/// `height` rows of a product, held in registers. Element (i, k) is matrix[k * stride + i].
+template <int height, typename T>
+void multiply_tile(const T* matrix, Index stride, Index depth, const Row<T>* in, Row<T>* out) {
+    for (Index v = 0; v < row_vectors; v += 2) {
+        decltype(+*vectors(*in)) sum[height][2] = {};
+        for (Index k = 0; k < depth; ++k) {
+            const auto left = vectors(in[k])[v];
+            const auto right = vectors(in[k])[v + 1];
+#pragma GCC unroll 8
+            for (int i = 0; i < height; ++i) {
+                sum[i][0] += matrix[k * stride + i] * left;
+                sum[i][1] += matrix[k * stride + i] * right;
+            }
+        }
+#pragma GCC unroll 8
+        for (int i = 0; i < height; ++i) {
+            vectors(out[i])[v] = sum[i][0];
+            vectors(out[i])[v + 1] = sum[i][1];
+        }
+    }
+}
+
+template <typename T, int height = tile_rows>
+void multiply(const T* matrix, Index rows, Index depth, const Row<T>* in, Row<T>* out,
+              Index row = 0) {
+    for (; row + height <= rows; row += height) {
+        multiply_tile<height>(matrix + row, rows, depth, in, out + row);
+    }
+    if constexpr (height > 1) {
+        multiply<T, height - 1>(matrix, rows, depth, in, out, row);
+    }
+}
+
+template <typename T>
+Index half_of(const Folded<T>& matrix) {
+    return (matrix.rows + 1) / 2;
+}
+
+template <typename T>
+void analyse_folded(const Folded<T>& m, const Row<T>* folded, Row<T>* out) {
+    multiply(m.by_row[0], m.columns[0], half_of(m), folded, out);
+    multiply(m.by_row[1], m.columns[1], m.rows / 2, folded + half_of(m), out + m.columns[0]);
+}
+
+template <typename T>
+void synthesise_folded(const Folded<T>& m, const Row<T>* in, Row<T>* folded) {
+    multiply(m.by_column[0], half_of(m), m.columns[0], in, folded);
+    multiply(m.by_column[1], half_of(m), m.columns[1], in + m.columns[0], folded + half_of(m));
+}
+
+/// Replaces each value y that `folded` holds by visit(row, vector, y), folded again.
+template <typename T, typename Visit>
+void refold(Index rows, Row<T>* folded, Visit visit) {
+    Row<T>* odd = folded + (rows + 1) / 2;
+    for (Index i = 0; i < rows / 2; ++i) {
+        for (Index v = 0; v < row_vectors; ++v) {
+            const auto e = vectors(folded[i])[v];
+            const auto o = vectors(odd[i])[v];
+            const auto top = visit(i, v, e + o);
+            const auto bottom = visit(rows - 1 - i, v, e - o);
+            vectors(folded[i])[v] = top + bottom;
+            vectors(odd[i])[v] = top - bottom;
+        }
+    }
+    for (Index v = 0; rows % 2 == 1 && v < row_vectors; ++v) {
+        vectors(folded[rows / 2])[v] = visit(rows / 2, v, vectors(folded[rows / 2])[v]);
+    }
+}
+
+void synthesise(const Folded<double>& m, const Row<double>* in, Row<double>* out,
+                Row<double>* scratch) {
+    synthesise_folded(m, in, scratch);
+    refold(m.rows, scratch, [=](Index i, Index v, Doubles y) { return vectors(out[i])[v] = y; });
+}
+
+void analyse(const Folded<double>& m, const Row<double>* in, Row<double>* out,
+             Row<double>* scratch) {
+    refold(m.rows, scratch, [=](Index i, Index v, Doubles) { return vectors(in[i])[v]; });
+    analyse_folded(m, scratch, out);
+}
+
+void sum_squares(const Row<float>* rows, Index count, Row<float>& out) {
+    for (Index v = 0; v < row_vectors; ++v) {
+        Floats sum = {};
+        for (Index j = 0; j < count; ++j) {
+            sum += vectors(rows[j])[v] * vectors(rows[j])[v];
+        }
+        vectors(out)[v] = sum;
+    }
+}
+
+void search(Search& s, int steps) {
+    const Index rows = s.response.rows;
+    const Index rank = s.response.columns[0] + s.response.columns[1];
+    const Floats one = Floats{} + 1.0F;
+    Row<float>* const pattern = s.pattern;
+    Row<float>* const state = s.state;
+
+    for (Index j = 0; j < rank; ++j) {
+        for (Index v = 0; v < row_vectors; ++v) {
+            const Floats r = vectors(s.penalty)[v];
+            vectors(s.gain[j])[v] = r / (one + r * s.power[j]);
+        }
+    }
+    const auto linear_step = [&] {
+        analyse_folded(s.response, s.folded, s.coordinates);
+        for (Index j = 0; j < rank; ++j) {
+            for (Index v = 0; v < row_vectors; ++v) {
+                vectors(s.coordinates[j])[v] *= vectors(s.gain[j])[v];
+            }
+        }
+        synthesise_folded(s.response, s.coordinates, s.folded);
+    };
+    const auto advance = [=](Index i, Index v, Floats distance) {
+        Floats& g = vectors(state[i])[v];
+        return g += relaxation * (distance - larger(g, one));
+    };
+    const auto reflect = [=](Floats g) { return 2.0F * larger(g, one) - g; };
+
+    const Row<float> rescale = s.rescale;
+    refold(rows, s.folded, [=](Index i, Index v, Floats) {
+        Floats& g = vectors(state[i])[v];
+        const Floats clamped = larger(g, one);
+        g = clamped + (g - clamped) * vectors(rescale)[v];
+        return vectors(pattern[i])[v] * reflect(g);
+    });
+    for (int step = 1; step < steps; ++step) {
+        linear_step();
+        refold(rows, s.folded, [=](Index i, Index v, Floats y) {
+            const Floats c = vectors(pattern[i])[v];
+            return c * reflect(advance(i, v, c * y));
+        });
+    }
+    linear_step();
+
+    Floats lowest[row_vectors];
+    Floats total[row_vectors] = {};
+    for (Floats& value : lowest) {
+        value = one * 1e30F;
+    }
+    refold(rows, s.folded, [=, &lowest, &total](Index i, Index v, Floats y) {
+        const Floats c = vectors(pattern[i])[v];
+        const Floats multiplier = larger(one - advance(i, v, c * y), Floats{});
+        lowest[v] = smaller(lowest[v], c * y);
+        total[v] += multiplier;
+        return c * multiplier;
+    });
+    sum_squares(s.coordinates, rank, s.energy);
+    analyse_folded(s.response, s.folded, s.gain);
+    sum_squares(s.gain, rank, s.least_energy);
+    for (Index v = 0; v < row_vectors; ++v) {
+        vectors(s.lowest)[v] = lowest[v];
+        vectors(s.least_energy)[v] = total[v] * total[v] / (vectors(s.least_energy)[v] + 1e-20F);
+    }
+}
+
+void filter(const Filtering& job, Index first, Index last, float* out) {
+    using Quad [[gnu::vector_size(16)]] = float;
+    constexpr Index floats = vector_bytes / sizeof(float);
+    const Filtering f = job;
+    for (Index i = first; i < last; ++i) {
+        const double position = f.start + static_cast<double>(i) * f.step;
+        const double whole = __builtin_floor(position);
+        const auto phase = static_cast<Index>((position - whole) * static_cast<double>(f.phases));
+        const float* taps = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
+        const float* in = f.in + 2 * (static_cast<Index>(whole) - f.origin);
+        Floats sum = {};
+        for (Index j = 0; j < f.width; j += floats) {
+            sum += load(taps + j) * load(in + j);
+        }
+        Quad quads[floats / 4];
+        __builtin_memcpy(quads, &sum, sizeof sum);
+        Quad quad = quads[0];
+        for (Index q = 1; q < floats / 4; ++q) {
+            quad += quads[q];
+        }
+        out[2 * i] = quad[0] + quad[2];
+        out[2 * i + 1] = quad[1] + quad[3];
+    }
+}
+
+} // namespace
+
+const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, filter};
+
+} // namespace zerocross

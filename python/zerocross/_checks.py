@@ -1,0 +1,86 @@
+"""Argument checks whose messages name the argument and the fault."""
+
+import importlib
+import math
+import numbers
+import os
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """A whole number in [low, high]. 4.0 counts, as GRC expressions often give floats."""
+    if not _is_number(value) or value != int(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number {_between(low, high)}, not {value!r}")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float, high: float = math.inf) -> float:
+    """A finite number in [low, high]."""
+    if not _is_number(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a finite number {_between(low, high)}, not {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return value
+
+
+def finite(name: str, values: np.ndarray, offset: int = 0) -> None:
+    """Refuses NaN and infinity. `offset` is the stream position of the first value."""
+    good = np.isfinite(values.view(values.real.dtype) if values.flags.c_contiguous else values)
+    if not good.all():
+        index = int(np.argmin(np.isfinite(values)))
+        kind = "NaN" if np.isnan(values.flat[index]) else "infinite"
+        raise ValueError(f"{name} {offset + index} is {kind}; only finite values can be used")
+
+
+def rows_of(name: str, values: ArrayLike, length: int, allowed: tuple[int, int]) -> np.ndarray:
+    """An int8 array of shape (..., length) that holds only the two allowed values."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be real numbers (one rail, I or Q), not {array.dtype}")
+    if array.shape[-1:] != (length,):
+        raise ValueError(f"{name} must have shape (frames, {length}), not {array.shape}")
+    only(name, array, allowed)
+    return array.astype(np.int8, copy=False)
+
+
+def only(name: str, values: np.ndarray, allowed: tuple[int, int]) -> None:
+    good = (values == allowed[0]) | (values == allowed[1])
+    if not good.all():
+        stray = values[~good][0]
+        shown = "NaN" if np.isnan(stray) else "an infinite value" if np.isinf(stray) else stray
+        raise ValueError(f"{name} must hold only {allowed[0]} and {allowed[1]}, not {shown}")
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Imports a module that comes with one of the package's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this needs {module}, which could not be imported ({error}). Run scripts/setup, or "
+            f"pip install '.[{extra}]' numpy=={np.__version__} in the gr-zerocross checkout"
+        ) from error
+
+
+def workers(name: str, value: Any) -> int:
+    """A count of threads or processes; None means one for each core that we may use."""
+    if value is not None:
+        return integer(name, value, 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
+
+
+def _between(low: float, high: float) -> str:
+    return f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:.15g}"

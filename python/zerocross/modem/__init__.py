@@ -1,0 +1,1 @@
+"""The method itself: waveform, mapping, pulses, precoders, zero forcing and detection."""

@@ -1,0 +1,47 @@
+"""The 1-bit quantizer, and the way from its signs back to bits."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .alphabet import alphabet, pack, unpack
+from .mapping import pattern_of
+from .waveform import Waveform, pattern_length, require_waveform
+
+
+def quantize(samples: np.ndarray) -> np.ndarray:
+    """The signs of real samples, as int8; zero counts as +1."""
+    return 1 - 2 * (samples < 0).view(np.int8)
+
+
+def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
+    """Detects the bits of one rail by least Hamming distance, symbol by symbol.
+
+    Args:
+        signs: (frames, N*M_rx + 1) of +1 and -1.
+
+    Returns:
+        (frames, wf.bits_per_frame) of 0 and 1, as uint8.
+    """
+    checked = _checks.rows_of("signs", signs, pattern_length(require_waveform(wf)), (1, -1))
+    return alphabet(wf.rx_oversampling).decode(detect_symbols(checked, wf.rx_oversampling))
+
+
+def detect_symbols(signs: np.ndarray, oversampling: int) -> np.ndarray:
+    """The symbols in a pilot and the signs that follow it."""
+    crossings = signs[..., 1:] != signs[..., :-1]
+    return _nearest_symbols(oversampling).take(pack(crossings, oversampling))
+
+
+@functools.cache
+def _nearest_symbols(oversampling: int) -> np.ndarray:
+    """The decision for each word of crossings; a word and its negative share one."""
+    crossings = unpack(np.arange(2**oversampling), oversampling)
+    words = pattern_of(crossings, 1)
+    codewords = pattern_of(np.arange(oversampling + 1)[:, None], oversampling)
+    # In this order, a tie keeps the received first sample, then takes the lowest k.
+    candidates = np.concatenate([codewords, -codewords])
+    distances = (words[:, None] != candidates).sum(axis=-1)
+    return (distances.argmin(axis=-1) % (oversampling + 1)).astype(np.uint8)

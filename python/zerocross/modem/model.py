@@ -1,0 +1,63 @@
+"""The matrices of one frame: what the samples p cost, and what they make at the receiver."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from . import pulses
+from .pulses import raised_cosine, root_raised_cosine
+from .waveform import Waveform, pattern_length, sample_count
+
+# Charged for |p|^2. Without it the optimum has huge samples that cancel only in ideal filters.
+RIDGE = 1e-3
+
+
+@dataclass(frozen=True)
+class FrameModel:
+    """y = response @ p, at energy |cost @ p|^2.
+
+    In whitened coordinates x, p = synthesis @ x and y = whitened @ x, at energy |x|^2. The first
+    `even` coordinates are symmetric in time and the rest antisymmetric.
+    """
+
+    response: np.ndarray  # the paper's V U
+    cost: np.ndarray  # the paper's G_Tx^T U; with a span, a square matrix that adds the ridge
+    whitened: np.ndarray
+    synthesis: np.ndarray
+    even: int
+
+
+@functools.lru_cache(maxsize=8)
+def frame_model(wf: Waveform) -> FrameModel:
+    signs, samples = pattern_length(wf), sample_count(wf)
+    stride = wf.rx_oversampling // wf.tx_oversampling
+    response = toeplitz(pulses.overlap(raised_cosine, root_raised_cosine, wf), signs)[:, ::stride]
+    if wf.span is None:
+        pulse = pulses.taps(raised_cosine, wf, wf.rx_oversampling)
+        cost = scipy.linalg.convolution_matrix(pulse, signs)[:, ::stride]
+    else:
+        energy = toeplitz(pulses.overlap(raised_cosine, raised_cosine, wf)[::stride], samples)
+        cost = scipy.linalg.cholesky(energy + RIDGE * np.eye(samples))
+    even, odd = (_whiten(response, cost, parity) for parity in (1, -1))
+    synthesis = np.hstack([even, odd])
+    return FrameModel(
+        np.ascontiguousarray(response), cost, response @ synthesis, synthesis, even.shape[1]
+    )
+
+
+def toeplitz(column: np.ndarray, size: int) -> np.ndarray:
+    """The symmetric Toeplitz matrix of a column that is cut, or padded with zeros, to size."""
+    return scipy.linalg.toeplitz(np.pad(column, (0, size))[:size])
+
+
+def _whiten(response: np.ndarray, cost: np.ndarray, parity: int) -> np.ndarray:
+    """Unit-energy frames of one symmetry whose responses are orthogonal, strongest first."""
+    size = cost.shape[1]
+    basis = (np.eye(size) + parity * np.eye(size)[::-1])[:, : (size + (parity > 0)) // 2]
+    # By SVD: the paper's energy matrix is too near singular to be formed and inverted.
+    _, gains, axes = np.linalg.svd(cost @ basis, full_matrices=False)
+    kept = gains > 1e-10 * gains[0]
+    white = basis @ axes[kept].T / gains[kept]
+    return white @ np.linalg.svd(response @ white, full_matrices=False)[2].T

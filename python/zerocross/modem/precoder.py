@@ -1,0 +1,82 @@
+"""The temporal precoder: the samples that make a pattern with the largest margin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .solvers import SOLVERS
+from .waveform import Waveform, pattern_length, require_waveform, sample_count
+
+# About 75 dB under a usual margin. A pattern that cannot reach it counts as impossible.
+LEAST_MARGIN = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Precoded frames of one rail.
+
+    Attributes:
+        samples: (frames, N*M_tx + 1), p, at unit energy.
+        margin: (frames,), gamma, the least distance of a received sample from the threshold.
+        gap_db: (frames,), the optimal margin is proven to be at most this much larger.
+        proven: (frames,), whether the gap is within the precoder's tolerance.
+
+    A pattern that cannot be made has zero samples, margin 0 and an infinite gap.
+    """
+
+    samples: np.ndarray
+    margin: np.ndarray
+    gap_db: np.ndarray
+    proven: np.ndarray
+
+    @property
+    def feasible(self) -> np.ndarray:
+        """(frames,), whether the samples make the pattern."""
+        return self.margin > 0
+
+
+class Precoder:
+    """Maximises gamma subject to c * (V U p) >= gamma and |G_Tx^T U p|^2 <= 1.
+
+    With a finite `wf.span`, the energy includes a ridge of 1e-3 |p|^2.
+
+    Args:
+        solver: "native", "osqp" or "cvxpy".
+        tolerance_db: how far under the optimum a margin may stay.
+        threads: for the native solver; None uses every core. The result does not depend on it.
+    """
+
+    def __init__(
+        self,
+        wf: Waveform,
+        solver: str = "native",
+        tolerance_db: float = 0.05,
+        *,
+        threads: int | None = None,
+    ) -> None:
+        self._wf = require_waveform(wf)
+        self._tolerance_db = _checks.real("tolerance_db", tolerance_db, 1e-9, 20)
+        make = SOLVERS[_checks.choice("solver", solver, SOLVERS)]
+        self._solve = make(wf, self._tolerance_db, _checks.workers("threads", threads))
+
+    def solve(self, patterns: ArrayLike, *, least_margin: ArrayLike = 0.0) -> Frames:
+        """Precodes (frames, N*M_rx + 1) patterns of +1 and -1.
+
+        A frame whose margin is proven to be under `least_margin` (one value, or one per frame)
+        may be given up early, and is then reported as one that cannot be made.
+        """
+        signs = _checks.rows_of("patterns", patterns, pattern_length(self._wf), (1, -1))
+        shape = signs.shape[:-1]
+        floors = np.broadcast_to(np.maximum(least_margin, LEAST_MARGIN), shape).ravel()
+        _checks.finite("least_margin", floors)
+        samples, margin, bound = self._solve(signs.reshape(-1, signs.shape[-1]), floors)
+        ratio = np.divide(bound, margin, out=np.full_like(margin, np.inf), where=margin > 0)
+        gap_db = 20 * np.log10(np.maximum(ratio, 1)).reshape(shape)
+        return Frames(
+            samples.reshape(*shape, sample_count(self._wf)),
+            margin.reshape(shape),
+            gap_db,
+            gap_db <= self._tolerance_db,
+        )

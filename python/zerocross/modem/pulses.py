@@ -1,0 +1,59 @@
+"""The transmit pulse g_Tx and the receive filter g_Rx."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .waveform import Waveform, band
+
+Shape = Callable[[np.ndarray, float], np.ndarray]
+
+
+def raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
+    """The transmit pulse, with t in Nyquist intervals. As sincs, it has no singular points."""
+    return np.sinc(t) * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5)) * np.pi / 4
+
+
+def root_raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
+    """The receive filter, likewise."""
+    skirts = sum(np.cos(np.pi * (t + q)) * np.sinc(rolloff * t + q) for q in (0.25, -0.25))
+    return (1 - rolloff) * np.sinc((1 - rolloff) * t) + rolloff * skirts
+
+
+def pulse_at(shape: Shape, wf: Waveform, t: np.ndarray) -> np.ndarray:
+    """The waveform's pulse, cut to its length, at times in symbols."""
+    values = shape(t * band(wf) / (1 + wf.rolloff), wf.rolloff)
+    beyond = np.abs(t) - _half_length(wf)
+    # Half weight on the cut itself makes taps at different rates agree far more closely.
+    edge = 1.0 if wf.span is None else 0.5
+    return values * np.where(np.abs(beyond) < 1e-9, edge, beyond < 0)
+
+
+def taps(shape: Shape, wf: Waveform, rate: int) -> np.ndarray:
+    """The pulse at `rate` samples per symbol, centred, with unit energy."""
+    half = math.floor(_half_length(wf) * rate + 1e-9)
+    values = pulse_at(shape, wf, np.arange(-half, half + 1) / rate)
+    return values / np.linalg.norm(values)
+
+
+def model_rate(wf: Waveform) -> int:
+    """The samples per symbol at which the precoder models the pulses.
+
+    The paper uses the receiver's grid. Real taps run at a rate that the precoder does not know,
+    so it takes a grid fine enough to stand for all of them.
+    """
+    if wf.span is None:
+        return wf.rx_oversampling
+    return wf.rx_oversampling * math.ceil(16 * max(band(wf), 1) / wf.rx_oversampling)
+
+
+def overlap(first: Shape, second: Shape, wf: Waveform) -> np.ndarray:
+    """The convolution of two pulses at M_rx samples per symbol, from its centre outwards."""
+    rate = model_rate(wf)
+    both = np.convolve(taps(first, wf, rate), taps(second, wf, rate))
+    return both[len(both) // 2 :: rate // wf.rx_oversampling]
+
+
+def _half_length(wf: Waveform) -> float:
+    return wf.symbols + 1 / wf.rx_oversampling if wf.span is None else wf.span

@@ -1,0 +1,55 @@
+"""Zero forcing over many antennas."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+
+MAX_ANTENNAS = 1024
+# Samples travel in single precision, where a worse channel leaks between users.
+_MAX_CONDITION = 1e5
+
+
+def channel_matrix(channel: ArrayLike) -> np.ndarray:
+    """A checked complex (users, antennas) matrix."""
+    try:
+        matrix = np.array(channel, dtype=complex)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the channel must be a matrix of numbers: {error}") from None
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"the channel must have shape (users, antennas), not {matrix.shape}")
+    _checks.integer("users", matrix.shape[0], 1, MAX_ANTENNAS)
+    _checks.integer("antennas", matrix.shape[1], 1, MAX_ANTENNAS)
+    _checks.finite("channel entry", matrix)
+    return matrix
+
+
+def check_array_size(users: int, antennas: int) -> None:
+    _checks.integer("users", users, 1, MAX_ANTENNAS)
+    _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+    if users > antennas:
+        raise ValueError(f"more users ({users}) than antennas ({antennas}): cannot zero-force")
+
+
+def zero_forcing(H: ArrayLike) -> tuple[np.ndarray, float]:
+    """The spatial precoder P_zf = beta H^H (H H^H)^-1, and its gain.
+
+    beta = sqrt(users / trace((H H^H)^-1)), so H @ P_zf = beta I at unchanged total energy.
+
+    Args:
+        H: the (users, antennas) channel.
+
+    Returns:
+        The (antennas, users) matrix, and beta.
+    """
+    channel = channel_matrix(H)
+    check_array_size(*channel.shape)
+    left, gains, right = np.linalg.svd(channel, full_matrices=False)
+    if not gains[-1] * _MAX_CONDITION > gains[0]:
+        raise ValueError(
+            f"the channel is singular (singular values from {gains[0]:.3g} down to "
+            f"{gains[-1]:.3g}): a user's row is zero, or a combination of other rows"
+        )
+    relative = gains[-1] / gains
+    scale = 1 / np.sqrt(np.mean(relative**2))
+    return (right.conj().T * (scale * relative)) @ left.conj().T, float(scale * gains[-1])

@@ -1,0 +1,94 @@
+"""The one value that configures both ends of a link."""
+
+from dataclasses import dataclass
+
+from .. import _checks
+from .alphabet import alphabet
+
+MAX_OVERSAMPLING = 8
+MAX_FRAME_SAMPLES = 2048
+MAX_SPAN = 128
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """A zero-crossing waveform. Times are in symbols (T = 1).
+
+    Args:
+        symbols: symbols in a frame, N.
+        rx_oversampling: signs that the receiver takes per symbol, M_rx; 1 to 8.
+        tx_oversampling: precoded samples per symbol, M_tx; it divides M_rx.
+        rolloff: of the raised-cosine transmit pulse and the root-raised-cosine receive filter.
+        bandwidth: two-sided bandwidth W*T. None means 1 + rolloff; less is faster than Nyquist.
+        span: half the pulses' length. None is the paper's model: full-length pulses, no ridge.
+    """
+
+    symbols: int = 50
+    rx_oversampling: int = 2
+    tx_oversampling: int = 2
+    rolloff: float = 0.22
+    bandwidth: float | None = None
+    span: int | None = 8
+
+    def __post_init__(self) -> None:
+        rx = _checks.integer("rx_oversampling", self.rx_oversampling, 1, MAX_OVERSAMPLING)
+        tx = _checks.integer("tx_oversampling", self.tx_oversampling, 1, MAX_OVERSAMPLING)
+        if rx % tx:
+            raise ValueError(f"tx_oversampling ({tx}) must divide rx_oversampling ({rx})")
+        plain: dict[str, float] = {
+            "symbols": _checks.integer("symbols", self.symbols, 1, MAX_FRAME_SAMPLES // rx),
+            "rx_oversampling": rx,
+            "tx_oversampling": tx,
+            "rolloff": _checks.real("rolloff", self.rolloff, 0, 1),
+        }
+        if self.bandwidth is not None:
+            plain["bandwidth"] = _checks.real("bandwidth", self.bandwidth, 0.1, 32)
+        if self.span is not None:
+            plain["span"] = _checks.integer("span", self.span, 1, MAX_SPAN)
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def bits_per_frame(self) -> int:
+        """Bits in one frame of one rail. A complex frame carries twice as many."""
+        return alphabet(self.rx_oversampling).bits_in(self.symbols)
+
+
+def require_waveform(value: object) -> Waveform:
+    if not isinstance(value, Waveform):
+        raise TypeError(f"expected a zerocross.Waveform, not {value!r}")
+    return value
+
+
+def band(wf: Waveform) -> float:
+    """W*T, with the default filled in."""
+    return 1 + wf.rolloff if wf.bandwidth is None else wf.bandwidth
+
+
+def pattern_length(wf: Waveform) -> int:
+    """Signs in a frame, N_tot: the pilot, then M_rx for each symbol."""
+    return wf.symbols * wf.rx_oversampling + 1
+
+
+def sample_count(wf: Waveform) -> int:
+    """Precoded samples in a frame, N_q."""
+    return wf.symbols * wf.tx_oversampling + 1
+
+
+def reach(wf: Waveform) -> int:
+    """Whole symbols beyond which both pulses are zero."""
+    return wf.symbols + 1 if wf.span is None else wf.span
+
+
+def frame_period(wf: Waveform) -> int:
+    """Symbols from one frame of a stream to the next.
+
+    The guard holds both tails of the transmit pulse, so a frame never touches its neighbours
+    and the last frame of a stream needs no flush.
+    """
+    return wf.symbols + 2 * reach(wf) + 1
+
+
+def symbol_energy(wf: Waveform) -> float:
+    """Es of a stream of frames, each rail of which has unit energy."""
+    return 2 / wf.symbols
