@@ -1,0 +1,25 @@
+"""GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
+
+from zerocross import Waveform, noise_voltage, zero_forcing
+
+from ._failure import FlowgraphError, raise_failure
+from ._filters import pulse_shaper, quantizer, receive_filter
+from ._frames import detector, temporal_precoder
+from ._mapper import mapper
+from ._spatial import mimo_channel, spatial_mixer
+
+__all__ = [
+    "FlowgraphError",
+    "Waveform",
+    "detector",
+    "mapper",
+    "mimo_channel",
+    "noise_voltage",
+    "pulse_shaper",
+    "quantizer",
+    "raise_failure",
+    "receive_filter",
+    "spatial_mixer",
+    "temporal_precoder",
+    "zero_forcing",
+]

@@ -8,6 +8,15 @@ from .modem.mapping import map_bits
 from .modem.precoder import Frames, Precoder
 from .modem.spatial import zero_forcing
 from .modem.waveform import Waveform
+from .sim.channels import noise_voltage
 
 __version__ = "0.1.0"
-__all__ = ["Frames", "Precoder", "Waveform", "detect_bits", "map_bits", "zero_forcing"]
+__all__ = [
+    "Frames",
+    "Precoder",
+    "Waveform",
+    "detect_bits",
+    "map_bits",
+    "noise_voltage",
+    "zero_forcing",
+]

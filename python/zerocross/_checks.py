@@ -34,7 +34,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def finite(name: str, values: np.ndarray, offset: int = 0) -> None:
     """Refuses NaN and infinity. `offset` is the stream position of the first value."""
-    good = np.isfinite(values.view(values.real.dtype) if values.flags.c_contiguous else values)
+    # Viewed as real numbers, complex ones are checked several times faster.
+    good = np.isfinite(values.ravel().view(values.real.dtype))
     if not good.all():
         index = int(np.argmin(np.isfinite(values)))
         kind = "NaN" if np.isnan(values.flat[index]) else "infinite"

@@ -16,6 +16,12 @@ def quantize(samples: np.ndarray) -> np.ndarray:
     return 1 - 2 * (samples < 0).view(np.int8)
 
 
+def quantize_complex(samples: np.ndarray) -> np.ndarray:
+    """The signs of both rails, as +-1 +-1j."""
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    return quantize(parts).astype(np.float32).view(np.complex64)
+
+
 def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
     """Detects the bits of one rail by least Hamming distance, symbol by symbol.
 

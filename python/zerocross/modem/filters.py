@@ -45,6 +45,9 @@ class StreamFilter:
         self.step = step
         self._pulse = pulse
         self._lead = lead
+        self.reset()
+
+    def reset(self) -> None:
         self._held = np.zeros(0, np.complex64)
         self._dropped = 0
         self._given = 0

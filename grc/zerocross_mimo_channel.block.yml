@@ -1,0 +1,84 @@
+id: zerocross_mimo_channel
+label: Flat-Fading MIMO Channel
+category: '[Zero Crossing]'
+flags: [python]
+
+parameters:
+- id: users
+  label: Users
+  dtype: int
+  default: '2'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '4'
+- id: source
+  label: Channel From
+  dtype: enum
+  default: matrix
+  options: [matrix, file]
+  option_labels: [Matrix, File]
+  hide: part
+- id: H
+  label: Channel Matrix
+  dtype: raw
+  default: '[[1, 0.5j, 0.3, -0.2], [0.2j, -0.4, 1, 0.6]]'
+  hide: ${ 'none' if source == 'matrix' else 'all' }
+- id: file
+  label: Channel File
+  dtype: file_open
+  hide: ${ 'none' if source == 'file' else 'all' }
+- id: noise_voltage
+  label: Noise Voltage
+  dtype: real
+  default: '0'
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+inputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- id: channel
+  domain: message
+  optional: true
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ users }
+
+asserts:
+- ${ users >= 1 and antennas >= 1 }
+- ${ noise_voltage >= 0 }
+- ${ seed >= 0 }
+- ${ source == 'file' or (len(H) == users and all(len(row) == antennas for row in H)) }
+- ${ source == 'matrix' or bool(file) }
+
+templates:
+  imports: from gnuradio import zerocross
+  make: >-
+    zerocross.mimo_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) },
+    ${noise_voltage}, ${seed})
+  callbacks:
+  - >-
+    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+  - set_noise_voltage(${noise_voltage})
+
+documentation: |-
+  Each user receives its row of the channel times the antennas' samples, plus white Gaussian
+  noise. No sample is delayed or dropped.
+
+  The channel has one row per user and one column per antenna. It is a Python expression, or a
+  .npy, .mat or text file. A message on the channel port (a complex vector in row order, alone
+  or in a PDU) replaces it at the next frame boundary.
+
+  Noise Voltage is the RMS of the complex noise. For a given Es/N0, use
+  zerocross.noise_voltage(waveform, esn0_db, beta), with beta = zerocross.zero_forcing(H)[1].
+
+file_format: 1

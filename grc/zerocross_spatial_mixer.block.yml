@@ -1,0 +1,69 @@
+id: zerocross_spatial_mixer
+label: Zero-Forcing Mixer
+category: '[Zero Crossing]'
+flags: [python]
+
+parameters:
+- id: users
+  label: Users
+  dtype: int
+  default: '2'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '4'
+- id: source
+  label: Channel From
+  dtype: enum
+  default: matrix
+  options: [matrix, file]
+  option_labels: [Matrix, File]
+  hide: part
+- id: H
+  label: Channel Matrix
+  dtype: raw
+  default: '[[1, 0.5j, 0.3, -0.2], [0.2j, -0.4, 1, 0.6]]'
+  hide: ${ 'none' if source == 'matrix' else 'all' }
+- id: file
+  label: Channel File
+  dtype: file_open
+  hide: ${ 'none' if source == 'file' else 'all' }
+
+inputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ users }
+- id: channel
+  domain: message
+  optional: true
+
+outputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= users <= antennas }
+- ${ source == 'file' or (len(H) == users and all(len(row) == antennas for row in H)) }
+- ${ source == 'matrix' or bool(file) }
+
+templates:
+  imports: from gnuradio import zerocross
+  make: >-
+    zerocross.spatial_mixer(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+  callbacks:
+  - >-
+    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+
+documentation: |-
+  Mixes the users' streams onto the antennas so that each user receives only its own. It may
+  stand before or after the Pulse Shapers. The output ends with the shortest input.
+
+  The channel has one row per user and one column per antenna. It is a Python expression, or a
+  .npy, .mat or text file. A message on the channel port (a complex vector in row order, alone
+  or in a PDU) replaces it at the next frame boundary. A singular channel stops the flowgraph
+  with an error.
+
+file_format: 1

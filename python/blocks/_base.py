@@ -1,0 +1,175 @@
+"""The base classes, which deal with the scheduler so that a block only moves items and tags."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from zerocross import _checks
+
+from . import _failure
+
+WORK_DONE = -1
+Streams = Sequence[np.ndarray]
+
+# On the first item of a stream: how many items a frame and its guard take.
+PERIOD_TAG = "zc_frame_period"
+# On a padded last frame: how many of its bits are data.
+BITS_TAG = "zc_frame_bits"
+
+_ownerless: set[object] = set()
+
+
+def keep_alive(block: object) -> None:
+    """Ties a block's life to the flowgraph that is connecting it.
+
+    GNU Radio holds no reference to a Python block, and crashes once one is collected. Where no
+    top block is in sight, the block lives as long as the process.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        owner = frame.f_locals.get("self") if frame.f_code.co_name == "wrapped" else None
+        if isinstance(owner, gr.top_block | Hierarchy):
+            if owner is not block:
+                vars(owner).setdefault("_zerocross_blocks", set()).add(block)
+            return
+        frame = frame.f_back
+    _ownerless.add(block)
+
+
+class Hierarchy(gr.hier_block2):
+    """A hierarchical block that cannot be collected while it is connected."""
+
+    def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
+        def signature(types: Sequence[type]) -> Any:
+            sizes = [np.dtype(kind).itemsize for kind in types]
+            return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
+
+        super().__init__(name, signature(inputs), signature(outputs))
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return self._impl.to_basic_block()
+
+
+class Block(gr.basic_block):
+    """A block whose `process` takes input of any length, and returns output of any length.
+
+    Output waits in a queue and no input is taken until it is gone, so frames may be larger than
+    GNU Radio's buffers, memory stays bounded, and nothing is lost at the end of a stream.
+    An exception, in `process` or a message handler, is reported and ends the stream.
+    """
+
+    def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
+        super().__init__(name, list(inputs), list(outputs))
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._inputs, self._outputs = len(inputs), len(outputs)
+        Block.reset(self)
+
+    def reset(self) -> None:
+        """Begins a new stream. Called before the first item, and again after each restart."""
+        self.taken = 0  # items given to earlier calls of process()
+        self.made = 0  # items that those returned
+        self._queue: Streams = []
+        self._queued = 0
+        self._failed = False
+        self._starved = False
+
+    def process(self, inputs: Streams) -> Streams | None:
+        """From equally long inputs to equally long outputs. None ends the stream."""
+        raise NotImplementedError
+
+    def needs_input(self) -> bool:
+        return True
+
+    def output_offset(self, offset: int) -> int:
+        """Where a tag on this input item belongs in the output."""
+        return offset
+
+    def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
+        """Sees each tag before its item is processed, and passes it to the same port's output."""
+        if port < self._outputs:
+            self.tag(max(self.output_offset(offset), self.made), key, value, port)
+
+    def on_end(self) -> None:
+        """Called when the input has run out for good, too late for more output."""
+
+    def tag(self, offset: int, key: str, value: Any, port: int = 0) -> None:
+        """Tags the output item that has `offset` items before it."""
+        written = self.made - self._queued
+        self.add_item_tag(
+            port, self.nitems_written(port) + offset - written, pmt.intern(key), value
+        )
+
+    def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        def guarded(message: Any) -> None:
+            self._guard(handler, message)
+
+        # The gateway finds a handler by its name, as an attribute.
+        guarded.__name__ = f"_handle_{port}"
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return super().to_basic_block()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for nothing keeps the scheduler calling after the input has ended.
+        self._starved = not self._queued and not self._failed and self.needs_input()
+        return [int(self._starved)] * ninputs
+
+    def general_work(self, input_items: Streams, output_items: Streams) -> int:
+        self._starved = False
+        if not self._queued and (self._failed or not self._guard(self._refill, input_items)):
+            return WORK_DONE
+        if not self._queued:
+            return 0
+        count = min(self._queued, len(output_items[0]))
+        start = len(self._queue[0]) - self._queued
+        for output, queued in zip(output_items, self._queue, strict=True):
+            output[:count] = queued[start : start + count]
+        self._queued -= count
+        return count
+
+    def start(self) -> bool:
+        self.reset()  # GNU Radio empties its buffers on a restart, and on unlock() too
+        return True
+
+    def stop(self) -> bool:
+        # stop() is also called for top_block.stop() and lock(); done() tells those apart.
+        if self.detail().done() and not self._failed and (self._starved or not self._outputs):
+            self._guard(self.on_end)
+        self._starved = False
+        return True
+
+    def _refill(self, input_items: Streams) -> bool:
+        count = min(map(len, input_items), default=0)
+        inputs = [items[:count] for items in input_items]
+        for port, items in enumerate(inputs):
+            if items.dtype.kind in "cf":
+                _checks.finite("input sample", items, self.taken)
+            first = self.nitems_read(port)
+            for tag in self.get_tags_in_window(port, 0, count):
+                self.on_tag(port, self.taken + tag.offset - first, str(tag.key), tag.value)
+        outputs = self.process(inputs)
+        if outputs is None:
+            return False
+        self.consume_each(count)
+        self._queue = outputs
+        self._queued = len(outputs[0]) if len(outputs) else 0
+        self.taken += count
+        self.made += self._queued
+        return True
+
+    def _guard(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except Exception as error:
+            self._failed = True
+            _failure.report(self.name(), error)
+            return None

@@ -1,0 +1,42 @@
+"""Carries an error from a block's thread to the program, or else to its exit status."""
+
+import atexit
+import ctypes
+import sys
+import traceback
+
+_unclaimed: list["FlowgraphError"] = []
+
+
+class FlowgraphError(RuntimeError):
+    """A block stopped its flowgraph. `__cause__` is the original exception."""
+
+
+def raise_failure() -> None:
+    """Raises FlowgraphError if a block has failed since the last call. Call it after `run()`.
+
+    A program that leaves a failure unclaimed exits with status 1.
+    """
+    if _unclaimed:
+        first = _unclaimed[0]
+        _unclaimed.clear()
+        raise first
+
+
+def report(block: str, error: BaseException) -> None:
+    failure = FlowgraphError(f"{block}: {error}")
+    failure.__cause__ = error
+    _unclaimed.append(failure)
+    if not isinstance(error, ValueError | OSError):
+        traceback.print_exception(error)
+    print(f"zerocross: error: {failure}", file=sys.stderr, flush=True)
+
+
+@atexit.register
+def _fail_the_process() -> None:
+    # Python's exit handlers cannot set the status, and os._exit would lose unflushed files. C's
+    # handlers run after Python has shut down, last one first.
+    if _unclaimed:
+        libc = ctypes.CDLL(None)
+        libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(1), None)
+        libc["__cxa_atexit"](libc["fflush"], None, None)

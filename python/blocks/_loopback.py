@@ -1,0 +1,66 @@
+"""The multi-user flowgraph behind `zerocross loopback`."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from gnuradio import gr
+
+from zerocross import Waveform
+
+from ._endpoints import Sink, Source
+from ._filters import pulse_shaper, quantizer, receive_filter
+from ._frames import detector, temporal_precoder
+from ._mapper import mapper
+from ._spatial import mimo_channel, spatial_mixer
+
+# Each call into Python costs a hand-over of the GIL, so long calls are several times faster.
+_BUFFER_ITEMS = 1 << 18
+_ALL_PORTS_ITEMS = 1 << 22
+_PROBE_SAMPLES = 1 << 17
+
+
+class Loopback(gr.top_block):
+    """Sends (users, n) arrays of bits through `channel`, and hands over such arrays as they arrive.
+
+    `probe` collects the start of what antenna 0 sends and user 0 receives.
+    """
+
+    def __init__(
+        self,
+        wf: Waveform,
+        sps: int,
+        channel: np.ndarray,
+        noise_voltage: float,
+        seed: int,
+        bits: Iterable[np.ndarray],
+        deliver: Callable[[np.ndarray], None],
+        solver: str = "native",
+    ) -> None:
+        super().__init__("loopback")
+        users, antennas = channel.shape
+        self.precoders = [temporal_precoder(wf, solver, sps=sps) for _ in range(users)]
+        self.probe = np.zeros((2, 0), np.complex64)
+        source = Source("reader", [np.uint8] * users, map(list, bits))
+        sink = Sink("writer", [np.uint8] * users, lambda streams: deliver(np.stack(streams)))
+        probe = Sink("probe", [np.complex64] * 2, lambda streams: self._keep(list(streams)))
+        mixer, air = spatial_mixer(channel), mimo_channel(channel, noise_voltage, seed)
+        buffer_items = min(_BUFFER_ITEMS, _ALL_PORTS_ITEMS // (2 * users))
+
+        for user, precoder in enumerate(self.precoders):
+            # Shaping commutes with mixing, and there are fewer users than antennas.
+            sending = [mapper(wf), precoder, pulse_shaper(wf, sps)]
+            receiving = [receive_filter(wf, sps), quantizer(), detector(wf)]
+            self.connect((source, user), *sending, (mixer, user))
+            self.connect((air, user), *receiving, (sink, user))
+            for block in sending + receiving:
+                block.set_min_output_buffer(0, buffer_items)
+            air.set_min_output_buffer(user, buffer_items)
+        for antenna in range(antennas):
+            self.connect((mixer, antenna), (air, antenna))
+            mixer.set_min_output_buffer(antenna, min(buffer_items, _ALL_PORTS_ITEMS // antennas))
+        self.connect((mixer, 0), (probe, 0))
+        self.connect((air, 0), (probe, 1))
+
+    def _keep(self, streams: list[np.ndarray]) -> None:
+        if self.probe.shape[1] < _PROBE_SAMPLES:
+            self.probe = np.hstack([self.probe, streams])

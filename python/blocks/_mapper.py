@@ -1,0 +1,84 @@
+"""The mapper, which alone must know when its input ends."""
+
+import threading
+
+import numpy as np
+import pmt
+
+from zerocross import Waveform
+from zerocross.modem import stream
+from zerocross.modem.waveform import pattern_length, require_waveform
+
+from ._base import BITS_TAG, Block, Hierarchy, Streams
+from ._frames import FrameBlock
+
+
+class mapper(Hierarchy):
+    """Maps bits to zero-crossing patterns.
+
+    Input: unpacked bits. A frame takes 2 * wf.bits_per_frame: first those of I, then those of Q.
+    Output: N*M_rx + 1 complex signs per frame.
+    Tags: a last frame that had to be padded carries `zc_frame_bits`.
+
+    `scramble` must match the detector's. Without it, a regular payload starves the margin.
+    """
+
+    def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
+        super().__init__("mapper", [np.uint8], [np.complex64])
+        watch = _EndWatch()
+        self.connect(self, _FrameMapper(require_waveform(wf), scramble, watch), self)
+        self.connect(self, watch)
+
+
+class _EndWatch(Block):
+    """Counts a stream and notes its end.
+
+    A Python block learns of the end only when it can no longer produce, so a sink on the same
+    stream tells the block that must pad.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("mapper", [np.uint8], [])
+        self._changed = threading.Condition()
+        self._seen = 0
+        self._ended = False
+
+    def process(self, inputs: Streams) -> Streams:
+        with self._changed:
+            self._seen += len(inputs[0])
+            self._changed.notify()
+        return []
+
+    def reset(self) -> None:
+        super().reset()
+        self._seen, self._ended = 0, False
+
+    def on_end(self) -> None:
+        with self._changed:
+            self._ended = True
+            self._changed.notify()
+
+    def ends_at(self, count: int) -> bool:
+        """Waits for more than `count` items or the end, briefly, so that stop() gets through."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._ended or self._seen > count, timeout=0.05)
+            return self._ended and self._seen <= count
+
+
+class _FrameMapper(FrameBlock):
+    def __init__(self, wf: Waveform, scramble: bool, watch: _EndWatch) -> None:
+        size = 2 * wf.bits_per_frame
+        super().__init__("mapper", (np.uint8, np.complex64), size, size, pattern_length(wf))
+        self._wf, self._scramble, self._watch = wf, scramble, watch
+
+    def needs_input(self) -> bool:
+        return not len(self.held)
+
+    def process(self, inputs: Streams) -> Streams | None:
+        if len(inputs[0]) or not self._watch.ends_at(self.taken):
+            return super().process(inputs)
+        self.tag(self.made, BITS_TAG, pmt.from_long(len(self.held)))
+        return super().process([np.zeros(self._size - len(self.held), np.uint8)])
+
+    def convert(self, frames: np.ndarray) -> np.ndarray:
+        return stream.map_frames(frames, self._wf, self.frames_done, self._scramble)

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from gnuradio import zerocross
+
+from flowgraphs import gaussian, run_ports
+
+
+def test_applies_the_matrix_and_keeps_every_sample():
+    H, sent = gaussian(3, 2), gaussian(2, 777, seed=1)
+    assert run_ports(zerocross.mimo_channel(H), sent, 3) == pytest.approx(H @ sent, abs=1e-5)
+
+
+def test_noise_is_white_and_fixed_by_the_seed():
+    def noise(seed, most):
+        block = zerocross.mimo_channel(np.eye(2), 0.5, seed)
+        return run_ports(block, np.zeros((2, 20_000)), 2, most=most)
+
+    first = noise(1, 333)
+    assert np.cov(first) == pytest.approx(0.25 * np.eye(2), abs=0.01)
+    assert np.array_equal(first, noise(1, 4096))
+    assert not np.array_equal(first, noise(2, 4096))
+
+
+def test_negative_noise_is_refused():
+    with pytest.raises(ValueError, match="noise_voltage"):
+        zerocross.mimo_channel([[1]], -1)

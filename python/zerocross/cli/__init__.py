@@ -1,0 +1,69 @@
+"""The `zerocross` command. Each subcommand's module has `configure(parser)` and `run(args)`."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+
+from threadpoolctl import threadpool_limits
+
+from .. import __version__
+from . import grc, loopback
+from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
+
+_COMMANDS = (loopback, grc)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command. The status is 0 when done, 1 if data was lost, 2 for bad usage or input."""
+    args = _parser().parse_args(_join_negative_values(sys.argv[1:] if argv is None else argv))
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        # Our matrices are small, and idle BLAS threads spin on cores that we need.
+        with threadpool_limits(1):
+            return args.run(args)
+    except Reported as failure:
+        return failure.status
+    except KeyboardInterrupt:
+        print("zerocross: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except OSError as error:
+        named = f"{error.filename}: {error.strerror}" if error.filename else error
+        print(f"zerocross: error: {named}", file=sys.stderr)
+        wrong_path = FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError
+        return BAD_INPUT if isinstance(error, wrong_path) else LOST
+    except (ValueError, ImportError, MemoryError) as error:
+        print(f"zerocross: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "zerocross", description="Zero-crossing precoding for receivers with 1-bit converters."
+    )
+    parser.add_argument("--version", action="version", version=f"gr-zerocross {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        # No abbreviations: a later flag could make a script's ambiguous.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _join_negative_values(argv: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--snr -4:2:8` for a flag."""
+    joined: list[str] = []
+    for word in map(os.fspath, argv):
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

@@ -1,0 +1,77 @@
+"""Options, output and exit statuses that the commands share."""
+
+import argparse
+import dataclasses
+import importlib
+import json
+import sys
+from types import ModuleType
+from typing import Any
+
+from ..modem.waveform import Waveform
+
+DONE, LOST, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class Reported(Exception):
+    """Ends a command whose error has been printed already."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+def add_waveform_options(parser: argparse.ArgumentParser) -> None:
+    """One option per Waveform field. Those not given are absent from the parsed arguments."""
+    group = parser.add_argument_group("waveform", argument_default=argparse.SUPPRESS)
+    add = group.add_argument
+    add("--symbols", type=int, metavar="N", help="per frame (default 50)")
+    add("--rx-oversampling", type=int, metavar="M", help="signs per symbol (default 2)")
+    add("--tx-oversampling", type=int, metavar="M", help="divides M_rx (default: equal to it)")
+    add("--rolloff", type=float, metavar="R", help="of both pulses (default 0.22)")
+    add("--bandwidth", type=float, metavar="WT", help="in symbol rates (default 1 + rolloff)")
+    add("--span", type=span, metavar="S", help="half length of the pulses, or none (default 8)")
+
+
+def span(text: str) -> int | None:
+    return None if text.lower() == "none" else int(text)
+
+
+def waveform_from(args: argparse.Namespace, **defaults: Any) -> Waveform:
+    names = (field.name for field in dataclasses.fields(Waveform))
+    given = defaults | {name: getattr(args, name) for name in names if name in args}
+    given.setdefault("tx_oversampling", given.get("rx_oversampling", Waveform.rx_oversampling))
+    return Waveform(**given)
+
+
+def add_json_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+
+def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
+    print(json.dumps(result, allow_nan=False) if args.json else text)
+
+
+def blocks(module: str = "") -> ModuleType:
+    """Imports gnuradio.zerocross, or one of its modules."""
+    try:
+        return importlib.import_module(f"gnuradio.zerocross.{module}".rstrip("."))
+    except ImportError as error:
+        raise ImportError(
+            f"this command needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
+            "Install gr-zerocross with GNU Radio's own Python, as scripts/setup does"
+        ) from error
+
+
+def run_flowgraph(flowgraph: Any) -> None:
+    """Runs a top block to its end, and stops it cleanly on Ctrl-C or a block's failure."""
+    flowgraph.handle_sigint = False
+    try:
+        flowgraph.run()
+    except KeyboardInterrupt:
+        flowgraph.stop()
+        flowgraph.wait()
+        raise
+    try:
+        blocks().raise_failure()
+    except blocks().FlowgraphError as failure:
+        raise Reported(BAD_INPUT if isinstance(failure.__cause__, ValueError) else LOST) from None

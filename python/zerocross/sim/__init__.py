@@ -1,0 +1,1 @@
+"""Channels, Monte Carlo sweeps and plots."""

@@ -1,0 +1,73 @@
+"""Helpers for tests that need no GNU Radio."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import zerocross
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+PAPER_CASES = [(2, 2), (2, 1), (3, 3), (3, 1)]
+
+# The child's own peak: ru_maxrss would start from that of the test process.
+_MEASURED = """
+import re, sys
+from zerocross.cli import main
+status = main(sys.argv[1:])
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], file=sys.stderr)
+sys.exit(status)
+"""
+
+
+def waveform(rx=2, tx=None, **fields):
+    return zerocross.Waveform(rx_oversampling=rx, tx_oversampling=tx or rx, **fields)
+
+
+def random_bits(*shape, seed=0):
+    return np.random.default_rng(seed).integers(2, size=shape, dtype=np.uint8)
+
+
+def random_bytes(count, seed=0):
+    return np.random.default_rng(seed).bytes(count)
+
+
+def random_patterns(wf, frames, seed=0):
+    return zerocross.map_bits(random_bits(frames, wf.bits_per_frame, seed=seed), wf)
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=550, **options)
+
+
+def command(*arguments, **options):
+    return python("-m", "zerocross", *arguments, **options)
+
+
+def start_command(*arguments, **options):
+    words = [sys.executable, "-m", "zerocross", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(words, text=True, **pipes | options)
+
+
+def command_json(*arguments, status=0, **options):
+    done = command(*arguments, "--json", **options)
+    assert done.returncode == status, done.stderr
+    return json.loads(done.stdout)
+
+
+def peak_megabytes(*arguments):
+    """Runs a command that must succeed, and returns its peak memory."""
+    done = python("-c", _MEASURED, *arguments)
+    assert done.returncode == 0, done.stderr
+    return int(done.stderr.split()[-1]) / 1024
+
+
+def assert_refused(done, cause):
+    assert done.returncode == 2, done.stderr
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
