@@ -1,6 +1,8 @@
 """Timing, and the rows of the table."""
 
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,3 +48,10 @@ def medians(*rates: Rate, rounds: int = 5) -> list[float]:
     """The contenders take turns, so that a busy machine slows them alike. Round 0 warms up."""
     table = [[measure() for measure in rates] for _ in range(rounds + 1)]
     return [statistics.median(column) for column in zip(*table[1:], strict=True)]
+
+
+def peak_megabytes(*arguments: str) -> float:
+    """The peak memory of a zerocross command, by GNU time."""
+    command = ["time", "-f", "%M", sys.executable, "-m", "zerocross", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return int(done.stderr.split()[-1]) / 1024

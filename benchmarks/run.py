@@ -1,4 +1,4 @@
-"""Measures every speed ratio in one run, and prints a Markdown table. Exits 1 on a missed target."""
+"""Measures every speed ratio in one run, as a Markdown table. Exits 1 on a missed target."""
 
 import argparse
 import importlib

@@ -13,15 +13,6 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 PAPER_CASES = [(2, 2), (2, 1), (3, 3), (3, 1)]
 
-# The child's own peak: ru_maxrss would start from that of the test process.
-_MEASURED = """
-import re, sys
-from zerocross.cli import main
-status = main(sys.argv[1:])
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], file=sys.stderr)
-sys.exit(status)
-"""
-
 
 def waveform(rx=2, tx=None, **fields):
     return zerocross.Waveform(rx_oversampling=rx, tx_oversampling=tx or rx, **fields)
@@ -62,7 +53,8 @@ def command_json(*arguments, status=0, **options):
 
 def peak_megabytes(*arguments):
     """Runs a command that must succeed, and returns its peak memory."""
-    done = python("-c", _MEASURED, *arguments)
+    words = ["time", "-f", "%M", sys.executable, "-m", "zerocross", *map(str, arguments)]
+    done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return int(done.stderr.split()[-1]) / 1024
 

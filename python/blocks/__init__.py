@@ -1,6 +1,6 @@
 """GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
 
-from zerocross import Waveform, noise_voltage, zero_forcing
+from zerocross import Waveform, noise_voltage, read_channel, zero_forcing
 
 from ._failure import FlowgraphError, raise_failure
 from ._filters import pulse_shaper, quantizer, receive_filter
@@ -18,6 +18,7 @@ __all__ = [
     "pulse_shaper",
     "quantizer",
     "raise_failure",
+    "read_channel",
     "receive_filter",
     "spatial_mixer",
     "temporal_precoder",

@@ -3,20 +3,28 @@
 The names in ``__all__`` are public. The subpackages are internal and may change.
 """
 
+from .formats.channel_file import read_channel
 from .modem.detection import detect_bits
 from .modem.mapping import map_bits
 from .modem.precoder import Frames, Precoder
 from .modem.spatial import zero_forcing
 from .modem.waveform import Waveform
 from .sim.channels import noise_voltage
+from .sim.curves import plot_sweeps
+from .sim.results import Sweep
+from .sim.sweep import ber_sweep
 
 __version__ = "0.1.0"
 __all__ = [
     "Frames",
     "Precoder",
+    "Sweep",
     "Waveform",
+    "ber_sweep",
     "detect_bits",
     "map_bits",
     "noise_voltage",
+    "plot_sweeps",
+    "read_channel",
     "zero_forcing",
 ]

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from . import grc, loopback
+from . import ber, grc, loopback, paper, plot
 from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
 
-_COMMANDS = (loopback, grc)
+_COMMANDS = (loopback, grc, ber, plot, paper)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -51,6 +51,12 @@ def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     print(json.dumps(result, allow_nan=False) if args.json else text)
 
 
+def check_plot(path: str) -> None:
+    from ..sim.figures import plot_format  # Matplotlib is slow to import
+
+    plot_format(path)
+
+
 def blocks(module: str = "") -> ModuleType:
     """Imports gnuradio.zerocross, or one of its modules."""
     try:

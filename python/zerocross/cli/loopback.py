@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import _checks, _files
+from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
 from ..modem.spatial import check_array_size, zero_forcing
 from ..sim.channels import complex_normal, noise_voltage
@@ -23,6 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="COPY", help="where to put what arrives")
     add("--users", type=int, metavar="U", help="default 5")
     add("--antennas", type=int, metavar="A", help="default 50")
+    add("--channel-file", metavar="H", help=".npy, .mat or text (default: Rayleigh fading)")
+    add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
     add("--esn0", type=float, metavar="DB", help="Es/N0 at each user (default: no noise)")
     add("--seed", type=int, default=0, metavar="S", help="of the Rayleigh channel and the noise")
     add("--sps", type=int, default=4, metavar="N", help="samples per symbol (default 4)")
@@ -34,11 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     wf = common.waveform_from(args)
-    _files.check_outputs([args.out, args.plot], [args.file])
+    _files.check_outputs([args.out, args.plot], [args.file, args.channel_file])
     if args.plot:
-        from ..sim import figures, signal_plot
-
-        figures.plot_format(args.plot)
+        common.check_plot(args.plot)
     channel = _channel(args)
     beta = zero_forcing(channel)[1]
     noise = 0.0 if args.esn0 is None else noise_voltage(wf, args.esn0, beta)
@@ -52,7 +53,9 @@ def run(args: argparse.Namespace) -> int:
         common.run_flowgraph(flowgraph)
         seconds = time.perf_counter() - start
     if args.plot:
-        signal_plot.plot_link(args.plot, wf, args.sps, *flowgraph.probe)
+        from ..sim.signal_plot import plot_link
+
+        plot_link(args.plot, wf, args.sps, *flowgraph.probe)
 
     precoders = flowgraph.precoders if transfer.sent else []
     result = {
@@ -75,11 +78,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _channel(args: argparse.Namespace) -> np.ndarray:
+    _checks.integer("seed", args.seed, 0)
+    if args.channel_file:
+        size = {"users": args.users, "antennas": args.antennas}
+        return read_channel(args.channel_file, variable=args.channel_variable, **size)
     users = 5 if args.users is None else args.users
     antennas = 50 if args.antennas is None else args.antennas
     check_array_size(users, antennas)
     # A stream of its own, as the channel block seeds its noise with the same number.
-    rng = np.random.default_rng([_checks.integer("seed", args.seed, 0), 1])
+    rng = np.random.default_rng([args.seed, 1])
     return complex_normal(rng, (users, antennas))
 
 

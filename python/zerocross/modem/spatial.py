@@ -44,12 +44,20 @@ def zero_forcing(H: ArrayLike) -> tuple[np.ndarray, float]:
     """
     channel = channel_matrix(H)
     check_array_size(*channel.shape)
-    left, gains, right = np.linalg.svd(channel, full_matrices=False)
+    gains = np.linalg.svd(channel, compute_uv=False)
     if not gains[-1] * _MAX_CONDITION > gains[0]:
         raise ValueError(
             f"the channel is singular (singular values from {gains[0]:.3g} down to "
             f"{gains[-1]:.3g}): a user's row is zero, or a combination of other rows"
         )
-    relative = gains[-1] / gains
-    scale = 1 / np.sqrt(np.mean(relative**2))
-    return (right.conj().T * (scale * relative)) @ left.conj().T, float(scale * gains[-1])
+    matrix, beta = invert_channels(channel)
+    return matrix, float(beta)
+
+
+def invert_channels(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`zero_forcing` for a stack of channels, unchecked."""
+    left, gains, right = np.linalg.svd(channels, full_matrices=False)
+    relative = gains[..., -1:] / gains  # so that no scale of channel overflows
+    scale = 1 / np.sqrt(np.mean(relative**2, axis=-1, keepdims=True))
+    adjoint = (left * (scale * relative)[..., None, :]) @ right
+    return adjoint.conj().swapaxes(-1, -2), scale[..., 0] * gains[..., -1]

@@ -1,0 +1,96 @@
+"""What the commands that run sweeps share: where the work runs, and the live table."""
+
+import argparse
+import contextlib
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from ..sim.curves import AXIS_LABELS
+from ..sim.results import Sweep
+from .common import add_json_option
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="alone fixes the result")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="local threads (default: all cores)"
+    )
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster"
+    )
+    add_json_option(parser)
+
+
+def add_figure_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", required=True, metavar="DIR", help="for the figures, and the sweeps to resume")
+    add("--format", choices=("png", "pdf", "svg"), default="png")
+    add("--quick", action="store_true", help="a tenth of the frames, with wider error bars")
+    add_run_options(parser)
+
+
+def figure_folder(args: argparse.Namespace) -> Path:
+    folder = Path(args.out)
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"the output {folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+@contextlib.contextmanager
+def run_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The arguments of `ber_sweep` that `add_run_options` sets."""
+    if args.scheduler is None:
+        yield {"seed": args.seed, "workers": args.workers}
+        return
+    distributed = _checks.optional("distributed", "cluster")
+    try:
+        client = distributed.Client(args.scheduler, timeout=10, set_as_default=False)
+    except OSError as error:
+        raise ValueError(f"no Dask scheduler answers at {args.scheduler}: {error}") from None
+    with client:
+        if not client.nthreads():
+            print("zerocross: waiting for the cluster's first worker", file=sys.stderr)
+        yield {"seed": args.seed, "client": client}
+
+
+def table(sweep: Sweep) -> list[str]:
+    axis = sweep.parameters["axis"]
+    heading = f"{AXIS_LABELS[axis]:>10}       BER      95% interval      frames  in error  stop"
+    return [heading] + [
+        "{level:10g}  {ber:.2e}  {ber_low:.1e}..{ber_high:.1e}  {frames:10}  {frame_errors:8}  "
+        "{stop}".format(level=point[axis], **point)
+        for point in sweep.points
+    ]
+
+
+class LiveTable:
+    """Redraws the table on a terminal. In a log, it adds each row once its point has ended."""
+
+    def __init__(self) -> None:
+        self.latest: Sweep | None = None
+        self._drawn = 0
+        self._logged: set[str] = set()
+
+    def __call__(self, sweep: Sweep) -> None:
+        self.latest = sweep
+        lines = table(sweep)
+        if sys.stderr.isatty():
+            self.clear()
+            width, height = shutil.get_terminal_size()
+            lines = [line[: width - 1] for line in lines[:1] + lines[1:][3 - height :]]
+            self._drawn = len(lines)
+        else:
+            lines = [x for x in lines if not x.endswith("unfinished") and x not in self._logged]
+            self._logged.update(lines)
+        print("".join(f"{line}\n" for line in lines), end="", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._drawn:
+            print(f"\x1b[{self._drawn}F\x1b[J", end="", file=sys.stderr, flush=True)
+        self._drawn = 0

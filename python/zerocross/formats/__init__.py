@@ -1,0 +1,1 @@
+"""The files that users hand us, and those we hand back."""

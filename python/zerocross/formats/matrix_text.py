@@ -1,0 +1,160 @@
+"""Matrices of complex numbers in text, as MATLAB, NumPy and spreadsheets write them."""
+
+import csv
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+_REAL = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf)"
+_NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}[+-]|[+-])?{_REAL}?j", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\ufeff": None, "\x1a": None}
+)
+# A spreadsheet's #N/A or #DIV/0! is a bad value, not a comment.
+_COMMENT = re.compile(r"(^|\s)(%|```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])).*")
+_LONGEST_CELL = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def decode(data: bytes) -> str:
+    """Text in the encoding that its byte-order mark, or else its zero bytes, give away."""
+    if data.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return data.decode("utf-32")
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return data.decode("utf-16")
+    if b"\0" in data:
+        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
+    # A legacy code page can differ only in a title: in a number, the stray character is refused.
+    return data.decode("utf-8", errors="replace")
+
+
+def parse_matrix(text: str) -> np.ndarray:
+    """One row per line. Raises ValueError, naming the line, rather than guess."""
+    lines = _lines(text)
+    if not lines:
+        raise ValueError("it holds no numbers")
+    numeric = [line for _, line in lines if re.match(r'[\s",;(]*[-+.\d]', line)] or [lines[-1][1]]
+    unquoted = "".join(re.sub(r'"[^"]*"', "x", line).strip() for line in numeric)
+    delimiter = next((mark for mark in ";\t," if mark in unquoted), " ")
+    rows = _without_titles([Row(number, _split(line, delimiter)) for number, line in lines])
+    rows = _without_empty_margins(rows)
+    _check_commas(rows, delimiter)
+    matrix = [[_value(row, column) for column in range(len(row.cells))] for row in rows]
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} values, "
+                f"but line {rows[0].line} has {len(rows[0].cells)}"
+            )
+        if delimiter == " ":
+            _check_split_parts(row)
+    _check_numbered_header(rows)
+    return np.array(matrix, complex)
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """The numbered lines that hold something, without comments and a literal's brackets."""
+    kept = []
+    literal = False
+    for number, line in enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1):
+        line = _COMMENT.sub("", line)
+        if opening := re.match(r"\s*(\w+\s*=\s*)?\[(?=\s*([-+.(\[\d]|$))", line):
+            literal, line = True, line[opening.end() :]
+        parts = [part.strip(" \t,[") for part in re.split(r"[;\]]", line)] if literal else [line]
+        kept += [(number, part) for part in parts if part.strip(' \t,;"')]
+    return kept
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = re.sub(r" ([+-]) ", r"\1", " ".join(line.split()))  # MATLAB shows "1.0 + 2.0i"
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def _number(cell: str) -> complex | None:
+    if len(cell) > _LONGEST_CELL:
+        return None
+    text = cell.lower().replace(",", ".")
+    # Only around a complex number: "(0.25)" is how a spreadsheet may show a negative one.
+    text = re.sub(r"^\((.*[ij])\s*\)$", r"\1", text).strip()
+    text = re.sub(r"\*?[ij]$", "j", re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-"))
+    return complex(text) if _NUMBER.fullmatch(text) else None
+
+
+def _value(row: Row, column: int) -> complex:
+    cell = row.cells[column]
+    value = _number(cell)
+    if value is not None and np.isfinite(value):
+        return value
+    place = f"line {row.line}, column {column + 1}"
+    if not cell:
+        raise ValueError(f"{place} is empty")
+    if value is not None:
+        raise ValueError(f"{place} is NaN or infinite ({cell!r})")
+    raise ValueError(
+        f"{place}: {cell[:40]!r} is not a number like 0.5-2i. Remove row labels and notes, and "
+        "use semicolons between numbers that have decimal commas"
+    )
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Drops leading lines of words. A first row with one bad value is an error, not a title."""
+    for index, row in enumerate(rows):
+        cells = [cell for cell in row.cells if cell]
+        words = [cell for cell in cells if _number(cell) is None]
+        prose = any(re.search(r"[^\W\d_]{2}|^[^\W\d_]", word) for word in words)
+        label = words[:1] == cells[:1] and len(cells) != len(rows[-1].cells)
+        if not (prose and (label or 2 * len(words) > len(cells))):
+            return rows[index:]
+    _value(rows[-1], 0)
+    raise ValueError("it holds no row of numbers")
+
+
+def _without_empty_margins(rows: list[Row]) -> list[Row]:
+    filled = [[i for i, cell in enumerate(row.cells) if cell] or [0] for row in rows]
+    first, last = min(f[0] for f in filled), max(f[-1] for f in filled)
+    return [Row(row.line, row.cells[first : last + 1]) for row in rows]
+
+
+def _check_commas(rows: list[Row], delimiter: str) -> None:
+    """A comma inside a number is decimal, unless it could be grouping thousands."""
+    commas = [(row.line, cell) for row in rows for cell in row.cells if "," in cell]
+    if not commas:
+        return
+    points = any("." in cell for row in rows for cell in row.cells)
+    if points or (delimiter != ";" and all(_GROUPED.fullmatch(cell) for _, cell in commas)):
+        line, cell = commas[0]
+        raise ValueError(
+            f"line {line}: the comma in {cell[:40]!r} is ambiguous (decimal mark, thousands or "
+            "separator). Use one decimal mark and one separator throughout, and no grouping"
+        )
+
+
+def _check_split_parts(row: Row) -> None:
+    for left, right in zip(row.cells, row.cells[1:], strict=False):
+        if re.fullmatch(_REAL, left.lstrip("+-")) and re.fullmatch(rf"[+-]{_REAL}[ij]", right):
+            raise ValueError(
+                f"line {row.line}: '{left} {right}' is ambiguous (one complex number, or two). "
+                "Remove the space, or separate the values with commas"
+            )
+
+
+def _check_numbered_header(rows: list[Row]) -> None:
+    first, count = rows[0].cells, len(rows[0].cells)
+    counting = any(first == [str(start + i) for i in range(count)] for start in (0, 1))
+    whole = all(re.fullmatch(r"[+-]?\d+", cell) for row in rows[1:] for cell in row.cells)
+    if counting and count > 1 and not whole:
+        raise ValueError(
+            f"line {rows[0].line} is ambiguous: it may number the columns. Delete it, or if it "
+            f"is a user's channel, write its first value as {first[0]}.0"
+        )

@@ -1,0 +1,68 @@
+"""Reading and drawing error-rate curves."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._files import StrPath
+from .results import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AXIS_LABELS = {"snr_db": "SNR (dB)", "esn0_db": "Es/N0 (dB)"}
+
+
+def column(sweep: Sweep, name: str) -> np.ndarray:
+    return np.array([point[name] for point in sweep.points], float)
+
+
+def level_at(levels: np.ndarray, rates: np.ndarray, target: float) -> float:
+    """Where a falling curve first crosses `target`, between logarithms; NaN if it does not."""
+    for i in range(len(levels) - 1):
+        if rates[i] >= target > rates[i + 1] > 0:
+            share = math.log(rates[i] / target) / math.log(rates[i] / rates[i + 1])
+            return float(levels[i] + share * (levels[i + 1] - levels[i]))
+    return math.nan
+
+
+def draw_curve(axes: "Axes", sweep: Sweep, label: str, **style: Any) -> None:
+    """With its 95% intervals. A point with no errors shows as a triangle at its upper bound."""
+    axis = sweep.parameters["axis"]
+    level, ber, low, high = (column(sweep, name) for name in (axis, "ber", "ber_low", "ber_high"))
+    seen = ber > 0
+    spread = np.abs([ber - low, high - ber])[:, seen]
+    line = axes.errorbar(level[seen], ber[seen], spread, label=label, capsize=2, **style)[0]
+    axes.plot(level[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
+    axes.set(yscale="log", xlabel=AXIS_LABELS[axis], ylabel="bit error rate")
+
+
+def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
+    """Draws sweeps together into a .png, .pdf or .svg file, labelled by what sets them apart."""
+    from . import figures
+
+    if len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
+        raise ValueError("a plot needs sweeps that are all against SNR, or all against Es/N0")
+    figure = figures.new_figure()
+    axes = figure.subplots()
+    named = {"scheme", "rx_oversampling", "tx_oversampling"}
+    first = sweeps[0].parameters
+    differing = [
+        name
+        for name in first
+        if name not in named and any(s.parameters.get(name) != first[name] for s in sweeps)
+    ]
+    for sweep in sweeps:
+        extras = "".join(f", {name}={sweep.parameters.get(name)}" for name in differing)
+        draw_curve(axes, sweep, (curve_name(sweep) + extras).replace("$", r"\$"), marker=".")
+    axes.legend()
+    figures.save(figure, path)
+
+
+def curve_name(sweep: Sweep) -> str:
+    get = sweep.parameters.get
+    if get("scheme") == "qpsk":
+        return "qpsk"
+    return f"{get('scheme')} ({get('rx_oversampling')},{get('tx_oversampling')})"

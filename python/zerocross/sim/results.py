@@ -1,0 +1,146 @@
+"""The result of a sweep, and its JSON and CSV files."""
+
+import csv
+import dataclasses
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._files import StrPath, replacing
+from ..formats.matrix_text import decode
+from .channels import MAX_DB
+from .tally import Tally
+
+FORMAT, VERSION = "zerocross-sweep", 1
+MAX_POINTS = 1000
+STOPS = ("frame_errors", "max_frames", "max_seconds", "unfinished")
+_AXES = ("snr_db", "esn0_db")
+_MAX_FILE_BYTES = 2**24
+_COUNTS = [field.name for field in dataclasses.fields(Tally)]
+_POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_COUNTS, "stop"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """An error-rate curve.
+
+    Attributes:
+        parameters: the waveform's fields, scheme, channel, seed and all else that fixes it.
+        bits_per_symbol: information bits per complex symbol.
+        points: a dict for each level, with `snr_db` or `esn0_db`, `ber`, the 95% interval
+            `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`.
+    """
+
+    parameters: dict[str, Any]
+    bits_per_symbol: float
+    points: list[dict[str, Any]]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, "version": VERSION} | dataclasses.asdict(self)
+
+    def save(self, path: StrPath) -> None:
+        """Writes CSV if the name ends in .csv, else JSON. A failure leaves the old file."""
+        as_csv = Path(path).suffix.lower() == ".csv"
+        text = _to_csv(self) if as_csv else json.dumps(self.as_dict(), indent=1) + "\n"
+        with replacing(path) as file:
+            file.write(text.encode())
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Sweep":
+        """Reads either kind of file."""
+        with open(path, "rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
+        try:
+            if len(data) > _MAX_FILE_BYTES:
+                raise ValueError(f"it is over {_MAX_FILE_BYTES >> 20} MiB")
+            text = decode(data).lstrip("\ufeff \t\r\n")
+            return _checked(json.loads(text) if text.startswith("{") else _from_csv(text))
+        except (ValueError, TypeError, LookupError, RecursionError, csv.Error) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            raise ValueError(f"{os.fspath(path)} is not a usable sweep result: {cause}") from None
+
+
+def make_point(axis: str, level_db: float, tally: Tally, stop: str) -> dict[str, Any]:
+    low, high = tally.interval()
+    rates = {axis: level_db, "ber": tally.ber, "ber_low": low, "ber_high": high}
+    return rates | dataclasses.asdict(tally) | {"stop": stop}
+
+
+def tally_of(point: dict[str, Any]) -> Tally:
+    return Tally(**{name: _checks.integer(name, point[name], 0, 2**100) for name in _COUNTS})
+
+
+def _checked(document: dict[str, Any]) -> Sweep:
+    if document.get("format") != FORMAT:
+        raise ValueError(f"its format is not {FORMAT}")
+    if document["version"] != VERSION:
+        raise ValueError(f"its version is {document['version']!r}; this release reads {VERSION}")
+    parameters = dict(document["parameters"])
+    axis = _checks.choice("axis", parameters["axis"], _AXES)
+    _checks.integer("the number of points", len(document["points"]), 0, MAX_POINTS)
+    points = []
+    for point in document["points"]:
+        tally = tally_of(point)
+        if not tally.bit_errors <= tally.bits >= tally.frames >= tally.draws:
+            raise ValueError("a point's counts contradict each other")
+        level_db = _checks.real(axis, point[axis], -MAX_DB, MAX_DB)
+        points.append(
+            make_point(axis, level_db, tally, _checks.choice("stop", point["stop"], STOPS))
+        )
+    return Sweep(
+        parameters, _checks.real("bits_per_symbol", document["bits_per_symbol"], 0), points
+    )
+
+
+def _to_csv(sweep: Sweep) -> str:
+    """One row per point, with the parameters on each, so that any CSV reader can take it."""
+    shared = {"format": FORMAT, "version": VERSION, "bits_per_symbol": sweep.bits_per_symbol}
+    # A spreadsheet would run text that starts like a formula.
+    shared |= {
+        _as_text(name): _as_text(value) if isinstance(value, str) else value
+        for name, value in sweep.parameters.items()
+    }
+    rows = [point | shared for point in sweep.points] or [shared]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _as_text(value: str) -> str:
+    return f"'{value}" if value.startswith(tuple("=+-@\t\r'")) else value
+
+
+def _from_csv(text: str) -> dict[str, Any]:
+    lines = [line for line in text.splitlines() if line.strip(' \t,;"')]
+    start = next((i for i, line in enumerate(lines) if "bits_per_symbol" in line), None)
+    if start is None:
+        raise ValueError("it is neither our JSON nor our CSV")
+    delimiter = max(",;\t", key=lines[start].count)
+    header, *body = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    for number, cells in enumerate(body, 1):
+        if len(cells) != len(header):
+            raise ValueError(f"row {number} has {len(cells)} cells under {len(header)} headings")
+        named = zip(header, cells, strict=True)
+        rows.append({name.strip().removeprefix("'"): _cell(cell) for name, cell in named if name})
+    shared = [{k: v for k, v in row.items() if k not in _POINT_COLUMNS} for row in rows]
+    if not shared or any(other != shared[0] for other in shared):
+        raise ValueError("its rows must hold exactly one sweep")
+    document = {name: shared[0].pop(name) for name in ("format", "version", "bits_per_symbol")}
+    return document | {"parameters": shared[0], "points": [row for row in rows if "stop" in row]}
+
+
+def _cell(text: str) -> Any:
+    """Undoes `_to_csv`, and a spreadsheet's decimal commas."""
+    text = text.strip()
+    for kind in int, float:
+        try:
+            return kind(text.replace(",", "."))
+        except ValueError:
+            continue
+    return text.removeprefix("'") or None
