@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from zerocross import _native
 
-GROUPS = ("solver", "sweep")
+GROUPS = ("solver", "modem", "scaling", "sweep")
 
 
 def main() -> int:

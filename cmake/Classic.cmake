@@ -3,13 +3,13 @@
 if(NOT GR_PYTHON_DIR)
     # A folder under the prefix that this Python already searches, or else the usual one.
     execute_process(
-        COMMAND ${Python_EXECUTABLE} -c [[
+        COMMAND ${Python_EXECUTABLE} -c [=[
 import os, site, sys
 prefix = os.path.abspath(sys.argv[1])
 searched = [os.path.relpath(d, prefix) for d in [*site.getsitepackages(), site.USER_SITE]]
 usual = "lib/python%d.%d/site-packages" % sys.version_info[:2]
 print(next((d for d in searched if d.startswith("lib")), usual))
-]] ${CMAKE_INSTALL_PREFIX}
+]=] ${CMAKE_INSTALL_PREFIX}
         OUTPUT_VARIABLE GR_PYTHON_DIR OUTPUT_STRIP_TRAILING_WHITESPACE)
 endif()
 set(python_dir ${GR_PYTHON_DIR})

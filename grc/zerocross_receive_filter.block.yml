@@ -23,7 +23,7 @@ outputs:
 
 asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
-- ${ 1 <= sps <= 256 }
+- ${ 1 <= sps <= 1024 }
 - ${ sps >= (wf.bandwidth or 1 + wf.rolloff) }
 
 templates:

@@ -36,7 +36,7 @@ outputs:
 asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
 - ${ 0 < tolerance_db <= 20 }
-- ${ 1 <= sps <= 256 }
+- ${ 1 <= sps <= 1024 }
 
 templates:
   imports: from gnuradio import zerocross

@@ -1,7 +1,8 @@
 find_package(Threads REQUIRED)
 
 add_library(zerocross STATIC
-    active_set.cc filter_bank.cc frame_model.cc frame_solver.cc prover.cc simd.cc)
+    active_set.cc filter_bank.cc frame_model.cc frame_solver.cc prover.cc seamless_solver.cc
+    simd.cc trellis.cc)
 target_include_directories(zerocross PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
 target_link_libraries(zerocross PUBLIC Threads::Threads)
@@ -10,7 +11,7 @@ target_link_libraries(zerocross PUBLIC Threads::Threads)
 function(add_kernels name)
     add_library(kernels_${name} OBJECT kernels.cc)
     target_compile_definitions(kernels_${name} PRIVATE ZEROCROSS_KERNELS=kernels_${name})
-    target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -ffp-contract=fast ${ARGN})
+    target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast ${ARGN})
     target_sources(zerocross PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 

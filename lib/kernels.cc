@@ -16,6 +16,7 @@ constexpr int tile_rows = 4;
 #endif
 
 constexpr Index row_vectors = 128 / vector_bytes;
+constexpr Index floats = vector_bytes / sizeof(float);
 constexpr float relaxation = 1.88F;
 
 using Floats [[gnu::vector_size(vector_bytes), gnu::may_alias]] = float;
@@ -45,6 +46,18 @@ Floats load(const float* unaligned) {
     Floats value;
     __builtin_memcpy(&value, unaligned, sizeof value);
     return value;
+}
+
+/// The values from `first` on, with zeros outside 0 to size - 1.
+Floats load_padded(const float* values, Index first, Index size) {
+    if (first >= 0 && first + floats <= size) {
+        return load(values + first);
+    }
+    Floats padded = {};
+    for (Index i = first < 0 ? -first : 0; i < floats && first + i < size; ++i) {
+        padded[i] = values[first + i];
+    }
+    return padded;
 }
 
 /// `height` rows of a product, held in registers. Element (i, k) is matrix[k * stride + i].
@@ -203,19 +216,59 @@ void search(Search& s, int steps) {
     }
 }
 
-void filter(const Filtering& job, Index first, Index last, float* out) {
+float banded_step(const Banded& job, const Row<float>* in, Row<float>* out) {
+    const Banded b = job;
+    const Index depth = 2 * b.half + band_rows;
+    const Floats one = Floats{} + 1.0F;
+    Floats worst = {};
+    for (Index first = 0, band = 0; first < b.length; first += band_rows) {
+        Row<float> y[band_rows];
+        multiply(b.bands + band * depth * band_rows, band_rows, depth, in + first - b.half, y);
+        band = band + 1 < b.phases ? band + 1 : 0;
+        for (Index i = first; i < first + band_rows; ++i) {
+            for (Index v = 0; v < row_vectors; ++v) {
+                const Floats low = vectors(b.low[i])[v];
+                const Floats high = vectors(b.high[i])[v];
+                const Floats stiffness = low == high ? one : one * b.stiffness;
+                const Floats floor = low == high ? one : one * b.floor;
+                const auto allowed = [&](Floats h) {
+                    const Floats pulled = h + stiffness * (smaller(larger(h, low), high) - h);
+                    return smaller(larger(pulled, floor * low), floor * high);
+                };
+                Floats& h = vectors(b.state[i])[v];
+                const Floats residual = vectors(y[i - first])[v] - allowed(h);
+                worst = larger(worst, residual * residual);
+                h += relaxation * residual;
+                vectors(out[i])[v] = 2.0F * allowed(h) - h;
+            }
+        }
+    }
+    float largest = 0;
+    for (Index lane = 0; lane < floats; ++lane) {
+        largest = worst[lane] > largest ? worst[lane] : largest;
+    }
+    return __builtin_sqrtf(largest);
+}
+
+void filter(const Filtering& job, const double* positions, Index count, float* out) {
     using Quad [[gnu::vector_size(16)]] = float;
-    constexpr Index floats = vector_bytes / sizeof(float);
     const Filtering f = job;
-    for (Index i = first; i < last; ++i) {
-        const double position = f.start + static_cast<double>(i) * f.step;
+    const auto phases = static_cast<double>(f.phases);
+    for (Index i = 0; i < count; ++i) {
+        const double position = positions[i] + 0.5 / phases;
         const double whole = __builtin_floor(position);
-        const auto phase = static_cast<Index>((position - whole) * static_cast<double>(f.phases));
-        const float* taps = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
-        const float* in = f.in + 2 * (static_cast<Index>(whole) - f.origin);
         Floats sum = {};
-        for (Index j = 0; j < f.width; j += floats) {
-            sum += load(taps + j) * load(in + j);
+        if (whole > static_cast<double>(-f.width) && whole < static_cast<double>(f.size)) {
+            const auto phase = static_cast<Index>((position - whole) * phases);
+            const float* taps = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
+            const Index first = 2 * static_cast<Index>(whole);
+            const bool inside = first >= 0 && first + f.width <= 2 * f.size;
+            for (Index j = 0; inside && j < f.width; j += floats) {
+                sum += load(taps + j) * load(f.in + first + j);
+            }
+            for (Index j = 0; !inside && j < f.width; j += floats) {
+                sum += load(taps + j) * load_padded(f.in, first + j, 2 * f.size);
+            }
         }
         Quad quads[floats / 4];
         __builtin_memcpy(quads, &sum, sizeof sum);
@@ -230,6 +283,6 @@ void filter(const Filtering& job, Index first, Index last, float* out) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, filter};
+const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, banded_step, filter};
 
 } // namespace zerocross

@@ -43,14 +43,27 @@ struct Search {
     Row<float> least_energy; ///< out: the multipliers' lower bound on energy at margin 1
 };
 
+constexpr Index band_rows = 8;
+
+/// ADMM on a long signal, whose linear step is a filter.
+struct Banded {
+    const float* bands; ///< `phases` matrices in turn, each making band_rows outputs
+    Index phases;
+    Index half;   ///< the filter's reach
+    Index length; ///< a multiple of band_rows * phases
+    const Row<float>* low;
+    const Row<float>* high;
+    Row<float>* state;
+    float stiffness;
+    float floor;
+};
+
 struct Filtering {
     const float* bank;
     Index phases;
     Index width;
-    const float* in; ///< interleaved I and Q; readable wherever the instants reach
-    Index origin;    ///< the index of in[0]
-    double start;    ///< includes half a phase, so that truncation rounds to nearest
-    double step;
+    const float* in; ///< interleaved I and Q
+    Index size;      ///< in complex samples
 };
 
 struct Kernels {
@@ -61,8 +74,10 @@ struct Kernels {
     /// out = M^T in.
     void (*analyse)(const Folded<double>& matrix, const Row<double>* in, Row<double>* out,
                     Row<double>* scratch);
-    /// Outputs first to last - 1.
-    void (*filter)(const Filtering& job, Index first, Index last, float* out);
+    /// Filters `in`, which has `half` more rows at each end, and writes the next input to `out`.
+    /// Returns the largest residual.
+    float (*banded_step)(const Banded& job, const Row<float>* in, Row<float>* out);
+    void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
 };
 
 extern const Kernels kernels_portable;

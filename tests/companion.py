@@ -9,8 +9,9 @@ from support import ROOT, python
 from zerocross.cli.grc import environment
 
 
-def companion_environment(home):
-    return environment() | {"HOME": str(home), "XDG_RUNTIME_DIR": str(home)}
+def companion_environment(folder):
+    """Tests share a home, as grcc takes ten seconds to fill its cache there."""
+    return environment() | {"HOME": str(folder.parent), "XDG_RUNTIME_DIR": str(folder)}
 
 
 def compile_flowgraph(path, folder):
@@ -33,11 +34,13 @@ def on_screen(arguments, folder):
     )
 
 
-def run_example(name, folder, test):
+def run_example(name, folder, test, before=""):
     """Runs `test`, Python source, with the example as `top`. Returns what it sets as `result`."""
     compile_flowgraph(ROOT / "examples" / f"{name}.grc", folder)
     driver = folder / "driver.py"
-    driver.write_text(_DRIVER.format(tests=str(ROOT / "tests"), name=name, test=test))
+    driver.write_text(
+        _DRIVER.format(tests=str(ROOT / "tests"), name=name, test=test, before=before)
+    )
     done = on_screen([driver], folder)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout.splitlines()[-1])
@@ -46,6 +49,9 @@ def run_example(name, folder, test):
 _DRIVER = """
 import json, sys, time
 sys.path.append({tests!r})
+import stand_in_radio
+air = stand_in_radio.install()
+{before}
 from PyQt5 import Qt
 from gnuradio import blocks, zerocross
 import {name}
@@ -66,6 +72,7 @@ def wait_until(condition):
 
 {test}
 
+air.close()
 top.stop()
 top.wait()
 zerocross.raise_failure()

@@ -1,8 +1,11 @@
 """Helpers for tests that run flowgraphs."""
 
+import time
+
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, zerocross
+from gnuradio.zerocross._endpoints import Source
 
 
 def make_tag(offset, key, value=0):
@@ -16,8 +19,8 @@ def source_of(items, tags=()):
 
 
 def sink_for(block):
-    byte = block.output_signature().sizeof_stream_item(0) == 1
-    return blocks.vector_sink_b() if byte else blocks.vector_sink_c()
+    sinks = {1: blocks.vector_sink_b, 4: blocks.vector_sink_f, 8: blocks.vector_sink_c}
+    return sinks[block.output_signature().sizeof_stream_item(0)]()
 
 
 def tags_of(sink, key):
@@ -62,3 +65,48 @@ def link(wf, sps=4, channel=()):
 def gaussian(*shape, seed=0):
     rng = np.random.default_rng(seed)
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
+
+
+def pdu(payload):
+    return pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(payload), list(payload)))
+
+
+class Mailbox:
+    """Stores the messages of one port."""
+
+    def __init__(self, top, block, port):
+        self._store = blocks.message_debug()
+        top.msg_connect(block, port, self._store, "store")
+
+    def __len__(self):
+        return self._store.num_messages()
+
+    def messages(self):
+        return [self._store.get_message(i) for i in range(len(self))]
+
+    def payloads(self):
+        return [bytes(pmt.u8vector_elements(pmt.cdr(m))) for m in self.messages()]
+
+    def metadata(self):
+        return [pmt.to_python(pmt.car(m)) for m in self.messages()]
+
+
+class Postman(Source):
+    """Sends messages to a port, and then says that it is done."""
+
+    def __init__(self, top, block, port, messages):
+        super().__init__("postman", [np.uint8], self._post(messages))
+        self.add_message_outputs("out")
+        top.connect(self, blocks.null_sink(1))
+        top.msg_connect(self, "out", block, port)
+
+    def _post(self, messages):
+        for message in messages:
+            self.publish("out", message)
+            yield [np.zeros(1)]
+
+
+def wait_until(condition):
+    while not condition():
+        zerocross.raise_failure()
+        time.sleep(0.005)

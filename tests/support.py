@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import zerocross
+from zerocross.link.base_station import BaseStation
+from zerocross.link.transmitter import Transmitter
+from zerocross.sim.radios import Downlink, Offsets
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -63,3 +66,24 @@ def assert_refused(done, cause):
     assert done.returncode == 2, done.stderr
     assert cause in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def payloads(count, size=1500, seed=0):
+    rng = np.random.default_rng(seed)
+    return [rng.bytes(size) for _ in range(count)]
+
+
+def bursts_of(packets, wf=None, sps=4, **options):
+    transmitter = Transmitter(wf or waveform(), sps, **options)
+    return [transmitter.make(packet, sequence) for sequence, packet in enumerate(packets)]
+
+
+def downlink(channel, esn0_db, packets, seed=0, offsets=None, wf=None, **options):
+    """A simulated downlink with each user's packets queued."""
+    wf, rng = wf or waveform(), np.random.default_rng(seed)
+    station = BaseStation(wf, *channel.shape, 4, **options)
+    for user, own in enumerate(packets):
+        for packet in own:
+            station.send(user, packet)
+    offsets = offsets or [Offsets.draw(rng, 1e-4, 20) for _ in channel]
+    return Downlink(wf, station, channel, offsets, esn0_db, rng)

@@ -12,10 +12,10 @@ class FilterBank {
 public:
     FilterBank(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps);
 
-    /// out[i] = sum_j bank[k][j] * in[n + j], where n + k / phases is nearest to start + i * step.
-    /// Samples outside `in` count as zero. `step` must be positive.
-    void apply(const std::complex<float>* in, std::ptrdiff_t size, double start, double step,
-               std::complex<float>* out, std::ptrdiff_t count) const;
+    /// out[i] = sum_j bank[k][j] * in[n + j], where n + k / phases is nearest to positions[i].
+    /// Samples outside `in` count as zero.
+    void apply(const std::complex<float>* in, std::ptrdiff_t size, const double* positions,
+               std::ptrdiff_t count, std::complex<float>* out) const;
 
 private:
     std::ptrdiff_t phases_;

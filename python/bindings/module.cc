@@ -1,12 +1,16 @@
 // zerocross._native: NumPy arrays in and out of lib/, with the GIL released while it works.
 #include "zerocross/filter_bank.h"
 #include "zerocross/frame_solver.h"
+#include "zerocross/seamless_solver.h"
 #include "zerocross/simd.h"
+#include "zerocross/trellis.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+
+#include <optional>
 
 namespace py = pybind11;
 using namespace zerocross;
@@ -62,20 +66,56 @@ private:
     py::ssize_t samples_;
 };
 
-FilterBank make_filter_bank(const Array<float>& bank) {
+template <typename Banked>
+Banked from_bank(const Array<float>& bank) {
     require(bank.ndim() == 2, "expected a (phases, taps) matrix");
     return {bank.data(), bank.shape(0), bank.shape(1)};
 }
 
-Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& in, double start,
-                                 double step, py::ssize_t count) {
+Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& in,
+                                 const Array<double>& positions) {
+    const py::ssize_t size = in.size();
+    const py::ssize_t count = positions.size();
     Array<Complex> out(count);
     Complex* data = out.mutable_data();
+    // Handing the GIL to another thread and back takes longer than a short call.
+    std::optional<py::gil_scoped_release> unlocked;
+    if (count > 2000) {
+        unlocked.emplace();
+    }
+    bank.apply(in.data(), size, positions.data(), count, data);
+    unlocked.reset();
+    return out;
+}
+
+py::tuple solve_seamless(const SeamlessSolver& solver, const Array<Complex>& low,
+                         const Array<Complex>& high, float stiffness, float floor, float tolerance,
+                         int most_steps) {
+    const py::ssize_t size = low.size();
+    require(high.size() == size, "the limits differ in length");
+    Array<Complex> drive(size);
+    Complex* data = drive.mutable_data();
+    int steps = 0;
     {
         const py::gil_scoped_release unlocked;
-        bank.apply(in.data(), in.size(), start, step, data, count);
+        steps = solver.solve(low.data(), high.data(), size,
+                             {stiffness, floor, tolerance, most_steps}, data);
     }
-    return out;
+    return py::make_tuple(drive, steps);
+}
+
+Array<std::uint8_t> bound_choose_flags(const Array<std::uint8_t>& values, int bits,
+                                       const Array<std::uint8_t>& masks, const Array<float>& costs,
+                                       py::ssize_t beam) {
+    require(values.ndim() == 2 && bits >= 1 && bits <= 8 && beam >= 1, "bad trellis parameters");
+    const py::ssize_t blocks = values.shape(0);
+    const py::ssize_t branches = py::ssize_t{1} << 3 * bits;
+    require(masks.size() == branches * values.shape(1) && costs.size() == branches,
+            "the tables of the trellis do not fit together");
+    const ShapingTrellis trellis{bits, values.shape(1), masks.data(), costs.data(), beam};
+    Array<std::uint8_t> flags(blocks);
+    choose_flags(trellis, values.data(), blocks, flags.mutable_data());
+    return flags;
 }
 
 } // namespace
@@ -84,10 +124,14 @@ PYBIND11_MODULE(_native, module) {
     module.def("simd_paths", simd_paths);
     module.def("simd_path", simd_path);
     module.def("use_simd_path", use_simd_path);
+    module.def("choose_flags", bound_choose_flags);
     py::class_<BoundFrameSolver>(module, "FrameSolver")
         .def(py::init<const Array<double>&, const Array<double>&, py::ssize_t, py::ssize_t>())
         .def("solve", &BoundFrameSolver::solve);
     py::class_<FilterBank>(module, "FilterBank")
-        .def(py::init(&make_filter_bank))
+        .def(py::init(&from_bank<FilterBank>))
         .def("apply", apply_filter_bank);
+    py::class_<SeamlessSolver>(module, "SeamlessSolver")
+        .def(py::init(&from_bank<SeamlessSolver>))
+        .def("solve", solve_seamless);
 }

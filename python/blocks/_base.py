@@ -34,7 +34,8 @@ def keep_alive(block: object) -> None:
         owner = frame.f_locals.get("self") if frame.f_code.co_name == "wrapped" else None
         if isinstance(owner, gr.top_block | Hierarchy):
             if owner is not block:
-                vars(owner).setdefault("_zerocross_blocks", set()).add(block)
+                kept: Any = vars(owner)
+                kept.setdefault("_zerocross_blocks", set()).add(block)
             return
         frame = frame.f_back
     _ownerless.add(block)
@@ -49,6 +50,17 @@ class Hierarchy(gr.hier_block2):
             return gr.io_signature.makev(len(sizes), len(sizes), sizes or [0])
 
         super().__init__(name, signature(inputs), signature(outputs))
+
+    def expose_messages(
+        self, block: Any, inputs: Sequence[str] = (), outputs: Sequence[str] = ()
+    ) -> None:
+        """Makes an inner block's message ports our own."""
+        for port in inputs:
+            self.message_port_register_hier_in(port)
+            self.msg_connect(self, port, block, port)
+        for port in outputs:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(block, port, self, port)
 
     def to_basic_block(self) -> Any:
         keep_alive(self)
@@ -113,6 +125,13 @@ class Block(gr.basic_block):
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+
+    def add_message_outputs(self, *ports: str) -> None:
+        for port in ports:
+            self.message_port_register_out(pmt.intern(port))
+
+    def publish(self, port: str, message: Any) -> None:
+        self.message_port_pub(pmt.intern(port), message)
 
     def to_basic_block(self) -> Any:
         keep_alive(self)

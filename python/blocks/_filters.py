@@ -52,7 +52,7 @@ class receive_filter(_Filter):
     Input: `sps` samples per symbol. Output: M_rx samples per symbol, the first being a pilot.
     """
 
-    def __init__(self, wf: Waveform, sps: int) -> None:
+    def __init__(self, wf: Waveform, sps: float) -> None:
         super().__init__("receive_filter", filters.receive_stream(wf, sps))
 
 

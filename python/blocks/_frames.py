@@ -8,6 +8,7 @@ import pmt
 
 from zerocross import Waveform
 from zerocross.modem import stream
+from zerocross.modem.soft import frame_table, soft_frames
 from zerocross.modem.waveform import frame_period, pattern_length, require_waveform
 
 from ._base import BITS_TAG, PERIOD_TAG, Block, Streams
@@ -98,18 +99,14 @@ class temporal_precoder(FrameBlock):
         return self._precoder.precode(frames)
 
 
-class detector(FrameBlock):
-    """Turns signs back into bits.
-
-    Input: M_rx complex signs per symbol, from `quantizer`, starting with a frame's pilot.
-    Output: unpacked bits.
-    Tags: `zc_frame_bits` makes it drop the mapper's padding.
-    """
-
-    def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
+class _Detector(FrameBlock):
+    def __init__(self, name: str, kind: type, wf: Waveform, scramble: bool) -> None:
         self._wf, self._scramble = require_waveform(wf), scramble
         size, period = pattern_length(wf), frame_period(wf) * wf.rx_oversampling
-        super().__init__("detector", (np.complex64, np.uint8), size, period, 2 * wf.bits_per_frame)
+        super().__init__(name, (np.complex64, kind), size, period, 2 * wf.bits_per_frame)
+
+    def detect(self, frames: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
     def reset(self) -> None:
         super().reset()
@@ -122,8 +119,40 @@ class detector(FrameBlock):
             super().on_tag(port, offset, key, value)
 
     def convert(self, frames: np.ndarray) -> np.ndarray:
-        bits = stream.detect_frames(frames, self._wf, self.frames_done, self._scramble)
+        bits = self.detect(frames)
         counts = [self._data_bits.pop(self.frames_done + i, None) for i in range(len(bits))]
         if counts.count(None) == len(counts):
             return bits
         return np.concatenate([row[:count] for row, count in zip(bits, counts, strict=True)])
+
+
+class detector(_Detector):
+    """Turns signs back into bits.
+
+    Input: M_rx complex signs per symbol, from `quantizer`, starting with a frame's pilot.
+    Output: unpacked bits.
+    Tags: `zc_frame_bits` makes it drop the mapper's padding.
+    """
+
+    def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
+        super().__init__("detector", np.uint8, wf, scramble)
+
+    def detect(self, frames: np.ndarray) -> np.ndarray:
+        return stream.detect_frames(frames, self._wf, self.frames_done, self._scramble)
+
+
+class soft_detector(_Detector):
+    """Like `detector`, but gives a float for each bit: ln(P(1) / P(0)), as gr-fec's decoders take.
+
+    The ratios come from the signs alone, and are calibrated for the given Es/N0.
+    """
+
+    def __init__(self, wf: Waveform, esn0_db: float, *, scramble: bool = True) -> None:
+        super().__init__("soft_detector", np.float32, wf, scramble)
+        self.set_esn0_db(esn0_db)
+
+    def set_esn0_db(self, esn0_db: float) -> None:
+        self._table = frame_table(self._wf, esn0_db)
+
+    def detect(self, frames: np.ndarray) -> np.ndarray:
+        return soft_frames(frames, self._table, self.frames_done, self._scramble)

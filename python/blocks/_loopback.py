@@ -1,6 +1,7 @@
 """The multi-user flowgraph behind `zerocross loopback`."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -48,8 +49,8 @@ class Loopback(gr.top_block):
 
         for user, precoder in enumerate(self.precoders):
             # Shaping commutes with mixing, and there are fewer users than antennas.
-            sending = [mapper(wf), precoder, pulse_shaper(wf, sps)]
-            receiving = [receive_filter(wf, sps), quantizer(), detector(wf)]
+            sending: list[Any] = [mapper(wf), precoder, pulse_shaper(wf, sps)]
+            receiving: list[Any] = [receive_filter(wf, sps), quantizer(), detector(wf)]
             self.connect((source, user), *sending, (mixer, user))
             self.connect((air, user), *receiving, (sink, user))
             for block in sending + receiving:

@@ -7,8 +7,8 @@ import pmt
 from numpy.typing import ArrayLike
 
 from zerocross import _checks, zero_forcing
+from zerocross.modem.noise import complex_normal
 from zerocross.modem.spatial import channel_matrix
-from zerocross.sim.channels import complex_normal
 
 from ._base import PERIOD_TAG, Block, Streams
 

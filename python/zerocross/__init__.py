@@ -4,9 +4,11 @@ The names in ``__all__`` are public. The subpackages are internal and may change
 """
 
 from .formats.channel_file import read_channel
+from .link.packet_modem import PacketModem
 from .modem.detection import detect_bits
 from .modem.mapping import map_bits
 from .modem.precoder import Frames, Precoder
+from .modem.soft import soft_bits
 from .modem.spatial import zero_forcing
 from .modem.waveform import Waveform
 from .sim.channels import noise_voltage
@@ -17,6 +19,7 @@ from .sim.sweep import ber_sweep
 __version__ = "0.1.0"
 __all__ = [
     "Frames",
+    "PacketModem",
     "Precoder",
     "Sweep",
     "Waveform",
@@ -26,5 +29,6 @@ __all__ = [
     "noise_voltage",
     "plot_sweeps",
     "read_channel",
+    "soft_bits",
     "zero_forcing",
 ]

@@ -80,7 +80,8 @@ def workers(name: str, value: Any) -> int:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
+    plain = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return plain and abs(value) < math.inf
 
 
 def _between(low: float, high: float) -> str:

@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -12,11 +13,13 @@ StrPath = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
-def replacing(path: StrPath) -> Iterator[BinaryIO]:
+def replacing(path: StrPath, seekable: bool = False) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole and on disk."""
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe
-        with open(path, "wb") as device:
-            yield device
+        with open(path, "wb") as device, tempfile.TemporaryFile() as spool:
+            yield spool if seekable else device
+            spool.seek(0)
+            shutil.copyfileobj(spool, device)
         return
     target = Path(path).resolve()
     scratch = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.part")

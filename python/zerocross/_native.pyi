@@ -3,6 +3,9 @@ import numpy as np
 def simd_paths() -> list[str]: ...
 def simd_path() -> str: ...
 def use_simd_path(name: str, /) -> None: ...
+def choose_flags(
+    values: np.ndarray, bits: int, masks: np.ndarray, costs: np.ndarray, beam: int, /
+) -> np.ndarray: ...
 
 class FrameSolver:
     def __init__(
@@ -14,6 +17,17 @@ class FrameSolver:
 
 class FilterBank:
     def __init__(self, bank: np.ndarray, /) -> None: ...
-    def apply(
-        self, samples: np.ndarray, start: float, step: float, count: int, /
-    ) -> np.ndarray: ...
+    def apply(self, samples: np.ndarray, positions: np.ndarray, /) -> np.ndarray: ...
+
+class SeamlessSolver:
+    def __init__(self, bank: np.ndarray, /) -> None: ...
+    def solve(
+        self,
+        low: np.ndarray,
+        high: np.ndarray,
+        stiffness: float,
+        floor: float,
+        tolerance: float,
+        steps: int,
+        /,
+    ) -> tuple[np.ndarray, int]: ...

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from . import ber, grc, loopback, paper, plot
+from . import ber, doctor, downlink, grc, loopback, modes, paper, plot, rx, tx
 from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
 
-_COMMANDS = (loopback, grc, ber, plot, paper)
+_COMMANDS = (loopback, grc, ber, plot, paper, modes, tx, rx, downlink, doctor)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

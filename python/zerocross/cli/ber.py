@@ -11,11 +11,12 @@ from ..sim.channels import MODELS
 from ..sim.curves import plot_sweeps
 from ..sim.results import MAX_POINTS
 from ..sim.schemes import SCHEMES
-from ..sim.sweep import ber_sweep
+from ..sim.sweep import ber_sweep, default_span
 from . import common, sweeps
 
 _PASSED_ON = (
     *("scheme", "users", "antennas", "estimate_error_db", "solver"),
+    *("target_ber", "packet_bytes"),
     *("frame_errors", "max_frames", "max_seconds", "ber_floor", "out"),
 )
 
@@ -28,8 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     axis.add_argument(
         "--esn0", type=levels, metavar="START:STEP:STOP", help="Es/N0 at a user, in dB"
     )
+    axis.add_argument(
+        "--target-ber", type=float, metavar="BER", help="use the least energy that meets this rate"
+    )
     add = parser.add_argument
     add("--scheme", choices=SCHEMES, help="default %(default)s")
+    add("--packet-bytes", type=int, metavar="N", help="send seamless packets instead of frames")
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(MODELS)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")
@@ -72,7 +77,8 @@ def levels(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> int:
-    wf = common.waveform_from(args, **({"span": None} if args.channel == "paper" else {}))
+    span = default_span(args.channel == "paper", args.scheme, args.packet_bytes or args.target_ber)
+    wf = common.waveform_from(args, span=span)
     channel = args.channel
     _files.check_outputs([args.out, args.csv, args.plot], [] if channel in MODELS else [channel])
     if args.csv and not args.csv.lower().endswith(".csv"):

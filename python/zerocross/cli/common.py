@@ -5,6 +5,7 @@ import dataclasses
 import importlib
 import json
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -20,11 +21,12 @@ class Reported(Exception):
         self.status = status
 
 
-def add_waveform_options(parser: argparse.ArgumentParser) -> None:
+def add_waveform_options(parser: argparse.ArgumentParser, frames: bool = True) -> None:
     """One option per Waveform field. Those not given are absent from the parsed arguments."""
     group = parser.add_argument_group("waveform", argument_default=argparse.SUPPRESS)
     add = group.add_argument
-    add("--symbols", type=int, metavar="N", help="per frame (default 50)")
+    if frames:
+        add("--symbols", type=int, metavar="N", help="per frame (default 50)")
     add("--rx-oversampling", type=int, metavar="M", help="signs per symbol (default 2)")
     add("--tx-oversampling", type=int, metavar="M", help="divides M_rx (default: equal to it)")
     add("--rolloff", type=float, metavar="R", help="of both pulses (default 0.22)")
@@ -49,6 +51,19 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
 
 def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     print(json.dumps(result, allow_nan=False) if args.json else text)
+
+
+def ranges(missing: list[tuple[int, int]]) -> str:
+    """Byte ranges for people: first and last byte, both included."""
+    return ", ".join(f"{start}-{end - 1}" for start, end in missing)
+
+
+def make_folder(name: str) -> Path:
+    folder = Path(name)
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"the output {folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def check_plot(path: str) -> None:

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..sim import paper_figures
 
-    folder = sweeps.figure_folder(args)
+    folder = common.make_folder(args.out)
     effort = 0.1 if args.quick else 1.0
     curves, margins = {}, {}
     with sweeps.run_options(args) as where:

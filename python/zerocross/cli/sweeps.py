@@ -5,7 +5,6 @@ import contextlib
 import shutil
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from .. import _checks
@@ -32,14 +31,6 @@ def add_figure_options(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=("png", "pdf", "svg"), default="png")
     add("--quick", action="store_true", help="a tenth of the frames, with wider error bars")
     add_run_options(parser)
-
-
-def figure_folder(args: argparse.Namespace) -> Path:
-    folder = Path(args.out)
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"the output {folder} is a file, not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
 
 
 @contextlib.contextmanager

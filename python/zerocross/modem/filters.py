@@ -10,28 +10,32 @@ from .. import _checks, _native
 from . import pulses
 from .waveform import Waveform, band, reach, require_waveform
 
-MAX_SPS = 256
+MAX_SPS = 1024
+# Instants that are not on a fixed grid are rounded to this many per symbol.
+_RESOLUTION = 1024
 
 
 class PulseFilter:
     """Convolves samples at `rate` per symbol with a pulse, at instants of the caller's choice.
 
-    The taps have unit energy at `tap_rate` samples per symbol. Instants are rounded to 1 / `phases`
-    of an input sample.
+    The taps have unit energy at `tap_rate` samples per symbol. Instants are exact on the grid of
+    `exact_rate` per symbol, if both rates are whole numbers.
     """
 
     def __init__(
-        self, shape: pulses.Shape, wf: Waveform, rate: float, tap_rate: float, phases: int
+        self, shape: pulses.Shape, wf: Waveform, rate: float, tap_rate: float, exact_rate: float
     ) -> None:
+        exact = Fraction(round(rate), round(exact_rate)).denominator
+        phases = exact * math.ceil(_RESOLUTION / rate / exact)
         self.half = math.ceil(reach(wf) * rate)
         lags = np.arange(-self.half, self.half + 2) - np.arange(phases)[:, None] / phases
         grid = np.arange(-math.ceil(reach(wf) * tap_rate), math.ceil(reach(wf) * tap_rate) + 1)
         norm = np.linalg.norm(pulses.pulse_at(shape, wf, grid / tap_rate))
         self._bank = _native.FilterBank(pulses.pulse_at(shape, wf, lags / rate) / norm)
 
-    def at(self, samples: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
-        """The output at input positions start + i * step. The input is zero beyond its ends."""
-        return self._bank.apply(samples, start - self.half, step, count)
+    def at(self, samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The output centred on these input positions. The input is zero beyond its ends."""
+        return self._bank.apply(samples, positions - self.half)
 
 
 class StreamFilter:
@@ -41,7 +45,7 @@ class StreamFilter:
     reaches `lead + filter.half` beyond k * step, which is as far as the taps go.
     """
 
-    def __init__(self, pulse: PulseFilter, step: Fraction, lead: int) -> None:
+    def __init__(self, pulse: PulseFilter, step: Fraction, lead: int | Fraction) -> None:
         self.step = step
         self._pulse = pulse
         self._lead = lead
@@ -57,7 +61,7 @@ class StreamFilter:
         settled = self._dropped + len(held) - self._lead - self._pulse.half
         count = max(math.ceil(settled / self.step) - self._given, 0)
         start = self._given * self.step + self._lead - self._dropped
-        output = self._pulse.at(held, float(start), float(self.step), count)
+        output = self._pulse.at(held, float(start) + float(self.step) * np.arange(count))
         spent = min(max(math.floor(start + count * self.step) - self._pulse.half, 0), len(held))
         self._held = held[spent:]
         self._dropped += spent
@@ -65,32 +69,35 @@ class StreamFilter:
         return output
 
 
-def check_sps(wf: Waveform, sps: float) -> None:
-    if sps < band(wf):
+def check_sps(wf: Waveform, sps: float) -> float:
+    sps = _checks.real("sps", sps, 1, MAX_SPS)
+    if sps < band(require_waveform(wf)):
         raise ValueError(f"sps ({sps:g}) is too low to carry a bandwidth of {band(wf):g}")
     if wf.span is None and band(wf) > wf.rx_oversampling:
         raise ValueError("with span=None this bandwidth aliases in the model; give a span")
+    return sps
 
 
 @functools.lru_cache(maxsize=16)
-def transmit_pulse(wf: Waveform, sps: int) -> PulseFilter:
+def transmit_pulse(wf: Waveform, sps: float) -> PulseFilter:
     """From M_tx to `sps` samples per symbol, keeping the energy that the precoder counts."""
-    check_sps(wf, sps)
-    phases = Fraction(wf.tx_oversampling, sps).denominator
-    return PulseFilter(pulses.raised_cosine, wf, wf.tx_oversampling, sps, phases)
+    return PulseFilter(pulses.raised_cosine, wf, wf.tx_oversampling, sps, sps)
+
+
+@functools.lru_cache(maxsize=16)
+def receive_pulse(wf: Waveform, sps: float) -> PulseFilter:
+    return PulseFilter(pulses.root_raised_cosine, wf, sps, sps, wf.rx_oversampling)
 
 
 def shaping_stream(wf: Waveform, sps: int) -> StreamFilter:
     """A causal pulse shaper: its delay is the pulse's half length."""
-    sps = _checks.integer("sps", sps, 1, MAX_SPS)
-    pulse = transmit_pulse(require_waveform(wf), sps)
-    return StreamFilter(pulse, Fraction(wf.tx_oversampling, sps), -pulse.half)
+    pulse = transmit_pulse(wf, check_sps(wf, _checks.integer("sps", sps, 1)))
+    return StreamFilter(pulse, Fraction(wf.tx_oversampling, int(sps)), -pulse.half)
 
 
-def receive_stream(wf: Waveform, sps: int) -> StreamFilter:
+def receive_stream(wf: Waveform, sps: float) -> StreamFilter:
     """A receive filter to M_rx samples per symbol, which takes the shaper's delay out."""
-    sps = _checks.integer("sps", sps, 1, MAX_SPS)
-    check_sps(require_waveform(wf), sps)
-    step = Fraction(sps, wf.rx_oversampling)
-    pulse = PulseFilter(pulses.root_raised_cosine, wf, sps, sps, step.denominator)
-    return StreamFilter(pulse, step, pulse.half)
+    pulse = receive_pulse(wf, check_sps(wf, sps))
+    return StreamFilter(
+        pulse, Fraction(float(sps)).limit_denominator(2**24) / wf.rx_oversampling, pulse.half
+    )

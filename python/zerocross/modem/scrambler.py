@@ -14,6 +14,10 @@ def scramble(bits: np.ndarray, offset: int = 0) -> np.ndarray:
     return bits ^ (mask[: len(bits)] if len(bits) <= PERIOD else np.resize(mask, len(bits)))
 
 
+def descramble_soft(llrs: np.ndarray, offset: int) -> np.ndarray:
+    return np.where(scramble(np.zeros(len(llrs), np.uint8), offset), -llrs, llrs)
+
+
 @functools.cache
 def _two_periods() -> np.ndarray:
     """s[n] = s[n - 14] ^ s[n - 15], from the start 100101010000000."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .. import _checks
+from ..modem.noise import MAX_DB, complex_normal
 from ..modem.waveform import Waveform, require_waveform, symbol_energy
 
-MAX_DB = 200
 MODELS = ("awgn", "rayleigh", "paper")
 
 # The one fitted constant. Taken literally, the paper's channel is this much stronger than its
@@ -15,12 +15,6 @@ MODELS = ("awgn", "rayleigh", "paper")
 PAPER_FITTED_LOSS_DB = 24.55
 _PAPER_PATH_GAIN = (300 / 1000) ** -3
 _PAPER_SHADOWING_DB = 8
-
-
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    """Circular Gaussian values of unit variance: noise, or a Rayleigh channel."""
-    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(math.sqrt(0.5))
-    return parts.view(np.complex64)[..., 0]
 
 
 def draw_channels(

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..link.modes import get_mode
+from ..link.target import operating_point
 from ..modem.detection import quantize
+from ..modem.noise import complex_normal
 from ..modem.spatial import invert_channels
 from ..modem.stream import from_rails, rails
 from ..modem.waveform import Waveform
-from .channels import complex_normal, draw_channels
-from .schemes import SCHEMES, Scheme
+from .channels import draw_channels
+from .schemes import FRAME_SCHEMES, Packets, Scheme
 
 _MOST_CHANNEL_ENTRIES = 2**20
 
@@ -31,9 +34,16 @@ class Experiment:
     axis: str  # "snr_db" or "esn0_db"
     seed: int
     solver: str
+    packet_bytes: int | None  # None means the paper's frames
+    target_ber: float | None
 
     def make_scheme(self) -> Scheme:
-        return SCHEMES[self.scheme](self.wf, self.solver)
+        if self.packet_bytes is None:
+            return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
+        mode = get_mode(self.wf, self.scheme)
+        if self.target_ber is not None:
+            mode = operating_point(mode, self.target_ber).mode
+        return Packets(mode, self.packet_bytes)
 
     def batch_draws(self, scheme: Scheme) -> int:
         most = _MOST_CHANNEL_ENTRIES // (self.users * self.antennas)

@@ -11,7 +11,7 @@ from typing import Any
 from .. import _checks
 from .._files import StrPath, replacing
 from ..formats.matrix_text import decode
-from .channels import MAX_DB
+from ..modem.noise import MAX_DB
 from .tally import Tally
 
 FORMAT, VERSION = "zerocross-sweep", 1

@@ -8,11 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
+from ..link.modes import MODES, UNMAKEABLE, Mode
 from ..modem import pulses
 from ..modem.detection import detect_bits
 from ..modem.forward_mapping import ForwardMapper
 from ..modem.mapping import map_bits
 from ..modem.model import frame_model, toeplitz
+from ..modem.noise import filtered_noise
 from ..modem.precoder import Precoder
 from ..modem.pulses import root_raised_cosine
 from ..modem.waveform import Waveform, pattern_length, sample_count, symbol_energy
@@ -99,11 +101,38 @@ class Qpsk(_FrameScheme):
         return (signs[..., :-1:2] < 0).reshape(len(signs), -1)
 
 
-SCHEMES: dict[str, Callable[[Waveform, str], Scheme]] = {
+class Packets:
+    """A mode of the packet link, without preamble or pilots. A frame is one packet."""
+
+    def __init__(self, mode: Mode, packet_bytes: int) -> None:
+        self._mode = mode
+        self.bits = 8 * packet_bytes
+        self._signs = mode.signs_for(self.bits)
+        self.symbols = (self._signs - 1) // mode.wf.rx_oversampling
+        self.samples_sent = self.symbols * mode.wf.tx_oversampling + 1
+        self.batch_frames = math.ceil(12_000 / packet_bytes)
+
+    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
+        solved = [self._mode.precode(self._mode.encode(packet, 0)) for packet in bits]
+        # Like a transmitter, which keeps one margin: the energy is right on average.
+        energy = np.mean([self._mode.precoder.energy(samples) for samples, _ in solved])
+        if not math.isfinite(energy):
+            raise ValueError(UNMAKEABLE)
+        return np.array([y for _, y in solved]) / math.sqrt(energy / self.symbols), self._receive
+
+    def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
+        return np.array([filtered_noise(self._mode.wf, rng, self._signs) for _ in range(frames)])
+
+    def _receive(self, signs: np.ndarray) -> np.ndarray:
+        return np.array([self._mode.decode(packet, self.bits, 0) for packet in signs])
+
+
+FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Scheme]] = {
     "zc": ZeroCrossing,
     "forward-mapping": ForwardMapping,
     "qpsk": Qpsk,
 }
+SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES]))
 
 
 @functools.lru_cache(maxsize=8)

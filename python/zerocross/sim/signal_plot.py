@@ -5,8 +5,7 @@ from matplotlib.axes import Axes
 
 from .._files import StrPath
 from ..modem.detection import quantize
-from ..modem.filters import PulseFilter
-from ..modem.pulses import root_raised_cosine
+from ..modem.filters import receive_pulse
 from ..modem.waveform import Waveform, band, reach
 from . import figures
 
@@ -34,8 +33,7 @@ def plot_link(
 def _draw_waveform(axes: Axes, wf: Waveform, sps: int, received: np.ndarray) -> None:
     rate, symbols = _POINTS_PER_SIGN * wf.rx_oversampling, min(wf.symbols, 30)
     time = np.arange(symbols * rate + 1) / rate
-    pulse = PulseFilter(root_raised_cosine, wf, sps, sps, rate)
-    y = pulse.at(received, reach(wf) * sps, sps / rate, len(time)).real
+    y = receive_pulse(wf, sps).at(received, (reach(wf) + time) * sps).real
     crossings = time[np.flatnonzero(np.diff(quantize(y)))] + 0.5 / rate
     instants, samples = time[::_POINTS_PER_SIGN], y[::_POINTS_PER_SIGN]
     height = np.abs(y).max()

@@ -17,14 +17,18 @@ from threadpoolctl import threadpool_limits
 from .. import _checks, _files
 from .._files import StrPath
 from ..formats.channel_file import read_channel
+from ..link.burst import MAX_PAYLOAD
+from ..link.modes import MODES, get_mode
+from ..link.target import operating_point
+from ..modem.noise import MAX_DB
 from ..modem.solvers import SOLVERS
 from ..modem.spatial import check_array_size, zero_forcing
 from ..modem.waveform import Waveform, require_waveform
-from .channels import MAX_DB, MODELS
+from .channels import MODELS
 from .experiment import Experiment
 from .results import MAX_POINTS, Sweep
 from .runner import Limits, Runner
-from .schemes import SCHEMES
+from .schemes import FRAME_SCHEMES, SCHEMES
 
 _REPORT_SECONDS = 0.25
 
@@ -36,6 +40,8 @@ def ber_sweep(
     channel: StrPath | ArrayLike = "awgn",
     snr_db: ArrayLike | None = None,
     esn0_db: ArrayLike | None = None,
+    target_ber: float | None = None,
+    packet_bytes: int | None = None,
     users: int | None = None,
     antennas: int | None = None,
     estimate_error_db: float | None = None,
@@ -54,6 +60,10 @@ def ber_sweep(
 
     Args:
         wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel.
+        scheme: "zc", "zc-shaped", "zc-coded", "forward-mapping" or "qpsk".
+        target_ber: instead of levels, measures at the least Es/N0 that should meet this rate.
+        packet_bytes: makes each frame a seamless packet. Only "zc" can do without: for the other
+            modes, and with `target_ber`, the default is 1500.
         channel: "awgn", "rayleigh", "paper", a channel file, a matrix or a stack of matrices.
         users, antennas: by default 1 and 1 for "awgn", and 5 and 50 for the fading models.
         estimate_error_db: the power of the error in the transmitter's H, relative to H.
@@ -64,15 +74,24 @@ def ber_sweep(
         out: a .json or .csv file that is kept up to date, and resumed if it exists.
         progress: called with the result so far, a few times a second and at any ending.
     """
-    axis, levels = _levels(snr_db, esn0_db)
     model, users, antennas = _channel_model(channel, users, antennas)
     if wf is None:
-        wf = Waveform(span=None) if isinstance(model, str) and model == "paper" else Waveform()
+        on_paper = isinstance(model, str) and model == "paper"
+        wf = Waveform(span=default_span(on_paper, scheme, packet_bytes or target_ber))
+    _checks.choice("scheme", scheme, SCHEMES)
+    if packet_bytes is not None or target_ber is not None or scheme not in FRAME_SCHEMES:
+        packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
+    if target_ber is not None:
+        if snr_db is not None or esn0_db is not None:
+            raise ValueError("target_ber chooses the level itself; give no snr_db or esn0_db")
+        esn0_db = round(operating_point(get_mode(wf, scheme), target_ber).esn0_db, 2)
+        target_ber = float(target_ber)
+    axis, levels = _levels(snr_db, esn0_db)
     if estimate_error_db is not None:
         estimate_error_db = _checks.real("estimate_error_db", estimate_error_db, -MAX_DB, MAX_DB)
     experiment = Experiment(
         require_waveform(wf),
-        _checks.choice("scheme", scheme, SCHEMES),
+        scheme,
         model,
         users,
         antennas,
@@ -80,6 +99,8 @@ def ber_sweep(
         axis,
         _checks.integer("seed", seed, 0),
         _checks.choice("solver", solver, SOLVERS),
+        packet_bytes,
+        target_ber,
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
@@ -105,6 +126,20 @@ def ber_sweep(
         finally:
             report()
     return runner.result()
+
+
+def default_span(on_paper_channel: bool, scheme: str, in_packets: object) -> int | None:
+    """The paper's channel comes with its exact pulses, which only frames can use."""
+    return (
+        None if on_paper_channel and scheme in FRAME_SCHEMES and not in_packets else Waveform.span
+    )
+
+
+def _packet_bytes(wf: Waveform, scheme: str, solver: str, given: int | None) -> int:
+    get_mode(wf, _checks.choice("the scheme of a packet sweep", scheme, MODES))
+    if solver != "native":
+        raise ValueError(f"packets are precoded by the native solver only, not by {solver}")
+    return _checks.integer("packet_bytes", 1500 if given is None else given, 1, MAX_PAYLOAD)
 
 
 def _levels(snr_db: ArrayLike | None, esn0_db: ArrayLike | None) -> tuple[str, list[float]]:

@@ -1,0 +1,87 @@
+id: zerocross_base_station
+label: Zero-Crossing Base Station
+category: '[Zero Crossing]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: users
+  label: Users
+  dtype: int
+  default: '2'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '2'
+- id: sps
+  label: Samples per Symbol
+  dtype: real
+  default: '4'
+- id: mode
+  label: Mode
+  dtype: string
+  default: zc
+  options: [zc, zc-shaped, zc-coded]
+  option_labels: [zc, zc-shaped, zc-coded]
+- id: target_ber
+  label: Target BER
+  dtype: raw
+  default: None
+  hide: part
+- id: sample_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: part
+- id: start_time
+  label: Start Time (s)
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- id: pdus
+  domain: message
+  multiplicity: ${ users }
+  optional: true
+- id: reports
+  domain: message
+
+outputs:
+- label: ant
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(wf, zerocross.Waveform) }
+- ${ wf.span is not None }
+- ${ 2 <= sps <= 1024 }
+- ${ wf.rx_oversampling >= 2 }
+- ${ 1 <= users <= min(antennas, 64) }
+- ${ antennas <= 128 }
+- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
+- ${ start_time is None or sample_rate is not None }
+
+templates:
+  imports: from gnuradio import zerocross
+  make: >-
+    zerocross.base_station(${wf}, ${users}, ${antennas}, ${sps}, mode=${mode},
+    target_ber=${target_ber}, sample_rate=${sample_rate}, start_time=${start_time})
+
+documentation: |-
+  Serves Sign-Only Users. It sounds the channel in every slot, learns it from the users'
+  reports, and sends each user's PDUs zero-forced, pre-rotated and pre-delayed, until they are
+  acknowledged. Connect every user's reports port to this block, directly or over ZeroMQ.
+
+  Output 0 marks each slot with tx_sob and tx_eob. For a radio, give the Sample Rate and a Start
+  Time on the radio's clock; every slot then has a tx_time. The status port tells of bad
+  reports, silent users, and users rescheduled because the channel is nearly singular.
+
+file_format: 1

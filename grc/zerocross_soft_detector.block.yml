@@ -1,0 +1,42 @@
+id: zerocross_soft_detector
+label: Zero-Crossing Soft Detector
+category: '[Zero Crossing]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: esn0_db
+  label: Es/N0 (dB)
+  dtype: real
+  default: '16'
+- id: scramble
+  label: Scramble
+  dtype: bool
+  default: 'True'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ isinstance(wf, zerocross.Waveform) }
+
+templates:
+  imports: from gnuradio import zerocross
+  make: zerocross.soft_detector(${wf}, ${esn0_db}, scramble=${scramble})
+  callbacks:
+  - set_esn0_db(${esn0_db})
+
+documentation: |-
+  Like the detector, but gives a float for each bit: ln(P(1) / P(0)), as the decoders of gr-fec
+  take it. The ratios come from the signs alone, and are calibrated for the given Es/N0.
+
+file_format: 1

@@ -1,0 +1,69 @@
+id: zerocross_transmitter
+label: Zero-Crossing Transmitter
+category: '[Zero Crossing]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: waveform
+- id: sps
+  label: Samples per Symbol
+  dtype: real
+  default: '4'
+- id: mode
+  label: Mode
+  dtype: string
+  default: zc
+  options: [zc, zc-shaped, zc-coded]
+  option_labels: [zc, zc-shaped, zc-coded]
+- id: length_tag
+  label: Length Tag
+  dtype: string
+  default: ''
+  hide: part
+- id: target_ber
+  label: Target BER
+  dtype: raw
+  default: None
+  hide: part
+- id: noise_voltage
+  label: Noise Voltage
+  dtype: raw
+  default: None
+  hide: ${ 'all' if target_ber is None else 'part' }
+
+inputs:
+- id: pdus
+  domain: message
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(wf, zerocross.Waveform) }
+- ${ wf.span is not None }
+- ${ 2 <= sps <= 1024 }
+- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
+- ${ target_ber is None or noise_voltage > 0 }
+
+templates:
+  imports: from gnuradio import zerocross
+  make: >-
+    zerocross.transmitter(${wf}, ${sps}, mode=${mode}, length_tag=${length_tag},
+    target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage})
+
+documentation: |-
+  Sends each PDU, of up to 8,192 bytes, as one burst with a peak under 0.7. There is no output
+  between bursts.
+
+  Bursts are marked with tx_sob and tx_eob, as a USRP Sink with an empty TSB tag name expects.
+  For a Soapy sink, give a Length Tag instead; it is then the only mark.
+
+  zc is the paper's mapping, zc-shaped needs less energy at 94% of its rate, and zc-coded adds a
+  convolutional code of rate 3/4. With a Target BER, bursts get the least power that meets it,
+  given the receiver's Noise Voltage as it would measure at this block's output.
+
+file_format: 1

@@ -1,0 +1,53 @@
+"""The tags with which radios mark bursts and lost samples."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ._base import Block
+
+
+class BurstSource(Block):
+    """A source of whole bursts: each is finished before any of it leaves."""
+
+    def tag_burst(
+        self,
+        offset: int,
+        length: int,
+        length_tag: str = "",
+        time: tuple[float, float] | None = None,
+    ) -> None:
+        """On output 0 alone, as only its tags are read. gr-uhd forbids using both kinds of mark.
+
+        `time` is a start time and the seconds since.
+        """
+        if length_tag:
+            self.tag(offset, length_tag, pmt.from_long(length))
+        else:
+            self.tag(offset, "tx_sob", pmt.PMT_T)
+            self.tag(offset + length - 1, "tx_eob", pmt.PMT_T)
+        if time is not None:
+            # Kept apart, as one double cannot hold a date to a fraction of a sample.
+            extra, fraction = divmod(time[0] % 1 + time[1], 1)
+            seconds = time[0] // 1 + extra
+            stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction))
+            self.tag(offset, "tx_time", stamp)
+
+
+class RadioListener(Block):
+    """A block behind a radio, which tags the first sample after an overflow with `rx_time`."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._gaps: list[int] = []
+
+    def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
+        if key == "rx_time":
+            self._gaps.append(offset - self.taken)
+
+    def with_gaps(self, samples: np.ndarray) -> list[np.ndarray | None]:
+        """This call's input in pieces, with None wherever samples were lost."""
+        pieces = [item for piece in np.split(samples, sorted(self._gaps)) for item in (None, piece)]
+        self._gaps.clear()
+        return pieces[1:]

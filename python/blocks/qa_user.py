@@ -1,0 +1,27 @@
+import numpy as np
+from gnuradio import blocks, gr, zerocross
+
+from flowgraphs import Mailbox, source_of
+from support import downlink, payloads, waveform
+from zerocross.link.slot import Report
+from zerocross.link.user import UserLogic
+from zerocross.sim.radios import Offsets
+
+
+def test_decisions_depend_on_the_signs_alone():
+    sent, wf = payloads(3, 200), waveform()
+    # This radio's instants are the block's own, so the block can take its place.
+    link = downlink(np.array([[1, 1j]]), 30, [sent], offsets=[Offsets(0, 0, 0, 0)])
+    arriving = np.concatenate([[1, 1j] @ link.step()[0].samples for _ in range(16)])
+
+    top, user, signs = gr.top_block(), zerocross.user(wf, 0, 2), blocks.vector_sink_c()
+    top.connect(source_of(arriving * 1e-3), user, signs)
+    packets, reports = Mailbox(top, user, "pdus"), Mailbox(top, user, "reports")
+    top.run(1234)
+    assert packets.payloads() == sent
+    assert set(signs.data()) == {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j}
+
+    again = UserLogic(wf, 0, 2).push(np.array(signs.data()))
+    assert [found.pack() for found in again if isinstance(found, Report)] == reports.payloads()
+    assert [found.payload for found in again if not isinstance(found, Report)] == sent
+    assert user.counts() == {"packets": 3, "failed": 0, "reports": len(reports)}

@@ -1,0 +1,39 @@
+"""Draw rate against required Eb/N0 for every mode, beside QPSK and forward mapping."""
+
+import argparse
+import sys
+from typing import Any
+
+from ..sim import modes_figure
+from . import common, sweeps
+
+_HEADING = f"{'':28}bits/symbol  Eb/N0 at 1e-4 (95%)    Es/N0 at 1% packet errors"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    sweeps.add_figure_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    folder, rows = common.make_folder(args.out), []
+    with sweeps.run_options(args) as where:
+        for entry in modes_figure.ENTRIES:
+            print(entry, file=sys.stderr)
+            out = folder / f"{entry.kind.replace(',', '').replace(' ', '_')}_{entry.rx}.json"
+            effort = 0.1 if args.quick else 1.0
+            sweep = modes_figure.measure(
+                entry, effort, out=out, progress=sweeps.LiveTable(), **where
+            )
+            rows.append(modes_figure.summarise(entry, sweep))
+    modes_figure.draw(rows, folder / f"rate_vs_ebn0.{args.format}")
+    common.show(args, {"modes": rows}, "\n".join([_HEADING, *map(_line, rows)]))
+    return common.DONE
+
+
+def _line(row: dict[str, Any]) -> str:
+    need, low, high, packets = (
+        "-" if row[name] is None else f"{row[name]:.2f}"
+        for name in ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "packet_esn0_db")
+    )
+    detail = f"{low}..{high}" if row["target_result"] is None else f"BER {row['target_result']:.1e}"
+    return f"{row['scheme']:28}{row['bits_per_symbol']:11.3f}  {f'{need} ({detail})':23}{packets}"

@@ -1,0 +1,60 @@
+"""Samples over ZeroMQ, as GNU Radio's PUSH sink and PULL source carry them without tags."""
+
+import contextlib
+import errno
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .iq import SampleFormat
+
+_MAX_MESSAGE_BYTES = 2**26
+_QUEUED_MESSAGES = 16
+_POLL_MS = 100
+
+
+def send(
+    address: str, bursts: Iterable[np.ndarray], sample_format: SampleFormat, timeout: float
+) -> None:
+    """Binds, and waits up to `timeout` seconds whenever no receiver takes the samples."""
+    zmq = _checks.optional("zmq", "zmq")
+    with _socket(zmq.PUSH, address) as socket:
+        socket.setsockopt(zmq.SNDTIMEO, round(1000 * timeout))
+        try:
+            for burst in bursts:
+                socket.send(sample_format.encode(burst))
+        except zmq.Again:
+            message = f"no receiver took samples from {address} for {timeout:g} s"
+            raise TimeoutError(errno.ETIMEDOUT, message) from None
+        socket.setsockopt(zmq.LINGER, round(1000 * timeout))
+
+
+@contextlib.contextmanager
+def receive(address: str, sample_format: SampleFormat) -> Iterator[Iterator[np.ndarray]]:
+    """Connects, and streams for ever. Empty pieces come while it is quiet."""
+
+    def pieces(socket: Any) -> Iterator[np.ndarray]:
+        spare = b""
+        while True:
+            data = spare + (socket.recv() if socket.poll(_POLL_MS) else b"")
+            spare = data[len(data) - len(data) % sample_format.sample_bytes :]
+            yield sample_format.decode(data)
+
+    with _socket(_checks.optional("zmq", "zmq").PULL, address) as socket:
+        yield pieces(socket)
+
+
+@contextlib.contextmanager
+def _socket(kind: int, address: str) -> Iterator[Any]:
+    zmq = _checks.optional("zmq", "zmq")
+    with zmq.Context() as context, context.socket(kind) as socket:
+        socket.set_hwm(_QUEUED_MESSAGES)
+        socket.setsockopt(zmq.LINGER, 0)
+        socket.setsockopt(zmq.MAXMSGSIZE, _MAX_MESSAGE_BYTES)
+        try:
+            (socket.bind if kind == zmq.PUSH else socket.connect)(address)
+        except zmq.ZMQError as error:
+            raise ValueError(f"cannot use {address} (try tcp://127.0.0.1:5555): {error}") from None
+        yield socket

@@ -1,0 +1,1 @@
+"""Packets on air: modes, coding, the burst format, synchronisation and channel sounding."""

@@ -1,0 +1,219 @@
+"""The transmitter that does a sign-only user's synchronisation for it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..modem.filters import PulseFilter, check_sps, transmit_pulse
+from ..modem.pulses import root_raised_cosine
+from ..modem.seamless import EDGE
+from ..modem.spatial import check_array_size, zero_forcing
+from ..modem.waveform import Waveform, reach
+from . import burst, slot, sounding
+from .modes import get_mode
+from .outbox import Outbox
+from .target import operating_point
+from .tracking import UserTrack
+from .transmitter import RMS, peak_scale, precode_burst
+
+_REMEMBERED_SLOTS = 64
+_MOST_NULLING_LOSS = 10 ** (20 / 10)
+_CATCH_UP_SLOTS = 2
+
+Event = dict[str, Any]
+
+
+def describe(event: Event) -> str:
+    user = f"user {event['user']} " if "user" in event else ""
+    return f"{user}{event['event']}: {event['reason']}"
+
+
+class Slot(NamedTuple):
+    samples: np.ndarray  # (antennas, n)
+    start: int  # the time of the first, in samples
+    sent: dict[int, int]  # the sequence number of each user's burst
+
+
+class _Sent(NamedTuple):
+    sync_time: float
+    amplitude: float  # of a broadcast symbol
+
+
+class BaseStation:
+    """Makes slots one after another, and learns the channel from the users' reports alone.
+
+    Times are in symbols on our own clock. What is worth telling is appended to `events`.
+    """
+
+    def __init__(
+        self,
+        wf: Waveform,
+        users: int,
+        antennas: int,
+        sps: float,
+        mode: str = "zc",
+        target_ber: float | None = None,
+    ) -> None:
+        burst.check_waveform(wf)
+        self._antennas = _checks.integer("antennas", antennas, 1, slot.MAX_ANTENNAS)
+        check_array_size(_checks.integer("users", users, 1, slot.MAX_USERS), antennas)
+        if wf.rx_oversampling < 2:
+            raise ValueError("sounding from signs needs rx_oversampling of 2 or more")
+        self._wf, self._sps, self._name = wf, check_sps(wf, sps), mode
+        self._mode, self._sigma = get_mode(wf, mode), 0.0
+        if target_ber is not None:
+            self._mode, self._sigma = operating_point(self._mode, target_ber)
+        self._pilot_pulse = PulseFilter(root_raised_cosine, wf, 1, self._sps, self._sps)
+        # Per symbol, over all antennas. It does not change with the number of users served.
+        self.energy = RMS**2 * self._sps * max(self._antennas / 3, 1)
+        self.outboxes = [Outbox() for _ in range(int(users))]
+        self.events: list[Event] = []
+        self.tracks: dict[int, UserTrack] = {}
+        self._last_heard: dict[int, int] = {}
+        self._states: dict[int, str] = {}
+        self._turns = list(range(int(users)))
+        self._slots: dict[int, _Sent] = {}
+        self._number = self._time = self._catching_up = 0
+
+    def send(self, user: int, payload: bytes) -> None:
+        _checks.integer("the payload's length in bytes", len(payload), 0, burst.MAX_PAYLOAD)
+        self.outboxes[user].add(payload)
+
+    def hear(self, message: bytes) -> None:
+        """Takes a report. A bad one is noted in `events` and changes nothing."""
+        try:
+            self._hear(slot.Report.unpack(message))
+        except ValueError as error:
+            self.events.append({"event": "bad_report", "reason": str(error)})
+
+    def next_slot(self, idle_samples: int = 0) -> Slot:
+        """The next slot, which starts `idle_samples` after the last one ended."""
+        start, lead = self._time + idle_samples, reach(self._wf)
+        sync_time = start / self._sps + lead
+        packets = self._schedule(sync_time)
+        precoded = {
+            user: precode_burst(self._mode, self._name, payload, sequence, user + 1)
+            for user, (sequence, payload) in packets.items()
+        }
+        longest = max(map(len, precoded.values()), default=0) / self._wf.tx_oversampling
+        # The spare symbols leave room for each user's delay and clock offset.
+        symbols = 2 * lead + slot.burst_time(self._antennas) - EDGE + longest * 1.001 + 2
+        times = np.arange(math.ceil(symbols * self._sps)) / self._sps - lead
+
+        amplitude = math.sqrt(self.energy / self._antennas)
+        samples = np.zeros((self._antennas, len(times)), np.complex64)
+        if precoded:
+            streams = [
+                self._aligned(self.tracks[u], p, sync_time, times) for u, p in precoded.items()
+            ]
+            samples += self._mixer(list(precoded)) @ np.array(streams, np.complex64)
+        head = times[times < slot.burst_time(self._antennas) + lead]
+        for row, sent in zip(
+            samples, sounding.broadcast(self._number, self._antennas), strict=True
+        ):
+            row[: len(head)] += self._pilot_pulse.at(amplitude * sent, head)
+        scale = peak_scale(samples)
+
+        for user, (sequence, _) in packets.items():
+            self.outboxes[user].sent(sequence, self._number)
+        self._slots[self._number] = _Sent(sync_time, amplitude * scale)
+        self._slots.pop(self._number - _REMEMBERED_SLOTS, None)
+        self._number, self._time = self._number + 1, start + len(times)
+        return Slot(samples * scale, start, {user: packet[0] for user, packet in packets.items()})
+
+    def _hear(self, report: slot.Report) -> None:
+        rx, pilots = self._wf.rx_oversampling, slot.pilot_symbols(self._antennas)
+        if report.user >= len(self.outboxes):
+            raise ValueError(f"there is no user {report.user}")
+        if (report.rx_oversampling, report.signs.shape[1]) != (rx, pilots * rx):
+            raise ValueError(f"user {report.user} is set for other antennas or rx_oversampling")
+        track, last = self.tracks.get(report.user), self._last_heard.get(report.user, -1)
+        # The user cannot tell which slot it saw, but no two slots have the same pilots.
+        numbers = sorted(self._slots, key=lambda number: (number <= last, abs(number - last)))
+        for number in numbers:
+            sent = sounding.broadcast(number, self._antennas)
+            found = sounding.estimate(
+                sent, report.signs, self._wf, track.clock.rate if track else 0
+            )
+            if found:
+                break
+        else:
+            raise ValueError(f"the signs from user {report.user} match no recent slot")
+        self.outboxes[report.user].acknowledge(report.received, number)
+        if number <= last:
+            return
+        self._last_heard[report.user] = number
+        time = self._slots[number].sync_time + slot.SYNC.size + pilots / 2
+        clock_ahead = report.position / rx + pilots / 2 - found.lateness.value - time
+        found = found._replace(row=found.row / self._slots[number].amplitude)
+        if track is None:
+            self.tracks[report.user] = UserTrack(time, found, clock_ahead)
+        elif track.update(time, found, clock_ahead):
+            self.note(report.user, "changed", "its channel has jumped, and is being learnt anew")
+
+    def _schedule(self, sync_time: float) -> dict[int, tuple[int, bytes]]:
+        """Who gets which packet. Those who were served go to the back of the line."""
+        if self._catching_up:
+            self._catching_up -= 1
+            return {}
+        packets: dict[int, tuple[int, bytes]] = {}
+        lagging = False
+        for user in self._turns:
+            packet = self.outboxes[user].peek()
+            if not self.outboxes[user]:
+                continue
+            if self._number - self._last_heard.get(user, 0) > _REMEMBERED_SLOTS:
+                self.note(user, "silent", "it has stopped reporting")
+            elif packet is None or user not in self.tracks:
+                continue
+            elif not self._ready(user, len(packet[1]), sync_time):
+                lagging = True
+            elif not self._separable([*packets, user]):
+                self.note(user, "rescheduled", "the channel is nearly singular with it included")
+            else:
+                self.note(user, "served", "")
+                packets[user] = packet
+        # Short slots, close together, settle the whole turns of phase that long ones leave open.
+        self._catching_up = _CATCH_UP_SLOTS if lagging and packets else 0
+        self._turns.sort(key=lambda user: user in packets)
+        return packets
+
+    def _ready(self, user: int, length: int, sync_time: float) -> bool:
+        rx = self._wf.rx_oversampling
+        signs = burst.layout_of(burst.Header(self._name, rx, length, 0), self._wf).signs
+        end = sync_time + slot.burst_time(self._antennas) + signs / rx
+        return self.tracks[user].ready(end, self._mode.rms)
+
+    def _separable(self, users: list[int]) -> bool:
+        rows = np.array([self.tracks[user].row for user in users])
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        gram = rows @ rows.conj().T + 1e-9 * np.eye(len(rows))
+        return bool(np.linalg.inv(gram).diagonal().real.max() < _MOST_NULLING_LOSS)
+
+    def note(self, user: int, state: str, reason: str) -> None:
+        """Tells of a trouble when it starts, and not again until the user has been served."""
+        if state not in ("served", self._states.get(user)):
+            self.events.append({"event": state, "user": user, "reason": reason})
+        self._states[user] = state
+
+    def _mixer(self, users: list[int]) -> np.ndarray:
+        matrix, beta = zero_forcing([self.tracks[user].row for user in users])
+        margin = math.sqrt(self.energy / len(users) / self._mode.symbol_energy)
+        if self._sigma:  # the rows are in units of each user's noise, so beta is too
+            margin = min(margin, 1 / (self._sigma * beta))
+        return (matrix * margin).astype(np.complex64)
+
+    def _aligned(
+        self, track: UserTrack, precoded: np.ndarray, sync_time: float, times: np.ndarray
+    ) -> np.ndarray:
+        """A burst delayed and stretched onto the user's instants, and turned against its phase."""
+        wf, first = self._wf, slot.burst_time(self._antennas)
+        reading = sync_time + first + track.clock.at(sync_time + first)
+        past_instant = math.remainder(reading, 1 / wf.rx_oversampling)
+        burst_times = (times - first) * (1 + track.clock.rate) + past_instant
+        shaped = transmit_pulse(wf, self._sps).at(
+            precoded, (burst_times + EDGE) * wf.tx_oversampling
+        )
+        return shaped * np.exp(-1j * (track.phase.at(sync_time) + track.phase.rate * times))

@@ -1,0 +1,157 @@
+"""The burst format, version 1, as docs/bursts.md describes it. Both kinds of receiver end here."""
+
+import binascii
+import dataclasses
+import functools
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from ..modem.scrambler import scramble
+from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
+from .modes import MODES, Mode, get_mode
+
+VERSION = 1
+MAX_PAYLOAD = 8192
+SEEDS = 16
+
+
+def _signs(text: str) -> np.ndarray:
+    return np.array([1 if sign == "+" else -1 for sign in text], np.int8)
+
+
+WORD = _signs("+++----+-+-++--+")
+COVER = _signs("+++-")
+PREAMBLE = np.kron(COVER, WORD)
+PILOT = _signs("+--++--+")
+HEADER_SYMBOLS = 48
+HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS
+_SEGMENT_SYMBOLS = 256
+_FIELDS = struct.Struct(">BBBBHI")
+_CRC_BYTES = 4
+
+
+class Unsupported(ValueError):
+    """A sound header that this release cannot follow."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Header:
+    mode: str
+    rx_oversampling: int
+    length: int
+    sequence: int
+    address: int = 0
+    seed: int = 0
+
+    def fields(self) -> bytes:
+        packed = self.rx_oversampling << 4 | self.seed
+        mode = list(MODES).index(self.mode)
+        return _FIELDS.pack(VERSION, mode, packed, self.address, self.length, self.sequence)
+
+    def signs(self) -> np.ndarray:
+        """(2, HEAD_SYMBOLS): the preamble and this header, one sign per symbol and rail."""
+        data = self.fields() + _header_crc(self.fields())
+        bits = scramble(np.unpackbits(np.frombuffer(data, np.uint8)))
+        return np.hstack([[PREAMBLE, PREAMBLE], 1 - 2 * bits.view(np.int8).reshape(-1, 2).T])
+
+    @property
+    def bits(self) -> int:
+        return 8 * (self.length + _CRC_BYTES)
+
+    @property
+    def scrambler_offset(self) -> int:
+        return 7919 * (self.sequence + 256 * self.address) + 2053 * self.seed
+
+
+class Layout(NamedTuple):
+    """Where things are in a burst, whose first preamble symbol is at time 0."""
+
+    signs: int  # in all, at M_rx per symbol
+    payload: np.ndarray  # the indices of the pattern's signs
+    known: np.ndarray  # (groups, 8): the times of the preamble, header and pilot symbols
+
+
+class Decoded(NamedTuple):
+    header: Header
+    payload: bytes
+    intact: bool
+
+
+def check_waveform(wf: Waveform) -> None:
+    get_mode(wf, "zc")
+    if band(wf) < 1:
+        raise ValueError("a burst's preamble needs a bandwidth of one symbol rate or more")
+
+
+def mode_of(header: Header, wf: Waveform) -> Mode:
+    """The mode that decodes a burst. Only its pulses come from `wf`."""
+    if header.rx_oversampling != wf.rx_oversampling:
+        rx = header.rx_oversampling
+        wf = dataclasses.replace(wf, symbols=2, rx_oversampling=rx, tx_oversampling=rx)
+    return get_mode(wf, header.mode)
+
+
+def layout_of(header: Header, wf: Waveform) -> Layout:
+    return _layout(mode_of(header, wf).signs_for(header.bits), header.rx_oversampling)
+
+
+def known_signs(header: Header, layout: Layout) -> np.ndarray:
+    """(2, symbols): the signs at `layout.known`."""
+    pilots = np.tile(PILOT, (2, len(layout.known) - HEAD_SYMBOLS // len(PILOT)))
+    return np.hstack([header.signs(), pilots])
+
+
+def payload_bits(header: Header, payload: bytes) -> np.ndarray:
+    return np.unpackbits(np.frombuffer(payload + _payload_crc(header, payload), np.uint8))
+
+
+def read_header(signs: np.ndarray) -> Header | None:
+    """From (2, HEAD_SYMBOLS) signs, one per symbol. None if its CRC fails."""
+    bits = (signs[:, len(PREAMBLE) :].T < 0).ravel().view(np.uint8)
+    data = np.packbits(scramble(bits)).tobytes()
+    if _header_crc(data[:-2]) != data[-2:]:
+        return None
+    version, mode, packed, address, length, sequence = _FIELDS.unpack(data[:-2])
+    rx, seed = divmod(packed, SEEDS)
+    if version != VERSION or mode >= len(MODES):
+        raise Unsupported(f"burst version {version}, mode {mode} needs a later release")
+    if length > MAX_PAYLOAD or not 1 <= rx <= MAX_OVERSAMPLING:
+        raise Unsupported(f"a header claims {length} bytes at {rx} signs per symbol")
+    return Header(list(MODES)[mode], rx, length, sequence, address, seed)
+
+
+def decode(signs: np.ndarray, rx_oversampling: int, wf: Waveform) -> Decoded | None:
+    """Reads a burst from its (2, n) signs and nothing else. None if there is no whole burst."""
+    head = signs[:, : HEAD_SYMBOLS * rx_oversampling : rx_oversampling]
+    header = read_header(head) if head.shape[1] == HEAD_SYMBOLS else None
+    if header is None or header.rx_oversampling != rx_oversampling:
+        return None
+    layout = layout_of(header, wf)
+    if signs.shape[1] < layout.signs:
+        return None
+    pattern = signs.take(layout.payload, axis=1)
+    bits = mode_of(header, wf).decode(pattern, header.bits, header.scrambler_offset)
+    data = np.packbits(bits).tobytes()
+    payload = data[:-_CRC_BYTES]
+    return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(pattern_signs: int, rx: int) -> Layout:
+    index, pause = np.arange(pattern_signs), len(PILOT) + 1
+    payload = index + rx * (HEAD_SYMBOLS + pause * (index // (_SEGMENT_SYMBOLS * rx)))
+    last_of_segments = np.append(payload[:-1][np.diff(payload) > 1], payload[-1])
+    starts = np.append(np.arange(0, HEAD_SYMBOLS, len(PILOT)), last_of_segments // rx + 2)
+    known = starts[:, None] + np.arange(len(PILOT))
+    return Layout(int(known[-1, -1]) * rx + 1, payload, known)
+
+
+def _header_crc(fields: bytes) -> bytes:
+    return binascii.crc_hqx(fields, 0xFFFF).to_bytes(2, "big")
+
+
+def _payload_crc(header: Header, payload: bytes) -> bytes:
+    return zlib.crc32(header.fields() + payload).to_bytes(_CRC_BYTES, "big")

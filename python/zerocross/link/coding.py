@@ -1,0 +1,76 @@
+"""The K = 7 convolutional code (133, 171), punctured to rate 3/4 as in IEEE 802.11.
+
+Phil Karn's libfec decodes it. So does gr-fec's CC decoder, with polynomials [109, 79].
+"""
+
+import ctypes
+import functools
+import threading
+
+import numpy as np
+
+POLYNOMIALS = (109, 79)
+TAIL = 6
+PUNCTURING = np.array([1, 1, 1, 0, 0, 1], bool)
+_INTERLEAVER_COLUMNS = 97
+_STEPS_PER_LLR = 12  # libfec takes bytes: 0 is a sure zero, 255 a sure one
+
+_setup = threading.Lock()  # libfec fills its tables on first use
+
+
+def coded_length(bits: int) -> int:
+    return int(np.count_nonzero(_kept(bits)))
+
+
+def encode(bits: np.ndarray) -> np.ndarray:
+    """Encodes, terminates, punctures and interleaves."""
+    taps = [[polynomial >> i & 1 for i in range(TAIL + 1)] for polynomial in POLYNOMIALS]
+    both = np.stack([np.convolve(bits, np.uint8(row)) & 1 for row in taps], axis=1).ravel()
+    punctured = both[_kept(len(bits))]
+    return punctured[_interleaver(len(punctured))]
+
+
+def depuncture(llrs: np.ndarray, bits: int) -> np.ndarray:
+    """Undoes the interleaver, and puts zeros where bits were left out."""
+    full = np.zeros(2 * (bits + TAIL), np.float32)
+    full[np.flatnonzero(_kept(bits))[_interleaver(len(llrs))]] = llrs
+    return full
+
+
+def decode(llrs: np.ndarray, bits: int) -> np.ndarray:
+    """The likeliest `bits` bits, given ln(P(1) / P(0)) for each bit that `encode` gave."""
+    soft = np.clip(128 + _STEPS_PER_LLR * depuncture(llrs, bits), 0, 255).astype(np.uint8)
+    decoded = np.zeros(bits // 8 + 1, np.uint8)
+    fec = library()
+    with _setup:
+        decoder = ctypes.c_void_p(fec.create_viterbi27(bits))
+    if not decoder:
+        raise MemoryError("libfec could not make a decoder")
+    try:
+        fec.init_viterbi27(decoder, 0)
+        fec.update_viterbi27_blk(decoder, soft.ctypes, bits + TAIL)
+        fec.chainback_viterbi27(decoder, decoded.ctypes, bits, 0)
+    finally:
+        fec.delete_viterbi27(decoder)
+    return np.unpackbits(decoded)[:bits]
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    try:
+        fec = ctypes.CDLL("libfec.so.0")
+    except OSError as error:
+        raise ImportError(f"decoding zc-coded needs libfec (Debian: libfec0): {error}") from None
+    fec.create_viterbi27.restype = ctypes.c_void_p
+    return fec
+
+
+def _kept(bits: int) -> np.ndarray:
+    count = 2 * (bits + TAIL)
+    return np.tile(PUNCTURING, count // len(PUNCTURING) + 1)[:count]
+
+
+@functools.lru_cache(maxsize=8)
+def _interleaver(count: int) -> np.ndarray:
+    """Written in rows and read in columns, which parts the bits that one wrong sign spoils."""
+    return np.argsort(np.arange(count) % _INTERLEAVER_COLUMNS, kind="stable")

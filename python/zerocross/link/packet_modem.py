@@ -1,0 +1,58 @@
+"""The modes for users of the library: a packet's bits to samples, and signs back to bits."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..modem.stream import rails
+from ..modem.waveform import Waveform
+from .modes import UNMAKEABLE
+from .target import mode_and_margin
+
+MAX_BITS = 2**24
+
+
+class PacketModem:
+    """Precodes a packet of any length seamlessly, without preamble or pilots.
+
+    Args:
+        mode: "zc", "zc-shaped" or "zc-coded".
+        target_ber: if given, packets get the least energy that meets this error rate in noise
+            of `noise_voltage` (the RMS of a complex sample). Otherwise Es is 1, on average.
+    """
+
+    def __init__(
+        self,
+        wf: Waveform,
+        mode: str = "zc",
+        *,
+        target_ber: float | None = None,
+        noise_voltage: float | None = None,
+    ) -> None:
+        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
+        self._margin = margin or 1 / math.sqrt(self._mode.symbol_energy)
+
+    def modulate(self, bits: ArrayLike) -> np.ndarray:
+        """Complex samples at M_tx per symbol. They start 8 symbols before the first sign."""
+        data = np.ravel(bits)
+        _checks.integer("the number of bits", len(data), 1, MAX_BITS)
+        targets = self._mode.encode(
+            _checks.rows_of("bits", data, len(data), (0, 1)).view(np.uint8), 0
+        )
+        samples, received = self._mode.precode(targets)
+        if not self._mode.achieves(received, targets):
+            raise ValueError(UNMAKEABLE)
+        return samples * np.float32(self._margin)
+
+    def received(self, samples: ArrayLike, bits: int) -> np.ndarray:
+        """The complex output of the receive filter for a packet of `bits` bits, without noise."""
+        count = self._mode.signs_for(_checks.integer("bits", bits, 1, MAX_BITS))
+        return self._mode.precoder.received(np.asarray(samples), count)
+
+    def demodulate(self, signs: ArrayLike, bits: int) -> np.ndarray:
+        """The bits of a packet from complex signs, +-1 +-1j, at the instants of `received`."""
+        count = self._mode.signs_for(_checks.integer("bits", bits, 1, MAX_BITS))
+        checked = _checks.rows_of("signs", rails(np.ravel(signs)), count, (1, -1))
+        return self._mode.decode(checked, bits, 0)

@@ -1,0 +1,176 @@
+"""From raw samples to packets: find, synchronise, threshold, then detect from the signs."""
+
+import collections
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..modem.detection import quantize
+from ..modem.filters import check_sps, receive_pulse
+from ..modem.stream import from_rails, rails
+from ..modem.waveform import Waveform
+from . import burst
+from .finder import Candidate, Finder
+from .history import History
+from .sync import Synchroniser
+
+FAILURES = ("header", "unsupported", "truncated", "crc")
+_PIECE = 1 << 15  # samples searched at a time, to stay in the cache
+_LEAST_PREAMBLE_SNR = 3.0  # under it, a candidate was no burst
+_SLACK_SYMBOLS = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reception:
+    """One burst. Either `payload` or `failure` (one of FAILURES) is None."""
+
+    quality: dict[str, float]
+    failure: str | None = None
+    header: burst.Header | None = None
+    payload: bytes | None = None
+    signs: np.ndarray | None = None  # (2, n)
+
+    def metadata(self) -> dict[str, float | str]:
+        known: dict[str, float | str] = dict(self.quality)
+        if self.header:
+            known |= {
+                name: getattr(self.header, name) for name in ("sequence", "mode", "rx_oversampling")
+            }
+        return known | ({"failure": self.failure} if self.failure else {})
+
+
+class _Open(NamedTuple):
+    """A burst whose header has been read, waiting for its end."""
+
+    start: Candidate
+    header: burst.Header
+    layout: burst.Layout
+    quality: dict[str, float]
+
+
+def reception_of(
+    signs: np.ndarray, rx_oversampling: int, wf: Waveform, quality: dict[str, float]
+) -> Reception:
+    try:
+        decoded = burst.decode(signs, rx_oversampling, wf)
+    except burst.Unsupported:
+        return Reception(quality, "unsupported")
+    if decoded is None:
+        return Reception(quality, "header")
+    if not decoded.intact:
+        return Reception(quality, "crc", decoded.header, signs=signs)
+    return Reception(quality, None, decoded.header, decoded.payload, signs)
+
+
+class Receiver:
+    """Takes samples in pieces of any size. Mode and M_rx come from each burst's header."""
+
+    def __init__(self, wf: Waveform, sps: float) -> None:
+        burst.check_waveform(wf)
+        self._wf, self._sps = wf, check_sps(wf, sps)
+        self._pulse = receive_pulse(wf, self._sps)
+        self._reach = self._pulse.half + math.ceil(_SLACK_SYMBOLS * self._sps)
+        self._history = History()
+        self._restart()
+
+    def push(self, samples: np.ndarray) -> list[Reception]:
+        found = []
+        piece = max(_PIECE, math.ceil(1024 * self._sps))
+        for first in range(0, len(samples), piece):
+            self._history.append(samples[first : first + piece])
+            self._candidates += self._finder.scan(self._history)
+            found += self._advance()
+            waiting = [self._open.start] if self._open else list(self._candidates)[:1]
+            needed = min([self._finder.earliest, *(start.position for start in waiting)])
+            self._history.forget(math.floor(needed) - self._reach)
+        return found
+
+    def gap(self) -> list[Reception]:
+        """Samples are missing here, or have ended. A burst that lacks only its tail counts."""
+        found = []
+        if self._open and self._end_of(self._open) - self._reach <= self._history.end:
+            found.append(self._finish(self._open))
+        elif self._open:
+            found.append(Reception(self._open.quality, "truncated", self._open.header))
+        self._restart()
+        return found
+
+    def _restart(self) -> None:
+        self._history.forget(self._history.end)
+        self._finder = Finder(self._pulse, self._sps, self._history.end)
+        self._candidates: collections.deque[Candidate] = collections.deque()
+        self._open: _Open | None = None
+        self._decoded_to = 0
+
+    def _advance(self) -> list[Reception]:
+        found = []
+        while True:
+            if self._open and self._end_of(self._open) <= self._history.end:
+                found.append(self._finish(self._open))
+                if found[-1].failure is None:
+                    self._decoded_to = self._end_of(self._open) - self._reach
+                self._open = None
+            if not self._candidates:
+                return found
+            if self._span(self._candidates[0], burst.HEAD_SYMBOLS)[1] > self._history.end:
+                return found
+            start = self._candidates.popleft()
+            head = self._acquire(start) if start.position > self._decoded_to else None
+            if isinstance(head, Reception):
+                found.append(head)
+            elif head:
+                # The search goes on inside a burst, so one cut short cannot hide the next.
+                if self._open:
+                    found.append(Reception(self._open.quality, "truncated", self._open.header))
+                self._open = head
+
+    def _acquire(self, start: Candidate) -> _Open | Reception | None:
+        sync, first = self._synchroniser(start, burst.HEAD_SYMBOLS)
+        times = np.arange(float(burst.HEAD_SYMBOLS)).reshape(-1, len(burst.PILOT))
+        preamble = (burst.PREAMBLE * (1 + 1j)).reshape(-1, times.shape[1])
+        sync.fit(times[: len(preamble)], preamble, passes=3)
+        if not sync.snr > _LEAST_PREAMBLE_SNR:
+            return None
+        try:
+            header = burst.read_header(quantize(rails(sync.corrected(times.ravel()))))
+        except burst.Unsupported:
+            return Reception(self._quality(sync, first), "unsupported")
+        if header is None:
+            return Reception(self._quality(sync, first), "header")
+        better = Candidate(first + sync.origin, sync.frequency)
+        return _Open(better, header, burst.layout_of(header, self._wf), self._quality(sync, first))
+
+    def _finish(self, opened: _Open) -> Reception:
+        header, layout = opened.header, opened.layout
+        sync, first = self._synchroniser(opened.start, layout.known[-1, -1])
+        known = from_rails(burst.known_signs(header, layout)).reshape(layout.known.shape)
+        sync.fit(layout.known.astype(float), known, passes=2)
+        times = np.arange(layout.signs) / header.rx_oversampling
+        signs = quantize(rails(sync.corrected(times)))
+        quality = self._quality(sync, first) | {"clock_offset_ppm": 1e6 * sync.clock_offset}
+        return reception_of(signs, header.rx_oversampling, self._wf, quality)
+
+    def _span(self, start: Candidate, symbols: int) -> tuple[int, int]:
+        first = math.floor(start.position) - self._reach
+        return first, math.ceil(start.position + symbols * self._sps) + self._reach
+
+    def _end_of(self, opened: _Open) -> int:
+        return self._span(opened.start, opened.layout.known[-1, -1])[1]
+
+    def _synchroniser(self, start: Candidate, symbols: int) -> tuple[Synchroniser, int]:
+        first, last = self._span(start, symbols)
+        first = max(first, self._history.start)
+        samples = self._history.view(first, last)
+        return Synchroniser(
+            samples, start.position - first, start.frequency, self._pulse, self._sps
+        ), first
+
+    @staticmethod
+    def _quality(sync: Synchroniser, first: int) -> dict[str, float]:
+        return {
+            "snr_db": 10 * math.log10(sync.snr),
+            "frequency_offset": sync.frequency / math.tau,
+            "timing": first + sync.origin,
+        }

@@ -1,0 +1,60 @@
+"""The downlink's slot and the users' reports, as docs/downlink.md describes them.
+
+A slot is a sync sequence and sounding pilots, sent to all from every antenna, then at most one
+zero-forced burst for each user. Times are in symbols from the first sync symbol.
+"""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..modem.scrambler import scramble
+
+MAX_ANTENNAS = 128
+MAX_USERS = 64
+SYNC = 1 - 2 * scramble(np.zeros(8 * 24, np.uint8), 12_000).view(np.int8).reshape(8, 24)
+WINDOW = 16  # packets under way to a user, and acknowledgements in a report
+_PAUSE = 20  # between the pilots and the bursts' preambles
+
+_MAGIC, _VERSION = b"ZR", 1
+_FIELDS = struct.Struct(">2sBBBBQH")
+
+
+def pilot_symbols(antennas: int) -> int:
+    return max(16 * _checks.integer("antennas", antennas, 1, MAX_ANTENNAS), 320)
+
+
+def burst_time(antennas: int) -> int:
+    return SYNC.size + pilot_symbols(antennas) + _PAUSE
+
+
+class Report(NamedTuple):
+    user: int
+    rx_oversampling: int
+    position: int  # of the first pilot sign, in the user's own count of signs
+    signs: np.ndarray  # (2, n), of the pilots
+    received: tuple[int, ...]  # the latest sequence numbers to pass their CRC
+
+    def pack(self) -> bytes:
+        sizes = len(self.received), self.position, self.signs.shape[1]
+        body = _FIELDS.pack(_MAGIC, _VERSION, self.user, self.rx_oversampling, *sizes)
+        body += np.array(self.received, ">u4").tobytes() + np.packbits(self.signs.T < 0).tobytes()
+        return body + zlib.crc32(body).to_bytes(4, "big")
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Report":
+        if len(data) < _FIELDS.size + 4 or not data.startswith(_MAGIC):
+            raise ValueError("it is not a report")
+        _, version, user, rx, received, position, count = _FIELDS.unpack_from(data)
+        if version != _VERSION:
+            raise ValueError(f"its version is {version}, and this release reads {_VERSION}")
+        start = _FIELDS.size + 4 * received
+        checksum = zlib.crc32(data[:-4]).to_bytes(4, "big")
+        if len(data) != start + -(-count // 4) + 4 or data[-4:] != checksum:
+            raise ValueError("its length or checksum is wrong")
+        bits = np.unpackbits(np.frombuffer(data[start:-4], np.uint8))[: 2 * count]
+        sequences = tuple(np.frombuffer(data[_FIELDS.size : start], ">u4").tolist())
+        return cls(user, rx, position, 1 - 2 * bits.view(np.int8).reshape(-1, 2).T, sequences)

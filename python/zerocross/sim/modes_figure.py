@@ -1,0 +1,113 @@
+"""Rate against the Eb/N0 that each scheme needs, on AWGN."""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..modem.waveform import Waveform
+from .curves import column, level_at
+from .results import Sweep
+from .sweep import ber_sweep
+
+BER = 1e-4
+PACKET_ERRORS = 0.01
+
+
+class Entry(NamedTuple):
+    scheme: str
+    rx: int
+    packets: bool
+    levels: tuple[float, float, float]  # Es/N0: start, step, stop
+    frames: int
+    target: bool = False
+
+    @property
+    def kind(self) -> str:
+        suffix = ", target BER" if self.target else ", packets" if self.packets else ", frames"
+        return self.scheme + (suffix if self.scheme == "zc" or self.target else "")
+
+    def __str__(self) -> str:
+        return self.kind if self.scheme == "qpsk" else f"{self.kind} ({self.rx},{self.rx})"
+
+
+ENTRIES = [
+    Entry("qpsk", 1, False, (10, 0.5, 14), 200_000),
+    Entry("forward-mapping", 2, False, (30, 2, 60), 30_000),
+    Entry("forward-mapping", 3, False, (30, 2, 60), 3000),
+    Entry("zc", 2, False, (17.5, 0.5, 20.5), 200_000),
+    Entry("zc", 3, False, (24, 0.5, 27), 150_000),
+    Entry("zc", 2, True, (17, 0.5, 21), 4000),
+    Entry("zc", 3, True, (23, 0.5, 27.5), 1500),
+    Entry("zc", 2, True, (0, 0, 0), 1000, target=True),
+    Entry("zc", 3, True, (0, 0, 0), 500, target=True),
+    Entry("zc-shaped", 2, True, (15, 0.5, 19), 3000),
+    Entry("zc-shaped", 3, True, (20, 0.5, 24), 1500),
+    Entry("zc-coded", 2, True, (14, 0.5, 16.5), 3000),
+    Entry("zc-coded", 3, True, (19, 0.5, 22.5), 1000),
+]
+
+
+def measure(entry: Entry, effort: float, **options: Any) -> Sweep:
+    start, step, stop = entry.levels
+    if entry.target:
+        options["target_ber"] = BER
+    else:
+        options["esn0_db"] = np.arange(start, stop + step / 2, step)
+    return ber_sweep(
+        Waveform(rx_oversampling=entry.rx, tx_oversampling=entry.rx),
+        scheme=entry.scheme,
+        packet_bytes=1500 if entry.packets else None,
+        max_frames=math.ceil(entry.frames * effort),
+        frame_errors=math.ceil(entry.frames * effort / (1 if entry.target else 3)),
+        **options,
+    )
+
+
+def summarise(entry: Entry, sweep: Sweep) -> dict[str, Any]:
+    """Where the curve and the ends of its 95% band cross the BER. None where they do not."""
+    levels = column(sweep, "esn0_db")
+    per_bit = levels - 10 * math.log10(sweep.bits_per_symbol)
+    needs = [level_at(per_bit, column(sweep, name), BER) for name in ("ber_low", "ber", "ber_high")]
+    errors = column(sweep, "frame_errors") / column(sweep, "frames")
+    figures = {
+        "ebn0_db": per_bit[0] if entry.target else needs[1],
+        "ebn0_low_db": needs[0],
+        "ebn0_high_db": needs[2],
+        "packet_esn0_db": level_at(levels, errors, PACKET_ERRORS) if entry.packets else math.nan,
+        "target_result": sweep.points[0]["ber"] if entry.target else math.nan,
+    }
+    plain = {name: None if math.isnan(value) else float(value) for name, value in figures.items()}
+    return {"scheme": str(entry), "bits_per_symbol": sweep.bits_per_symbol} | plain
+
+
+def draw(rows: list[dict[str, Any]], path: Path) -> None:
+    from . import figures
+
+    figure = figures.new_figure(10, 5.5)
+    # Forward mapping is some 25 dB away, and would squeeze the rest together.
+    near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
+    kinds = list(dict.fromkeys(entry.kind for entry in ENTRIES))
+    for index, kind in enumerate(kinds):
+        own = [
+            row
+            for entry, row in zip(ENTRIES, rows, strict=True)
+            if entry.kind == kind and row["ebn0_db"]
+        ]
+        x, low, high, y = (
+            np.array([row[name] for row in own], float)
+            for name in ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "bits_per_symbol")
+        )
+        axes = far if kind == "forward-mapping" else near
+        style = {"color": f"C{index}", "marker": "os^vxDP"[index], "linestyle": ":", "capsize": 5}
+        axes.errorbar(
+            x, y, xerr=np.nan_to_num([x - low, high - x]), label=kind, markersize=4, **style
+        )
+    near.set(
+        ylabel="information bits per complex symbol", xlabel=f"Eb/N0 for a BER of {BER:g} (dB)"
+    )
+    near.set_title("Lines join (2,2) to (3,3); bars are 95% intervals")
+    far.set(title="forward mapping", xlabel="Eb/N0 (dB)")
+    near.legend(loc="lower right")
+    figures.save(figure, path)

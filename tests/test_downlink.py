@@ -1,0 +1,162 @@
+import collections
+
+import numpy as np
+import pytest
+
+from support import (
+    assert_refused,
+    command,
+    command_json,
+    downlink,
+    payloads,
+    random_bytes,
+    waveform,
+)
+from zerocross import ber_sweep
+from zerocross.link.base_station import BaseStation
+from zerocross.link.slot import Report
+from zerocross.modem.noise import complex_normal
+from zerocross.sim.radios import Offsets
+
+
+def fading(users, antennas, seed=0):
+    return complex_normal(np.random.default_rng([seed, 9]), (users, antennas))
+
+
+def measured_ber(link, sent, bursts):
+    """Over all that the base station sends. A burst that a user misses counts as half wrong."""
+    errors, count, found = 0, 0, 0
+    while count < bursts:
+        slot, arrived = link.step()
+        count, found = count + len(slot.sent), found + len(arrived)
+        for user, decoded in arrived:
+            pair = decoded.payload, sent[user][decoded.header.sequence]
+            errors += np.unpackbits(
+                np.bitwise_xor(*(np.frombuffer(p, np.uint8) for p in pair))
+            ).sum()
+    return (errors / 8 / len(sent[0][0]) + (count - found) / 2) / count
+
+
+def run_until_delivered(link, users, route=None, slots=150):
+    """`route(user, report)` gives the messages that reach the base station."""
+    arrived = collections.defaultdict(list)
+    for _ in range(slots):
+        for user, found in link.carry(link.station.next_slot()):
+            if isinstance(found, Report):
+                for message in route(user, found.pack()) if route else [found.pack()]:
+                    link.station.hear(message)
+            elif found.intact:
+                arrived[user].append(found.payload)
+        if not any(link.station.outboxes[user] for user in users):
+            return {user: sorted(own) for user, own in arrived.items()}
+    raise AssertionError(f"stalled: {link.station.events}")
+
+
+@pytest.mark.parametrize(("users", "antennas", "draws"), [(2, 2, 5), (2, 4, 3), (5, 50, 1)])
+def test_loss_against_a_known_channel_is_under_1_db(users, antennas, draws):
+    assert ber_sweep(esn0_db=16.7, packet_bytes=1500).points[0]["ber_low"] > 1e-3
+    sent = [payloads(25, seed=user) for user in range(users)]
+    links = [downlink(fading(users, antennas, seed), 17.7, sent, seed) for seed in range(draws)]
+    assert np.mean([measured_ber(link, sent, 20) for link in links]) < 1e-3
+
+
+def test_base_station_learns_from_the_reports_alone():
+    H, sent = fading(2, 4), [payloads(9, 100, seed) for seed in range(2)]
+    link, twin = downlink(H, 26, sent), BaseStation(waveform(), 2, 4, 4)
+    for user, own in enumerate(sent):
+        for packet in own:
+            twin.send(user, packet)
+    # The twin is joined to no channel. It is given the bytes of the reports and nothing else.
+    for _ in range(10):
+        slot = link.station.next_slot()
+        assert np.array_equal(twin.next_slot().samples, slot.samples)
+        for _, found in link.carry(slot):
+            if isinstance(found, Report):
+                link.station.hear(found.pack())
+                twin.hear(found.pack())
+    assert slot.sent
+    for user, row in enumerate(H):
+        learnt = twin.tracks[user].row
+        assert abs(np.vdot(learnt, row)) > 0.9995 * np.linalg.norm(learnt) * np.linalg.norm(row)
+
+
+def test_offsets_are_estimated():
+    offsets = Offsets(1, 3.3, -8e-5, 40e-6)
+    link = downlink(fading(1, 2), 26, [], offsets=[offsets])
+    for _ in range(30):
+        link.step()
+    track = link.station.tracks[0]
+    assert track.phase.rate / (2 * np.pi) == pytest.approx(-8e-5, abs=3e-7)
+    assert track.clock.rate == pytest.approx(40e-6, abs=1e-6)
+    assert track.clock.at(0) == pytest.approx(3.3, abs=0.02)
+
+
+@pytest.mark.parametrize("fault", ["missing", "malformed", "late", "repeated", "sparse"])
+def test_one_users_bad_reports_stall_no_other(fault):
+    sent, held = [payloads(8, 200, seed) for seed in range(2)], []
+
+    def route(user, report):
+        if user == 0:
+            return [report]
+        held.append(report)
+        return {
+            "missing": [],
+            "malformed": [
+                report[:-1],
+                report[:2] + b"\x02" + report[3:],
+                report[:40] + b"?" + report[41:],
+            ],
+            "late": held[-4:-3],
+            "repeated": held[:-3:-1],
+            "sparse": [report] * (len(held) % 3 == 0),
+        }[fault]
+
+    link = downlink(fading(2, 4), 26, sent)
+    users = [0] if fault in ("missing", "malformed") else [0, 1]
+    assert run_until_delivered(link, users, route) == {user: sorted(sent[user]) for user in users}
+    assert any(event["event"] == "bad_report" for event in link.station.events) == (
+        fault == "malformed"
+    )
+
+
+def test_users_on_a_singular_channel_take_turns():
+    sent = [payloads(4, 200, seed) for seed in range(2)]
+    link = downlink(np.array([[1, 1j], [1, 1j]]), 26, sent)
+    assert run_until_delivered(link, [0, 1]) == {user: sorted(sent[user]) for user in (0, 1)}
+    assert "nearly singular" in link.station.events[0]["reason"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"mode": "zc-shaped"}, {"mode": "zc-coded"}, {"wf": waveform(3)}]
+)
+def test_other_modes_and_waveforms(options):
+    sent = [payloads(3, 500, seed) for seed in range(2)]
+    link = downlink(fading(2, 3), 31 if "wf" in options else 20, sent, **options)
+    assert run_until_delivered(link, [0, 1]) == {user: sorted(sent[user]) for user in (0, 1)}
+
+
+def test_target_error_rate_sets_the_power():
+    sent = [payloads(40, seed=user) for user in range(2)]
+    assert 4e-4 < measured_ber(downlink(fading(2, 4), 26, sent, target_ber=1e-3), sent, 60) < 2e-3
+
+
+@pytest.mark.parametrize("options", [[], ["--jump-every", 12]])
+def test_files_of_different_lengths_arrive(tmp_path, options):
+    files = [tmp_path / name for name in ("empty", "short", "long")]
+    for path, size in zip(files, (0, 2000, 30_000), strict=True):
+        path.write_bytes(random_bytes(size))
+    result = command_json("downlink", *files, "--antennas", 4, "--out", tmp_path / "out", *options)
+    for path in files:
+        assert (tmp_path / "out" / path.name).read_bytes() == path.read_bytes()
+    assert bool(result["users"][2]["resent"]) == ("changed" in result["events"]) == bool(options)
+
+
+def test_hopeless_link_and_bad_input(tmp_path):
+    file = tmp_path / "file"
+    file.write_bytes(bytes(3000))
+    words = "downlink", file, "--antennas", 2, "--out"
+    assert command_json(*words, tmp_path / "out", "--esn0", 5, status=1)["users"][0]["missing"] == [
+        [0, 3000]
+    ]
+    assert_refused(command(*words, tmp_path), "would overwrite the input")
+    assert_refused(command("downlink", file, *words[1:], tmp_path / "out"), "the other output")

@@ -1,0 +1,243 @@
+import io
+import json
+import signal
+import socket
+import tarfile
+import time
+
+import numpy as np
+import pytest
+import scipy.signal
+import sigmf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from support import (
+    DATA,
+    ROOT,
+    assert_refused,
+    bursts_of,
+    command,
+    command_json,
+    peak_megabytes,
+    python,
+    random_bytes,
+    start_command,
+)
+from zerocross.cli import main
+from zerocross.link import transfer
+
+FILE = random_bytes(5000)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_bytes(FILE)
+    return tmp_path
+
+
+def send(target, *options):
+    assert main(["tx", "file", "--to", target, *map(str, options)]) == 0
+
+
+def received(source, *options):
+    assert main(["rx", "--from", str(source), "--out", "copy", *map(str, options)]) == 0
+    with open("copy", "rb") as copy:
+        return copy.read()
+
+
+def local_address():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return f"zmq:tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def test_recording_is_valid_sigmf_with_an_annotation_per_burst():
+    send("a.sigmf-meta", "--rate", 2e6, "--sps", 5, "--frequency", 915e6)
+    recording = sigmf.sigmffile.fromfile("a.sigmf-meta")
+    recording.validate()
+    notes = recording.get_annotations()
+    assert len(notes) == 4
+    assert notes[-1]["core:sample_start"] + notes[-1]["core:sample_count"] == recording.sample_count
+    recording.archive("theirs.sigmf")
+    assert received("a.sigmf-meta") == received("a.sigmf-data") == received("theirs.sigmf") == FILE
+
+
+@pytest.mark.parametrize("name", ["a.sigmf", "a.sigmf.gz", "a.cu8", "a.cs16", "a.dat"])
+@pytest.mark.parametrize("size", [0, 1485])
+def test_other_targets(folder, name, size):
+    (folder / "file").write_bytes(FILE[:size])
+    send(name, "--mode", "zc-shaped", "--rx-oversampling", 3)
+    assert received(name) == FILE[:size]
+
+
+@pytest.mark.parametrize(
+    ("datatype", "dtype", "scale", "zero"),
+    [
+        ("cf32_be", ">f4", 1e4, 0),
+        ("ci16_le", "<i2", 2000, 0),
+        ("ci16_be", ">i2", 32767, 0),
+        ("ci8", "i1", 127, 0),
+        ("cu8", "u1", 127, 127.4),
+    ],
+)
+def test_what_other_tools_write(folder, datatype, dtype, scale, zero):
+    send("a.sigmf-meta")
+    samples = scipy.signal.resample_poly(np.fromfile("a.sigmf-data", np.complex64), 128, 125)
+    data = np.rint(samples.astype(complex).view(float) * scale + zero).astype(dtype).tobytes()
+    meta = json.loads((folder / "a.sigmf-meta").read_text())
+    meta["global"] |= {
+        "core:datatype": datatype,
+        "core:sample_rate": 1.024e6,
+        "core:dataset": "b.iq",
+    }
+    meta["captures"] += [{"core:sample_start": 7000, "core:header_bytes": 5}]
+    cut = 7000 * 2 * np.dtype(dtype).itemsize
+    (folder / "b.iq").write_bytes(data[:cut] + b"12345" + data[cut:])
+    (folder / "b.sigmf-meta").write_text(json.dumps(meta), "utf-8-sig")
+    (folder / "raw").write_bytes(data + b"x")
+    assert received("b.sigmf-meta") == received("raw", "--format", datatype, "--sps", 4.096) == FILE
+
+
+def test_recording_that_starts_and_ends_mid_burst_keeps_the_rest(folder):
+    send("a.cf32")
+    np.fromfile("a.cf32", np.complex64)[3000:-3000].tofile("cut.cf32")
+    done = command("rx", "--from", "cut.cf32", "--out", "copy", "--json")
+    assert (done.returncode, json.loads(done.stdout)["missing"]) == (1, [[0, 1484], [4452, 5000]])
+    assert "0-1483, 4452-4999" in done.stderr
+    assert (folder / "copy").read_bytes() == bytes(1484) + FILE[1484:4452] + bytes(548)
+
+
+def test_archive_that_was_cut_short_keeps_what_it_has(folder):
+    (folder / "file").write_bytes(FILE * 5)
+    send("a.sigmf")
+    (folder / "b.sigmf").write_bytes((folder / "a.sigmf").read_bytes()[:-200_000])
+    assert_refused(command("rx", "--from", "b.sigmf", "--out", "copy"), "cut short")
+    assert (folder / "copy").read_bytes()[:10_000] == FILE * 2
+
+
+def test_repeats_fill_in_for_bad_samples(capsys):
+    send("a.cf32", "--repeat", 2)
+    samples = np.fromfile("a.cf32", np.complex64)
+    samples[5000:5100] = np.nan
+    samples.tofile("a.cf32")
+    assert received("a.cf32") == FILE
+    assert "NaN" in capsys.readouterr().err
+
+
+def test_signs_decode_again(folder):
+    send("a.cf32", "--mode", "zc-coded")
+    assert received("a.cf32", "--signs", "a.signs") == received("a.signs") == FILE
+    assert (folder / "a.signs").stat().st_size < 2.2 * len(FILE)
+
+
+@pytest.mark.parametrize("name", ["bursts_v1.sigmf-meta", "bursts_v1.signs"])
+def test_version_1_recordings_decode(name):
+    """Every mode at (2,2) and (3,3), each with its own part of the file. Never remake these."""
+    assert received(DATA / name) == bytes(range(256)) * 3
+
+
+def test_nothing_received_leaves_the_output_alone(folder):
+    (folder / "copy").write_text("earlier")
+    assert not command_json("rx", "--from", "file", "--format", "ci8", "--out", "copy", status=1)[
+        "packets"
+    ]
+    assert (folder / "copy").read_text() == "earlier"
+
+
+def test_forged_size_is_refused(folder):
+    packet = b"Z\x01" + bytes(4) + (2**39).to_bytes(5, "big") + (2**38).to_bytes(5, "big") + b"x"
+    bursts_of([packet])[0].tofile("a.cf32")
+    done = command("rx", "--from", "a.cf32", "--out", "copy")
+    assert (done.returncode, (folder / "copy").exists()) == (1, False)
+    assert "--max-bytes" in done.stderr
+
+
+@given(st.integers(0, 60), st.lists(st.integers(0, 19)))
+def test_assembler_knows_just_what_is_missing(size, order):
+    packets = list(transfer.packets(io.BytesIO(FILE[:size]), 19))
+    chosen = [index for index in order if index < len(packets)]
+    assembler = transfer.Assembler(io.BytesIO(), 100)
+    for index in chosen:
+        assembler.add(packets[index])
+    missing = {byte for start, end in assembler.missing() for byte in range(start, end)}
+    assert missing == {byte for byte in range(size) if chosen and byte // 3 not in chosen}
+    assert assembler.verify() == (len(set(chosen)) == len(packets))
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("tx file --to file", "would overwrite"),
+        ("rx --from a.sigmf-meta --out a.sigmf-data", "would overwrite"),
+        ("tx file --to x --packet-bytes 9000", "8192"),
+        ("tx file --to x --format ri16", "complex formats"),
+        ("tx file --to zmq:nonsense", "cannot use nonsense"),
+        ("rx --from a.sigmf-meta --out x", "'global' is missing"),
+        ("rx --from empty.sigmf --out x", "0 .sigmf-meta files"),
+        ("rx --from file --out x --sps 1e9", "sps"),
+    ],
+)
+def test_bad_input(folder, capsys, words, cause):
+    (folder / "a.sigmf-meta").write_text("{}")
+    tarfile.open("empty.sigmf", "w").close()
+    assert main(words.split()) == 2
+    assert cause in capsys.readouterr().err
+    assert (folder / "file").read_bytes() == FILE
+
+
+def test_two_processes_move_a_megabyte_over_zeromq(folder):
+    (folder / "file").write_bytes(random_bytes(10**6))
+    address = local_address()
+    sender = start_command("tx", "file", "--to", address)
+    assert command_json("rx", "--from", address, "--out", "copy")["failed"] == 0
+    sender.communicate()
+    assert sender.returncode == 0
+    assert (folder / "copy").read_bytes() == (folder / "file").read_bytes()
+
+
+def test_ctrl_c_keeps_what_has_arrived(folder):
+    (folder / "file").write_bytes(FILE * 20_000)
+    address = local_address()
+    with start_command("tx", "file", "--to", address) as sender:
+        listener = start_command("rx", "--from", address, "--out", "copy", "--json")
+        while not any(path.stat().st_blocks > 40 for path in folder.glob(".copy*")):
+            time.sleep(0.05)
+        for process in listener, sender:
+            process.send_signal(signal.SIGINT)
+        first_missing = json.loads(listener.communicate()[0])["missing"][0][0]
+    assert listener.returncode == sender.returncode == 130
+    assert first_missing > len(FILE)
+    assert (folder / "copy").read_bytes()[:first_missing] == (FILE * 20_000)[:first_missing]
+
+
+def test_recordings_stream(folder):
+    peaks = []
+    for repeats in 10, 100:  # the larger recording is 46 MB
+        (folder / "file").write_bytes(FILE * repeats)
+        sending = peak_megabytes("tx", "file", "--to", "a.sigmf-meta")
+        peaks.append([sending, peak_megabytes("rx", "--from", "a.sigmf-meta", "--out", "copy")])
+    assert np.diff(peaks, axis=0).max() < 8
+
+
+ON_AIR = """
+import sys
+sys.path.append({tests!r})
+import stand_in_radio
+from zerocross.cli import main
+
+air = stand_in_radio.install()
+air.rate_error, air.overflow_every = 1.003, 3
+radio = ["--frequency", "915e6", "--gain", "12", "--antenna", "RX2"]
+assert main(["tx", "file", "--to", "{kind}:", "--repeat", "2", *radio]) == 0
+assert abs(len(air.bursts[0][0]) / 17202 - 1.003) < 1e-4
+assert main(["rx", "--from", "{kind}:", "--out", "copy", *radio]) == 0
+assert air.overflows and 12 in air.devices["source"].settings["gain"]
+"""
+
+
+@pytest.mark.parametrize("kind", ["uhd", "soapy"])
+def test_stand_in_radio(folder, kind):
+    done = python("-c", ON_AIR.format(tests=str(ROOT / "tests"), kind=kind))
+    assert done.returncode == 0, done.stderr
+    assert (folder / "copy").read_bytes() == FILE
