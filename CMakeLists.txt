@@ -26,7 +26,8 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m pybind11 --cmakedir
 find_package(pybind11 2.9 CONFIG REQUIRED HINTS ${pybind11_hint})
 
 add_subdirectory(lib)
-pybind11_add_module(_native NO_EXTRAS python/bindings/module.cc)
+pybind11_add_module(_native NO_EXTRAS
+    python/bindings/module.cc python/bindings/precoders.cc python/bindings/signals.cc)
 target_link_libraries(_native PRIVATE zerocross)
 
 if(SKBUILD)

@@ -43,6 +43,7 @@ def sending(messages: list[Any]) -> Any:
     block = zerocross.transmitter(WF, 4)
     for message in messages:
         block._sender.post(pmt.intern("pdus"), message)
+    block._sender.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     return block
 
 

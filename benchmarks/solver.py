@@ -1,13 +1,15 @@
 """The native solver beside DAQP and cvxpy."""
 
+import functools
 from collections.abc import Iterator
 
 import daqp
 import numpy as np
 from measure import Rate, Row, medians, rate
 
-from zerocross import Precoder, Waveform, map_bits
+from zerocross import Precoder, Waveform, _native, map_bits
 from zerocross.modem.model import frame_model
+from zerocross.modem.solvers import native_solver
 
 DAQP_TARGETS = {(2, 2): 25, (3, 3): 15, (2, 1): 10, (3, 1): 4}
 
@@ -58,6 +60,13 @@ def rows() -> Iterator[Row]:
         )
 
     wf = Waveform()
+    patterns = patterns_for(wf, 10_000)
+    solve = functools.partial(native_solver(wf).solve, patterns, np.full(10_000, 1e-5), 0.05, 1)
+    used, peak = medians(
+        rate(solve()[3], solve), rate(3e9, lambda: _native.multiply_adds(3 * 10**9))
+    )
+    figures = f"{2e-9 * used:.0f} GFLOP/s", f"the core's peak, {2e-9 * peak:.0f}"
+    yield Row("Solver, (2,2), matrix arithmetic", *figures, used / peak)
     one, two = medians(precoder_rate(wf, 30_000), precoder_rate(wf, 30_000, threads=2), rounds=9)
     yield Row(
         "Solver, (2,2), two threads", f"{1e6 / two:.1f} us/frame", "one thread", two / one, 1.7

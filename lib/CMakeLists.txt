@@ -1,10 +1,14 @@
 find_package(Threads REQUIRED)
 
 add_library(zerocross STATIC
-    active_set.cc filter_bank.cc frame_model.cc frame_solver.cc prover.cc seamless_solver.cc
-    simd.cc trellis.cc)
+    active_set.cc filter_bank.cc frame_model.cc frame_solver.cc preamble.cc prover.cc
+    seamless_solver.cc simd.cc smoothing.cc synchroniser.cc trellis.cc)
 target_include_directories(zerocross PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # Complex products without the rescue of infinities, which no input of ours holds.
+    target_compile_options(zerocross PRIVATE -fcx-limited-range)
+endif()
 target_link_libraries(zerocross PUBLIC Threads::Threads)
 
 # kernels.cc is built once per instruction set; simd.cc picks one at run time.

@@ -6,21 +6,23 @@
 
 namespace zerocross {
 
-FilterBank::FilterBank(const float* bank, Index phases, Index taps)
-    : phases_(phases), width_((2 * taps + 15) / 16 * 16), bank_(phases * width_) {
+FilterBank::FilterBank(const float* bank, Index phases, Index taps, Index centre)
+    : phases_(phases), width_((2 * taps + 15) / 16 * 16), centre_(centre),
+      bank_(phases * width_ / 16) {
     if (phases < 1 || taps < 1) {
         throw std::invalid_argument("a filter bank needs at least one phase and one tap");
     }
     for (Index k = 0; k < phases; ++k) {
         for (Index j = 0; j < 2 * taps; ++j) {
-            bank_[k * width_ + j] = bank[k * taps + j / 2];
+            bank_[(k * width_ + j) / 16].taps[j % 16] = bank[k * taps + j / 2];
         }
     }
 }
 
 void FilterBank::apply(const std::complex<float>* in, Index size, const double* positions,
                        Index count, std::complex<float>* out) const {
-    kernels().filter({bank_.data(), phases_, width_, reinterpret_cast<const float*>(in), size},
+    kernels().filter({reinterpret_cast<const float*>(bank_.data()), phases_, width_, centre_,
+                      reinterpret_cast<const float*>(in), size},
                      positions, count, reinterpret_cast<float*>(out));
 }
 

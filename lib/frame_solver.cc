@@ -39,7 +39,9 @@ public:
         search_.gain = search_.coordinates + model.rank;
     }
 
-    void run() {
+    /// Returns the number of checks, summed over frames.
+    Index run() {
+        Index checks = 0;
         for (Index lane = 0; lane < lanes; ++lane) {
             load(lane);
         }
@@ -48,10 +50,12 @@ public:
             for (Index lane = 0; lane < lanes; ++lane) {
                 if (frame_[lane] >= 0) {
                     review(lane);
+                    ++checks;
                 }
             }
         }
         prover_.flush();
+        return checks;
     }
 
 private:
@@ -121,19 +125,22 @@ const WhitenedLink& checked(const WhitenedLink& link) {
 FrameSolver::FrameSolver(const WhitenedLink& link)
     : model_(std::make_shared<const Model>(checked(link))) {}
 
-void FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int threads) const {
+double FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int threads) const {
     std::atomic<Index> unclaimed{0};
-    const auto work = [&] { Worker(*model_, batch, tolerance_db, unclaimed).run(); };
+    const auto work = [&] { return Worker(*model_, batch, tolerance_db, unclaimed).run(); };
     // A thread pays for its start only if it fills its lanes a few times.
     const Index useful = std::min<Index>(threads, batch.frames / (4 * lanes));
-    std::vector<std::future<void>> others;
+    std::vector<std::future<Index>> others;
     for (Index i = 1; i < useful; ++i) {
         others.push_back(std::async(std::launch::async, work));
     }
-    work();
+    Index checks = work();
     for (auto& other : others) {
-        other.get();
+        checks += other.get();
     }
+    const auto columns = static_cast<Index>(model_->search_column.size());
+    const Index per_product = columns * ((model_->signs + 1) / 2);
+    return static_cast<double>(checks * (2 * steps_per_check + 1) * per_product);
 }
 
 } // namespace zerocross

@@ -250,39 +250,88 @@ float banded_step(const Banded& job, const Row<float>* in, Row<float>* out) {
     return __builtin_sqrtf(largest);
 }
 
-void filter(const Filtering& job, const double* positions, Index count, float* out) {
+/// Adds up the I and the Q lanes.
+void store_sum(Floats sum, float* out) {
     using Quad [[gnu::vector_size(16)]] = float;
-    const Filtering f = job;
-    const auto phases = static_cast<double>(f.phases);
-    for (Index i = 0; i < count; ++i) {
-        const double position = positions[i] + 0.5 / phases;
-        const double whole = __builtin_floor(position);
-        Floats sum = {};
-        if (whole > static_cast<double>(-f.width) && whole < static_cast<double>(f.size)) {
-            const auto phase = static_cast<Index>((position - whole) * phases);
-            const float* taps = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
-            const Index first = 2 * static_cast<Index>(whole);
-            const bool inside = first >= 0 && first + f.width <= 2 * f.size;
-            for (Index j = 0; inside && j < f.width; j += floats) {
-                sum += load(taps + j) * load(f.in + first + j);
-            }
-            for (Index j = 0; !inside && j < f.width; j += floats) {
-                sum += load(taps + j) * load_padded(f.in, first + j, 2 * f.size);
-            }
-        }
-        Quad quads[floats / 4];
-        __builtin_memcpy(quads, &sum, sizeof sum);
-        Quad quad = quads[0];
-        for (Index q = 1; q < floats / 4; ++q) {
-            quad += quads[q];
-        }
-        out[2 * i] = quad[0] + quad[2];
-        out[2 * i + 1] = quad[1] + quad[3];
+    Quad quads[floats / 4];
+    __builtin_memcpy(quads, &sum, sizeof sum);
+    Quad quad = quads[0];
+    for (Index q = 1; q < floats / 4; ++q) {
+        quad += quads[q];
     }
+    out[0] = quad[0] + quad[2];
+    out[1] = quad[1] + quad[3];
+}
+
+/// Several outputs at once hide the latency of each one's sum.
+template <int outputs>
+void filter_group(const Filtering& f, const double* positions, double shift, float* out) {
+    const auto phases = static_cast<double>(f.phases);
+    const auto reach = static_cast<double>(f.width);
+    const auto end = static_cast<double>(f.size);
+    const float* taps[outputs];
+    Index first[outputs];
+    bool inside = true;
+#pragma GCC unroll 4
+    for (int k = 0; k < outputs; ++k) {
+        // Far outside, or NaN: anywhere that only zeros are met will do.
+        const double wanted = positions[k] + shift;
+        const double position = wanted > -reach && wanted < end ? wanted : end;
+        const double whole = __builtin_floor(position);
+        const auto phase = static_cast<Index>((position - whole) * phases);
+        taps[k] = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
+        first[k] = 2 * static_cast<Index>(whole);
+        inside = inside && first[k] >= 0 && first[k] + f.width <= 2 * f.size;
+    }
+    Floats sums[outputs] = {};
+    for (Index j = 0; inside && j < f.width; j += floats) {
+#pragma GCC unroll 4
+        for (int k = 0; k < outputs; ++k) {
+            sums[k] += load(taps[k] + j) * load(f.in + first[k] + j);
+        }
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < outputs; ++k) {
+        for (Index j = 0; !inside && j < f.width; j += floats) {
+            sums[k] += load(taps[k] + j) * load_padded(f.in, first[k] + j, 2 * f.size);
+        }
+        store_sum(sums[k], out + Index{2} * k);
+    }
+}
+
+void filter(const Filtering& job, const double* positions, Index count, float* out) {
+    const Filtering f = job;
+    const double shift = 0.5 / static_cast<double>(f.phases) - static_cast<double>(f.centre);
+    Index i = 0;
+    for (; i + 4 <= count; i += 4) {
+        filter_group<4>(f, positions + i, shift, out + 2 * i);
+    }
+    for (; i < count; ++i) {
+        filter_group<1>(f, positions + i, shift, out + 2 * i);
+    }
+}
+
+float multiply_adds(Index count) {
+    constexpr int chains = 12;
+    Floats sums[chains];
+    for (int k = 0; k < chains; ++k) {
+        sums[k] = Floats{} + static_cast<float>(k + 2);
+    }
+    for (Index done = 0; done < count; done += chains * floats) {
+#pragma GCC unroll 12
+        for (Floats& sum : sums) {
+            sum = sum * 0.5F + 0.25F;
+        }
+    }
+    float total = 0;
+    for (const Floats& sum : sums) {
+        total += sum[0];
+    }
+    return total;
 }
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, banded_step, filter};
+const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, banded_step, filter, multiply_adds};
 
 } // namespace zerocross

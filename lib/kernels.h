@@ -62,6 +62,7 @@ struct Filtering {
     const float* bank;
     Index phases;
     Index width;
+    Index centre;
     const float* in; ///< interleaved I and Q
     Index size;      ///< in complex samples
 };
@@ -78,6 +79,7 @@ struct Kernels {
     /// Returns the largest residual.
     float (*banded_step)(const Banded& job, const Row<float>* in, Row<float>* out);
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
+    float (*multiply_adds)(Index count);
 };
 
 extern const Kernels kernels_portable;

@@ -14,13 +14,17 @@ namespace {
 constexpr Index segments = Row<float>::lanes / 2;
 constexpr Index pair_bytes = 2 * sizeof(float);
 
-void scatter(const std::complex<float>* from, Index size, float padding, Row<float>* rows,
-             Index length) {
-    const std::complex<float> pad(padding, padding);
+void set_limits(const float* targets, const bool* exact, Index size, Index length, Row<float>* low,
+                Row<float>* high) {
+    // Looked up, as a branch on the sign of a target could not be predicted.
+    constexpr float slack[] = {std::numeric_limits<float>::infinity(), 0};
     for (Index i = 0; i < length; ++i) {
-        for (Index s = 0; s < segments; ++s) {
-            const Index n = s * length + i;
-            std::memcpy(rows[i].lane + 2 * s, n < size ? from + n : &pad, pair_bytes);
+        for (Index lane = 0; lane < 2 * segments; ++lane) {
+            const Index n = lane / 2 * length + i;
+            const float target = n < size ? targets[lane % 2 * size + n] : 0;
+            const int pinned = n < size ? static_cast<int>(exact[n]) : 0;
+            low[i].lane[lane] = target - slack[pinned | static_cast<int>(target > 0)];
+            high[i].lane[lane] = target + slack[pinned | static_cast<int>(target < 0)];
         }
     }
 }
@@ -52,9 +56,8 @@ SeamlessSolver::SeamlessSolver(const float* bank, Index phases, Index taps)
     }
 }
 
-int SeamlessSolver::solve(const std::complex<float>* low, const std::complex<float>* high,
-                          Index size, const SeamlessSettings& settings,
-                          std::complex<float>* drive) const {
+void SeamlessSolver::solve(const float* targets, const bool* exact, Index size,
+                           const SeamlessSettings& settings, std::complex<float>* drive) const {
     const Index period = band_rows * phases_;
     const Index length = (std::max(size / segments, half_) / period + 1) * period;
     // Kept between calls: fresh pages would cost as much as several steps.
@@ -63,9 +66,7 @@ int SeamlessSolver::solve(const std::complex<float>* low, const std::complex<flo
     Row<float>* const limits = rows.data();
     Row<float>* in = limits + 3 * length + half_;
     Row<float>* out = in + length + 2 * half_;
-    constexpr float infinity = std::numeric_limits<float>::infinity();
-    scatter(low, size, -infinity, limits, length);
-    scatter(high, size, infinity, limits + length, length);
+    set_limits(targets, exact, size, length, limits, limits + length);
     const Banded job{bands_.data(),
                      phases_,
                      half_,
@@ -76,8 +77,8 @@ int SeamlessSolver::solve(const std::complex<float>* low, const std::complex<flo
                      settings.stiffness,
                      settings.floor};
 
-    int steps = 1;
-    for (; kernels().banded_step(job, in, out) > settings.tolerance && steps < settings.most_steps;
+    for (int steps = 1;
+         kernels().banded_step(job, in, out) > settings.tolerance && steps < settings.most_steps;
          ++steps) {
         std::swap(in, out);
         share_edges(in, length, half_);
@@ -87,7 +88,6 @@ int SeamlessSolver::solve(const std::complex<float>* low, const std::complex<flo
             drive[s * length + i] = {in[i].lane[2 * s], in[i].lane[2 * s + 1]};
         }
     }
-    return steps;
 }
 
 } // namespace zerocross

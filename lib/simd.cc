@@ -40,6 +40,10 @@ const Kernels& kernels() {
     return *paths()[chosen].table;
 }
 
+float multiply_adds(Index count) {
+    return kernels().multiply_adds(count);
+}
+
 std::string simd_path() {
     return paths()[chosen].name;
 }

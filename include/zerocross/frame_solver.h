@@ -41,7 +41,8 @@ public:
 
     /// Works on each frame until bound / margin is within `tolerance_db`. Where rounding stops it
     /// short, margin and bound still hold, and their ratio shows it.
-    void solve(const FrameBatch& batch, double tolerance_db, int threads) const;
+    /// Returns the multiply-adds that the search spent on matrices.
+    double solve(const FrameBatch& batch, double tolerance_db, int threads) const;
 
     struct Model;
 

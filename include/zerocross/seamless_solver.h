@@ -21,11 +21,11 @@ public:
     /// Row k of `bank` gives the samples at index k modulo `phases`. `taps` is odd.
     SeamlessSolver(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps);
 
-    /// Real and imaginary parts are independent problems; limits may be infinite or equal.
-    /// `drive` receives the filter's last input, from which the caller makes the transmit
-    /// samples. Returns the number of steps.
-    int solve(const std::complex<float>* low, const std::complex<float>* high, std::ptrdiff_t size,
-              const SeamlessSettings& settings, std::complex<float>* drive) const;
+    /// `targets` is I, then Q: 2 x size. A sample must equal its target where `exact` is set.
+    /// Elsewhere it must lie beyond it, away from zero, and a target of zero leaves it free.
+    /// `drive` receives the filter's last input, from which the caller makes the transmit samples.
+    void solve(const float* targets, const bool* exact, std::ptrdiff_t size,
+               const SeamlessSettings& settings, std::complex<float>* drive) const;
 
 private:
     std::ptrdiff_t phases_;

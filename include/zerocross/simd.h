@@ -1,6 +1,7 @@
 // Run-time choice of the instruction set.
 #pragma once
 
+#include <cstddef>
 #include <string>
 #include <vector>
 
@@ -14,5 +15,8 @@ std::string simd_path();
 
 /// Sends all later work down one path. Throws std::invalid_argument if the CPU lacks it.
 void use_simd_path(const std::string& name);
+
+/// Does `count` single-precision multiply-adds in registers, to measure the peak rate.
+float multiply_adds(std::ptrdiff_t count);
 
 } // namespace zerocross

@@ -142,7 +142,10 @@ class _Logic(Block):
             elif found.intact:
                 self.counts["packets"] += 1
                 self.publish(
-                    "pdus", _messages.pdu(found.payload, {"sequence": found.header.sequence})
+                    "pdus",
+                    _messages.pdu(
+                        found.payload, _messages.dictionary({"sequence": found.header.sequence})
+                    ),
                 )
             else:
                 self.counts["failed"] += 1

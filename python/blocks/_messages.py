@@ -2,20 +2,20 @@
 
 from typing import Any
 
-import numpy as np
 import pmt
+
+_MAKERS = {str: pmt.intern, int: pmt.from_long, float: pmt.from_double}
 
 
 def dictionary(values: dict[str, Any]) -> Any:
     result = pmt.make_dict()
     for key, value in values.items():
-        plain = value.item() if isinstance(value, np.generic) else value
-        result = pmt.dict_add(result, pmt.intern(key), pmt.to_pmt(plain))
+        result = pmt.dict_add(result, pmt.intern(key), _MAKERS[type(value)](value))
     return result
 
 
-def pdu(payload: bytes, metadata: dict[str, Any] | None = None) -> Any:
-    return pmt.cons(dictionary(metadata or {}), pmt.init_u8vector(len(payload), list(payload)))
+def pdu(payload: bytes, metadata: Any = pmt.PMT_NIL) -> Any:
+    return pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload)))
 
 
 def payload_of(message: Any) -> bytes:

@@ -1,6 +1,8 @@
 """The packet link: PDUs to bursts, and samples to PDUs."""
 
 import collections
+import concurrent.futures
+import itertools
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from ._bursts import BurstSource, RadioListener
 BURST_TAG = "zc_burst"
 # Room for several bursts: each call into Python costs as much as thousands of samples.
 _BUFFER_ITEMS = 1 << 17
+_MOST_AT_ONCE = 8
 
 
 class transmitter(Hierarchy):
@@ -60,6 +63,7 @@ class _Sender(BurstSource):
         self._bursts, self._length_tag = bursts, length_tag
         self._waiting: collections.deque[Any] = collections.deque()
         self._sequence = 0
+        self._pool = concurrent.futures.ThreadPoolExecutor(2)
         self.add_message_input("pdus", self._waiting.append)
         self.set_min_output_buffer(0, _BUFFER_ITEMS)
 
@@ -67,12 +71,17 @@ class _Sender(BurstSource):
         # The sender's "done" can overtake its last PDU, which must not be left behind.
         while not self._waiting and self.nmsgs(pmt.intern("pdus")):
             self._waiting.append(self.delete_head_nowait(pmt.intern("pdus")))
-        if not self._waiting:
-            return []
-        burst = self._bursts.make(_messages.payload_of(self._waiting.popleft()), self._sequence)
-        self._sequence += 1
-        self.tag_burst(self.made, len(burst), self._length_tag)
-        return [burst]
+        count = min(len(self._waiting), _MOST_AT_ONCE)
+        payloads = [_messages.payload_of(self._waiting.popleft()) for _ in range(count)]
+        # A backlog is shared among threads, while a lone packet does not wait for one to wake.
+        spread: Any = self._pool.map if count > 1 else map
+        bursts = list(spread(self._bursts.make, payloads, itertools.count(self._sequence)))
+        self._sequence += count
+        offset = self.made
+        for burst in bursts:
+            self.tag_burst(offset, len(burst), self._length_tag)
+            offset += len(burst)
+        return [np.concatenate(bursts)] if bursts else []
 
 
 class receiver(Hierarchy):
@@ -105,6 +114,8 @@ class _Listener(RadioListener):
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.counts: collections.Counter[str | None] = collections.Counter()
         self.add_message_outputs("pdus", "failures")
+        # The scheduler sizes the buffer before a block by this, and uses it for nothing else here.
+        self.set_relative_rate(2, _BUFFER_ITEMS)
         self.set_min_output_buffer(0, _BUFFER_ITEMS)
 
     def reset(self) -> None:
@@ -120,9 +131,8 @@ class _Listener(RadioListener):
             metadata = self._announce(reception)
             if reception.signs is not None:
                 pieces.append(from_rails(reception.signs))
-                self.tag(
-                    offset, BURST_TAG, _messages.dictionary(metadata | {"signs": len(pieces[-1])})
-                )
+                count = pmt.from_long(len(pieces[-1]))
+                self.tag(offset, BURST_TAG, pmt.dict_add(metadata, pmt.intern("signs"), count))
                 offset += len(pieces[-1])
         return [np.concatenate(pieces)] if pieces else []
 
@@ -130,11 +140,11 @@ class _Listener(RadioListener):
         for reception in self._receiver.gap():
             self._announce(reception)
 
-    def _announce(self, reception: Reception) -> dict[str, Any]:
+    def _announce(self, reception: Reception) -> Any:
         self.counts[reception.failure] += 1
-        metadata = reception.metadata()
+        metadata = _messages.dictionary(reception.metadata())
         if reception.payload is None:
-            self.publish("failures", _messages.dictionary(metadata))
+            self.publish("failures", metadata)
         else:
             self.publish("pdus", _messages.pdu(reception.payload, metadata))
         return metadata

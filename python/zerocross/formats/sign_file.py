@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from .. import _checks
+from ..modem.stream import pack_signs, unpack_signs
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform
 
 FORMAT, VERSION = "zerocross-signs", 1
@@ -27,7 +28,7 @@ def write_head(file: IO[bytes], wf: Waveform) -> None:
 def write_burst(file: IO[bytes], signs: np.ndarray, metadata: dict[str, Any]) -> None:
     """`signs` is (2, n). `metadata` must hold `rx_oversampling`."""
     _write_line(file, metadata | {"signs": signs.shape[1]})
-    file.write(np.packbits(signs.T < 0).tobytes())
+    file.write(pack_signs(signs))
 
 
 def read_head(file: IO[bytes]) -> Waveform:
@@ -51,8 +52,7 @@ def read_bursts(file: IO[bytes]) -> Iterator[tuple[np.ndarray, int]]:
             )
         except _FAULTS as error:
             raise ValueError(f"the sign recording is damaged: {error}") from None
-        bits = np.unpackbits(np.frombuffer(file.read(-(-count // 4)), np.uint8))
-        yield 1 - 2 * bits[: 2 * count].view(np.int8).reshape(-1, 2).T, rx
+        yield unpack_signs(file.read(-(-count // 4)), count), rx
 
 
 def _write_line(file: IO[bytes], values: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..modem.scrambler import scramble
+from ..modem.stream import signs_from_bits
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
 from .modes import MODES, Mode, get_mode
 
@@ -25,6 +26,7 @@ def _signs(text: str) -> np.ndarray:
 WORD = _signs("+++----+-+-++--+")
 COVER = _signs("+++-")
 PREAMBLE = np.kron(COVER, WORD)
+_BOTH_RAILS = np.array([PREAMBLE, PREAMBLE])
 PILOT = _signs("+--++--+")
 HEADER_SYMBOLS = 48
 HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS
@@ -55,7 +57,7 @@ class Header:
         """(2, HEAD_SYMBOLS): the preamble and this header, one sign per symbol and rail."""
         data = self.fields() + _header_crc(self.fields())
         bits = scramble(np.unpackbits(np.frombuffer(data, np.uint8)))
-        return np.hstack([[PREAMBLE, PREAMBLE], 1 - 2 * bits.view(np.int8).reshape(-1, 2).T])
+        return np.concatenate([_BOTH_RAILS, signs_from_bits(bits)], axis=1)
 
     @property
     def bits(self) -> int:

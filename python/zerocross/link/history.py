@@ -24,8 +24,8 @@ class History:
 
     def view(self, first: int, last: int) -> np.ndarray:
         """As much of first to last - 1 as is held."""
-        first, last = np.clip([first, last], self.start, self.end) - self._origin
-        return self._store[first:last]
+        first, last = (min(max(index, self.start), self.end) for index in (first, last))
+        return self._store[first - self._origin : last - self._origin]
 
     def forget(self, before: int) -> None:
         self.start = min(max(before, self.start), self.end)
@@ -41,9 +41,9 @@ class PeakPicker:
 
     def push(self, measure: np.ndarray) -> list[tuple[int, complex]]:
         """The index and value of each peak in magnitude that is now certain."""
-        peaks, size = [], np.abs(measure)
-        for i in [*np.flatnonzero(size > self._threshold), len(size)]:
-            index = self.scanned + int(i)
+        peaks, size = [], measure.real**2 + measure.imag**2
+        for i in [*np.flatnonzero(size > self._threshold**2).tolist(), len(size)]:
+            index = self.scanned + i
             if self._best and index > self._best[0] + self._spread:
                 peaks.append((self._best[0], self._best[2]))
                 self._best = None

@@ -13,7 +13,7 @@ from ..modem.detection import detect_symbols
 from ..modem.mapping import pattern_of
 from ..modem.precoder import Precoder
 from ..modem.scrambler import descramble_soft, scramble
-from ..modem.seamless import SeamlessPrecoder, limits_of
+from ..modem.seamless import SeamlessPrecoder
 from ..modem.soft import SoftTable
 from ..modem.stream import rails
 from ..modem.waveform import Waveform, require_waveform
@@ -51,17 +51,17 @@ class Mode:
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         return scramble(self._detect(signs).ravel()[:bits], offset)
 
-    def solve(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def solve(self, targets: np.ndarray, exact: np.ndarray | None = None) -> np.ndarray:
         stiffness = max(1 - self.softness / self.rms**2, 0.9)
-        return self.precoder.solve(low, high, stiffness, self.floor)
+        return self.precoder.solve(targets, exact, stiffness, self.floor)
 
     def precode(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The samples for a pattern, and the (2, signs) that they make at the receiver."""
-        samples = self.solve(*limits_of(targets))
+        samples = self.solve(targets)
         return samples, rails(self.precoder.received(samples, targets.shape[1]))
 
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
-        return bool(np.all(received * targets >= _LEAST_SHARE * self.floor * targets**2))
+        return bool(((received - _LEAST_SHARE * self.floor * targets) * targets).min() >= 0)
 
     def probe(self, bits: int = _PROBE_BITS) -> tuple[np.ndarray, np.ndarray]:
         """Random bits, the same each time, and their targets."""
@@ -148,7 +148,7 @@ UNMAKEABLE = "the pattern cannot be made: give the waveform more bandwidth or tx
 def get_mode(wf: Waveform, name: str) -> Mode:
     if require_waveform(wf).span is None:
         raise ValueError("packets need pulses of finite length: give the waveform a span")
-    return _mode(dataclasses.replace(wf, symbols=2), _checks.choice("mode", name, MODES))
+    return _mode(wf, _checks.choice("mode", name, MODES))
 
 
 @functools.lru_cache(maxsize=32)

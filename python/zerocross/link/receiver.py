@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..modem.detection import quantize
+from .. import _native
 from ..modem.filters import check_sps, receive_pulse
-from ..modem.stream import from_rails, rails
+from ..modem.stream import from_rails
 from ..modem.waveform import Waveform
 from . import burst
 from .finder import Candidate, Finder
 from .history import History
-from .sync import Synchroniser
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
 _PIECE = 1 << 15  # samples searched at a time, to stay in the cache
 _LEAST_PREAMBLE_SNR = 3.0  # under it, a candidate was no burst
 _SLACK_SYMBOLS = 3
+_PREAMBLE_TIMES = np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT))
+_PREAMBLE_SIGNS = burst.PREAMBLE * (1 + 1j)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -127,29 +128,26 @@ class Receiver:
                 self._open = head
 
     def _acquire(self, start: Candidate) -> _Open | Reception | None:
-        sync, first = self._synchroniser(start, burst.HEAD_SYMBOLS)
-        times = np.arange(float(burst.HEAD_SYMBOLS)).reshape(-1, len(burst.PILOT))
-        preamble = (burst.PREAMBLE * (1 + 1j)).reshape(-1, times.shape[1])
-        sync.fit(times[: len(preamble)], preamble, passes=3)
+        sync = self._synchroniser(start, burst.HEAD_SYMBOLS)
+        sync.fit(_PREAMBLE_TIMES, _PREAMBLE_SIGNS, 3)
         if not sync.snr > _LEAST_PREAMBLE_SNR:
             return None
+        quality = _quality(sync, start)
         try:
-            header = burst.read_header(quantize(rails(sync.corrected(times.ravel()))))
+            header = burst.read_header(sync.signs(burst.HEAD_SYMBOLS, 1))
         except burst.Unsupported:
-            return Reception(self._quality(sync, first), "unsupported")
+            return Reception(quality, "unsupported")
         if header is None:
-            return Reception(self._quality(sync, first), "header")
-        better = Candidate(first + sync.origin, sync.frequency)
-        return _Open(better, header, burst.layout_of(header, self._wf), self._quality(sync, first))
+            return Reception(quality, "header")
+        better = Candidate(quality["timing"], sync.frequency)
+        return _Open(better, header, burst.layout_of(header, self._wf), quality)
 
     def _finish(self, opened: _Open) -> Reception:
         header, layout = opened.header, opened.layout
-        sync, first = self._synchroniser(opened.start, layout.known[-1, -1])
-        known = from_rails(burst.known_signs(header, layout)).reshape(layout.known.shape)
-        sync.fit(layout.known.astype(float), known, passes=2)
-        times = np.arange(layout.signs) / header.rx_oversampling
-        signs = quantize(rails(sync.corrected(times)))
-        quality = self._quality(sync, first) | {"clock_offset_ppm": 1e6 * sync.clock_offset}
+        sync = self._synchroniser(opened.start, int(layout.known[-1, -1]))
+        sync.fit(layout.known, from_rails(burst.known_signs(header, layout)), 2)
+        signs = sync.signs(layout.signs, header.rx_oversampling)
+        quality = _quality(sync, opened.start) | {"clock_offset_ppm": 1e6 * sync.clock_offset}
         return reception_of(signs, header.rx_oversampling, self._wf, quality)
 
     def _span(self, start: Candidate, symbols: int) -> tuple[int, int]:
@@ -157,20 +155,18 @@ class Receiver:
         return first, math.ceil(start.position + symbols * self._sps) + self._reach
 
     def _end_of(self, opened: _Open) -> int:
-        return self._span(opened.start, opened.layout.known[-1, -1])[1]
+        return self._span(opened.start, int(opened.layout.known[-1, -1]))[1]
 
-    def _synchroniser(self, start: Candidate, symbols: int) -> tuple[Synchroniser, int]:
+    def _synchroniser(self, start: Candidate, symbols: int) -> _native.Synchroniser:
         first, last = self._span(start, symbols)
         first = max(first, self._history.start)
-        samples = self._history.view(first, last)
-        return Synchroniser(
-            samples, start.position - first, start.frequency, self._pulse, self._sps
-        ), first
+        samples, origin = self._history.view(first, last), start.position - first
+        return _native.Synchroniser(self._pulse.bank, samples, self._sps, origin, start.frequency)
 
-    @staticmethod
-    def _quality(sync: Synchroniser, first: int) -> dict[str, float]:
-        return {
-            "snr_db": 10 * math.log10(sync.snr),
-            "frequency_offset": sync.frequency / math.tau,
-            "timing": first + sync.origin,
-        }
+
+def _quality(sync: _native.Synchroniser, start: Candidate) -> dict[str, float]:
+    return {
+        "snr_db": 10 * math.log10(max(sync.snr, 1e-10)),
+        "frequency_offset": sync.frequency / math.tau,
+        "timing": start.position + sync.delay,
+    }

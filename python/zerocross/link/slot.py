@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from ..modem.scrambler import scramble
+from ..modem.stream import pack_signs, unpack_signs
 
 MAX_ANTENNAS = 128
 MAX_USERS = 64
@@ -41,7 +42,7 @@ class Report(NamedTuple):
     def pack(self) -> bytes:
         sizes = len(self.received), self.position, self.signs.shape[1]
         body = _FIELDS.pack(_MAGIC, _VERSION, self.user, self.rx_oversampling, *sizes)
-        body += np.array(self.received, ">u4").tobytes() + np.packbits(self.signs.T < 0).tobytes()
+        body += np.array(self.received, ">u4").tobytes() + pack_signs(self.signs)
         return body + zlib.crc32(body).to_bytes(4, "big")
 
     @classmethod
@@ -55,6 +56,5 @@ class Report(NamedTuple):
         checksum = zlib.crc32(data[:-4]).to_bytes(4, "big")
         if len(data) != start + -(-count // 4) + 4 or data[-4:] != checksum:
             raise ValueError("its length or checksum is wrong")
-        bits = np.unpackbits(np.frombuffer(data[start:-4], np.uint8))[: 2 * count]
         sequences = tuple(np.frombuffer(data[_FIELDS.size : start], ">u4").tolist())
-        return cls(user, rx, position, 1 - 2 * bits.view(np.int8).reshape(-1, 2).T, sequences)
+        return cls(user, rx, position, unpack_signs(data[start:-4], count), sequences)

@@ -6,8 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..modem.filters import check_sps, transmit_pulse
-from ..modem.seamless import limits_of
-from ..modem.stream import from_rails, rails
+from ..modem.stream import rails
 from ..modem.waveform import Waveform, reach
 from . import burst
 from .modes import UNMAKEABLE, Mode
@@ -28,15 +27,12 @@ def precode_burst(mode: Mode, name: str, payload: bytes, sequence: int, address:
         layout = burst.layout_of(header, mode.wf)
         known = layout.known.ravel() * rx
         targets = np.zeros((2, layout.signs), np.float32)
-        targets[:, layout.payload] = mode.encode(
-            burst.payload_bits(header, payload), header.scrambler_offset
-        )
+        pattern = mode.encode(burst.payload_bits(header, payload), header.scrambler_offset)
+        targets[0, layout.payload], targets[1, layout.payload] = pattern
         targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
-        low, high = limits_of(targets)
-        low[known] = high[known] = from_rails(targets[:, known])
-        samples = mode.solve(low, high)
+        samples = mode.solve(targets, known)
         received = rails(mode.precoder.received(samples, layout.signs))
-        usual = np.mean(received**2) < 0.75 * mode.symbol_energy
+        usual = np.vdot(received, received) < 0.75 * mode.symbol_energy * received.size
         if mode.achieves(received, targets) and (usual or seed >= 3):
             return samples
     raise ValueError(UNMAKEABLE)
@@ -68,11 +64,15 @@ class Transmitter:
         wf = self._wf
         precoded = precode_burst(self._mode, self._name, payload, sequence, 0)
         step, lead = wf.tx_oversampling / self._sps, reach(wf) * wf.tx_oversampling
-        positions = np.arange(0, len(precoded) + 2 * lead, step) - lead
+        positions = np.arange(-lead, len(precoded) + lead, step)
         samples = transmit_pulse(wf, self._sps).at(precoded * self._margin, positions)
-        return samples * peak_scale(samples)
+        samples *= peak_scale(samples)
+        return samples
 
 
 def peak_scale(samples: np.ndarray) -> float:
     """The one factor, at most 1, that keeps all samples under the peak."""
-    return PEAK / max(math.sqrt(np.max(samples.real**2 + samples.imag**2)), PEAK)
+    parts = samples.view(np.float32)
+    if math.sqrt(2) * max(parts.max(), -parts.min()) <= PEAK:  # the usual case, and much quicker
+        return 1.0
+    return min(PEAK / float(np.abs(samples).max()), 1.0)

@@ -27,7 +27,7 @@ class UserLogic:
         self._pilots = slot.pilot_symbols(antennas) * self._rx
         self._burst_start = slot.burst_time(antennas) * self._rx
         spread = np.eye(1, self._rx)
-        self._parts = [_native.FilterBank(np.kron(part, spread)) for part in slot.SYNC]
+        self._parts = [_native.FilterBank(np.kron(part, spread), 0) for part in slot.SYNC]
         self._history = History()
         self._peaks = PeakPicker(_SYNC_THRESHOLD, slot.SYNC.size * self._rx)
         self._syncs: collections.deque[int] = collections.deque()

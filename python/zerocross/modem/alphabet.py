@@ -17,7 +17,7 @@ _PAPER_PAIRS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 1), (2, 0), (2, 2)]
 
 def pack(digits: np.ndarray, width: int, base: int = 2) -> np.ndarray:
     """Reads each `width` digits of the last axis as a number, most significant first."""
-    values = digits[..., ::width].astype(np.intp)
+    values = digits[..., ::width].astype(np.int32)
     for place in range(1, width):
         values *= base
         values += digits[..., place::width]

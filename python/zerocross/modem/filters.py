@@ -31,11 +31,11 @@ class PulseFilter:
         lags = np.arange(-self.half, self.half + 2) - np.arange(phases)[:, None] / phases
         grid = np.arange(-math.ceil(reach(wf) * tap_rate), math.ceil(reach(wf) * tap_rate) + 1)
         norm = np.linalg.norm(pulses.pulse_at(shape, wf, grid / tap_rate))
-        self._bank = _native.FilterBank(pulses.pulse_at(shape, wf, lags / rate) / norm)
+        self.bank = _native.FilterBank(pulses.pulse_at(shape, wf, lags / rate) / norm, self.half)
 
     def at(self, samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The output centred on these input positions. The input is zero beyond its ends."""
-        return self._bank.apply(samples, positions - self.half)
+        return self.bank.apply(samples, positions)
 
 
 class StreamFilter:

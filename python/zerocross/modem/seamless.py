@@ -1,4 +1,4 @@
-"""Precoding without frames: the least energy that keeps a long signal within limits."""
+"""Precoding without frames: the least energy that keeps a long signal beyond its targets."""
 
 import numpy as np
 import scipy.linalg
@@ -7,15 +7,14 @@ from .. import _native
 from . import pulses
 from .model import RIDGE
 from .pulses import raised_cosine, root_raised_cosine
-from .stream import from_rails
 from .waveform import Waveform
 
-# Symbols of precoded samples before the first limit and after the last.
+# Symbols of precoded samples before the first target and after the last.
 EDGE = 8
 
 _DESIGN_SYMBOLS = 2048
 _DRIVE_REACH = 56  # symbols, of the filter from ADMM's state to the samples
-_NEGLECTED_TAIL = 0.005
+_NEGLECTED_TAIL = 0.007
 _TOLERANCE = 0.02
 _MOST_STEPS = 1500
 
@@ -32,39 +31,40 @@ class SeamlessPrecoder:
         response = _two_sided(pulses.overlap(raised_cosine, root_raised_cosine, wf))
         self._energy = _two_sided(pulses.overlap(raised_cosine, raised_cosine, wf)[:: self._stride])
         drive = self._design(response, 1.6 * rms)
-        self._reach = len(drive) // 2
-        self._to_samples = _native.FilterBank(drive[None])
+        self._to_samples = _native.FilterBank(drive[None], len(drive) // 2)
         self._solver = _native.SeamlessSolver(self._step_filter(response, drive, rms))
-        self._lead = -(len(response) // 2) // self._stride
-        lags = np.arange(self._lead, 2 - self._lead)
+        lead = -(len(response) // 2) // self._stride
+        lags = np.arange(lead, 2 - lead)
         at = lags * self._stride - np.arange(self._stride)[:, None] + len(response) // 2
         self._to_received = _native.FilterBank(
-            np.pad(response, 3 * self._stride)[at + 3 * self._stride]
+            np.pad(response, 3 * self._stride)[at + 3 * self._stride], -lead
         )
 
     def solve(
-        self, low: np.ndarray, high: np.ndarray, stiffness: float = 1.0, floor: float = 1.0
+        self, targets: np.ndarray, exact: np.ndarray | None, stiffness: float, floor: float
     ) -> np.ndarray:
-        """From complex limits at M_rx per symbol to samples at M_tx, EDGE longer at each end.
+        """From (2, n) targets at M_rx per symbol to complex samples at M_tx, EDGE longer each end.
 
-        A `stiffness` under 1 lets a sample fall short of a one-sided limit, down to `floor` times
-        it, where that saves much energy. In noise, this lowers the error rate.
+        Each received sample lies beyond its target, away from zero; a target of zero leaves it
+        free. At the indices in `exact` it equals its target. A `stiffness` under 1 lets the others
+        fall short, down to `floor` times the target, where that saves much energy. In noise, this
+        lowers the error rate.
         """
+        edge, count = EDGE * self._rx, targets.shape[1]
+        size = 2 * edge + count + (1 - count) % self._rx
+        padded, pinned = np.zeros((2, size), np.float32), np.zeros(size, bool)
+        padded[:, edge : edge + count] = targets
         # Pinned to zero at the edges, the samples die away instead of being cut off.
-        quiet = np.full(EDGE * self._rx, complex(np.inf, np.inf), np.complex64)
-        quiet[:: self._rx] = 0
-        spare = quiet[1 : -(len(low) - 1) % self._rx + 1]
-        limits = [
-            np.concatenate([edge, middle, rest, edge[::-1]])
-            for edge, middle, rest in ((-quiet, low, -spare), (quiet, high, spare))
-        ]
-        drive, _ = self._solver.solve(*limits, stiffness, floor, _TOLERANCE, _MOST_STEPS)
-        return self._to_samples.apply(drive, np.arange(0.0, len(drive), self._stride) - self._reach)
+        pinned[: edge : self._rx] = pinned[: -edge - 1 : -self._rx] = True
+        if exact is not None:
+            pinned[edge + exact] = True
+        drive = self._solver.solve(padded, pinned, stiffness, floor, _TOLERANCE, _MOST_STEPS)
+        return self._to_samples.apply(drive, np.arange(0.0, size, self._stride))
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
-        """What the samples make at the first `count` limits."""
-        positions = (np.arange(count) + EDGE * self._rx) / self._stride + self._lead
-        return self._to_received.apply(samples, positions)
+        """What the samples make at the first `count` targets."""
+        first = EDGE * self._rx / self._stride
+        return self._to_received.apply(samples, np.arange(float(count)) / self._stride + first)
 
     def energy(self, samples: np.ndarray) -> float:
         return float(np.vdot(samples, np.convolve(samples, self._energy, "same")).real)
@@ -94,12 +94,6 @@ class SeamlessPrecoder:
         tail = np.sqrt(2 * np.cumsum(np.max(rows[:, :middle] ** 2, axis=0)))
         cut = min(int(np.searchsorted(tail, _NEGLECTED_TAIL / rms)), middle - 1)
         return rows[:, cut : rows.shape[1] - cut]
-
-
-def limits_of(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The limits that keep each sample beyond its (2, n) signed target. Zero leaves it free."""
-    low, high = np.where(targets > 0, targets, -np.inf), np.where(targets < 0, targets, np.inf)
-    return from_rails(low), from_rails(high)
 
 
 def _two_sided(half: np.ndarray) -> np.ndarray:

@@ -23,12 +23,12 @@ SolveOne = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def native(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
-    solver = _native_solver(wf)
-    return lambda patterns, floors: solver.solve(patterns, floors, tolerance_db, threads)
+    solver = native_solver(wf)
+    return lambda patterns, floors: solver.solve(patterns, floors, tolerance_db, threads)[:3]
 
 
 @functools.lru_cache(maxsize=8)
-def _native_solver(wf: Waveform) -> _native.FrameSolver:
+def native_solver(wf: Waveform) -> _native.FrameSolver:
     model = frame_model(wf)
     return _native.FrameSolver(model.whitened, model.synthesis, model.even, wf.symbols)
 

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+
+namespace zerocross {
+
+namespace py = pybind11;
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Complex = std::complex<float>;
+
+inline void require(bool condition, const char* message) {
+    if (!condition) {
+        throw py::value_error(message);
+    }
+}
+
+/// Runs `work` without the GIL, unless it is so little that a hand-over would take longer.
+template <typename Work>
+auto unlocked(Work work, bool worthwhile = true) {
+    std::optional<py::gil_scoped_release> released;
+    if (worthwhile) {
+        released.emplace();
+    }
+    return work();
+}
+
+void bind_precoders(py::module_& module);
+void bind_signals(py::module_& module);
+
+} // namespace zerocross

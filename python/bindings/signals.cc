@@ -1,0 +1,76 @@
+#include "bindings.h"
+#include "zerocross/filter_bank.h"
+#include "zerocross/preamble.h"
+#include "zerocross/synchroniser.h"
+
+namespace zerocross {
+namespace {
+
+constexpr py::ssize_t long_call = 2000; // samples
+
+FilterBank make_filter_bank(const Array<float>& bank, py::ssize_t centre) {
+    require(bank.ndim() == 2, "expected a (phases, taps) matrix");
+    return {bank.data(), bank.shape(0), bank.shape(1), centre};
+}
+
+Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& in,
+                                 const Array<double>& positions) {
+    const py::ssize_t count = positions.size();
+    Array<Complex> filtered(count);
+    Complex* out = filtered.mutable_data();
+    unlocked([&] { bank.apply(in.data(), in.size(), positions.data(), count, out); },
+             count > long_call);
+    return filtered;
+}
+
+Array<Complex> bound_score_preamble(const Array<Complex>& y, const std::vector<float>& word,
+                                    const std::vector<float>& cover) {
+    const Preamble preamble{word, cover};
+    const py::ssize_t window = preamble.samples();
+    const py::ssize_t count = y.size() - window;
+    require(count >= 0 && cover.size() > 1 && window > 0 && (window & (window - 1)) == 0,
+            "expected a preamble whose length is a power of two, and more samples than that");
+    Array<Complex> scores(count);
+    Complex* out = scores.mutable_data();
+    unlocked([&] { score_preamble(preamble, y.data(), count, out); }, count > long_call);
+    return scores;
+}
+
+Synchroniser make_synchroniser(const FilterBank& filter, const Array<Complex>& samples, double sps,
+                               double origin, double frequency) {
+    return {filter, samples.data(), samples.size(), sps, origin, frequency};
+}
+
+void fit(Synchroniser& sync, const Array<double>& times, const Array<Complex>& signs, int passes) {
+    require(times.ndim() == 2 && times.shape(0) >= 3 && times.shape(1) >= 1 &&
+                signs.size() == times.size(),
+            "expected three or more groups of times, and a sign for each time");
+    sync.fit({times.data(), signs.data(), times.shape(0), times.shape(1)}, passes);
+}
+
+Array<std::int8_t> signs(const Synchroniser& sync, py::ssize_t count, int rate) {
+    require(rate >= 1, "expected one sign per symbol or more");
+    Array<std::int8_t> rails({py::ssize_t{2}, count});
+    std::int8_t* out = rails.mutable_data();
+    unlocked([&] { sync.signs(count, rate, out); }, count > long_call);
+    return rails;
+}
+
+} // namespace
+
+void bind_signals(py::module_& module) {
+    py::class_<FilterBank>(module, "FilterBank")
+        .def(py::init(&make_filter_bank))
+        .def("apply", apply_filter_bank);
+    module.def("score_preamble", bound_score_preamble);
+    py::class_<Synchroniser>(module, "Synchroniser")
+        .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
+        .def("fit", fit)
+        .def("signs", signs)
+        .def_property_readonly("frequency", &Synchroniser::frequency)
+        .def_property_readonly("delay", &Synchroniser::delay)
+        .def_property_readonly("clock_offset", &Synchroniser::clock_offset)
+        .def_property_readonly("snr", &Synchroniser::snr);
+}
+
+} // namespace zerocross
