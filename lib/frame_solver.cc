@@ -17,7 +17,6 @@ constexpr int most_steps = 240;            // by then the exact finish is the ch
 constexpr double finest_search_db = 0.005; // and so it is for gaps under this
 constexpr float first_penalty = 2.5F;
 constexpr float most_penalty = 300;
-constexpr Index frames_per_claim = 16;
 
 /// One thread's share of a batch. A lane whose frame is done takes the next frame at once.
 class Worker {
@@ -61,8 +60,10 @@ public:
 private:
     void load(Index lane) {
         if (next_ == claimed_end_) {
-            next_ = unclaimed_.fetch_add(frames_per_claim);
-            claimed_end_ = next_ + frames_per_claim;
+            // Long claims keep threads off each other's pages, and short ones even out the end.
+            const Index claim = std::clamp<Index>((batch_.frames - unclaimed_) / 16, 8, 4096);
+            next_ = unclaimed_.fetch_add(claim);
+            claimed_end_ = next_ + claim;
         }
         const Index frame = next_ < batch_.frames ? next_++ : -1;
         for (Index i = 0; i < model_.signs; ++i) {

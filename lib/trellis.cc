@@ -9,7 +9,9 @@ namespace zerocross {
 void choose_flags(const ShapingTrellis& trellis, const std::uint8_t* values, std::ptrdiff_t blocks,
                   std::uint8_t* flags) {
     using Index = std::ptrdiff_t;
-    const auto [bits, groups, masks, costs, beam] = trellis;
+    const int bits = trellis.bits;
+    const Index groups = trellis.groups;
+    const Index beam = trellis.beam;
     const Index size = Index{1} << bits;
     const Index states = size * size;
     const Index window_mask = states * size - 1;
@@ -25,21 +27,31 @@ void choose_flags(const ShapingTrellis& trellis, const std::uint8_t* values, std
     };
     std::vector<Path> history((blocks + 1) * beam);
     std::vector<Path> next(states);
+    std::vector<std::int32_t> windows(groups);
     history[0].cost = 0;
 
     for (Index block = 0; block < blocks; ++block, values += groups) {
+        for (Index j = 0, window = 0; j < groups; ++j) {
+            window = (window << bits | values[j]) & window_mask;
+            windows[j] = static_cast<std::int32_t>(window);
+        }
         std::fill(next.begin(), next.end(), Path{});
         for (Index parent = 0; parent < beam; ++parent) {
             const Path& path = history[block * beam + parent];
             for (Index flag = 0; flag < size; ++flag) {
                 const Index branch = path.state * size + flag;
-                const std::uint8_t* mask = masks + branch * groups;
-                Index window = (path.window * size + flag) & window_mask;
-                float cost = costs[window];
-                for (Index j = 0; j < groups; ++j) {
-                    window = (window << bits | ((values[j] ^ mask[j]) & (size - 1))) & window_mask;
-                    cost += costs[window];
+                const std::int32_t* mask = trellis.masks + branch * groups;
+                const auto cost_of = [&](Index window) {
+                    return trellis.costs[window & window_mask];
+                };
+                const Index lead = path.window << bits | flag;
+                float cost = cost_of(lead) + cost_of(lead << bits | (windows[0] ^ mask[0])) +
+                             cost_of(lead << 2 * bits | (windows[1] ^ mask[1]));
+#pragma GCC unroll 7
+                for (Index j = 2; j < groups; ++j) {
+                    cost += cost_of(windows[j] ^ mask[j]);
                 }
+                const Index window = windows[groups - 1] ^ mask[groups - 1];
                 const Index state = branch & (states - 1);
                 if (path.cost + cost < next[state].cost) {
                     next[state] = {path.cost + cost, state, window, parent};
@@ -47,10 +59,15 @@ void choose_flags(const ShapingTrellis& trellis, const std::uint8_t* values, std
             }
         }
         Path* kept = &history[(block + 1) * beam];
-        std::partial_sort_copy(next.begin(), next.end(), kept, kept + beam, cheaper);
+        // The order within the beam matters only at the end.
+        const Index kept_count = std::min(beam, states);
+        std::nth_element(next.begin(), next.begin() + kept_count - 1, next.end(), cheaper);
+        std::copy_n(next.begin(), kept_count, kept);
     }
 
-    for (Index block = blocks, place = 0; block > 0; --block) {
+    const Path* last = &history[blocks * beam];
+    Index place = std::min_element(last, last + beam, cheaper) - last;
+    for (Index block = blocks; block > 0; --block) {
         const Path& path = history[block * beam + place];
         flags[block - 1] = static_cast<std::uint8_t>(path.state & (size - 1));
         place = path.parent;

@@ -10,10 +10,11 @@ namespace zerocross {
 /// pick. Flags and values have `bits` bits. The flags before the first block are 0.
 struct ShapingTrellis {
     int bits;
-    std::ptrdiff_t groups;
-    const std::uint8_t* masks; ///< 2^(3 bits) x groups, by three flags, oldest first
-    const float* costs;        ///< 2^(3 bits): of a value after the two before it, oldest first
-    std::ptrdiff_t beam;       ///< how many paths survive each block
+    std::ptrdiff_t groups; ///< at least 3
+    /// 2^(3 bits) x groups, by three flags. Each mask value is packed after the two before it.
+    const std::int32_t* masks;
+    const float* costs;  ///< 2^(3 bits): of a value after the two before it, packed likewise
+    std::ptrdiff_t beam; ///< how many paths survive each block
 };
 
 /// Searches for the flags that make `blocks` x `groups` values cheapest to send.

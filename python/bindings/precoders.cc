@@ -60,9 +60,10 @@ Array<Complex> solve_seamless(const SeamlessSolver& solver, const Array<float>& 
 }
 
 Array<std::uint8_t> bound_choose_flags(const Array<std::uint8_t>& values, int bits,
-                                       const Array<std::uint8_t>& masks, const Array<float>& costs,
+                                       const Array<std::int32_t>& masks, const Array<float>& costs,
                                        py::ssize_t beam) {
-    require(values.ndim() == 2 && bits >= 1 && bits <= 8 && beam >= 1, "bad trellis parameters");
+    require(values.ndim() == 2 && values.shape(1) >= 3 && bits >= 1 && bits <= 8 && beam >= 1,
+            "bad trellis parameters");
     const py::ssize_t blocks = values.shape(0);
     const py::ssize_t branches = py::ssize_t{1} << 3 * bits;
     require(masks.size() == branches * values.shape(1) && costs.size() == branches,

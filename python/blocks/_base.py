@@ -116,6 +116,13 @@ class Block(gr.basic_block):
             port, self.nitems_written(port) + offset - written, pmt.intern(key), value
         )
 
+    def ask_for_input_buffer(self, items: int) -> None:
+        """Long calls are much faster. The scheduler sizes our input buffer by our declared rate.
+
+        Nothing else uses that rate, as we place tags ourselves.
+        """
+        self.set_relative_rate(2, items)
+
     def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
         def guarded(message: Any) -> None:
             self._guard(handler, message)

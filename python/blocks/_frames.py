@@ -84,6 +84,7 @@ class temporal_precoder(FrameBlock):
         self._precoder = stream.StreamPrecoder(wf, solver, tolerance_db, threads, sps)
         size, made_size = pattern_length(wf), frame_period(wf) * wf.tx_oversampling
         super().__init__("temporal_precoder", (np.complex64, np.complex64), size, size, made_size)
+        self.ask_for_input_buffer(1 << 17)  # for batches that fill the solver's SIMD lanes
 
     def margin(self) -> float:
         """The mean margin of the frames so far; NaN before the first."""

@@ -49,9 +49,9 @@ class Loopback(gr.top_block):
 
         for user, precoder in enumerate(self.precoders):
             # Shaping commutes with mixing, and there are fewer users than antennas.
-            sending: list[Any] = [mapper(wf), precoder, pulse_shaper(wf, sps)]
+            sending: list[Any] = [precoder, pulse_shaper(wf, sps)]
             receiving: list[Any] = [receive_filter(wf, sps), quantizer(), detector(wf)]
-            self.connect((source, user), *sending, (mixer, user))
+            self.connect((source, user), mapper(wf), *sending, (mixer, user))
             self.connect((air, user), *receiving, (sink, user))
             for block in sending + receiving:
                 block.set_min_output_buffer(0, buffer_items)

@@ -73,8 +73,8 @@ class _Sender(BurstSource):
             self._waiting.append(self.delete_head_nowait(pmt.intern("pdus")))
         count = min(len(self._waiting), _MOST_AT_ONCE)
         payloads = [_messages.payload_of(self._waiting.popleft()) for _ in range(count)]
-        # A backlog is shared among threads, while a lone packet does not wait for one to wake.
-        spread: Any = self._pool.map if count > 1 else map
+        # Threads pay for a backlog of long packets. Short ones are mostly Python, under the GIL.
+        spread: Any = self._pool.map if count > 1 and len(payloads[0]) > 500 else map
         bursts = list(spread(self._bursts.make, payloads, itertools.count(self._sequence)))
         self._sequence += count
         offset = self.made
@@ -114,8 +114,7 @@ class _Listener(RadioListener):
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.counts: collections.Counter[str | None] = collections.Counter()
         self.add_message_outputs("pdus", "failures")
-        # The scheduler sizes the buffer before a block by this, and uses it for nothing else here.
-        self.set_relative_rate(2, _BUFFER_ITEMS)
+        self.ask_for_input_buffer(_BUFFER_ITEMS)
         self.set_min_output_buffer(0, _BUFFER_ITEMS)
 
     def reset(self) -> None:

@@ -54,6 +54,11 @@ def rows_of(name: str, values: ArrayLike, length: int, allowed: tuple[int, int])
 
 
 def only(name: str, values: np.ndarray, allowed: tuple[int, int]) -> None:
+    """`allowed` is (0, 1) or (1, -1)."""
+    if values.dtype.kind in "biu" and values.size:  # a quicker way to pass, with no copies
+        within = min(allowed) <= values.min() and values.max() <= max(allowed)
+        if within and (0 in allowed or np.count_nonzero(values) == values.size):
+            return
     good = (values == allowed[0]) | (values == allowed[1])
     if not good.all():
         stray = values[~good][0]

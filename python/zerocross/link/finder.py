@@ -37,13 +37,20 @@ class Finder:
         """No later candidate lies before this sample."""
         return self._start + self._peaks.earliest * self._step
 
-    def scan(self, history: History) -> list[Candidate]:
+    def skip_to(self, sample: float) -> None:
+        self._peaks.skip_to(int((sample - self._start) / self._step))
+
+    def scan(self, history: History, symbols: int) -> list[Candidate] | None:
+        """Searches up to so many symbols further. None if too few samples are at hand."""
         first = self._start + self._peaks.scanned * self._step
         count = int((history.end - self._pulse.half - first) / self._step) - _WINDOW
         if count < _LEAST_BATCH:
-            return []
+            return None
+        count = min(count, _RATE * symbols)
         origin = max(math.floor(first) - self._pulse.half, history.start)
-        raw = history.view(origin, history.end)
+        raw = history.view(
+            origin, math.ceil(first + (count + _WINDOW) * self._step) + self._pulse.half + 1
+        )
         positions = first - origin + self._step * np.arange(float(count + _WINDOW))
         # Most of a large DC offset goes first, to leave the precision to the signal.
         y = self._pulse.at(raw - raw[:: len(raw) // 64 + 1].mean(), positions)

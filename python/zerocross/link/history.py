@@ -52,6 +52,10 @@ class PeakPicker:
         self.scanned += len(size)
         return peaks
 
+    def skip_to(self, index: int) -> None:
+        if index > self.scanned:
+            self.scanned, self._best = index, None
+
     @property
     def earliest(self) -> int:
         """No later peak lies before this index."""

@@ -16,7 +16,7 @@ from .finder import Candidate, Finder
 from .history import History
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
-_PIECE = 1 << 15  # samples searched at a time, to stay in the cache
+_PIECE_SYMBOLS = 1 << 15
 _LEAST_PREAMBLE_SNR = 3.0  # under it, a candidate was no burst
 _SLACK_SYMBOLS = 3
 _PREAMBLE_TIMES = np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT))
@@ -78,11 +78,13 @@ class Receiver:
 
     def push(self, samples: np.ndarray) -> list[Reception]:
         found = []
-        piece = max(_PIECE, math.ceil(1024 * self._sps))
+        piece = math.ceil(_PIECE_SYMBOLS * self._sps)
         for first in range(0, len(samples), piece):
             self._history.append(samples[first : first + piece])
-            self._candidates += self._finder.scan(self._history)
             found += self._advance()
+            while (candidates := self._finder.scan(self._history, self._stride())) is not None:
+                self._candidates += candidates
+                found += self._advance()
             waiting = [self._open.start] if self._open else list(self._candidates)[:1]
             needed = min([self._finder.earliest, *(start.position for start in waiting)])
             self._history.forget(math.floor(needed) - self._reach)
@@ -98,6 +100,10 @@ class Receiver:
         self._restart()
         return found
 
+    def _stride(self) -> int:
+        """Another burst often follows at once, and finding it early saves searching through it."""
+        return 256 if self._finder.earliest < self._decoded_to + 256 * self._sps else 4096
+
     def _restart(self) -> None:
         self._history.forget(self._history.end)
         self._finder = Finder(self._pulse, self._sps, self._history.end)
@@ -112,6 +118,7 @@ class Receiver:
                 found.append(self._finish(self._open))
                 if found[-1].failure is None:
                     self._decoded_to = self._end_of(self._open) - self._reach
+                    self._finder.skip_to(self._decoded_to)
                 self._open = None
             if not self._candidates:
                 return found

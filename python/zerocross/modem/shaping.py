@@ -37,13 +37,13 @@ def value_bits(oversampling: int) -> int:
 def margins(shaped: np.ndarray, oversampling: int) -> np.ndarray:
     """The margin for each sign of a shaped pattern: more where a wrong sign spoils more bits."""
     width = value_bits(oversampling)
-    values = np.pad(pack(shaped, width), [(0, 0), (0, 1)])
-    pairs = look_up(_pair_margins(oversampling), values[:, :-1] << width | values[:, 1:])
-    every = np.pad(pairs, [(0, 0), (1, 0)])
-    # A flag guards 48 values.
-    every[:, np.arange(every.shape[1]) % (2 * (GROUPS + 1) * oversampling) <= 2 * oversampling] = (
-        _FLAG_MARGIN
-    )
+    values = pack(shaped, width)
+    pairs = values << width
+    pairs[:, :-1] |= values[:, 1:]
+    every = np.empty((len(shaped), values.shape[1] * 2 * oversampling + 1), np.float32)
+    every[:, 1:] = look_up(_pair_margins(oversampling), pairs)
+    for sign in range(2 * oversampling + 1):  # of the flags, each of which guards 48 values
+        every[:, sign :: 2 * (GROUPS + 1) * oversampling] = _FLAG_MARGIN
     return every
 
 
@@ -68,7 +68,7 @@ def shape(bits: np.ndarray, wf: Waveform) -> np.ndarray:
     """From (rails, whole values of) data bits to the bits to send, flags included."""
     width = value_bits(wf.rx_oversampling)
     values = _in_blocks(bits, width, GROUPS)
-    tables = width, _masks(width), _costs(wf), max(_BRANCHES >> width, 4)
+    tables = width, _mask_windows(width), _costs(wf), max(_BRANCHES >> width, 4)
     flags = np.array([_native.choose_flags(rail, *tables) for rail in values])
     blocks = np.concatenate([flags[..., None], values ^ _masks_for(flags, width)], axis=-1)
     return _bits_of(blocks, width, shaped_values(bits.shape[1] // width))
@@ -101,6 +101,12 @@ def _masks(width: int) -> np.ndarray:
     """Part of the burst format: the low bits of each byte of SHAKE-128("zc-shaped")."""
     data = hashlib.shake_128(b"zc-shaped").digest(8**width * GROUPS)
     return np.frombuffer(data, np.uint8).reshape(*[2**width] * 3, GROUPS) % 2**width
+
+
+@functools.cache
+def _mask_windows(width: int) -> np.ndarray:
+    padded = np.pad(_masks(width).reshape(-1, GROUPS).astype(np.int32), [(0, 0), (2, 0)])
+    return padded[:, :-2] << 2 * width | padded[:, 1:-1] << width | padded[:, 2:]
 
 
 @functools.lru_cache(maxsize=8)
