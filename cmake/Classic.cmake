@@ -33,5 +33,6 @@ file(GLOB qa_files CONFIGURE_DEPENDS python/blocks/qa_*.py)
 foreach(file ${qa_files})
     get_filename_component(name ${file} NAME_WE)
     add_test(NAME ${name} COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider ${file})
-    set_tests_properties(${name} PROPERTIES ENVIRONMENT PYTHONPATH=${stage} TIMEOUT 600)
+    set_tests_properties(${name} PROPERTIES TIMEOUT 600
+        WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} ENVIRONMENT PYTHONPATH=${stage})
 endforeach()

@@ -3,7 +3,7 @@ find_package(Threads REQUIRED)
 add_library(zerocross STATIC
     active_set.cc filter_bank.cc frame_model.cc frame_solver.cc preamble.cc prover.cc
     seamless_solver.cc simd.cc smoothing.cc synchroniser.cc trellis.cc)
-target_include_directories(zerocross PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_include_directories(zerocross PUBLIC ../include)
 target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Complex products without the rescue of infinities, which no input of ours holds.

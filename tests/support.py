@@ -38,6 +38,13 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=550, **options)
 
 
+def run(*words, **options):
+    """Runs a program that must succeed, and returns what it printed."""
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
 def command(*arguments, **options):
     return python("-m", "zerocross", *arguments, **options)
 

@@ -45,7 +45,7 @@ def test_margin_is_even_throughout_the_longest_burst(case):
 
 @given(
     st.sampled_from(list(MODES)),
-    st.sampled_from([(2, 2), (3, 3), (2, 1), (1, 1)]),
+    st.sampled_from([(2, 2), (3, 3), (2, 1), (3, 1), (1, 1)]),
     st.binary(max_size=120),
     st.sampled_from([4, 4.096, 7.3, 25]),
     st.floats(-0.02, 0.02),

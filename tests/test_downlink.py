@@ -119,6 +119,23 @@ def test_one_users_bad_reports_stall_no_other(fault):
     )
 
 
+def test_reports_that_are_30_slots_late_still_find_their_slot():
+    link, held = downlink(fading(1, 2), 26, []), []
+    for _ in range(45):
+        held += [report.pack() for _, report in link.carry(link.station.next_slot())]
+        if len(held) > 30:
+            link.station.hear(held.pop(0))
+    assert (list(link.station.tracks), link.station.events) == ([0], [])
+
+
+def test_users_outlive_a_base_station():
+    sent = payloads(3, 100)
+    link = downlink(fading(1, 2), 26, [sent])
+    assert run_until_delivered(link, [0]) == {0: sorted(sent)}
+    link.station = downlink(fading(1, 2), 26, [sent], first_sequence=10**6).station
+    assert run_until_delivered(link, [0]) == {0: sorted(sent)}
+
+
 def test_users_on_a_singular_channel_take_turns():
     sent = [payloads(4, 200, seed) for seed in range(2)]
     link = downlink(np.array([[1, 1j], [1, 1j]]), 26, sent)

@@ -22,17 +22,31 @@ def files(tmp_path):
     return original, tmp_path / "copy"
 
 
-@pytest.mark.parametrize(("rx", "tx"), PAPER_CASES)
-def test_files_arrive_identical_in_flat_memory(files, rx, tx):
+def through_one_antenna(files, data, rx, tx):
+    """Checks the copy, and returns the peak memory."""
     original, copy = files
-    peaks = []
-    for data in b"", b"\xa7", bytes(10**6), random_bytes(10**7):
-        original.write_bytes(data)
-        link = "--users", 1, "--antennas", 1, "--rx-oversampling", rx, "--tx-oversampling", tx
-        peaks.append(peak_megabytes("loopback", original, "--out", copy, *link))
-        assert copy.read_bytes() == data
+    original.write_bytes(data)
+    link = "--users", 1, "--antennas", 1, "--rx-oversampling", rx, "--tx-oversampling", tx
+    peak = peak_megabytes("loopback", original, "--out", copy, *link)
+    assert copy.read_bytes() == data
+    return peak
+
+
+@pytest.mark.parametrize("case", PAPER_CASES)
+def test_small_files_arrive_identical(files, case):
+    for data in b"", b"\xa7", bytes(30_000):
+        through_one_antenna(files, data, *case)
+
+
+@pytest.mark.parametrize(
+    "case", [PAPER_CASES[0], *(pytest.param(c, marks=pytest.mark.slow) for c in PAPER_CASES[1:])]
+)
+def test_large_files_arrive_identical_in_flat_memory(files, case):
+    small, large = (
+        through_one_antenna(files, d, *case) for d in (bytes(10**6), random_bytes(10**7))
+    )
     # The 9 MB more are 72 MB as unpacked bits, and gigabytes as samples.
-    assert peaks[3] < peaks[2] + 40
+    assert large < small + 40
 
 
 def test_five_users_through_fading_and_noise(files, tmp_path):

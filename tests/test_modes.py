@@ -105,6 +105,10 @@ def test_gr_fec_decodes_our_code():
     assert sink.data()[:600] == bits.tolist() == coding.decode(llrs, 600).tolist()
 
 
+def test_shortest_packet_can_be_swept():
+    assert ber_sweep(esn0_db=30, packet_bytes=1, max_frames=5).points[0]["bits"] == 40
+
+
 def test_command_takes_a_target():
     result = command_json("ber", "--target-ber", 1e-2, "--max-frames", 16)
     assert result["points"][0]["esn0_db"] == pytest.approx(14.5, abs=0.3)

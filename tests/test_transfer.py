@@ -172,6 +172,8 @@ def test_assembler_knows_just_what_is_missing(size, order):
         ("rx --from a.sigmf-meta --out a.sigmf-data", "would overwrite"),
         ("tx file --to x --packet-bytes 9000", "8192"),
         ("tx file --to x --format ri16", "complex formats"),
+        ("tx file --to x.sigmf-meta --frequency nan", "--frequency"),
+        ("tx file --to x.ci8 --target-ber 1e-2 --noise-voltage 1e-4", "would vanish"),
         ("tx file --to zmq:nonsense", "cannot use nonsense"),
         ("rx --from a.sigmf-meta --out x", "'global' is missing"),
         ("rx --from empty.sigmf --out x", "0 .sigmf-meta files"),
@@ -184,6 +186,17 @@ def test_bad_input(folder, capsys, words, cause):
     assert main(words.split()) == 2
     assert cause in capsys.readouterr().err
     assert (folder / "file").read_bytes() == FILE
+
+
+def test_data_on_standard_output_is_not_mixed_with_the_summary(folder):
+    (folder / "file").write_text("plain text")
+    send("a.cf32")
+    assert command("rx", "--from", "a.cf32", "--out", "/dev/stdout").stdout == "plain text"
+
+
+def test_sender_without_a_receiver_gives_up(capsys):
+    assert main(["tx", "file", "--to", local_address(), "--timeout", "0.1"]) == 1
+    assert "no receiver" in capsys.readouterr().err
 
 
 def test_two_processes_move_a_megabyte_over_zeromq(folder):

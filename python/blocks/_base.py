@@ -13,6 +13,7 @@ from zerocross import _checks
 from . import _failure
 
 WORK_DONE = -1
+_MOST_OUTPUT = 1 << 19  # items from one call of process(), roughly
 Streams = Sequence[np.ndarray]
 
 # On the first item of a stream: how many items a frame and its guard take.
@@ -79,6 +80,7 @@ class Block(gr.basic_block):
         super().__init__(name, list(inputs), list(outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._inputs, self._outputs = len(inputs), len(outputs)
+        self._most_input = _MOST_OUTPUT
         Block.reset(self)
 
     def reset(self) -> None:
@@ -115,6 +117,11 @@ class Block(gr.basic_block):
         self.add_item_tag(
             port, self.nitems_written(port) + offset - written, pmt.intern(key), value
         )
+
+    def declare_rate(self, made: int, taken: int) -> None:
+        """A block that multiplies its input takes less at a time, which bounds its memory."""
+        self.set_relative_rate(made, taken)
+        self._most_input = max(min(_MOST_OUTPUT * taken // made, _MOST_OUTPUT), 1)
 
     def ask_for_input_buffer(self, items: int) -> None:
         """Long calls are much faster. The scheduler sizes our input buffer by our declared rate.
@@ -174,7 +181,7 @@ class Block(gr.basic_block):
         return True
 
     def _refill(self, input_items: Streams) -> bool:
-        count = min(map(len, input_items), default=0)
+        count = min(min(map(len, input_items), default=0), self._most_input)
         inputs = [items[:count] for items in input_items]
         for port, items in enumerate(inputs):
             if items.dtype.kind in "cf":

@@ -1,6 +1,7 @@
 """The closed-loop downlink: a base station, and users that have only signs."""
 
 import functools
+import secrets
 import sys
 from typing import Any
 
@@ -43,7 +44,9 @@ class base_station(Hierarchy):
         sample_rate: float | None = None,
         start_time: float | None = None,
     ) -> None:
-        station = BaseStation(wf, users, antennas, sps, mode, target_ber)
+        # Users that outlive us must not take a new run's packets for those of the last.
+        first_sequence = secrets.randbelow(2**31)
+        station = BaseStation(wf, users, antennas, sps, mode, target_ber, first_sequence)
         self._slots = _Slots(station, antennas, sample_rate, start_time)
         super().__init__("base_station", [], [np.complex64] * int(antennas))
         for antenna in range(int(antennas)):
@@ -91,10 +94,13 @@ class _Slots(BurstSource):
         return list(slot.samples)
 
     def _on_pdu(self, index: int, message: Any) -> None:
-        if len(self.station.outboxes[index]) < MAX_BACKLOG:
+        """One user's bad PDU is reported and dropped, and does not stop the others."""
+        try:
+            if len(self.station.outboxes[index]) >= MAX_BACKLOG:
+                raise ValueError(f"{MAX_BACKLOG} packets are already waiting")
             self.station.send(index, _messages.payload_of(message))
-        else:
-            self.station.note(index, "dropped", f"{MAX_BACKLOG} packets are already waiting")
+        except ValueError as error:
+            self.station.events.append({"event": "dropped", "user": index, "reason": str(error)})
 
     def _on_report(self, message: Any) -> None:
         try:
@@ -109,7 +115,8 @@ class user(Hierarchy):
 
     `index` counts from 0, and `antennas` is the base station's number.
     Input: `sps` samples per symbol, on this user's own clock.
-    Message `pdus`: each packet once, with its `sequence`; one that was resent comes late.
+    Message `pdus`: each packet once, with a `sequence` that counts up from a random start.
+    One that was resent comes late.
     Message `reports`: for the base station.
     Output, optional: the signs, M_rx per symbol.
     """

@@ -16,7 +16,7 @@ from ._base import PERIOD_TAG, Block, Streams
 class _Filter(Block):
     def __init__(self, name: str, stream: filters.StreamFilter) -> None:
         super().__init__(name, [np.complex64], [np.complex64])
-        self.set_relative_rate(stream.step.denominator, stream.step.numerator)
+        self.declare_rate(stream.step.denominator, stream.step.numerator)
         self._stream = stream
 
     def reset(self) -> None:

@@ -24,7 +24,7 @@ class FrameBlock(Block):
         self, name: str, kinds: tuple[type, type], size: int, period: int, made_size: int
     ) -> None:
         super().__init__(name, kinds[:1], kinds[1:])
-        self.set_relative_rate(made_size, period)
+        self.declare_rate(made_size, period)
         self._kind, self._size, self._period, self._made_size = kinds[0], size, period, made_size
 
     def reset(self) -> None:

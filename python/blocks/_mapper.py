@@ -1,6 +1,4 @@
-"""The mapper, which alone must know when its input ends."""
-
-import threading
+"""The mapper, which pads the last frame of a stream."""
 
 import numpy as np
 import pmt
@@ -9,7 +7,8 @@ from zerocross import Waveform
 from zerocross.modem import stream
 from zerocross.modem.waveform import pattern_length, require_waveform
 
-from ._base import BITS_TAG, Block, Hierarchy, Streams
+from ._base import BITS_TAG, Hierarchy, Streams
+from ._end_watch import EndWatch
 from ._frames import FrameBlock
 
 
@@ -25,48 +24,13 @@ class mapper(Hierarchy):
 
     def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
         super().__init__("mapper", [np.uint8], [np.complex64])
-        watch = _EndWatch()
+        watch = EndWatch(1)
         self.connect(self, _FrameMapper(require_waveform(wf), scramble, watch), self)
-        self.connect(self, watch)
-
-
-class _EndWatch(Block):
-    """Counts a stream and notes its end.
-
-    A Python block learns of the end only when it can no longer produce, so a sink on the same
-    stream tells the block that must pad.
-    """
-
-    def __init__(self) -> None:
-        super().__init__("mapper", [np.uint8], [])
-        self._changed = threading.Condition()
-        self._seen = 0
-        self._ended = False
-
-    def process(self, inputs: Streams) -> Streams:
-        with self._changed:
-            self._seen += len(inputs[0])
-            self._changed.notify()
-        return []
-
-    def reset(self) -> None:
-        super().reset()
-        self._seen, self._ended = 0, False
-
-    def on_end(self) -> None:
-        with self._changed:
-            self._ended = True
-            self._changed.notify()
-
-    def ends_at(self, count: int) -> bool:
-        """Waits for more than `count` items or the end, briefly, so that stop() gets through."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._ended or self._seen > count, timeout=0.05)
-            return self._ended and self._seen <= count
+        self.connect(self, watch.sink)
 
 
 class _FrameMapper(FrameBlock):
-    def __init__(self, wf: Waveform, scramble: bool, watch: _EndWatch) -> None:
+    def __init__(self, wf: Waveform, scramble: bool, watch: EndWatch) -> None:
         size = 2 * wf.bits_per_frame
         super().__init__("mapper", (np.uint8, np.complex64), size, size, pattern_length(wf))
         self._wf, self._scramble, self._watch = wf, scramble, watch

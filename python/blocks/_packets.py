@@ -11,8 +11,9 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.formats import sign_file
+from zerocross.link.burst import check_payload
 from zerocross.link.history import History
-from zerocross.link.receiver import FAILURES, Receiver, Reception
+from zerocross.link.receiver import Receiver, Reception, failure_counts
 from zerocross.link.transmitter import Transmitter
 from zerocross.modem.detection import quantize
 from zerocross.modem.stream import from_rails, rails
@@ -21,6 +22,7 @@ from zerocross.modem.waveform import require_waveform
 from . import _messages
 from ._base import Block, Hierarchy, Streams
 from ._bursts import BurstSource, RadioListener
+from ._end_watch import EndWatch
 
 # On a burst's first sign: its PDU's metadata, and how many `signs` it has.
 BURST_TAG = "zc_burst"
@@ -71,8 +73,8 @@ class _Sender(BurstSource):
         # The sender's "done" can overtake its last PDU, which must not be left behind.
         while not self._waiting and self.nmsgs(pmt.intern("pdus")):
             self._waiting.append(self.delete_head_nowait(pmt.intern("pdus")))
-        count = min(len(self._waiting), _MOST_AT_ONCE)
-        payloads = [_messages.payload_of(self._waiting.popleft()) for _ in range(count)]
+        payloads = self._next_payloads()
+        count = len(payloads)
         # Threads pay for a backlog of long packets. Short ones are mostly Python, under the GIL.
         spread: Any = self._pool.map if count > 1 and len(payloads[0]) > 500 else map
         bursts = list(spread(self._bursts.make, payloads, itertools.count(self._sequence)))
@@ -82,6 +84,19 @@ class _Sender(BurstSource):
             self.tag_burst(offset, len(burst), self._length_tag)
             offset += len(burst)
         return [np.concatenate(bursts)] if bursts else []
+
+    def _next_payloads(self) -> list[bytes]:
+        """A bad PDU fails the block only once all before it have left."""
+        payloads: list[bytes] = []
+        while self._waiting and len(payloads) < _MOST_AT_ONCE:
+            try:
+                payloads.append(check_payload(_messages.payload_of(self._waiting[0])))
+            except ValueError:
+                if payloads:
+                    break
+                raise
+            self._waiting.popleft()
+        return payloads
 
 
 class receiver(Hierarchy):
@@ -99,12 +114,13 @@ class receiver(Hierarchy):
         self._listener = _Listener(wf, sps)
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._listener, self)
+        self.connect(self, self._listener.watch.sink)
         self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
         self.expose_messages(self._listener, outputs=["pdus", "failures"])
 
     def counts(self) -> dict[str, int]:
         """The `packets` delivered, the bursts `failed`, and how many failed in each way."""
-        failures = {name: self._listener.counts[name] for name in FAILURES}
+        failures = failure_counts(self._listener.counts)
         return {"packets": self._listener.counts[None], "failed": sum(failures.values())} | failures
 
 
@@ -112,6 +128,7 @@ class _Listener(RadioListener):
     def __init__(self, wf: Waveform, sps: float) -> None:
         self._wf, self._sps, self._receiver = wf, sps, Receiver(wf, sps)
         super().__init__("receiver", [np.complex64], [np.complex64])
+        self.watch = EndWatch(gr.sizeof_gr_complex)
         self.counts: collections.Counter[str | None] = collections.Counter()
         self.add_message_outputs("pdus", "failures")
         self.ask_for_input_buffer(_BUFFER_ITEMS)
@@ -121,9 +138,13 @@ class _Listener(RadioListener):
         super().reset()
         self._receiver = Receiver(self._wf, self._sps)
 
+    def needs_input(self) -> bool:
+        return not self._receiver.in_burst
+
     def process(self, inputs: Streams) -> Streams:
         found = []
-        for samples in self.with_gaps(inputs[0]):
+        ended = not len(inputs[0]) and self.watch.ends_at(self.taken)
+        for samples in [None] if ended else self.with_gaps(inputs[0]):
             found += self._receiver.gap() if samples is None else self._receiver.push(samples)
         pieces, offset = [], self.made
         for reception in found:
@@ -134,10 +155,6 @@ class _Listener(RadioListener):
                 self.tag(offset, BURST_TAG, pmt.dict_add(metadata, pmt.intern("signs"), count))
                 offset += len(pieces[-1])
         return [np.concatenate(pieces)] if pieces else []
-
-    def on_end(self) -> None:
-        for reception in self._receiver.gap():
-            self._announce(reception)
 
     def _announce(self, reception: Reception) -> Any:
         self.counts[reception.failure] += 1

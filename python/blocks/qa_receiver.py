@@ -88,6 +88,12 @@ def test_overflow_drops_the_open_burst_and_nothing_else():
     assert set(signs.data()) == {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j}
 
 
+@pytest.mark.parametrize(("lost", "packets"), [(40, 1), (400, 0)])
+def test_burst_at_the_very_end_is_announced(lost, packets):
+    _, arrived, failures, _ = receive(source_of(bursts_of(payloads(1, 200))[0][:-lost]))
+    assert (len(arrived), len(failures)) == (packets, 1 - packets)
+
+
 def test_100_restarts():
     top, block = gr.top_block(), zerocross.receiver(waveform())
     top.connect(blocks.vector_source_c(bursts_of([b"again"])[0].tolist(), True), block)

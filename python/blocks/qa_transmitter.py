@@ -7,8 +7,8 @@ from flowgraphs import Mailbox, Postman, pdu, tags_of, wait_until
 from support import random_bytes, waveform
 
 
-def transmit(messages, **options):
-    top, sink = gr.top_block(), blocks.vector_sink_c()
+def transmit(messages, sink=None, **options):
+    top, sink = gr.top_block(), sink or blocks.vector_sink_c()
     block = zerocross.transmitter(waveform(), 4, **options)
     Postman(top, block, "pdus", messages)
     top.connect(block, sink)
@@ -51,6 +51,8 @@ def test_lone_packet_leaves_and_arrives_at_once(mode):
 @pytest.mark.parametrize(
     ("message", "cause"), [(pdu(bytes(8193)), "0 to 8192"), (pmt.intern("text"), "PDU of bytes")]
 )
-def test_bad_pdu_stops_the_flowgraph(message, cause):
+def test_bad_pdu_stops_the_flowgraph_after_the_good_ones(message, cause):
+    sink = blocks.vector_sink_c()
     with pytest.raises(zerocross.FlowgraphError, match=cause):
-        transmit([message])
+        transmit([pdu(b"a"), pdu(b"b"), message], sink)
+    assert len(tags_of(sink, "tx_eob")) == 2

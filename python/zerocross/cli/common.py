@@ -4,6 +4,8 @@ import argparse
 import dataclasses
 import importlib
 import json
+import os
+import signal
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -50,7 +52,11 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
 
 
 def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
-    print(json.dumps(result, allow_nan=False) if args.json else text)
+    """Prints to standard output, unless the command's data went there."""
+    target = getattr(args, "to", None) or getattr(args, "out", None)
+    piped = target and os.path.realpath(target) == os.path.realpath("/dev/stdout") != os.devnull
+    text = json.dumps(result, allow_nan=False) if args.json else text
+    print(text, file=sys.stderr if piped else sys.stdout)
 
 
 def ranges(missing: list[tuple[int, int]]) -> str:
@@ -89,6 +95,9 @@ def run_flowgraph(flowgraph: Any) -> None:
     try:
         flowgraph.run()
     except KeyboardInterrupt:
+        # Leaving while its threads still run would abort the process.
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, signal.SIG_IGN)
         flowgraph.stop()
         flowgraph.wait()
         raise

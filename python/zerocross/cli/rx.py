@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks, _files
 from ..formats import recording, sign_file, zeromq
 from ..formats.iq import SampleFormat
-from ..link.receiver import FAILURES, Receiver, Reception, reception_of
+from ..link.receiver import Receiver, Reception, failure_counts, reception_of
 from ..link.transfer import MAX_FILE_BYTES, Assembler
 from ..modem.waveform import Waveform
 from . import common, targets
@@ -92,6 +92,8 @@ def _open(args: argparse.Namespace, stack: contextlib.ExitStack) -> Opened:
         return wf, ([reception_of(*burst, wf, {})] for burst in sign_file.read_bursts(file))
 
     if kind == "file" and recording.is_sigmf(address):
+        if args.format:
+            raise ValueError("--format is for raw samples; a SigMF recording names its own")
         source = stack.enter_context(recording.read(address))
         _files.check_outputs([args.out, args.signs], [source.data_path])
     elif kind == "file":
@@ -165,7 +167,7 @@ class _Tally:
             }
 
     def result(self) -> dict[str, Any]:
-        failed = {name: self._counts[name] for name in FAILURES}
+        failed = failure_counts(self._counts)
         means = {k: v / self._measured if self._measured else None for k, v in self._sums.items()}
         return {
             "packets": self._counts[None],

@@ -48,13 +48,16 @@ def rates(
     return sample_rate, symbol_rate or sample_rate / DEFAULT_SPS
 
 
+def frequency(args: argparse.Namespace) -> float | None:
+    return None if args.frequency is None else _checks.real("--frequency", args.frequency, 0, 1e12)
+
+
 def radio_settings(args: argparse.Namespace, target: str, sample_rate: float) -> Any:
     if args.frequency is None:
         raise ValueError("a radio needs --frequency")
-    frequency = _checks.real("--frequency", args.frequency, 0)
     gain = _checks.real("--gain", args.gain, -200, 200)
     return common.blocks("_radios").Settings(
-        *split(target), sample_rate, frequency, gain, args.antenna
+        *split(target), sample_rate, frequency(args), gain, args.antenna
     )
 
 

@@ -15,6 +15,8 @@ from ..link.transmitter import Transmitter
 from ..modem.waveform import Waveform
 from . import common, targets
 
+_LEAST_STEPS = 8
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -30,8 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 class _Bursts:
     """The file's bursts at a given rate, counted as they go."""
 
-    def __init__(self, args: argparse.Namespace, wf: Waveform, file: BinaryIO) -> None:
-        self._args, self._wf, self._file = args, wf, file
+    def __init__(self, args: argparse.Namespace, wf: Waveform, file: BinaryIO, step: float) -> None:
+        self._args, self._wf, self._file, self._step = args, wf, file, step
         repeat = _checks.integer("--repeat", args.repeat, 1)
         self.size = transfer.file_size(file)
         self.count = repeat * transfer.packet_count(self.size, args.packet_bytes)
@@ -40,6 +42,8 @@ class _Bursts:
     def at(self, sps: float) -> Iterator[np.ndarray]:
         args = self._args
         transmitter = Transmitter(self._wf, sps, args.mode, args.target_ber, args.noise_voltage)
+        if transmitter.rms < _LEAST_STEPS * self._step:
+            raise ValueError("at this power the signal would vanish in the --format's steps")
         rounds = (transfer.packets(self._file, args.packet_bytes) for _ in range(args.repeat))
 
         def make(packet: bytes, sequence: int) -> np.ndarray:
@@ -55,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     sample_rate, symbol_rate = targets.rates(args)
     sample_format = SampleFormat.of_file(address, args.format)
     with open(args.file, "rb") as file:
-        bursts = _Bursts(args, wf, file)
+        bursts = _Bursts(args, wf, file, sample_format.step)
         samples = bursts.at(sample_rate / symbol_rate)  # bad options fail before a radio opens
         if kind in targets.RADIOS:
             settings = targets.radio_settings(args, args.to, sample_rate)
@@ -65,15 +69,15 @@ def run(args: argparse.Namespace) -> int:
             common.run_flowgraph(flowgraph)
             sample_rate = flowgraph.sample_rate
         elif kind == "zmq":
-            zeromq.send(
-                address, samples, sample_format, _checks.real("--timeout", args.timeout, 0, 1e6)
-            )
+            timeout = _checks.real("--timeout", args.timeout, 0.001, 1e6)
+            # A receiver leaves once it has the file, so the repeats need not be taken.
+            zeromq.send(address, samples, sample_format, timeout, bursts.count // args.repeat)
         else:
             _files.check_outputs(recording.files_of(address), [args.file])
             if recording.is_sigmf(address):
                 _checks.integer("the bursts in a recording", bursts.count, 1, recording.MAX_BURSTS)
                 rates = sample_rate, symbol_rate
-                recording.write(address, samples, sample_format, wf, rates, args.frequency)
+                recording.write(address, samples, sample_format, wf, rates, targets.frequency(args))
             else:
                 with _files.replacing(address) as out:
                     out.writelines(map(sample_format.encode, samples))

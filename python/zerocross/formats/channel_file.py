@@ -1,9 +1,7 @@
 """Channel matrices from .npy, MATLAB and text files."""
 
-import math
 import os
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from .. import _checks
 from .._files import StrPath
 from ..modem.spatial import channel_matrix
+from . import matlab
 from .matrix_text import decode, parse_matrix
 
 MAX_VALUES = 2**24
@@ -30,26 +29,27 @@ def read_channel(
     `antennas`, if given, are checked, and settle which axis of a stack counts the draws.
     """
     with open(path, "rb") as file:
-        head = file.read(128)
+        data = file.read(MAX_TEXT_BYTES + 1)  # once, as it may be a pipe
+    head = data[:128]
     try:
-        matlab = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
-        if matlab or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
-            values = _read_mat(path, head, variable)
+        if head.startswith(b"MATLAB 7.3"):
+            raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
+        version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
+        if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
+            values = matlab.read_matrix(os.fspath(path), variable, MAX_VALUES)
             return _arrange(values, users, antennas, either_axis=True)
         if head.startswith(b"\x93NUMPY"):
-            values = _library("NumPy", lambda: np.load(path, mmap_mode="r", allow_pickle=False))
+            values = _read_npy(path)
         elif head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
             raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
         else:
-            values = _read_text(path)
+            values = _parse_text(data)
         return _arrange(values, users, antennas, either_axis=False)
     except ValueError as error:
         raise ValueError(f"channel file {os.fspath(path)}: {error}") from None
 
 
-def _read_text(path: StrPath) -> np.ndarray:
-    with open(path, "rb") as file:
-        data = file.read(MAX_TEXT_BYTES + 1)
+def _parse_text(data: bytes) -> np.ndarray:
     if len(data) > MAX_TEXT_BYTES:
         raise ValueError(f"text may be {MAX_TEXT_BYTES >> 20} MiB at most; use .npy")
     try:
@@ -58,49 +58,21 @@ def _read_text(path: StrPath) -> np.ndarray:
         raise ValueError("it is neither text, .npy nor .mat") from None
 
 
-def _read_mat(path: StrPath, head: bytes, variable: str | None) -> np.ndarray:
-    import scipy.io
-
-    if head.startswith(b"MATLAB 7.3"):
-        raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
-    name = os.fspath(path)
-    listed = _library("MATLAB", lambda: scipy.io.whosmat(name, appendmat=False))
-    numeric = ("double", "single", "int", "uint")
-    shapes = {key: shape for key, shape, kind in listed if kind.startswith(numeric)}
-    if variable is None:
-        # Scalars saved beside the one matrix, such as a carrier frequency, are no rivals.
-        rivals = [key for key, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-        if not rivals:
-            raise ValueError("it holds no full numeric matrix")
-        if len(rivals) > 1:
-            raise ValueError(
-                f"it is ambiguous which of {', '.join(rivals)} is the channel; "
-                "name it with --channel-variable, or variable= in Python"
-            )
-        variable = rivals[0]
-    _check_size(shapes[_checks.choice("the variable", variable, shapes)])
-    options = {"appendmat": False, "variable_names": [variable]}
-    return _library("MATLAB", lambda: scipy.io.loadmat(name, **options)[variable])
-
-
-def _library(kind: str, read: Callable[[], Any]) -> Any:
-    """These readers raise a wide range of exceptions on a damaged file."""
+def _read_npy(path: StrPath) -> np.ndarray:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return read()
-    except Exception as error:
-        raise ValueError(f"it is not a readable {kind} file of numbers ({error})") from None
-
-
-def _check_size(shape: tuple[int, ...]) -> None:
-    if not 0 < math.prod(shape) <= MAX_VALUES:
-        raise ValueError(f"its shape is {shape}, but it must hold 1 to {MAX_VALUES:,} values")
+            return np.load(path, mmap_mode="r", allow_pickle=False)
+    except Exception as error:  # a damaged header raises many kinds
+        raise ValueError(f"it is not a readable NumPy file of numbers ({error})") from None
 
 
 def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: bool) -> np.ndarray:
     values = np.atleast_2d(values)
-    _check_size(values.shape)
+    if not 0 < values.size <= MAX_VALUES:
+        raise ValueError(
+            f"its shape is {values.shape}, but it must hold 1 to {MAX_VALUES:,} values"
+        )
     if values.dtype.kind not in "iufc" or values.ndim > 3:
         raise ValueError(f"it holds {values.dtype} of shape {values.shape}, not complex matrices")
     layouts = [values]

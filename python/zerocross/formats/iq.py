@@ -32,6 +32,7 @@ class SampleFormat:
         self.name = f"c{kind}" + (f"_{order}e" if self._part.itemsize > 1 else "")
         self.sample_bytes = 2 * self._part.itemsize
         self._scale = 1.0 if kind[0] == "f" else 2.0 ** (int(kind[1:]) - 1)
+        self.step = 0.0 if kind[0] == "f" else 1 / self._scale
         self._zero = self._scale - 0.5 if kind[0] == "u" else 0.0
 
     @classmethod

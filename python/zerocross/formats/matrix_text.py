@@ -14,6 +14,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 # A spreadsheet's #N/A or #DIV/0! is a bad value, not a comment.
 _COMMENT = re.compile(r"(^|\s)(%|```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])).*")
+_PART = re.compile(r"(.*[ _(])?(im|imag|imaginary|q)([ _(\d].*|\))?", re.IGNORECASE)
 _LONGEST_CELL = 200
 
 
@@ -54,7 +55,7 @@ def parse_matrix(text: str) -> np.ndarray:
             )
         if delimiter == " ":
             _check_split_parts(row)
-    _check_numbered_header(rows)
+    _check_numbering(rows)
     return np.array(matrix, complex)
 
 
@@ -114,8 +115,15 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         words = [cell for cell in cells if _number(cell) is None]
         prose = any(re.search(r"[^\W\d_]{2}|^[^\W\d_]", word) for word in words)
         label = words[:1] == cells[:1] and len(cells) != len(rows[-1].cells)
-        if not (prose and (label or 2 * len(words) > len(cells))):
+        data = any(re.search(r"\d[ij]\)?$", cell) for cell in cells if cell not in words)
+        gaps = all(re.fullmatch(r"#?n/?a|null|none|#.*[!?]", word.lower()) for word in words)
+        if data or gaps or not (prose and (label or 2 * len(words) > len(cells))):
             return rows[index:]
+        if len(cells) == len(rows[-1].cells) and any(_PART.fullmatch(word) for word in words):
+            raise ValueError(
+                f"line {row.line} is ambiguous: its headings suggest that real and imaginary parts "
+                "have columns of their own. Write each value as one number, like 0.5-2i"
+            )
     _value(rows[-1], 0)
     raise ValueError("it holds no row of numbers")
 
@@ -149,12 +157,17 @@ def _check_split_parts(row: Row) -> None:
             )
 
 
-def _check_numbered_header(rows: list[Row]) -> None:
-    first, count = rows[0].cells, len(rows[0].cells)
-    counting = any(first == [str(start + i) for i in range(count)] for start in (0, 1))
-    whole = all(re.fullmatch(r"[+-]?\d+", cell) for row in rows[1:] for cell in row.cells)
-    if counting and count > 1 and not whole:
-        raise ValueError(
-            f"line {rows[0].line} is ambiguous: it may number the columns. Delete it, or if it "
-            f"is a user's channel, write its first value as {first[0]}.0"
-        )
+def _check_numbering(rows: list[Row]) -> None:
+    """A first row or column that counts in whole numbers, beside other values, may be labels."""
+    table = [row.cells for row in rows]
+    for (first, *rest), place, labelled in [
+        (table, f"line {rows[0].line}", "columns"),
+        ([list(column) for column in zip(*table, strict=True)], "column 1", "rows"),
+    ]:
+        counting = any(first == [str(start + i) for i in range(len(first))] for start in (0, 1))
+        whole = all(re.fullmatch(r"[+-]?\d+", cell) for cells in rest for cell in cells)
+        if counting and len(first) > 1 and not whole:
+            raise ValueError(
+                f"{place} is ambiguous: it may number the {labelled}. Delete it, or if it is part "
+                f"of the channel, write its first value as {first[0]}.0"
+            )

@@ -1,7 +1,7 @@
 """Samples over ZeroMQ, as GNU Radio's PUSH sink and PULL source carry them without tags."""
 
 import contextlib
-import errno
+import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,19 +16,30 @@ _POLL_MS = 100
 
 
 def send(
-    address: str, bursts: Iterable[np.ndarray], sample_format: SampleFormat, timeout: float
+    address: str,
+    bursts: Iterable[np.ndarray],
+    sample_format: SampleFormat,
+    timeout: float,
+    needed: int,
 ) -> None:
-    """Binds, and waits up to `timeout` seconds whenever no receiver takes the samples."""
+    """Binds, and waits up to `timeout` seconds whenever no receiver takes the samples.
+
+    That is an error unless it is past the first `needed` bursts.
+    """
     zmq = _checks.optional("zmq", "zmq")
+    sent, stalled = 0, False
     with _socket(zmq.PUSH, address) as socket:
         socket.setsockopt(zmq.SNDTIMEO, round(1000 * timeout))
         try:
             for burst in bursts:
                 socket.send(sample_format.encode(burst))
+                sent += 1
+            socket.setsockopt(zmq.LINGER, round(1000 * timeout))
         except zmq.Again:
-            message = f"no receiver took samples from {address} for {timeout:g} s"
-            raise TimeoutError(errno.ETIMEDOUT, message) from None
-        socket.setsockopt(zmq.LINGER, round(1000 * timeout))
+            stalled = True
+        closing = time.monotonic()
+    if sent <= needed and (stalled or time.monotonic() - closing >= timeout):
+        raise TimeoutError(f"no receiver took samples from {address} for {timeout:g} s")
 
 
 @contextlib.contextmanager

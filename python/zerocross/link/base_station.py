@@ -20,6 +20,7 @@ from .transmitter import RMS, peak_scale, precode_burst
 
 _REMEMBERED_SLOTS = 64
 _MOST_NULLING_LOSS = 10 ** (20 / 10)
+_SEARCHED_SLOTS = 8  # for one report, as other users wait meanwhile
 _CATCH_UP_SLOTS = 2
 
 Event = dict[str, Any]
@@ -55,6 +56,7 @@ class BaseStation:
         sps: float,
         mode: str = "zc",
         target_ber: float | None = None,
+        first_sequence: int = 0,
     ) -> None:
         burst.check_waveform(wf)
         self._antennas = _checks.integer("antennas", antennas, 1, slot.MAX_ANTENNAS)
@@ -68,18 +70,18 @@ class BaseStation:
         self._pilot_pulse = PulseFilter(root_raised_cosine, wf, 1, self._sps, self._sps)
         # Per symbol, over all antennas. It does not change with the number of users served.
         self.energy = RMS**2 * self._sps * max(self._antennas / 3, 1)
-        self.outboxes = [Outbox() for _ in range(int(users))]
+        self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
         self.events: list[Event] = []
         self.tracks: dict[int, UserTrack] = {}
         self._last_heard: dict[int, int] = {}
+        self._misses = [0] * int(users)  # reports in a row that matched no slot
         self._states: dict[int, str] = {}
         self._turns = list(range(int(users)))
         self._slots: dict[int, _Sent] = {}
         self._number = self._time = self._catching_up = 0
 
     def send(self, user: int, payload: bytes) -> None:
-        _checks.integer("the payload's length in bytes", len(payload), 0, burst.MAX_PAYLOAD)
-        self.outboxes[user].add(payload)
+        self.outboxes[user].add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:
         """Takes a report. A bad one is noted in `events` and changes nothing."""
@@ -130,9 +132,7 @@ class BaseStation:
         if (report.rx_oversampling, report.signs.shape[1]) != (rx, pilots * rx):
             raise ValueError(f"user {report.user} is set for other antennas or rx_oversampling")
         track, last = self.tracks.get(report.user), self._last_heard.get(report.user, -1)
-        # The user cannot tell which slot it saw, but no two slots have the same pilots.
-        numbers = sorted(self._slots, key=lambda number: (number <= last, abs(number - last)))
-        for number in numbers:
+        for number in self._likely_slots(report):
             sent = sounding.broadcast(number, self._antennas)
             found = sounding.estimate(
                 sent, report.signs, self._wf, track.clock.rate if track else 0
@@ -140,7 +140,11 @@ class BaseStation:
             if found:
                 break
         else:
-            raise ValueError(f"the signs from user {report.user} match no recent slot")
+            self._misses[report.user] += 1
+            if track or self._misses[report.user] * _SEARCHED_SLOTS >= _REMEMBERED_SLOTS:
+                raise ValueError(f"the signs from user {report.user} match no recent slot")
+            return
+        self._misses[report.user] = 0
         self.outboxes[report.user].acknowledge(report.received, number)
         if number <= last:
             return
@@ -152,6 +156,19 @@ class BaseStation:
             self.tracks[report.user] = UserTrack(time, found, clock_ahead)
         elif track.update(time, found, clock_ahead):
             self.note(report.user, "changed", "its channel has jumped, and is being learnt anew")
+
+    def _likely_slots(self, report: slot.Report) -> list[int]:
+        """A user cannot tell which slot it saw, but no two slots have the same pilots.
+
+        Its clock points to one. Failing that, each report searches a little further back.
+        """
+        back = self._misses[report.user] * _SEARCHED_SLOTS % _REMEMBERED_SLOTS
+        numbers = sorted(self._slots, reverse=True)[back : back + _SEARCHED_SLOTS]
+        if track := self.tracks.get(report.user):
+            seen = report.position / report.rx_oversampling - slot.SYNC.size
+            times = {n: s.sync_time + track.clock.at(s.sync_time) for n, s in self._slots.items()}
+            numbers.insert(0, min(times, key=lambda number: abs(times[number] - seen)))
+        return list(dict.fromkeys(numbers))
 
     def _schedule(self, sync_time: float) -> dict[int, tuple[int, bytes]]:
         """Who gets which packet. Those who were served go to the back of the line."""

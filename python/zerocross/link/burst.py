@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _checks
 from ..modem.scrambler import scramble
 from ..modem.stream import signs_from_bits
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
@@ -86,6 +87,11 @@ def check_waveform(wf: Waveform) -> None:
     get_mode(wf, "zc")
     if band(wf) < 1:
         raise ValueError("a burst's preamble needs a bandwidth of one symbol rate or more")
+
+
+def check_payload(payload: bytes) -> bytes:
+    _checks.integer("the payload's length in bytes", len(payload), 0, MAX_PAYLOAD)
+    return payload
 
 
 def mode_of(header: Header, wf: Waveform) -> Mode:

@@ -71,8 +71,8 @@ class Mode:
     @functools.cached_property
     def rms(self) -> float:
         """The root of a rail's energy per symbol at an even margin, from frames of the pattern."""
-        signs, length = np.sign(self.probe()[1]), 100 * self._rx + 1
-        frames = signs[:, : signs.shape[1] // length * length].reshape(-1, length)
+        signs, step = np.sign(self.probe()[1]), 100 * self._rx
+        frames = np.lib.stride_tricks.sliding_window_view(signs, step + 1, axis=1)[:, ::step]
         margin = Precoder(dataclasses.replace(self.wf, symbols=100)).solve(frames).margin
         if not margin.all():
             raise ValueError(UNMAKEABLE)

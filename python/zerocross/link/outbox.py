@@ -7,12 +7,12 @@ from .slot import WINDOW
 
 
 class Outbox:
-    def __init__(self) -> None:
+    def __init__(self, first_sequence: int) -> None:
         self.delivered = self.resent = 0
         self._waiting: collections.deque[bytes] = collections.deque()
         self._open: dict[int, bytes] = {}  # numbered but not acknowledged, oldest first
         self._sent_in: dict[int, int] = {}  # the slot of each one's last try
-        self._next = 0
+        self._next = first_sequence
         self._heard = -1
 
     def __len__(self) -> int:

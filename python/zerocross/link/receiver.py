@@ -51,6 +51,10 @@ class _Open(NamedTuple):
     quality: dict[str, float]
 
 
+def failure_counts(outcomes: collections.Counter[str | None]) -> dict[str, int]:
+    return {name: outcomes[name] for name in FAILURES}
+
+
 def reception_of(
     signs: np.ndarray, rx_oversampling: int, wf: Waveform, quality: dict[str, float]
 ) -> Reception:
@@ -75,6 +79,10 @@ class Receiver:
         self._reach = self._pulse.half + math.ceil(_SLACK_SYMBOLS * self._sps)
         self._history = History()
         self._restart()
+
+    @property
+    def in_burst(self) -> bool:
+        return self._open is not None
 
     def push(self, samples: np.ndarray) -> list[Reception]:
         found = []

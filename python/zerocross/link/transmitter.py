@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .. import _checks
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.stream import rails
 from ..modem.waveform import Waveform, reach
@@ -19,7 +18,7 @@ PEAK = 0.69
 
 def precode_burst(mode: Mode, name: str, payload: bytes, sequence: int, address: int) -> np.ndarray:
     """A whole burst at M_tx per symbol, in margins, from EDGE symbols before its preamble."""
-    _checks.integer("the payload's length in bytes", len(payload), 0, burst.MAX_PAYLOAD)
+    burst.check_payload(payload)
     rx = mode.wf.rx_oversampling
     # A payload that happens to undo the scrambler gets another seed.
     for seed in range(burst.SEEDS):
@@ -59,6 +58,7 @@ class Transmitter:
                 "power at this noise_voltage"
             )
         self._margin = margin or usual
+        self.rms = RMS * self._margin / usual
 
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
         wf = self._wf

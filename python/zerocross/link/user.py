@@ -33,9 +33,7 @@ class UserLogic:
         self._syncs: collections.deque[int] = collections.deque()
         self._reported = False
         self._received: collections.deque[int] = collections.deque(maxlen=slot.WINDOW)
-        self._delivered: collections.deque[tuple[int, int]] = collections.deque(
-            maxlen=4 * slot.WINDOW
-        )
+        self._delivered: collections.deque[int] = collections.deque(maxlen=4 * slot.WINDOW)
 
     def push(self, signs: np.ndarray) -> list[slot.Report | burst.Decoded]:
         """Takes complex signs. Gives reports, each packet once, and the bursts that failed."""
@@ -106,10 +104,8 @@ class UserLogic:
             yield from decoded[:1]
             return
         self._received.append(good.header.sequence)
-        # With the content, since a restarted base station counts from zero again.
-        identity = good.header.sequence, hash(good.payload)
-        if identity not in self._delivered:
-            self._delivered.append(identity)
+        if good.header.sequence not in self._delivered:
+            self._delivered.append(good.header.sequence)
             yield good
 
     def _signs(self, start: int, count: int) -> np.ndarray:

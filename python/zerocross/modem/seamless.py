@@ -67,7 +67,8 @@ class SeamlessPrecoder:
         return self._to_received.apply(samples, np.arange(float(count)) / self._stride + first)
 
     def energy(self, samples: np.ndarray) -> float:
-        return float(np.vdot(samples, np.convolve(samples, self._energy, "same")).real)
+        weighted = np.convolve(samples, self._energy)[len(self._energy) // 2 :][: len(samples)]
+        return float(np.vdot(samples, weighted).real)
 
     def _design(self, response: np.ndarray, penalty: float) -> np.ndarray:
         """The filter from ADMM's state to p: r (W^T W + r U^T V^T V U)^-1 U^T V^T, made short."""

@@ -110,7 +110,7 @@ class Packets:
         self._signs = mode.signs_for(self.bits)
         self.symbols = (self._signs - 1) // mode.wf.rx_oversampling
         self.samples_sent = self.symbols * mode.wf.tx_oversampling + 1
-        self.batch_frames = math.ceil(12_000 / packet_bytes)
+        self.batch_frames = math.ceil(12_000 / max(packet_bytes, 100))
 
     def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
         solved = [self._mode.precode(self._mode.encode(packet, 0)) for packet in bits]

@@ -1,0 +1,61 @@
+"""The shape of the project: its layers, its public names, and its manual."""
+
+import ast
+import re
+import shlex
+
+import pytest
+from gnuradio import zerocross as blocks
+
+import zerocross
+from support import ROOT, command, python, random_bytes
+
+# A package may import from those before it.
+LAYERS = ["modem", "link", "formats", "sim", "cli"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield "." * node.level + (node.module or "")
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS):
+        banned = ("gnuradio", "pmt", "pickle", *(f"..{later}" for later in LAYERS[rank + 1 :]))
+        for path in (ROOT / "python/zerocross" / layer).glob("*.py"):
+            assert not [name for name in imported_by(path) if name.startswith(banned)], path
+    for path in (ROOT / "python/blocks").glob("_*.py"):
+        assert not [
+            n for n in imported_by(path) if n.startswith(("zerocross.cli", "zerocross.sim"))
+        ]
+
+
+@pytest.mark.parametrize(("package", "page"), [(zerocross, "python.md"), (blocks, "blocks.md")])
+def test_every_public_name_is_meant_and_documented(package, page):
+    visible = {name for name in dir(package) if not name.startswith("_")}
+    assert visible - set(LAYERS) == set(package.__all__)
+    text = (ROOT / "docs" / page).read_text()
+    assert not [name for name in package.__all__ if f"`{name}" not in text]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_examples_run(page, tmp_path):
+    """Runs each `python` block, and each command of a `console` block, in one folder."""
+    text = page.read_text()
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    (tmp_path / "photo.jpg").write_bytes(random_bytes(4000))
+    (tmp_path / "notes.txt").write_text("notes")
+    for kind, code in re.findall(r"```(python|console)\n(.*?)```", text, re.DOTALL):
+        lines = re.findall(r"^\$ zerocross (.*)", code, re.MULTILINE)
+        runs = [command(*shlex.split(line, comments=True), cwd=tmp_path) for line in lines]
+        for done in [python("-c", code, cwd=tmp_path)] if kind == "python" else runs:
+            assert done.returncode == 0, f"{done.args}\n{done.stderr}"
+
+
+def test_version_is_cited():
+    assert f"version: {zerocross.__version__}\n" in (ROOT / "CITATION.cff").read_text()
