@@ -58,4 +58,5 @@ def test_links_lead_somewhere_and_examples_run(page, tmp_path):
 
 
 def test_version_is_cited():
-    assert f"version: {zerocross.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    for name in "CITATION.cff", "MANIFEST.yml":
+        assert f"\nversion: {zerocross.__version__}\n" in (ROOT / name).read_text()
