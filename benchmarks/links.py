@@ -82,10 +82,9 @@ def downlink() -> Iterator[str]:
     yield f"A known channel needs {needed:.2f} dB.\n"
     yield "| Users | Antennas | Channels | Loss at BER 1e-3 |\n|---|---|---|---|"
     for users, antennas, draws in (2, 2, 20), (2, 4, 10), (5, 50, 2):
-        totals = [
-            sum(serve(users, antennas, db, seed, 30) for seed in range(draws)) for db in levels
-        ]
-        loss = level_at(levels, np.array([np.divide(*t[:2]) for t in totals]), 1e-3) - needed
+        runs = [[serve(users, antennas, db, seed, 30) for seed in range(draws)] for db in levels]
+        totals = np.sum(runs, axis=1)
+        loss = level_at(levels, totals[:, 0] / totals[:, 1], 1e-3) - needed
         yield f"| {users} | {antennas} | {draws} | {loss:.2f} dB |"
     yield "\n| Impairment | Size | Packets delivered in 60 slots |\n|---|---|---|"
     for name, sizes in [

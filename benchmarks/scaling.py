@@ -21,10 +21,11 @@ def burst_rows() -> Iterator[Row]:
     make, receiver = Transmitter(Waveform(), 4).make, Receiver(Waveform(), 4)
     payloads = [[RNG.bytes(size) for _ in range(20)] for size in (819, 8190)]
     bursts = [[make(payload, 0) for payload in group] for group in payloads]
-    for name, work, inputs in [
+    cases: list[tuple[str, Any, Any]] = [
         ("Making", functools.partial(make, sequence=0), payloads),
         ("Receiving", receiver.push, bursts),
-    ]:
+    ]
+    for name, work, inputs in cases:
         runs = [rate(20, functools.partial(_apply, work, group)) for group in inputs]
         short, long = medians(*runs)
         figures = f"{1e3 / long:.1f} ms", f"819 bytes, {1e3 / short:.1f} ms"
@@ -64,7 +65,7 @@ def shaping_rows() -> Iterator[Row]:
     for rx in 2, 3:
         wf = Waveform(rx_oversampling=rx, tx_oversampling=rx)
         modems = [PacketModem(wf, mode).modulate for mode in ("zc-shaped", "zc")]
-        runs = [functools.partial(_apply, modulate, packets) for modulate in modems]
+        runs: list[Any] = [functools.partial(_apply, modulate, packets) for modulate in modems]
         patterns = map_bits(packets.reshape(-1, wf.bits_per_frame), wf)
         runs.append(functools.partial(Precoder(wf, threads=1).solve, patterns))
         shaped, *plain = medians(*(rate(packets.size / 1e6, run) for run in runs))

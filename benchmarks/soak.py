@@ -43,7 +43,7 @@ class Checker(Block):
 def soak(packets: int) -> dict[str, Any]:
     wf, top, checker = zerocross.Waveform(), gr.top_block(), Checker()
     transmitter, receiver = zerocross.transmitter(wf), zerocross.receiver(wf)
-    memory_mb = []
+    memory_mb: list[float] = []
 
     def feed() -> Iterator[Streams]:
         for sequence in range(packets):

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ._base import Streams
 from ._bursts import BurstSource, RadioListener
-from ._failure import raise_failure
+from ._failure import FlowgraphError, raise_failure
 
 _SOAPY_LENGTH_TAG = "burst_len"  # gr-soapy knows no other mark
 _QUEUED_PIECES = 256
@@ -107,7 +107,10 @@ class Listening(gr.top_block):
             try:
                 yield from self._collector.pieces.get(timeout=0.1)
             except queue.Empty:
-                raise_failure()
+                try:
+                    raise_failure()
+                except FlowgraphError as failure:
+                    raise ValueError(f"the radio's stream has stopped: {failure}") from None
                 yield np.zeros(0, np.complex64)
 
 

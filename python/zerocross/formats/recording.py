@@ -196,7 +196,10 @@ def _recording(metadata: Any, data: IO[bytes], size: int) -> Recording:
             start = _checks.integer("core:sample_start", capture["core:sample_start"], 0)
             headers.append((start * sample_format.sample_bytes, skipped))
     return Recording(
-        _stream(sample_format, data, size, sorted(headers)), rates[0], rates[1], waveform
+        _stream(sample_format, data, size, sorted(headers)),
+        rates[0],
+        rates[0] and rates[1],
+        waveform,
     )
 
 

@@ -25,7 +25,9 @@ def coded_length(bits: int) -> int:
 def encode(bits: np.ndarray) -> np.ndarray:
     """Encodes, terminates, punctures and interleaves."""
     taps = [[polynomial >> i & 1 for i in range(TAIL + 1)] for polynomial in POLYNOMIALS]
-    both = np.stack([np.convolve(bits, np.uint8(row)) & 1 for row in taps], axis=1).ravel()
+    both = np.stack(
+        [np.convolve(bits, np.array(row, np.uint8)) & 1 for row in taps], axis=1
+    ).ravel()
     punctured = both[_kept(len(bits))]
     return punctured[_interleaver(len(punctured))]
 

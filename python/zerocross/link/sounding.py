@@ -98,7 +98,7 @@ def _search(pilots: np.ndarray, signs: np.ndarray, rx: int) -> np.ndarray | None
         coherence = np.sum(spectra.real**2 + spectra.imag**2, axis=0) / 2
         peak = int(np.argmax(coherence))
         if coherence[peak] > best[0]:
-            turn = math.tau * np.fft.fftfreq(size)[peak] * symbols
+            turn = math.tau * math.remainder(peak / size, 1) * symbols
             row = 2 * spectra[:, peak].astype(complex) * np.exp(0.5j * turn)
             best = coherence[peak], np.append(row.view(float), [turn, shift / rx])
     return best[1]

@@ -22,7 +22,9 @@ def column(sweep: Sweep, name: str) -> np.ndarray:
 def level_at(levels: np.ndarray, rates: np.ndarray, target: float) -> float:
     """Where a falling curve first crosses `target`, between logarithms; NaN if it does not."""
     for i in range(len(levels) - 1):
-        if rates[i] >= target > rates[i + 1] > 0:
+        if rates[i] == target:
+            return float(levels[i])
+        if rates[i] > target > rates[i + 1] > 0:
             share = math.log(rates[i] / target) / math.log(rates[i] / rates[i + 1])
             return float(levels[i] + share * (levels[i + 1] - levels[i]))
     return math.nan

@@ -43,7 +43,7 @@ ENTRIES = [
     Entry("zc", 2, True, (0, 0, 0), 1000, target=True),
     Entry("zc", 3, True, (0, 0, 0), 500, target=True),
     Entry("zc-shaped", 2, True, (15, 0.5, 19), 3000),
-    Entry("zc-shaped", 3, True, (20, 0.5, 24), 1500),
+    Entry("zc-shaped", 3, True, (20, 0.5, 25), 1500),
     Entry("zc-coded", 2, True, (14, 0.5, 16.5), 3000),
     Entry("zc-coded", 3, True, (19, 0.5, 22.5), 1000),
 ]
@@ -99,15 +99,17 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
             np.array([row[name] for row in own], float)
             for name in ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "bits_per_symbol")
         )
+        open_ended = np.isnan(high) & (kind == "forward-mapping")
         axes = far if kind == "forward-mapping" else near
         style = {"color": f"C{index}", "marker": "os^vxDP"[index], "linestyle": ":", "capsize": 5}
         axes.errorbar(
             x, y, xerr=np.nan_to_num([x - low, high - x]), label=kind, markersize=4, **style
         )
+        axes.plot(x[open_ended] + 1, y[open_ended], ">", color=style["color"], markersize=4)
     near.set(
         ylabel="information bits per complex symbol", xlabel=f"Eb/N0 for a BER of {BER:g} (dB)"
     )
-    near.set_title("Lines join (2,2) to (3,3); bars are 95% intervals")
+    near.set_title("Lines join (2,2) to (3,3); bars are 95% intervals, and an arrow is an open end")
     far.set(title="forward mapping", xlabel="Eb/N0 (dB)")
     near.legend(loc="lower right")
     figures.save(figure, path)

@@ -12,6 +12,7 @@ from .. import _checks
 from .._files import StrPath, replacing
 from ..formats.matrix_text import decode
 from ..modem.noise import MAX_DB
+from ..modem.waveform import Waveform
 from .tally import Tally
 
 FORMAT, VERSION = "zerocross-sweep", 1
@@ -79,6 +80,7 @@ def _checked(document: dict[str, Any]) -> Sweep:
     if document["version"] != VERSION:
         raise ValueError(f"its version is {document['version']!r}; this release reads {VERSION}")
     parameters = dict(document["parameters"])
+    Waveform(**{field.name: parameters[field.name] for field in dataclasses.fields(Waveform)})
     axis = _checks.choice("axis", parameters["axis"], _AXES)
     _checks.integer("the number of points", len(document["points"]), 0, MAX_POINTS)
     points = []
@@ -129,10 +131,14 @@ def _from_csv(text: str) -> dict[str, Any]:
         named = zip(header, cells, strict=True)
         rows.append({name.strip().removeprefix("'"): _cell(cell) for name, cell in named if name})
     shared = [{k: v for k, v in row.items() if k not in _POINT_COLUMNS} for row in rows]
-    if not shared or any(other != shared[0] for other in shared):
-        raise ValueError("its rows must hold exactly one sweep")
+    if not shared:
+        raise ValueError("it has no rows")
+    for name in shared[0]:
+        if any(other[name] != shared[0][name] for other in shared):
+            raise ValueError(f"its rows differ in {name}, but a file holds one sweep")
     document = {name: shared[0].pop(name) for name in ("format", "version", "bits_per_symbol")}
-    return document | {"parameters": shared[0], "points": [row for row in rows if "stop" in row]}
+    points = [row for row in rows if any(name in row for name in _POINT_COLUMNS)]
+    return document | {"parameters": shared[0], "points": points}
 
 
 def _cell(text: str) -> Any:
