@@ -52,7 +52,9 @@ def test_large_files_arrive_identical_in_flat_memory(files, case):
 def test_five_users_through_fading_and_noise(files, tmp_path):
     original, copy = files
     picture = tmp_path / "link.png"
-    result = command_json("loopback", original, "--out", copy, "--esn0", 26, "--plot", picture)
+    fresh = os.environ | {"HOME": str(tmp_path)}  # where GNU Radio has something to log
+    words = "loopback", original, "--out", copy, "--esn0", 26, "--plot", picture
+    result = command_json(*words, env=fresh)
     assert copy.read_bytes() == original.read_bytes()
     assert (result["users"], result["antennas"], result["bit_errors"]) == (5, 50, 0)
     assert 0.06 < result["margin"] < 0.07

@@ -80,6 +80,7 @@ def check_plot(path: str) -> None:
 
 def blocks(module: str = "") -> ModuleType:
     """Imports gnuradio.zerocross, or one of its modules."""
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # or it would log into our JSON
     try:
         return importlib.import_module(f"gnuradio.zerocross.{module}".rstrip("."))
     except ImportError as error:
