@@ -111,7 +111,7 @@ private:
     int steps_[lanes] = {};
 };
 
-const WhitenedLink& checked(const WhitenedLink& link) {
+WhitenedLink checked(const WhitenedLink& link) {
     const Index rank = link.response.columns;
     if (rank < 1 || rank > link.response.rows || link.synthesis.columns != rank ||
         link.synthesis.rows > link.response.rows || link.even < 0 || link.even > rank ||

@@ -179,11 +179,11 @@ void search(Search& s, int steps) {
     };
     const auto reflect = [=](Floats g) { return 2.0F * larger(g, one) - g; };
 
-    const Row<float> rescale = s.rescale;
+    const Floats* const rescale = vectors(s.rescale);
     refold(rows, s.folded, [=](Index i, Index v, Floats) {
         Floats& g = vectors(state[i])[v];
         const Floats clamped = larger(g, one);
-        g = clamped + (g - clamped) * vectors(rescale)[v];
+        g = clamped + (g - clamped) * rescale[v];
         return vectors(pattern[i])[v] * reflect(g);
     });
     for (int step = 1; step < steps; ++step) {

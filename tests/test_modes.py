@@ -63,7 +63,7 @@ def test_modem_uses_the_energy_that_the_noise_calls_for():
     wf, bits = waveform(), random_bits(300_000)
     quiet, loud = (PacketModem(wf, target_ber=1e-3, noise_voltage=v) for v in (0.01, 0.1))
     samples = loud.modulate(bits)
-    assert np.linalg.norm(samples) == pytest.approx(10 * np.linalg.norm(quiet.modulate(bits)))
+    assert np.allclose(samples, 10 * quiet.modulate(bits), rtol=1e-6, atol=0)
     y = loud.received(samples, len(bits))
     y += 0.1 / np.sqrt(2) * from_rails(filtered_noise(wf, np.random.default_rng(1), len(y)))
     assert 5e-4 <= np.mean(loud.demodulate(quantize_complex(y), len(bits)) != bits) <= 1e-3

@@ -40,7 +40,7 @@ class Loopback(gr.top_block):
         super().__init__("loopback")
         users, antennas = channel.shape
         self.precoders = [temporal_precoder(wf, solver, sps=sps) for _ in range(users)]
-        self.probe = np.zeros((2, 0), np.complex64)
+        self.probe: np.ndarray = np.zeros((2, 0), np.complex64)
         source = Source("reader", [np.uint8] * users, map(list, bits))
         sink = Sink("writer", [np.uint8] * users, lambda streams: deliver(np.stack(streams)))
         probe = Sink("probe", [np.complex64] * 2, lambda streams: self._keep(list(streams)))

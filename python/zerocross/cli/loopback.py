@@ -98,7 +98,7 @@ class _Transfer:
         self.sent = self.received = self.bit_errors = 0
         self._original, self._copy, self._users = original, copy, users
         self._in_flight: collections.deque[np.ndarray] = collections.deque()
-        self._arrived = np.zeros((users, 0), np.uint8)
+        self._arrived: np.ndarray = np.zeros((users, 0), np.uint8)
 
     def send(self) -> Iterator[np.ndarray]:
         while piece := self._original.read(_BYTES_PER_USER * self._users):

@@ -42,7 +42,7 @@ class PeakPicker:
     def push(self, measure: np.ndarray) -> list[tuple[int, complex]]:
         """The index and value of each peak in magnitude that is now certain."""
         peaks, size = [], measure.real**2 + measure.imag**2
-        for i in [*np.flatnonzero(size > self._threshold**2).tolist(), len(size)]:
+        for i in map(int, [*np.flatnonzero(size > self._threshold**2), len(size)]):
             index = self.scanned + i
             if self._best and index > self._best[0] + self._spread:
                 peaks.append((self._best[0], self._best[2]))

@@ -56,5 +56,5 @@ class Report(NamedTuple):
         checksum = zlib.crc32(data[:-4]).to_bytes(4, "big")
         if len(data) != start + -(-count // 4) + 4 or data[-4:] != checksum:
             raise ValueError("its length or checksum is wrong")
-        sequences = tuple(np.frombuffer(data[_FIELDS.size : start], ">u4").tolist())
+        sequences = struct.unpack_from(f">{received}I", data, _FIELDS.size)
         return cls(user, rx, position, unpack_signs(data[start:-4], count), sequences)

@@ -83,7 +83,7 @@ class StreamPrecoder:
         samples = from_rails(frames.samples)
         guard = frame_period(self._wf) * self._wf.tx_oversampling - samples.shape[1]
         samples = np.pad(samples, [(0, 0), (0, guard)])
-        failed = ~frames.feasible.all(axis=-1)
+        failed = frames.margin.min(axis=-1) == 0
         weak = (frames.margin < _SAFE_MARGIN_PER_PEAK * np.abs(frames.samples).max(-1)).any(-1)
         if weak.any():
             failed[weak] |= ~self._arrives(samples[weak], patterns[weak])
