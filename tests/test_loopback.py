@@ -38,9 +38,13 @@ def test_small_files_arrive_identical(files, case):
         through_one_antenna(files, data, *case)
 
 
-@pytest.mark.parametrize(
-    "case", [PAPER_CASES[0], *(pytest.param(c, marks=pytest.mark.slow) for c in PAPER_CASES[1:])]
-)
+def test_memory_does_not_grow_with_the_file(files):
+    small, large = (through_one_antenna(files, bytes(size), 2, 2) for size in (500_000, 2_500_000))
+    assert large < small + 25  # the 2 MB more are 230 MB as samples
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", PAPER_CASES)
 def test_large_files_arrive_identical_in_flat_memory(files, case):
     small, large = (
         through_one_antenna(files, d, *case) for d in (bytes(10**6), random_bytes(10**7))

@@ -9,7 +9,7 @@ from zerocross import _native
 
 @pytest.mark.parametrize("sanitizers", ["address,undefined,float-cast-overflow", "thread"])
 def test_kernels_run_clean(sanitizers, tmp_path):
-    flags = f"-O1 -fsanitize={sanitizers} -fno-sanitize-recover=all"
+    flags = f"-Og -fsanitize={sanitizers} -fno-sanitize-recover=all"
     run("cmake", "-S", ROOT / "tests/native", "-B", tmp_path, f"-DCMAKE_CXX_FLAGS={flags}")
     run("cmake", "--build", tmp_path)
     # The sanitizers' memory layout clashes with the address randomisation of recent kernels.
