@@ -1,6 +1,8 @@
 """Helpers for tests that need no GNU Radio."""
 
+import functools
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -52,7 +54,9 @@ def command(*arguments, **options):
 def start_command(*arguments, **options):
     words = [sys.executable, "-m", "zerocross", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(words, text=True, **pipes | options)
+    # A test run started in the background hands an ignored SIGINT down to its children.
+    hear_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(words, text=True, preexec_fn=hear_ctrl_c, **pipes | options)
 
 
 def command_json(*arguments, status=0, **options):

@@ -1,6 +1,6 @@
 """The base classes, which deal with the scheduler so that a block only moves items and tags."""
 
-import inspect
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,8 +11,10 @@ from gnuradio import gr
 from zerocross import _checks
 
 from . import _failure
+from ._ownership import Owned
 
 WORK_DONE = -1
+_DRAIN_SECONDS = 2
 _MOST_OUTPUT = 1 << 19  # items from one call of process(), roughly
 Streams = Sequence[np.ndarray]
 
@@ -21,28 +23,8 @@ PERIOD_TAG = "zc_frame_period"
 # On a padded last frame: how many of its bits are data.
 BITS_TAG = "zc_frame_bits"
 
-_ownerless: set[object] = set()
 
-
-def keep_alive(block: object) -> None:
-    """Ties a block's life to the flowgraph that is connecting it.
-
-    GNU Radio holds no reference to a Python block, and crashes once one is collected. Where no
-    top block is in sight, the block lives as long as the process.
-    """
-    frame = inspect.currentframe()
-    while frame is not None:
-        owner = frame.f_locals.get("self") if frame.f_code.co_name == "wrapped" else None
-        if isinstance(owner, gr.top_block | Hierarchy):
-            if owner is not block:
-                kept: Any = vars(owner)
-                kept.setdefault("_zerocross_blocks", set()).add(block)
-            return
-        frame = frame.f_back
-    _ownerless.add(block)
-
-
-class Hierarchy(gr.hier_block2):
+class Hierarchy(Owned, gr.hier_block2):
     """A hierarchical block that cannot be collected while it is connected."""
 
     def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
@@ -64,11 +46,11 @@ class Hierarchy(gr.hier_block2):
             self.msg_connect(block, port, self, port)
 
     def to_basic_block(self) -> Any:
-        keep_alive(self)
+        self.join_caller()
         return self._impl.to_basic_block()
 
 
-class Block(gr.basic_block):
+class Block(Owned, gr.basic_block):
     """A block whose `process` takes input of any length, and returns output of any length.
 
     Output waits in a queue and no input is taken until it is gone, so frames may be larger than
@@ -79,7 +61,7 @@ class Block(gr.basic_block):
     def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
         super().__init__(name, list(inputs), list(outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._inputs, self._outputs = len(inputs), len(outputs)
+        self._outputs = len(outputs)
         self._most_input = _MOST_OUTPUT
         Block.reset(self)
 
@@ -148,7 +130,7 @@ class Block(gr.basic_block):
         self.message_port_pub(pmt.intern(port), message)
 
     def to_basic_block(self) -> Any:
-        keep_alive(self)
+        self.join_caller()
         return super().to_basic_block()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -205,4 +187,12 @@ class Block(gr.basic_block):
         except Exception as error:
             self._failed = True
             _failure.report(self.name(), error)
+            timer = threading.Timer(_DRAIN_SECONDS, self._stop_the_rest)
+            timer.daemon = True
+            timer.start()
             return None
+
+    def _stop_the_rest(self) -> None:
+        """The end of our stream does not reach a message strobe, or a branch of its own."""
+        if self._failed and (flowgraph := self.flowgraph()) is not None:
+            flowgraph.stop()

@@ -3,6 +3,8 @@ import time
 import weakref
 
 import numpy as np
+import pmt
+import pytest
 from gnuradio import blocks, gr, zerocross
 
 from flowgraphs import link, source_of
@@ -37,6 +39,15 @@ log.write("after")
     assert done.returncode == 1
     assert "quantizer: input sample 0 is NaN" in done.stderr
     assert (tmp_path / "log").read_text() == "after"
+
+
+def test_failure_stops_a_flowgraph_that_would_run_for_ever():
+    top, sender = gr.top_block(), zerocross.transmitter(waveform())
+    top.msg_connect(blocks.message_strobe(pmt.intern("no PDU"), 10), "strobe", sender, "pdus")
+    top.connect(sender, blocks.null_sink(8))
+    top.run()
+    with pytest.raises(zerocross.FlowgraphError, match="PDU of bytes"):
+        zerocross.raise_failure()
 
 
 def test_each_of_100_restarts_begins_a_clean_stream():

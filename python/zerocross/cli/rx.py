@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
                         sign_file.write_burst(signs, reception.signs, reception.metadata())
                     if reception.payload is not None:
                         file.add(reception.payload)
-            except (KeyboardInterrupt, ValueError, ImportError, common.Reported) as error:
+            except (KeyboardInterrupt, ValueError, ImportError) as error:
                 ending = error  # what has arrived is kept all the same
             whole = file.verify()
             if file.size is None:
