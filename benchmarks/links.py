@@ -11,11 +11,12 @@ from gnuradio.zerocross._endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import Waveform, ber_sweep
-from zerocross.link.base_station import BaseStation
-from zerocross.link.transmitter import Transmitter
+from zerocross.channel.oscillator import Offsets
+from zerocross.downlink.base_station import BaseStation
 from zerocross.modem.noise import complex_normal
+from zerocross.packet.transmitter import Transmitter
 from zerocross.sim.curves import column, level_at
-from zerocross.sim.radios import Downlink, Offsets
+from zerocross.sim.downlink import Downlink
 
 PACKETS = 1000
 PAYLOAD = np.random.default_rng(0).bytes(1500)

@@ -15,7 +15,7 @@ from gnuradio import blocks, digital, gr, zerocross
 from measure import Rate, Row, medians
 
 from zerocross.cli import main
-from zerocross.link.transmitter import Transmitter
+from zerocross.packet.transmitter import Transmitter
 
 PACKETS = 400
 SAMPLES = 17_202 * PACKETS

@@ -11,8 +11,8 @@ import numpy as np
 from measure import Row, medians, peak_megabytes, rate
 
 from zerocross import PacketModem, Precoder, Waveform, map_bits
-from zerocross.link.receiver import Receiver
-from zerocross.link.transmitter import Transmitter
+from zerocross.packet.receiver import Receiver
+from zerocross.packet.transmitter import Transmitter
 
 RNG = np.random.default_rng(0)
 

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import zerocross
-from zerocross.link.base_station import BaseStation
-from zerocross.link.transmitter import Transmitter
-from zerocross.sim.radios import Downlink, Offsets
+from zerocross.channel.oscillator import Offsets
+from zerocross.downlink.base_station import BaseStation
+from zerocross.packet.transmitter import Transmitter
+from zerocross.sim.downlink import Downlink
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

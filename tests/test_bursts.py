@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import bursts_of, payloads, random_bytes, waveform
-from zerocross.link import burst
-from zerocross.link.modes import MODES, get_mode
-from zerocross.link.receiver import Receiver
-from zerocross.link.transmitter import Transmitter
 from zerocross.modem.filters import receive_pulse
 from zerocross.modem.noise import complex_normal
 from zerocross.modem.scrambler import scramble
+from zerocross.modes import MODES, get_mode
+from zerocross.packet import burst
+from zerocross.packet.receiver import Receiver
+from zerocross.packet.transmitter import Transmitter
 
 
 def receive(samples, sps=4, piece=10**9, wf=None):

@@ -13,10 +13,10 @@ from support import (
     waveform,
 )
 from zerocross import ber_sweep
-from zerocross.link.base_station import BaseStation
-from zerocross.link.slot import Report
+from zerocross.channel.oscillator import Offsets
+from zerocross.downlink.base_station import BaseStation
+from zerocross.downlink.report import Report
 from zerocross.modem.noise import complex_normal
-from zerocross.sim.radios import Offsets
 
 
 def fading(users, antennas, seed=0):

@@ -42,7 +42,7 @@ def test_packet_example_receives(name, tmp_path):
     test = """
 air.overflow_every = 4
 if not hasattr(top, "transmitter"):
-    from zerocross.link.transmitter import Transmitter
+    from zerocross.packet.transmitter import Transmitter
     for sequence in range(10):
         air.queue.put(Transmitter(top.waveform, 4).make(bytes(1500), sequence)[None])
 top.start()

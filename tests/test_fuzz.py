@@ -13,12 +13,12 @@ import scipy.io
 
 from support import DATA, downlink, waveform
 from zerocross import Sweep, read_channel
+from zerocross.downlink.report import Report
 from zerocross.formats import recording, sign_file
-from zerocross.link import burst, transfer
-from zerocross.link.receiver import reception_of
-from zerocross.link.slot import Report
+from zerocross.modem.rails import signs_from_bits
 from zerocross.modem.scrambler import scramble
-from zerocross.modem.stream import signs_from_bits
+from zerocross.packet import burst, transfer
+from zerocross.packet.receiver import reception_of
 
 ROUNDS = 300 * int(os.getenv("ZEROCROSS_FUZZ", "1"))
 TOKENS = [

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from support import command_json, random_bits, waveform
 from zerocross import PacketModem, ber_sweep, detect_bits, map_bits, soft_bits
-from zerocross.link import coding
 from zerocross.modem import shaping
 from zerocross.modem.detection import quantize_complex
 from zerocross.modem.noise import filtered_noise
-from zerocross.modem.stream import from_rails
+from zerocross.modem.rails import from_rails
+from zerocross.modes import convolutional
 from zerocross.sim.curves import column, level_at
 
 NEVER = 10**9
@@ -95,14 +95,16 @@ def test_soft_bits_agree_with_hard_ones_on_clean_signs():
 
 def test_gr_fec_decodes_our_code():
     bits = random_bits(600)
-    llrs = 4.0 * coding.encode(bits) - 2
+    llrs = 4.0 * convolutional.encode(bits) - 2
     llrs[::50] *= -1
-    decoder = fec.cc_decoder.make(600, 7, 2, list(coding.POLYNOMIALS), 0, 0, fec.CC_TERMINATED)
+    decoder = fec.cc_decoder.make(
+        600, 7, 2, list(convolutional.POLYNOMIALS), 0, 0, fec.CC_TERMINATED
+    )
     top, sink = gr.top_block(), blocks.vector_sink_b()
-    source = blocks.vector_source_f(np.tile(coding.depuncture(llrs, 600), 2).tolist())
+    source = blocks.vector_source_f(np.tile(convolutional.depuncture(llrs, 600), 2).tolist())
     top.connect(source, fec.extended_decoder(decoder, None, puncpat="11"), sink)
     top.run()
-    assert sink.data()[:600] == bits.tolist() == coding.decode(llrs, 600).tolist()
+    assert sink.data()[:600] == bits.tolist() == convolutional.decode(llrs, 600).tolist()
 
 
 def test_shortest_packet_can_be_swept():

@@ -11,7 +11,7 @@ import zerocross
 from support import ROOT, command, python, random_bytes
 
 # A package may import from those before it.
-LAYERS = ["modem", "link", "formats", "sim", "cli"]
+LAYERS = ["modem", "channel", "modes", "packet", "downlink", "formats", "sim", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -25,7 +25,7 @@ from support import (
     start_command,
 )
 from zerocross.cli import main
-from zerocross.link import transfer
+from zerocross.packet import transfer
 
 FILE = random_bytes(5000)
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from zerocross import Waveform, _checks
-from zerocross.link.base_station import BaseStation, describe
-from zerocross.link.slot import Report
-from zerocross.link.user import UserLogic
+from zerocross.downlink.base_station import BaseStation, describe
+from zerocross.downlink.report import Report
+from zerocross.downlink.user import UserLogic
 
 from . import _messages
 from ._base import Block, Hierarchy, Streams

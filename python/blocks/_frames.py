@@ -7,8 +7,9 @@ import numpy as np
 import pmt
 
 from zerocross import Waveform
-from zerocross.modem import stream
-from zerocross.modem.soft import frame_table, soft_frames
+from zerocross.modem.frames import detect_frames, soft_frames
+from zerocross.modem.soft import frame_table
+from zerocross.modem.stream_precoder import StreamPrecoder
 from zerocross.modem.waveform import frame_period, pattern_length, require_waveform
 
 from ._base import BITS_TAG, PERIOD_TAG, Block, Streams
@@ -81,7 +82,7 @@ class temporal_precoder(FrameBlock):
         threads: int | None = None,
         sps: int | None = None,
     ) -> None:
-        self._precoder = stream.StreamPrecoder(wf, solver, tolerance_db, threads, sps)
+        self._precoder = StreamPrecoder(wf, solver, tolerance_db, threads, sps)
         size, made_size = pattern_length(wf), frame_period(wf) * wf.tx_oversampling
         super().__init__("temporal_precoder", (np.complex64, np.complex64), size, size, made_size)
         self.ask_for_input_buffer(1 << 17)  # for batches that fill the solver's SIMD lanes
@@ -139,7 +140,7 @@ class detector(_Detector):
         super().__init__("detector", np.uint8, wf, scramble)
 
     def detect(self, frames: np.ndarray) -> np.ndarray:
-        return stream.detect_frames(frames, self._wf, self.frames_done, self._scramble)
+        return detect_frames(frames, self._wf, self.frames_done, self._scramble)
 
 
 class soft_detector(_Detector):

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 
 from zerocross import Waveform
-from zerocross.modem import stream
+from zerocross.modem.frames import map_frames
 from zerocross.modem.waveform import pattern_length, require_waveform
 
 from ._base import BITS_TAG, Hierarchy, Streams
@@ -45,4 +45,4 @@ class _FrameMapper(FrameBlock):
         return super().process([np.zeros(self._size - len(self.held), np.uint8)])
 
     def convert(self, frames: np.ndarray) -> np.ndarray:
-        return stream.map_frames(frames, self._wf, self.frames_done, self._scramble)
+        return map_frames(frames, self._wf, self.frames_done, self._scramble)

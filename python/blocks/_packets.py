@@ -11,13 +11,13 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.formats import sign_file
-from zerocross.link.burst import check_payload
-from zerocross.link.history import History
-from zerocross.link.receiver import Receiver, Reception, failure_counts
-from zerocross.link.transmitter import Transmitter
 from zerocross.modem.detection import quantize
-from zerocross.modem.stream import from_rails, rails
+from zerocross.modem.history import History
+from zerocross.modem.rails import from_rails, rails
 from zerocross.modem.waveform import require_waveform
+from zerocross.packet.burst import check_payload
+from zerocross.packet.receiver import Receiver, Reception, failure_counts
+from zerocross.packet.transmitter import Transmitter
 
 from . import _messages
 from ._base import Block, Hierarchy, Streams

@@ -7,7 +7,7 @@ import pmt
 from numpy.typing import ArrayLike
 
 from zerocross import _checks, zero_forcing
-from zerocross.modem.noise import complex_normal
+from zerocross.channel.noise import add_noise
 from zerocross.modem.spatial import channel_matrix
 
 from ._base import PERIOD_TAG, Block, Streams
@@ -103,6 +103,4 @@ class mimo_channel(_MatrixBlock):
         outputs = super().process(inputs)
         if self._noise_voltage == 0:
             return outputs
-        # Drawn in time order, so the noise does not depend on how the stream is cut up.
-        noise = complex_normal(self._rng, (len(outputs[0]), len(outputs)))
-        return list(outputs + self._noise_voltage * noise.T)
+        return list(add_noise(np.array(outputs), self._noise_voltage, self._rng))

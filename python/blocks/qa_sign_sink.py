@@ -5,7 +5,7 @@ from gnuradio import gr, zerocross
 from flowgraphs import source_of
 from support import bursts_of, payloads, waveform
 from zerocross.formats import sign_file
-from zerocross.link import burst
+from zerocross.packet import burst
 
 
 def test_recorded_signs_decode_again(tmp_path):

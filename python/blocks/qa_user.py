@@ -3,9 +3,9 @@ from gnuradio import blocks, gr, zerocross
 
 from flowgraphs import Mailbox, source_of
 from support import downlink, payloads, waveform
-from zerocross.link.slot import Report
-from zerocross.link.user import UserLogic
-from zerocross.sim.radios import Offsets
+from zerocross.channel.oscillator import Offsets
+from zerocross.downlink.report import Report
+from zerocross.downlink.user import UserLogic
 
 
 def test_decisions_depend_on_the_signs_alone():

@@ -3,15 +3,15 @@
 The names in ``__all__`` are public. The subpackages are internal and may change.
 """
 
+from .channel.noise import noise_voltage
 from .formats.channel_file import read_channel
-from .link.packet_modem import PacketModem
 from .modem.detection import detect_bits
 from .modem.mapping import map_bits
 from .modem.precoder import Frames, Precoder
 from .modem.soft import soft_bits
 from .modem.spatial import zero_forcing
 from .modem.waveform import Waveform
-from .sim.channels import noise_voltage
+from .modes.packet_modem import PacketModem
 from .sim.curves import plot_sweeps
 from .sim.results import Sweep
 from .sim.sweep import ber_sweep

@@ -5,9 +5,9 @@ import inspect
 import math
 
 from .. import _files
+from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
-from ..sim.channels import MODELS
 from ..sim.curves import plot_sweeps
 from ..sim.results import MAX_POINTS
 from ..sim.schemes import SCHEMES

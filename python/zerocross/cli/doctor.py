@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import Precoder, Waveform, __version__, _native
-from ..link import coding
+from ..modes import convolutional
 from . import common, grc
 
 _BLOCK_PATHS = """
@@ -111,7 +111,7 @@ def _extras() -> Iterator[Finding]:
             cure = f"{sys.executable} -m pip install {package} numpy=={np.__version__}"
             yield Finding(module, "note", f"missing; needed for {use}", cure)
     try:
-        coding.library()
+        convolutional.library()
         yield Finding("libfec", "ok", "for decoding zc-coded")
     except ImportError:
         yield Finding(

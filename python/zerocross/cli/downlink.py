@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _files
+from ..channel.oscillator import Offsets
+from ..downlink import slot
+from ..downlink.base_station import BaseStation, describe
+from ..downlink.report import WINDOW
 from ..formats.channel_file import read_channel
-from ..link import slot, transfer
-from ..link.base_station import BaseStation, describe
 from ..modem.noise import complex_normal
 from ..modem.spatial import channel_matrix
-from ..sim.radios import SPS, Downlink, Offsets
+from ..packet import transfer
+from ..sim.downlink import SPS, Downlink
 from . import common, targets
 
 
@@ -105,7 +108,7 @@ def _deliver(
     slots = progress = samples = 0
     while not all(copy.complete for copy in copies) and slots - progress < args.patience:
         for user, queue in enumerate(queues):
-            while len(station.outboxes[user]) <= slot.WINDOW and (packet := next(queue, None)):
+            while len(station.outboxes[user]) <= WINDOW and (packet := next(queue, None)):
                 station.send(user, packet)
         sent, bursts = link.step()
         slots, samples = slots + 1, samples + sent.samples.shape[1]

@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import _checks, _files
+from ..channel.noise import noise_voltage
 from ..formats.channel_file import read_channel
 from ..modem.noise import complex_normal
 from ..modem.solvers import SOLVERS
 from ..modem.spatial import check_array_size, zero_forcing
-from ..sim.channels import noise_voltage
 from . import common
 
 _BYTES_PER_USER = 4096

@@ -13,9 +13,9 @@ import numpy as np
 from .. import _checks, _files
 from ..formats import recording, sign_file, zeromq
 from ..formats.iq import SampleFormat
-from ..link.receiver import Receiver, Reception, failure_counts, reception_of
-from ..link.transfer import MAX_FILE_BYTES, Assembler
 from ..modem.waveform import Waveform
+from ..packet.receiver import Receiver, Reception, failure_counts, reception_of
+from ..packet.transfer import MAX_FILE_BYTES, Assembler
 from . import common, targets
 
 _LARGEST_SAMPLE = 1e30

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from .. import _checks
-from ..link.modes import MODES
+from ..modes import MODES
 from . import common
 
 DEFAULT_SPS = 4.0

@@ -10,9 +10,9 @@ import numpy as np
 from .. import _checks, _files
 from ..formats import recording, zeromq
 from ..formats.iq import SampleFormat
-from ..link import transfer
-from ..link.transmitter import Transmitter
 from ..modem.waveform import Waveform
+from ..packet import transfer
+from ..packet.transmitter import Transmitter
 from . import common, targets
 
 _LEAST_STEPS = 8
@@ -44,14 +44,14 @@ class _Bursts:
         transmitter = Transmitter(self._wf, sps, args.mode, args.target_ber, args.noise_voltage)
         if transmitter.rms < _LEAST_STEPS * self._step:
             raise ValueError("at this power the signal would vanish in the --format's steps")
-        rounds = (transfer.packets(self._file, args.packet_bytes) for _ in range(args.repeat))
+        packets = transfer.packets(self._file, args.packet_bytes, args.repeat)
 
         def make(packet: bytes, sequence: int) -> np.ndarray:
             burst = transmitter.make(packet, sequence)
             self.samples += len(burst)
             return burst
 
-        return map(make, itertools.chain.from_iterable(rounds), itertools.count())
+        return map(make, packets, itertools.count())
 
 
 def run(args: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from .. import _checks
-from ..modem.stream import pack_signs, unpack_signs
+from ..modem.rails import pack_signs, unpack_signs
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform
 
 FORMAT, VERSION = "zerocross-signs", 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .filters import receive_pulse
-from .stream import rails
+from .rails import rails
 from .waveform import Waveform, band
 
 MAX_DB = 200

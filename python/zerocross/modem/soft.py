@@ -13,8 +13,6 @@ from .mapping import map_bits, signs_of
 from .model import frame_model
 from .noise import MAX_DB, filtered_noise
 from .precoder import Precoder
-from .scrambler import descramble_soft
-from .stream import rails
 from .waveform import Waveform, pattern_length, require_waveform, symbol_energy
 
 _TRAINING_SYMBOLS = 200_000
@@ -81,11 +79,3 @@ def frame_table(wf: Waveform, esn0_db: float) -> SoftTable:
     bits = np.random.default_rng(0).integers(2, size=(frames, wf.bits_per_frame), dtype=np.uint8)
     received = Precoder(wf).solve(map_bits(bits, wf)).samples @ frame_model(wf).response.T
     return SoftTable(wf, bits, received, math.sqrt(symbol_energy(wf) / esn0 / 2))
-
-
-def soft_frames(signs: np.ndarray, table: SoftTable, first: int, scrambled: bool) -> np.ndarray:
-    """The soft twin of `stream.detect_frames`."""
-    llrs = table(quantize(rails(signs))).reshape(len(signs), -1)
-    if scrambled:
-        return descramble_soft(llrs.ravel(), first * llrs.shape[1]).reshape(llrs.shape)
-    return llrs

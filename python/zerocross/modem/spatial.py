@@ -44,19 +44,24 @@ def zero_forcing(H: ArrayLike) -> tuple[np.ndarray, float]:
     """
     channel = channel_matrix(H)
     check_array_size(*channel.shape)
-    gains = np.linalg.svd(channel, compute_uv=False)
+    left, gains, right = np.linalg.svd(channel, full_matrices=False)
     if not gains[-1] * _MAX_CONDITION > gains[0]:
         raise ValueError(
             f"the channel is singular (singular values from {gains[0]:.3g} down to "
             f"{gains[-1]:.3g}): a user's row is zero, or a combination of other rows"
         )
-    matrix, beta = invert_channels(channel)
+    matrix, beta = _invert(left, gains, right)
     return matrix, float(beta)
 
 
 def invert_channels(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`zero_forcing` for a stack of channels, unchecked."""
-    left, gains, right = np.linalg.svd(channels, full_matrices=False)
+    return _invert(*np.linalg.svd(channels, full_matrices=False))
+
+
+def _invert(
+    left: np.ndarray, gains: np.ndarray, right: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     relative = gains[..., -1:] / gains  # so that no scale of channel overflows
     scale = 1 / np.sqrt(np.mean(relative**2, axis=-1, keepdims=True))
     adjoint = (left * (scale * relative)[..., None, :]) @ right

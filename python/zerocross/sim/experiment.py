@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..link.modes import get_mode
-from ..link.target import operating_point
+from ..channel.fading import draw_channels
 from ..modem.detection import quantize
 from ..modem.noise import complex_normal
+from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
-from ..modem.stream import from_rails, rails
 from ..modem.waveform import Waveform
-from .channels import draw_channels
+from ..modes import get_mode
+from ..modes.target import operating_point
 from .schemes import FRAME_SCHEMES, Packets, Scheme
 
 _MOST_CHANNEL_ENTRIES = 2**20

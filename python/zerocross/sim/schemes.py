@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from ..link.modes import MODES, UNMAKEABLE, Mode
 from ..modem import pulses
 from ..modem.detection import detect_bits
 from ..modem.forward_mapping import ForwardMapper
@@ -18,6 +17,8 @@ from ..modem.noise import filtered_noise
 from ..modem.precoder import Precoder
 from ..modem.pulses import root_raised_cosine
 from ..modem.waveform import Waveform, pattern_length, sample_count, symbol_energy
+from ..modes import MODES
+from ..modes.base import UNMAKEABLE, Mode
 
 # From (frames, 2, samples) signs to (frames, bits).
 Receiver = Callable[[np.ndarray], np.ndarray]

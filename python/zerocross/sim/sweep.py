@@ -16,15 +16,15 @@ from threadpoolctl import threadpool_limits
 
 from .. import _checks, _files
 from .._files import StrPath
+from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
-from ..link.burst import MAX_PAYLOAD
-from ..link.modes import MODES, get_mode
-from ..link.target import operating_point
 from ..modem.noise import MAX_DB
 from ..modem.solvers import SOLVERS
 from ..modem.spatial import check_array_size, zero_forcing
 from ..modem.waveform import Waveform, require_waveform
-from .channels import MODELS
+from ..modes import MODES, get_mode
+from ..modes.target import operating_point
+from ..packet.burst import MAX_PAYLOAD
 from .experiment import Experiment
 from .results import MAX_POINTS, Sweep
 from .runner import Limits, Runner

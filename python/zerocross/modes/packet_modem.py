@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..modem.stream import rails
+from ..modem.rails import rails
 from ..modem.waveform import Waveform
-from .modes import UNMAKEABLE
+from .base import UNMAKEABLE
 from .target import mode_and_margin
 
 MAX_BITS = 2**24

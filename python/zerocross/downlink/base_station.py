@@ -11,12 +11,14 @@ from ..modem.pulses import root_raised_cosine
 from ..modem.seamless import EDGE
 from ..modem.spatial import check_array_size, zero_forcing
 from ..modem.waveform import Waveform, reach
-from . import burst, slot, sounding
-from .modes import get_mode
+from ..modes import get_mode
+from ..modes.target import operating_point
+from ..packet import burst
+from ..packet.transmitter import RMS, peak_scale, precode_burst
+from . import slot, sounding
 from .outbox import Outbox
-from .target import operating_point
+from .report import Report
 from .tracking import UserTrack
-from .transmitter import RMS, peak_scale, precode_burst
 
 _REMEMBERED_SLOTS = 64
 _MOST_NULLING_LOSS = 10 ** (20 / 10)
@@ -63,7 +65,7 @@ class BaseStation:
         check_array_size(_checks.integer("users", users, 1, slot.MAX_USERS), antennas)
         if wf.rx_oversampling < 2:
             raise ValueError("sounding from signs needs rx_oversampling of 2 or more")
-        self._wf, self._sps, self._name = wf, check_sps(wf, sps), mode
+        self._wf, self._sps = wf, check_sps(wf, sps)
         self._mode, self._sigma = get_mode(wf, mode), 0.0
         if target_ber is not None:
             self._mode, self._sigma = operating_point(self._mode, target_ber)
@@ -86,7 +88,7 @@ class BaseStation:
     def hear(self, message: bytes) -> None:
         """Takes a report. A bad one is noted in `events` and changes nothing."""
         try:
-            self._hear(slot.Report.unpack(message))
+            self._hear(Report.unpack(message))
         except ValueError as error:
             self.events.append({"event": "bad_report", "reason": str(error)})
 
@@ -96,7 +98,7 @@ class BaseStation:
         sync_time = start / self._sps + lead
         packets = self._schedule(sync_time)
         precoded = {
-            user: precode_burst(self._mode, self._name, payload, sequence, user + 1)
+            user: precode_burst(self._mode, payload, sequence, user + 1)
             for user, (sequence, payload) in packets.items()
         }
         longest = max(map(len, precoded.values()), default=0) / self._wf.tx_oversampling
@@ -125,7 +127,7 @@ class BaseStation:
         self._number, self._time = self._number + 1, start + len(times)
         return Slot(samples * scale, start, {user: packet[0] for user, packet in packets.items()})
 
-    def _hear(self, report: slot.Report) -> None:
+    def _hear(self, report: Report) -> None:
         rx, pilots = self._wf.rx_oversampling, slot.pilot_symbols(self._antennas)
         if report.user >= len(self.outboxes):
             raise ValueError(f"there is no user {report.user}")
@@ -157,7 +159,7 @@ class BaseStation:
         elif track.update(time, found, clock_ahead):
             self.note(report.user, "changed", "its channel has jumped, and is being learnt anew")
 
-    def _likely_slots(self, report: slot.Report) -> list[int]:
+    def _likely_slots(self, report: Report) -> list[int]:
         """A user cannot tell which slot it saw, but no two slots have the same pilots.
 
         Its clock points to one. Failing that, each report searches a little further back.
@@ -199,7 +201,7 @@ class BaseStation:
 
     def _ready(self, user: int, length: int, sync_time: float) -> bool:
         rx = self._wf.rx_oversampling
-        signs = burst.layout_of(burst.Header(self._name, rx, length, 0), self._wf).signs
+        signs = burst.layout_of(burst.Header(self._mode.name, rx, length, 0), self._wf).signs
         end = sync_time + slot.burst_time(self._antennas) + signs / rx
         return self.tracks[user].ready(end, self._mode.rms)
 

@@ -5,32 +5,30 @@ import math
 import numpy as np
 
 from ..modem.filters import check_sps, transmit_pulse
-from ..modem.stream import rails
 from ..modem.waveform import Waveform, reach
+from ..modes.base import UNMAKEABLE, Mode
+from ..modes.target import mode_and_margin
 from . import burst
-from .modes import UNMAKEABLE, Mode
-from .target import mode_and_margin
 
 # Full scale is 1. The RMS leaves 13 dB for peaks, and a rare higher one turns its burst down.
 RMS = 0.15
 PEAK = 0.69
 
 
-def precode_burst(mode: Mode, name: str, payload: bytes, sequence: int, address: int) -> np.ndarray:
+def precode_burst(mode: Mode, payload: bytes, sequence: int, address: int) -> np.ndarray:
     """A whole burst at M_tx per symbol, in margins, from EDGE symbols before its preamble."""
     burst.check_payload(payload)
     rx = mode.wf.rx_oversampling
     # A payload that happens to undo the scrambler gets another seed.
     for seed in range(burst.SEEDS):
-        header = burst.Header(name, rx, len(payload), sequence % 2**32, address, seed)
+        header = burst.Header(mode.name, rx, len(payload), sequence % 2**32, address, seed)
         layout = burst.layout_of(header, mode.wf)
         known = layout.known.ravel() * rx
         targets = np.zeros((2, layout.signs), np.float32)
         pattern = mode.encode(burst.payload_bits(header, payload), header.scrambler_offset)
         targets[0, layout.payload], targets[1, layout.payload] = pattern
         targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
-        samples = mode.solve(targets, known)
-        received = rails(mode.precoder.received(samples, layout.signs))
+        samples, received = mode.precode(targets, known)
         usual = np.vdot(received, received) < 0.75 * mode.symbol_energy * received.size
         if mode.achieves(received, targets) and (usual or seed >= 3):
             return samples
@@ -49,7 +47,7 @@ class Transmitter:
         noise_voltage: float | None = None,
     ) -> None:
         burst.check_waveform(wf)
-        self._wf, self._sps, self._name = wf, check_sps(wf, sps), mode
+        self._wf, self._sps = wf, check_sps(wf, sps)
         self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
         usual = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
         if margin and margin > usual:
@@ -62,7 +60,7 @@ class Transmitter:
 
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
         wf = self._wf
-        precoded = precode_burst(self._mode, self._name, payload, sequence, 0)
+        precoded = precode_burst(self._mode, payload, sequence, 0)
         step, lead = wf.tx_oversampling / self._sps, reach(wf) * wf.tx_oversampling
         positions = np.arange(-lead, len(precoded) + lead, step)
         samples = transmit_pulse(wf, self._sps).at(precoded * self._margin, positions)

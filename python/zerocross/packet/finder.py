@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import _native
 from ..modem.filters import PulseFilter
+from ..modem.history import History
+from ..modem.peaks import PeakPicker
 from .burst import COVER, PREAMBLE, WORD
-from .history import History, PeakPicker
 
 _RATE = 2  # samples per symbol in the search
 _WINDOW = _RATE * len(PREAMBLE)

@@ -12,7 +12,8 @@ from .. import _checks
 from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.waveform import Waveform
-from .modes import UNMAKEABLE, Coded, Mode, get_mode
+from . import MODES, get_mode
+from .base import UNMAKEABLE, Mode, Objective
 
 _AIM = 0.72  # of the target: the middle of the factor of two under it
 _OBJECTIVES = [(0.0, 1.0), (0.06, 0.85), (0.12, 0.8), (0.25, 0.7), (0.5, 0.5)]  # softness, floor
@@ -30,8 +31,9 @@ class Operating(NamedTuple):
 
 
 def operating_point(mode: Mode, target_ber: float) -> Operating:
-    if isinstance(mode, Coded):
-        raise ValueError("target_ber works with zc and zc-shaped, not with zc-coded")
+    if not mode.takes_target_ber:
+        able = " and ".join(name for name, kind in MODES.items() if kind.takes_target_ber)
+        raise ValueError(f"target_ber works with {able}, not with {mode.name}")
     return _operating_point(mode, _checks.real("target_ber", target_ber, 1e-12, 0.05))
 
 
@@ -40,8 +42,7 @@ def _operating_point(base: Mode, target_ber: float) -> Operating:
     bits, targets = base.probe(192_000)
 
     def attempt(softness: float, floor: float) -> tuple[float, Mode, np.ndarray]:
-        mode = type(base)(base.wf)
-        mode.softness, mode.floor = softness, floor
+        mode = base.with_objective(Objective(softness, floor))
         samples, received = mode.precode(targets)
         sigma = _sigma_for(received * np.sign(targets), _AIM * target_ber * len(bits) / 1.5)
         return mode.precoder.energy(samples) / sigma**2, mode, received

@@ -30,13 +30,15 @@ def file_size(file: BinaryIO) -> int:
     return file.seek(0, os.SEEK_END)
 
 
-def packets(file: BinaryIO, packet_bytes: int) -> Iterator[bytes]:
+def packets(file: BinaryIO, packet_bytes: int, rounds: int = 1) -> Iterator[bytes]:
+    """The packets of the whole file in order, `rounds` times over."""
     size, room = file_size(file), packet_bytes - PREFIX_BYTES
-    checksum = _checksum(file, size)
-    for index in range(packet_count(size, packet_bytes)):
-        file.seek(index * room)
-        place = size.to_bytes(5, "big"), (index * room).to_bytes(5, "big")
-        yield _PREFIX.pack(_MAGIC, checksum, *place) + file.read(min(room, size - index * room))
+    checksum, count = _checksum(file, size), packet_count(size, packet_bytes)
+    for index in range(rounds * count):
+        start = index % count * room
+        file.seek(start)
+        place = size.to_bytes(5, "big"), start.to_bytes(5, "big")
+        yield _PREFIX.pack(_MAGIC, checksum, *place) + file.read(min(room, size - start))
 
 
 class Assembler:

@@ -1,8 +1,4 @@
-"""The downlink's slot and the users' reports, as docs/downlink.md describes them.
-
-A slot is a sync sequence and sounding pilots, sent to all from every antenna, then at most one
-zero-forced burst for each user. Times are in symbols from the first sync symbol.
-"""
+"""The report that a user sends back for each slot, as docs/downlink.md describes it."""
 
 import struct
 import zlib
@@ -10,26 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from ..modem.scrambler import scramble
-from ..modem.stream import pack_signs, unpack_signs
+from ..modem.rails import pack_signs, unpack_signs
 
-MAX_ANTENNAS = 128
-MAX_USERS = 64
-SYNC = 1 - 2 * scramble(np.zeros(8 * 24, np.uint8), 12_000).view(np.int8).reshape(8, 24)
 WINDOW = 16  # packets under way to a user, and acknowledgements in a report
-_PAUSE = 20  # between the pilots and the bursts' preambles
-
 _MAGIC, _VERSION = b"ZR", 1
 _FIELDS = struct.Struct(">2sBBBBQH")
-
-
-def pilot_symbols(antennas: int) -> int:
-    return max(16 * _checks.integer("antennas", antennas, 1, MAX_ANTENNAS), 320)
-
-
-def burst_time(antennas: int) -> int:
-    return SYNC.size + pilot_symbols(antennas) + _PAUSE
 
 
 class Report(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import _native
 from ..modem.filters import check_sps, receive_pulse
-from ..modem.stream import from_rails
+from ..modem.history import History
+from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from . import burst
 from .finder import Candidate, Finder
-from .history import History
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
 _PIECE_SYMBOLS = 1 << 15

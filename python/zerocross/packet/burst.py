@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
+from ..modem.rails import signs_from_bits
 from ..modem.scrambler import scramble
-from ..modem.stream import signs_from_bits
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
-from .modes import MODES, Mode, get_mode
+from ..modes import MODES, get_mode, name_of
+from ..modes.base import Mode
 
 VERSION = 1
 MAX_PAYLOAD = 8192
@@ -51,7 +52,7 @@ class Header:
 
     def fields(self) -> bytes:
         packed = self.rx_oversampling << 4 | self.seed
-        mode = list(MODES).index(self.mode)
+        mode = MODES[self.mode].number
         return _FIELDS.pack(VERSION, mode, packed, self.address, self.length, self.sequence)
 
     def signs(self) -> np.ndarray:
@@ -122,13 +123,14 @@ def read_header(signs: np.ndarray) -> Header | None:
     data = np.packbits(scramble(bits)).tobytes()
     if _header_crc(data[:-2]) != data[-2:]:
         return None
-    version, mode, packed, address, length, sequence = _FIELDS.unpack(data[:-2])
+    version, number, packed, address, length, sequence = _FIELDS.unpack(data[:-2])
     rx, seed = divmod(packed, SEEDS)
-    if version != VERSION or mode >= len(MODES):
-        raise Unsupported(f"burst version {version}, mode {mode} needs a later release")
+    mode = name_of(number)
+    if version != VERSION or mode is None:
+        raise Unsupported(f"burst version {version}, mode {number} needs a later release")
     if length > MAX_PAYLOAD or not 1 <= rx <= MAX_OVERSAMPLING:
         raise Unsupported(f"a header claims {length} bytes at {rx} signs per symbol")
-    return Header(list(MODES)[mode], rx, length, sequence, address, seed)
+    return Header(mode, rx, length, sequence, address, seed)
 
 
 def decode(signs: np.ndarray, rx_oversampling: int, wf: Waveform) -> Decoded | None:
@@ -137,11 +139,12 @@ def decode(signs: np.ndarray, rx_oversampling: int, wf: Waveform) -> Decoded | N
     header = read_header(head) if head.shape[1] == HEAD_SYMBOLS else None
     if header is None or header.rx_oversampling != rx_oversampling:
         return None
-    layout = layout_of(header, wf)
+    mode = mode_of(header, wf)
+    layout = _layout(mode.signs_for(header.bits), rx_oversampling)
     if signs.shape[1] < layout.signs:
         return None
     pattern = signs.take(layout.payload, axis=1)
-    bits = mode_of(header, wf).decode(pattern, header.bits, header.scrambler_offset)
+    bits = mode.decode(pattern, header.bits, header.scrambler_offset)
     data = np.packbits(bits).tobytes()
     payload = data[:-_CRC_BYTES]
     return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])

@@ -1,12 +1,8 @@
-"""Fading and noise."""
-
-import math
+"""Flat fading: one complex gain from each antenna to each user."""
 
 import numpy as np
 
-from .. import _checks
-from ..modem.noise import MAX_DB, complex_normal
-from ..modem.waveform import Waveform, require_waveform, symbol_energy
+from ..modem.noise import complex_normal
 
 MODELS = ("awgn", "rayleigh", "paper")
 
@@ -31,12 +27,3 @@ def draw_channels(
     # The paper's D_H is N_t x N_t: one log-normal draw for each antenna.
     gain_db = rng.normal(-PAPER_FITTED_LOSS_DB, _PAPER_SHADOWING_DB, (shape[0], 1, shape[2]))
     return fading * np.sqrt(_PAPER_PATH_GAIN * 10 ** (gain_db / 10))
-
-
-def noise_voltage(wf: Waveform, esn0_db: float, beta: float = 1.0) -> float:
-    """The RMS of complex noise, per sample at any rate, that puts a stream of frames at Es/N0.
-
-    Es is one user's transmit energy per complex symbol, times beta^2.
-    """
-    esn0 = 10 ** (_checks.real("esn0_db", esn0_db, -MAX_DB, MAX_DB) / 10)
-    return _checks.real("beta", beta, 0) * math.sqrt(symbol_energy(require_waveform(wf)) / esn0)

@@ -7,10 +7,13 @@ import numpy as np
 
 from .. import _checks, _native
 from ..modem.detection import quantize
-from ..modem.stream import rails
+from ..modem.history import History
+from ..modem.peaks import PeakPicker
+from ..modem.rails import rails
 from ..modem.waveform import Waveform
-from . import burst, slot
-from .history import History, PeakPicker
+from ..packet import burst
+from . import slot
+from .report import WINDOW, Report
 
 _SYNC_THRESHOLD = 0.19  # noise scores 0.04, and this about once in 10^8 samples
 _PREAMBLE_THRESHOLD = 0.7
@@ -32,10 +35,10 @@ class UserLogic:
         self._peaks = PeakPicker(_SYNC_THRESHOLD, slot.SYNC.size * self._rx)
         self._syncs: collections.deque[int] = collections.deque()
         self._reported = False
-        self._received: collections.deque[int] = collections.deque(maxlen=slot.WINDOW)
-        self._delivered: collections.deque[int] = collections.deque(maxlen=4 * slot.WINDOW)
+        self._received: collections.deque[int] = collections.deque(maxlen=WINDOW)
+        self._delivered: collections.deque[int] = collections.deque(maxlen=4 * WINDOW)
 
-    def push(self, signs: np.ndarray) -> list[slot.Report | burst.Decoded]:
+    def push(self, signs: np.ndarray) -> list[Report | burst.Decoded]:
         """Takes complex signs. Gives reports, each packet once, and the bursts that failed."""
         self._history.append(signs)
         self._syncs += self._find_syncs()
@@ -56,14 +59,14 @@ class UserLogic:
         score = np.sum(np.abs(sums) ** 2, axis=0) / (2 * slot.SYNC.size * length)
         return [index for index, _ in self._peaks.push(score)]
 
-    def _advance(self) -> Iterator[slot.Report | burst.Decoded]:
+    def _advance(self) -> Iterator[Report | burst.Decoded]:
         while self._syncs:
             pilots = self._syncs[0] + slot.SYNC.size * self._rx
             if not self._reported:
                 if self._history.end < pilots + self._pilots:
                     return
                 signs = self._signs(pilots, self._pilots)
-                yield slot.Report(self._user, self._rx, pilots, signs, tuple(self._received))
+                yield Report(self._user, self._rx, pilots, signs, tuple(self._received))
                 self._reported = True
             tries = self._bursts_at(self._syncs[0] + self._burst_start)
             if tries is None and len(self._syncs) == 1:

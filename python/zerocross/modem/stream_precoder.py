@@ -1,62 +1,18 @@
-"""Streams of complex frames: two rails, scrambling, and the guard between frames."""
+"""Precoding a stream of complex frames, with a guard interval between them."""
 
 import math
 
 import numpy as np
 
-from .. import _checks
-from .detection import detect_bits, quantize, quantize_complex
+from .detection import quantize_complex
 from .filters import receive_stream, shaping_stream
-from .mapping import map_bits
 from .precoder import Precoder
-from .scrambler import scramble
+from .rails import from_rails, rails
 from .waveform import Waveform, band, frame_period
 
 # Taps at different rates differ slightly. A frame whose margin is under this share of its largest
 # sample could be undone by that, so it is tried through the taps that will send it.
 _SAFE_MARGIN_PER_PEAK = 0.025
-
-
-def rails(samples: np.ndarray) -> np.ndarray:
-    """From complex (..., n) to real (..., 2, n)."""
-    return np.concatenate([samples.real[..., None, :], samples.imag[..., None, :]], axis=-2)
-
-
-def from_rails(values: np.ndarray) -> np.ndarray:
-    """From real (..., 2, n) to complex64 (..., n)."""
-    samples = np.empty((*values.shape[:-2], values.shape[-1]), np.complex64)
-    samples.real, samples.imag = values[..., 0, :], values[..., 1, :]
-    return samples
-
-
-def signs_from_bits(bits: np.ndarray) -> np.ndarray:
-    """From bits of I and Q in turn, where 1 is negative, to (2, n) signs."""
-    return 1 - 2 * bits.view(np.int8).reshape(-1, 2).T
-
-
-def pack_signs(signs: np.ndarray) -> bytes:
-    """(2, n) signs as such bits, most significant first."""
-    return np.packbits(signs.T < 0).tobytes()
-
-
-def unpack_signs(data: bytes, count: int) -> np.ndarray:
-    return signs_from_bits(np.unpackbits(np.frombuffer(data, np.uint8))[: 2 * count])
-
-
-def map_frames(bits: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
-    """From (frames, 2 * bits_per_frame) bits to complex patterns. `first` frames went before."""
-    _checks.only("unpacked bits", bits, (0, 1))
-    if scrambled:
-        bits = scramble(bits.ravel(), first * 2 * wf.bits_per_frame)
-    return from_rails(map_bits(bits.reshape(-1, 2, wf.bits_per_frame), wf))
-
-
-def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
-    """The inverse of `map_frames`."""
-    bits = detect_bits(quantize(rails(signs)), wf).ravel()
-    if scrambled:
-        bits = scramble(bits, first * 2 * wf.bits_per_frame)
-    return bits.reshape(len(signs), -1)
 
 
 class StreamPrecoder:

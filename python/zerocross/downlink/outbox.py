@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Iterable
 
-from .slot import WINDOW
+from .report import WINDOW
 
 
 class Outbox:

@@ -16,7 +16,7 @@ from scipy.special import log_ndtr
 
 from ..modem.filters import PulseFilter
 from ..modem.pulses import raised_cosine
-from ..modem.stream import from_rails
+from ..modem.rails import from_rails
 from ..modem.waveform import Waveform, band
 from . import slot
 

@@ -1,0 +1,1 @@
+"""What happens between the antennas: fading, oscillator offsets and noise."""

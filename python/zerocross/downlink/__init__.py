@@ -1,0 +1,1 @@
+"""The closed-loop downlink: slots, channel sounding, tracking, scheduling and 1-bit users."""

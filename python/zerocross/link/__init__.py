@@ -1,1 +1,0 @@
-"""Packets on air: modes, coding, the burst format, synchronisation and channel sounding."""

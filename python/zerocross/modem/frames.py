@@ -1,0 +1,35 @@
+"""Bits to complex frames and back, with the scrambler running on from frame to frame."""
+
+import numpy as np
+
+from .. import _checks
+from .detection import detect_bits, quantize
+from .mapping import map_bits
+from .rails import from_rails, rails
+from .scrambler import descramble_soft, scramble
+from .soft import SoftTable
+from .waveform import Waveform
+
+
+def map_frames(bits: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
+    """From (frames, 2 * bits_per_frame) bits to complex patterns. `first` frames went before."""
+    _checks.only("unpacked bits", bits, (0, 1))
+    if scrambled:
+        bits = scramble(bits.ravel(), first * 2 * wf.bits_per_frame)
+    return from_rails(map_bits(bits.reshape(-1, 2, wf.bits_per_frame), wf))
+
+
+def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
+    """The inverse of `map_frames`."""
+    bits = detect_bits(quantize(rails(signs)), wf).ravel()
+    if scrambled:
+        bits = scramble(bits, first * 2 * wf.bits_per_frame)
+    return bits.reshape(len(signs), -1)
+
+
+def soft_frames(signs: np.ndarray, table: SoftTable, first: int, scrambled: bool) -> np.ndarray:
+    """The soft twin of `detect_frames`."""
+    llrs = table(quantize(rails(signs))).reshape(len(signs), -1)
+    if scrambled:
+        return descramble_soft(llrs.ravel(), first * llrs.shape[1]).reshape(llrs.shape)
+    return llrs

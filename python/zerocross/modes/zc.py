@@ -1,0 +1,44 @@
+"""The mode `zc`: the paper's mapping, with the same margin for every sign."""
+
+import math
+
+import numpy as np
+
+from ..modem.alphabet import alphabet
+from ..modem.detection import detect_symbols
+from ..modem.mapping import pattern_of
+from ..modem.scrambler import scramble
+from ..modem.waveform import Waveform
+from .base import Mode
+
+
+class ZeroCrossing(Mode):
+    """Bits are scrambled from an `offset`, and the first half goes on I and the second on Q."""
+
+    name, number = "zc", 0
+
+    def __init__(self, wf: Waveform) -> None:
+        super().__init__(wf)
+        self._alphabet = alphabet(self._rx)
+
+    def signs_for(self, bits: int) -> int:
+        group = self._alphabet.group
+        return self._rx * group.symbols * math.ceil(bits / 2 / group.bits) + 1
+
+    def encode(self, bits: np.ndarray, offset: int) -> np.ndarray:
+        return self._pattern(on_rails(bits, self._alphabet.group.bits, offset))
+
+    def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
+        return scramble(self._detect(signs).ravel()[:bits], offset)
+
+    def _pattern(self, bits: np.ndarray) -> np.ndarray:
+        return pattern_of(self._alphabet.encode(bits), self._rx).astype(np.float32)
+
+    def _detect(self, signs: np.ndarray) -> np.ndarray:
+        return self._alphabet.decode(detect_symbols(signs, self._rx))
+
+
+def on_rails(bits: np.ndarray, multiple: int, offset: int) -> np.ndarray:
+    """(2, n) scrambled bits, padded with zeros so that n is a multiple of `multiple`."""
+    padding = np.zeros(-len(bits) % (2 * multiple), np.uint8)
+    return scramble(np.concatenate([bits, padding]), offset).reshape(2, -1)
