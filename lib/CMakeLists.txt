@@ -1,6 +1,15 @@
 find_package(Threads REQUIRED)
 
-add_library(zerocross STATIC
+# A sweep refuses Dask workers whose kernels were built from other sources.
+file(GLOB sources CONFIGURE_DEPENDS *.cc *.h ../include/zerocross/*.h ../python/bindings/*.cc)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
+foreach(source ${sources})
+    file(SHA256 ${source} digest)
+    string(SHA256 source_digest "${source_digest}${digest}")
+endforeach()
+configure_file(source_digest.cc.in source_digest.cc @ONLY)
+
+add_library(zerocross STATIC ${CMAKE_CURRENT_BINARY_DIR}/source_digest.cc
     active_set.cc filter_bank.cc frame_model.cc frame_solver.cc preamble.cc prover.cc
     seamless_solver.cc simd.cc smoothing.cc synchroniser.cc trellis.cc)
 target_include_directories(zerocross PUBLIC ../include)

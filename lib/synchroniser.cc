@@ -117,6 +117,7 @@ void Synchroniser::improve(const KnownSymbols& known) {
             dc_ += error * std::conj(dc_shape[i]) / static_cast<double>(count);
         }
     }
+    gain_ = gain;
     snr_ = 2 * gain * gain / noise;
     if (!(snr_ > 0)) {
         return;
@@ -128,7 +129,7 @@ void Synchroniser::improve(const KnownSymbols& known) {
     delay_ = smooth(centres, delays, noise / (2 * steepness));
 }
 
-void Synchroniser::signs(Index count, int rate, std::int8_t* out) const {
+void Synchroniser::resample(Index count, int rate, Single* out) const {
     const double step = 1.0 / rate;
     std::size_t phase_place = 0;
     std::size_t delay_place = 0;
@@ -151,10 +152,7 @@ void Synchroniser::signs(Index count, int rate, std::int8_t* out) const {
         Single back = turn(-phase);
         Single dc = Single(dc_) * turn(-guess_ * start);
         for (Index i = 0; i < std::min(run, count - first); ++i) {
-            const Single value = (y[i] - dc) * back;
-            out[first + i] = static_cast<std::int8_t>(1 - 2 * static_cast<int>(value.real() < 0));
-            out[count + first + i] =
-                static_cast<std::int8_t>(1 - 2 * static_cast<int>(value.imag() < 0));
+            out[first + i] = (y[i] - dc) * back;
             back *= back_step;
             dc *= dc_step;
         }

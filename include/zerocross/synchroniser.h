@@ -5,7 +5,6 @@
 
 #include <complex>
 #include <cstddef>
-#include <cstdint>
 #include <vector>
 
 namespace zerocross {
@@ -38,13 +37,14 @@ public:
 
     void fit(const KnownSymbols& known, int passes);
 
-    /// Filters at times 0, 1 / rate, ..., takes the fit out, and thresholds. I, then Q: 2 x count.
-    void signs(std::ptrdiff_t count, int rate, std::int8_t* out) const;
+    /// Filters at times 0, 1 / rate, ..., and takes the fitted delay, phase and DC out.
+    void resample(std::ptrdiff_t count, int rate, std::complex<float>* out) const;
 
     double frequency() const { return guess_ + phase_.slope; }
     double delay() const; ///< of time 0, in samples after `origin`
     double clock_offset() const { return delay_.slope; }
     double snr() const { return snr_; }
+    double gain() const { return gain_; } ///< of a known symbol, on one rail
 
 private:
     void improve(const KnownSymbols& known);
@@ -58,6 +58,7 @@ private:
     Curve delay_;
     std::complex<double> dc_; ///< what removing the mean has left, after the filter
     double snr_ = 0;
+    double gain_ = 0;
 };
 
 } // namespace zerocross

@@ -1,8 +1,10 @@
 // zerocross._native: NumPy arrays in and out of lib/.
 #include "bindings.h"
 #include "zerocross/simd.h"
+#include "zerocross/source_digest.h"
 
 PYBIND11_MODULE(_native, module) {
+    module.def("source_digest", zerocross::source_digest);
     module.def("simd_paths", zerocross::simd_paths);
     module.def("simd_path", zerocross::simd_path);
     module.def("use_simd_path", zerocross::use_simd_path);

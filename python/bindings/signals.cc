@@ -48,12 +48,12 @@ void fit(Synchroniser& sync, const Array<double>& times, const Array<Complex>& s
     sync.fit({times.data(), signs.data(), times.shape(0), times.shape(1)}, passes);
 }
 
-Array<std::int8_t> signs(const Synchroniser& sync, py::ssize_t count, int rate) {
-    require(rate >= 1, "expected one sign per symbol or more");
-    Array<std::int8_t> rails({py::ssize_t{2}, count});
-    std::int8_t* out = rails.mutable_data();
-    unlocked([&] { sync.signs(count, rate, out); }, count > long_call);
-    return rails;
+Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
+    require(rate >= 1, "expected one sample per symbol or more");
+    Array<Complex> aligned(count);
+    Complex* out = aligned.mutable_data();
+    unlocked([&] { sync.resample(count, rate, out); }, count > long_call);
+    return aligned;
 }
 
 } // namespace
@@ -66,10 +66,11 @@ void bind_signals(py::module_& module) {
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
         .def("fit", fit)
-        .def("signs", signs)
+        .def("resample", resample)
         .def_property_readonly("frequency", &Synchroniser::frequency)
         .def_property_readonly("delay", &Synchroniser::delay)
         .def_property_readonly("clock_offset", &Synchroniser::clock_offset)
+        .def_property_readonly("gain", &Synchroniser::gain)
         .def_property_readonly("snr", &Synchroniser::snr);
 }
 

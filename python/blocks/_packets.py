@@ -11,9 +11,9 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.formats import sign_file
-from zerocross.modem.detection import quantize
+from zerocross.modem.detection import threshold
 from zerocross.modem.history import History
-from zerocross.modem.rails import from_rails, rails
+from zerocross.modem.rails import from_rails
 from zerocross.modem.waveform import require_waveform
 from zerocross.packet.burst import check_payload
 from zerocross.packet.receiver import Receiver, Reception, failure_counts
@@ -195,7 +195,7 @@ class sign_sink(Block):
         history.append(inputs[0])
         while self._bursts and self._bursts[0][0] + self._bursts[0][1]["signs"] <= history.end:
             start, metadata = self._bursts.popleft()
-            signs = quantize(rails(history.view(start, start + metadata["signs"])))
+            signs = threshold(history.view(start, start + metadata["signs"]))
             with open(self._path, "ab") as file:
                 sign_file.write_burst(file, signs, metadata)
         history.forget(self._bursts[0][0] if self._bursts else history.end)

@@ -123,8 +123,8 @@ void filter_and_synchronise() {
     }
     const Samples known(groups * 8, {1, 1});
     sync.fit({times.data(), known.data(), groups, 8}, 2);
-    std::vector<std::int8_t> signs(2 * pick(0, 999));
-    sync.signs(static_cast<Index>(signs.size()) / 2, 3, signs.data());
+    Samples aligned(pick(0, 999));
+    sync.resample(static_cast<Index>(aligned.size()), 3, aligned.data());
     expect(std::isfinite(sync.frequency() + sync.delay()), "a fit to noise stays finite");
 }
 

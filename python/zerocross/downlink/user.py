@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _checks, _native
-from ..modem.detection import quantize
+from ..modem.detection import threshold
 from ..modem.history import History
 from ..modem.peaks import PeakPicker
-from ..modem.rails import rails
 from ..modem.waveform import Waveform
 from ..packet import burst
 from . import slot
@@ -112,4 +111,4 @@ class UserLogic:
             yield good
 
     def _signs(self, start: int, count: int) -> np.ndarray:
-        return quantize(rails(self._history.view(start, start + count)))
+        return threshold(self._history.view(start, start + count))

@@ -8,12 +8,18 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .alphabet import alphabet, pack, unpack
 from .mapping import pattern_of
+from .rails import rails
 from .waveform import Waveform, pattern_length, require_waveform
 
 
 def quantize(samples: np.ndarray) -> np.ndarray:
     """The signs of real samples, as int8; zero counts as +1."""
     return 1 - 2 * (samples < 0).view(np.int8)
+
+
+def threshold(samples: np.ndarray) -> np.ndarray:
+    """From complex (..., n) samples to the (..., 2, n) signs of I and Q."""
+    return quantize(rails(samples))
 
 
 def quantize_complex(samples: np.ndarray) -> np.ndarray:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .. import _checks
-from .detection import detect_bits, quantize
+from .detection import detect_bits, threshold
 from .mapping import map_bits
-from .rails import from_rails, rails
+from .rails import from_rails
 from .scrambler import descramble_soft, scramble
 from .soft import SoftTable
 from .waveform import Waveform
@@ -21,7 +21,7 @@ def map_frames(bits: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> n
 
 def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
     """The inverse of `map_frames`."""
-    bits = detect_bits(quantize(rails(signs)), wf).ravel()
+    bits = detect_bits(threshold(signs), wf).ravel()
     if scrambled:
         bits = scramble(bits, first * 2 * wf.bits_per_frame)
     return bits.reshape(len(signs), -1)
@@ -29,7 +29,7 @@ def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) 
 
 def soft_frames(signs: np.ndarray, table: SoftTable, first: int, scrambled: bool) -> np.ndarray:
     """The soft twin of `detect_frames`."""
-    llrs = table(quantize(rails(signs))).reshape(len(signs), -1)
+    llrs = table(threshold(signs)).reshape(len(signs), -1)
     if scrambled:
         return descramble_soft(llrs.ravel(), first * llrs.shape[1]).reshape(llrs.shape)
     return llrs

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from . import pulses
 from .pulses import raised_cosine, root_raised_cosine
-from .waveform import Waveform, pattern_length, sample_count
+from .waveform import Waveform, pattern_length, require_waveform, sample_count
 
 # Charged for |p|^2. Without it the optimum has huge samples that cancel only in ideal filters.
 RIDGE = 1e-3
@@ -45,6 +45,22 @@ def frame_model(wf: Waveform) -> FrameModel:
     return FrameModel(
         np.ascontiguousarray(response), cost, response @ synthesis, synthesis, even.shape[1]
     )
+
+
+def frame_matrices(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    """The linear model of one rail of a frame, for designing a precoder of your own.
+
+    Samples p arrive as y = A p, without noise, and cost the energy p^T Q p. In the paper's terms,
+    A = V U and Q = U^T G_Tx G_Tx^T U. With a finite `wf.span`, Q includes the ridge of 1e-3 I.
+
+    Args:
+        wf: the waveform.
+
+    Returns:
+        A, of shape (N*M_rx + 1, N*M_tx + 1), and Q, of shape (N*M_tx + 1, N*M_tx + 1).
+    """
+    model = frame_model(require_waveform(wf))
+    return model.response.copy(), model.cost.T @ model.cost
 
 
 def toeplitz(column: np.ndarray, size: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The temporal precoder: the samples that make a pattern with the largest margin."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,11 @@ class Precoder:
         self._tolerance_db = _checks.real("tolerance_db", tolerance_db, 1e-9, 20)
         make = SOLVERS[_checks.choice("solver", solver, SOLVERS)]
         self._solve = make(wf, self._tolerance_db, _checks.workers("threads", threads))
+        self._arguments = wf, solver, tolerance_db, threads
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A user's scheme may hold a precoder, and travels to Dask workers by pickle.
+        return _rebuilt, self._arguments
 
     def solve(self, patterns: ArrayLike, *, least_margin: ArrayLike = 0.0) -> Frames:
         """Precodes (frames, N*M_rx + 1) patterns of +1 and -1.
@@ -80,3 +86,7 @@ class Precoder:
             gap_db,
             gap_db <= self._tolerance_db,
         )
+
+
+def _rebuilt(wf: Waveform, solver: str, tolerance_db: float, threads: int | None) -> Precoder:
+    return Precoder(wf, solver, tolerance_db, threads=threads)

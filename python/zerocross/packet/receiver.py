@@ -7,20 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _native
+from ..modem.detection import threshold
 from ..modem.filters import check_sps, receive_pulse
 from ..modem.history import History
 from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from . import burst
 from .finder import Candidate, Finder
+from .synchroniser import Aligned, Known, quality_of, synchronise
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
 _PIECE_SYMBOLS = 1 << 15
 _LEAST_PREAMBLE_SNR = 3.0  # under it, a candidate was no burst
 _SLACK_SYMBOLS = 3
-_PREAMBLE_TIMES = np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT))
-_PREAMBLE_SIGNS = burst.PREAMBLE * (1 + 1j)
+_PREAMBLE = Known(
+    np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT)), burst.PREAMBLE * (1 + 1j)
+)
+# The finder's timing may be a quarter of a symbol off. The whole burst starts from the head's fit.
+_HEAD_PASSES, _BURST_PASSES = 3, 2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -143,27 +147,24 @@ class Receiver:
                 self._open = head
 
     def _acquire(self, start: Candidate) -> _Open | Reception | None:
-        sync = self._synchroniser(start, burst.HEAD_SYMBOLS)
-        sync.fit(_PREAMBLE_TIMES, _PREAMBLE_SIGNS, 3)
-        if not sync.snr > _LEAST_PREAMBLE_SNR:
+        head = self._synchronise(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, _HEAD_PASSES)
+        if not head.snr > _LEAST_PREAMBLE_SNR:
             return None
-        quality = _quality(sync, start)
+        quality = quality_of(head)
         try:
-            header = burst.read_header(sync.signs(burst.HEAD_SYMBOLS, 1))
+            header = burst.read_header(threshold(head.samples))
         except burst.Unsupported:
             return Reception(quality, "unsupported")
         if header is None:
             return Reception(quality, "header")
-        better = Candidate(quality["timing"], sync.frequency)
-        return _Open(better, header, burst.layout_of(header, self._wf), quality)
+        return _Open(head.start, header, burst.layout_of(header, self._wf), quality)
 
     def _finish(self, opened: _Open) -> Reception:
-        header, layout = opened.header, opened.layout
-        sync = self._synchroniser(opened.start, int(layout.known[-1, -1]))
-        sync.fit(layout.known, from_rails(burst.known_signs(header, layout)), 2)
-        signs = sync.signs(layout.signs, header.rx_oversampling)
-        quality = _quality(sync, opened.start) | {"clock_offset_ppm": 1e6 * sync.clock_offset}
-        return reception_of(signs, header.rx_oversampling, self._wf, quality)
+        header, layout, rx = opened.header, opened.layout, opened.header.rx_oversampling
+        known = Known(layout.known, from_rails(burst.known_signs(header, layout)))
+        aligned = self._synchronise(opened.start, known, layout.signs, rx, _BURST_PASSES)
+        quality = quality_of(aligned) | {"clock_offset_ppm": 1e6 * aligned.clock_offset}
+        return reception_of(threshold(aligned.samples), rx, self._wf, quality)
 
     def _span(self, start: Candidate, symbols: int) -> tuple[int, int]:
         first = math.floor(start.position) - self._reach
@@ -172,16 +173,20 @@ class Receiver:
     def _end_of(self, opened: _Open) -> int:
         return self._span(opened.start, int(opened.layout.known[-1, -1]))[1]
 
-    def _synchroniser(self, start: Candidate, symbols: int) -> _native.Synchroniser:
-        first, last = self._span(start, symbols)
+    def _synchronise(
+        self, start: Candidate, known: Known, count: int, rate: int, passes: int
+    ) -> Aligned:
+        first, last = self._span(start, max(int(known.times[-1, -1]), burst.HEAD_SYMBOLS))
         first = max(first, self._history.start)
-        samples, origin = self._history.view(first, last), start.position - first
-        return _native.Synchroniser(self._pulse.bank, samples, self._sps, origin, start.frequency)
-
-
-def _quality(sync: _native.Synchroniser, start: Candidate) -> dict[str, float]:
-    return {
-        "snr_db": 10 * math.log10(max(sync.snr, 1e-10)),
-        "frequency_offset": sync.frequency / math.tau,
-        "timing": start.position + sync.delay,
-    }
+        raw, pulse = self._history.view(first, last), self._pulse
+        return synchronise(
+            raw,
+            first,
+            start,
+            known,
+            pulse=pulse,
+            sps=self._sps,
+            count=count,
+            rate=rate,
+            passes=passes,
+        )

@@ -1,0 +1,69 @@
+"""The receiver's second stage: from raw samples to samples on the symbol grid.
+
+The method is data-aided. Each group of known symbols gives a carrier phase and a timing offset, and
+a smoother interpolates them over the burst (lib/synchroniser.cc). The output is
+
+    y[k] = (r(t_k + tau(t_k)) - dc) exp(-j theta(t_k)),    t_k = k / rate,
+
+where r is the output of the receive filter, theta the phase and tau the timing offset.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _native
+from ..modem.filters import PulseFilter
+from .finder import Candidate
+
+
+class Known(NamedTuple):
+    """The symbols that the receiver can count on."""
+
+    times: np.ndarray  # (groups, size), in symbols from the start of the preamble
+    signs: np.ndarray  # (groups * size,), each +-1 +-1j
+
+
+class Aligned(NamedTuple):
+    """A burst with its carrier, timing and DC offsets removed, before any decision."""
+
+    samples: np.ndarray  # (count,), complex, from the first preamble symbol on
+    start: Candidate  # the position and carrier frequency offset, refined
+    gain: float  # the amplitude of a known symbol on one rail
+    snr: float  # Es/N0, not in dB
+    clock_offset: float  # the share by which a symbol was longer than `sps` samples
+
+
+def synchronise(
+    raw: np.ndarray,
+    first: int,
+    start: Candidate,
+    known: Known,
+    *,
+    pulse: PulseFilter,
+    sps: float,
+    count: int,
+    rate: int,
+    passes: int,
+) -> Aligned:
+    """Fits the offsets to the known symbols, and takes `count` samples at `rate` per symbol.
+
+    Args:
+        raw: (n,) samples at `sps` per symbol, of which the first has the stream position `first`.
+        start: a first guess of where the burst starts, and of its carrier frequency offset.
+        passes: Gauss-Newton steps for the timing offset.
+    """
+    fit = _native.Synchroniser(pulse.bank, raw, sps, start.position - first, start.frequency)
+    fit.fit(known.times, known.signs, passes)
+    refined = Candidate(start.position + fit.delay, fit.frequency)
+    return Aligned(fit.resample(count, rate), refined, fit.gain, fit.snr, fit.clock_offset)
+
+
+def quality_of(aligned: Aligned) -> dict[str, float]:
+    """What a packet's metadata says of the estimates."""
+    return {
+        "snr_db": 10 * math.log10(max(aligned.snr, 1e-10)),
+        "frequency_offset": aligned.start.frequency / math.tau,
+        "timing": aligned.start.position,
+    }
