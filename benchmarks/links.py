@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from gnuradio import analog, blocks, channels, gr, zerocross
-from gnuradio.zerocross._endpoints import Source
+from gnuradio.zerocross._plumbing.endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import Waveform, ber_sweep

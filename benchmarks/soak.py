@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, zerocross
-from gnuradio.zerocross import _messages
-from gnuradio.zerocross._base import Block, Streams
-from gnuradio.zerocross._endpoints import Source
+from gnuradio.zerocross._plumbing import messages
+from gnuradio.zerocross._plumbing.block import Block, Streams
+from gnuradio.zerocross._plumbing.endpoints import Source
 
 UNDER_WAY = 400
 MOST_GROWTH_MB = 5
@@ -35,7 +35,7 @@ class Checker(Block):
         self.latest = pmt.to_long(
             pmt.dict_ref(pmt.car(message), pmt.intern("sequence"), pmt.PMT_NIL)
         )
-        self.wrong += _messages.payload_of(message) != payload(self.latest)
+        self.wrong += messages.payload_of(message) != payload(self.latest)
         self.checked += 1
         self.moved.set()
 
@@ -49,7 +49,7 @@ def soak(packets: int) -> dict[str, Any]:
         for sequence in range(packets):
             while sequence > checker.latest + UNDER_WAY and checker.moved.wait(1):
                 checker.moved.clear()
-            feeder.publish("pdus", _messages.pdu(payload(sequence)))
+            feeder.publish("pdus", messages.pdu(payload(sequence)))
             if (sequence + 1) % (packets // 10) == 0:
                 memory_mb.append(
                     round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 1)

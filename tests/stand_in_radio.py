@@ -12,7 +12,7 @@ import types
 import gnuradio
 import numpy as np
 import pmt
-from gnuradio.zerocross._base import Block
+from gnuradio.zerocross._plumbing.block import Block
 
 _CHANNEL = np.array([[0.05j, 0.02], [-0.01, 0.04 + 0.02j]])
 
@@ -94,7 +94,7 @@ class Sink(_Device):
             self._start += length
         return []
 
-    def on_end(self):
+    def _on_end(self):
         if self._held.size:
             raise ValueError("the stream ended inside a burst")
 

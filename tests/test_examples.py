@@ -84,11 +84,12 @@ def test_every_example_is_run_here():
 
 def test_every_block_has_a_documented_definition_and_a_qa_file():
     for name in zerocross.__all__:
-        if hasattr(getattr(zerocross, name), "to_basic_block"):
+        if hasattr(getattr(zerocross, name), "to_basic_block") and name != "Block":
             definition = yaml.safe_load((ROOT / f"grc/zerocross_{name}.block.yml").read_text())
             assert f"zerocross.{name}(" in definition["templates"]["make"]
             assert definition["documentation"]
             assert (ROOT / f"python/blocks/qa_{name}.py").exists()
+            assert getattr(zerocross, name).__module__ == f"gnuradio.zerocross.{name}"
 
 
 def test_grc_command_starts_companion_with_our_python_and_blocks(tmp_path):

@@ -28,7 +28,9 @@ def test_imports_point_one_way():
         banned = ("gnuradio", "pmt", "pickle", *(f"..{later}" for later in LAYERS[rank + 1 :]))
         for path in (ROOT / "python/zerocross" / layer).glob("*.py"):
             assert not [name for name in imported_by(path) if name.startswith(banned)], path
-    for path in (ROOT / "python/blocks").glob("_*.py"):
+    for path in (ROOT / "python/blocks").rglob("*.py"):
+        if path.name.startswith("qa_"):
+            continue
         assert not [
             n for n in imported_by(path) if n.startswith(("zerocross.cli", "zerocross.sim"))
         ]

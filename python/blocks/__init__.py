@@ -2,15 +2,25 @@
 
 from zerocross import Waveform, noise_voltage, read_channel, zero_forcing
 
-from ._downlink import base_station, user
-from ._failure import FlowgraphError, raise_failure
-from ._filters import pulse_shaper, quantizer, receive_filter
-from ._frames import detector, soft_detector, temporal_precoder
-from ._mapper import mapper
-from ._packets import receiver, sign_sink, transmitter
-from ._spatial import mimo_channel, spatial_mixer
+from ._plumbing.block import Block
+from ._plumbing.failure import FlowgraphError, raise_failure
+from .base_station import base_station
+from .detector import detector
+from .mapper import mapper
+from .mimo_channel import mimo_channel
+from .pulse_shaper import pulse_shaper
+from .quantizer import quantizer
+from .receive_filter import receive_filter
+from .receiver import receiver
+from .sign_sink import sign_sink
+from .soft_detector import soft_detector
+from .spatial_mixer import spatial_mixer
+from .temporal_precoder import temporal_precoder
+from .transmitter import transmitter
+from .user import user
 
 __all__ = [
+    "Block",
     "FlowgraphError",
     "Waveform",
     "base_station",

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, zerocross
-from gnuradio.zerocross._endpoints import Source
+from gnuradio.zerocross._plumbing.endpoints import Source
 
 from flowgraphs import gaussian, run_ports
 

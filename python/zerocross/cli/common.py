@@ -79,10 +79,10 @@ def check_plot(path: str) -> None:
 
 
 def blocks(module: str = "") -> ModuleType:
-    """Imports gnuradio.zerocross, or one of its modules."""
+    """Imports gnuradio.zerocross, or one of the modules of its plumbing."""
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # or it would log into our JSON
     try:
-        return importlib.import_module(f"gnuradio.zerocross.{module}".rstrip("."))
+        return importlib.import_module("gnuradio.zerocross" + (module and f"._plumbing.{module}"))
     except ImportError as error:
         raise ImportError(
             f"this command needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "

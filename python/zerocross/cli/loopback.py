@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
     with open(args.file, "rb") as original, _files.replacing(args.out) as copy:
         transfer = _Transfer(original, copy, len(channel))
-        flowgraph = common.blocks("_loopback").Loopback(
+        flowgraph = common.blocks("loopback").Loopback(
             wf, args.sps, channel, noise, args.seed, transfer.send(), transfer.receive, args.solver
         )
         start = time.perf_counter()

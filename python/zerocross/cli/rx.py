@@ -112,7 +112,7 @@ def _open(args: argparse.Namespace, stack: contextlib.ExitStack) -> Opened:
     receiver = Receiver(wf, sample_rate / symbol_rate)  # bad options fail before a radio opens
     if kind not in targets.RADIOS:
         return wf, _receive(receiver, source.samples)
-    radio = common.blocks("_radios").Listening(
+    radio = common.blocks("radios").Listening(
         targets.radio_settings(args, args.source, sample_rate)
     )
     receiver = Receiver(wf, radio.sample_rate / symbol_rate)

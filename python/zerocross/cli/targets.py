@@ -56,7 +56,7 @@ def radio_settings(args: argparse.Namespace, target: str, sample_rate: float) ->
     if args.frequency is None:
         raise ValueError("a radio needs --frequency")
     gain = _checks.real("--gain", args.gain, -200, 200)
-    return common.blocks("_radios").Settings(
+    return common.blocks("radios").Settings(
         *split(target), sample_rate, frequency(args), gain, args.antenna
     )
 

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         samples = bursts.at(sample_rate / symbol_rate)  # bad options fail before a radio opens
         if kind in targets.RADIOS:
             settings = targets.radio_settings(args, args.to, sample_rate)
-            flowgraph = common.blocks("_radios").Sending(
+            flowgraph = common.blocks("radios").Sending(
                 settings, lambda rate: bursts.at(rate / symbol_rate)
             )
             common.run_flowgraph(flowgraph)

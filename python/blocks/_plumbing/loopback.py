@@ -8,11 +8,15 @@ from gnuradio import gr
 
 from zerocross import Waveform
 
-from ._endpoints import Sink, Source
-from ._filters import pulse_shaper, quantizer, receive_filter
-from ._frames import detector, temporal_precoder
-from ._mapper import mapper
-from ._spatial import mimo_channel, spatial_mixer
+from ..detector import detector
+from ..mapper import mapper
+from ..mimo_channel import mimo_channel
+from ..pulse_shaper import pulse_shaper
+from ..quantizer import quantizer
+from ..receive_filter import receive_filter
+from ..spatial_mixer import spatial_mixer
+from ..temporal_precoder import temporal_precoder
+from .endpoints import Sink, Source
 
 # Each call into Python costs a hand-over of the GIL, so long calls are several times faster.
 _BUFFER_ITEMS = 1 << 18

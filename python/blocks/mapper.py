@@ -1,4 +1,4 @@
-"""The mapper, which pads the last frame of a stream."""
+"""The mapper from bits to zero-crossing patterns."""
 
 import numpy as np
 import pmt
@@ -7,9 +7,10 @@ from zerocross import Waveform
 from zerocross.modem.frames import map_frames
 from zerocross.modem.waveform import pattern_length, require_waveform
 
-from ._base import BITS_TAG, Hierarchy, Streams
-from ._end_watch import EndWatch
-from ._frames import FrameBlock
+from ._plumbing.block import Streams
+from ._plumbing.frames import FrameBlock
+from ._plumbing.hierarchy import Hierarchy
+from ._plumbing.tags import BITS_TAG
 
 
 class mapper(Hierarchy):
@@ -19,30 +20,31 @@ class mapper(Hierarchy):
     Output: N*M_rx + 1 complex signs per frame.
     Tags: a last frame that had to be padded carries `zc_frame_bits`.
 
-    `scramble` must match the detector's. Without it, a regular payload starves the margin.
+    Args:
+        wf: the waveform, which both ends must share.
+        scramble: must match the detector's. Without it, a regular payload can make a pattern
+            with hardly any margin.
     """
 
     def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
         super().__init__("mapper", [np.uint8], [np.complex64])
-        watch = EndWatch(1)
-        self.connect(self, _FrameMapper(require_waveform(wf), scramble, watch), self)
-        self.connect(self, watch.sink)
+        self.connect(self, _FrameMapper(require_waveform(wf), scramble), self)
 
 
 class _FrameMapper(FrameBlock):
-    def __init__(self, wf: Waveform, scramble: bool, watch: EndWatch) -> None:
+    def __init__(self, wf: Waveform, scramble: bool) -> None:
         size = 2 * wf.bits_per_frame
         super().__init__("mapper", (np.uint8, np.complex64), size, size, pattern_length(wf))
-        self._wf, self._scramble, self._watch = wf, scramble, watch
+        self._wf, self._scramble = wf, scramble
 
-    def needs_input(self) -> bool:
-        return not len(self.held)
+    def holds_input(self) -> bool:
+        return bool(len(self.held))
 
-    def process(self, inputs: Streams) -> Streams | None:
-        if len(inputs[0]) or not self._watch.ends_at(self.taken):
-            return super().process(inputs)
+    def flush(self) -> Streams:
+        if not len(self.held):
+            return []
         self.tag(self.made, BITS_TAG, pmt.from_long(len(self.held)))
-        return super().process([np.zeros(self._size - len(self.held), np.uint8)])
+        return self.process([np.zeros(self._size - len(self.held), np.uint8)])
 
     def convert(self, frames: np.ndarray) -> np.ndarray:
         return map_frames(frames, self._wf, self.frames_done, self._scramble)

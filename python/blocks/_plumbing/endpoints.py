@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from ._base import Block, Streams
+from .block import Block, Streams
 
 
 class Source(Block):

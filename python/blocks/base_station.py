@@ -1,4 +1,4 @@
-"""The closed-loop downlink: a base station, and users that have only signs."""
+"""The transmitter of the closed-loop downlink."""
 
 import functools
 import secrets
@@ -9,15 +9,13 @@ import numpy as np
 
 from zerocross import Waveform, _checks
 from zerocross.downlink.base_station import BaseStation, describe
-from zerocross.downlink.report import Report
-from zerocross.downlink.user import UserLogic
 
-from . import _messages
-from ._base import Block, Hierarchy, Streams
-from ._bursts import BurstSource
-from ._filters import quantizer, receive_filter
+from ._plumbing import messages
+from ._plumbing.block import Streams
+from ._plumbing.bursts import BurstSource
+from ._plumbing.hierarchy import Hierarchy
 
-MAX_BACKLOG = 10_000
+MAX_BACKLOG = 10_000  # packets for one user: 82 MB at the largest size
 _IDLE_SECONDS = 1e-3  # between timed slots, for the radio to end one burst and arm the next
 
 
@@ -28,8 +26,18 @@ class base_station(Hierarchy):
     Message `reports`: from every user.
     Message `status`, out: a dictionary with `event`, `reason` and, where known, `user`.
     Outputs: one per antenna, `sps` samples per symbol, slot after slot until it is stopped.
-    Tags, on output 0: `tx_sob` and `tx_eob` around each slot. With `start_time` (seconds on the
-    radio's clock) and `sample_rate`, also `tx_time`.
+    Tags, on output 0: `tx_sob` and `tx_eob` around each slot, and `tx_time` if it is timed.
+
+    Args:
+        wf: the waveform, which both ends must share.
+        users: how many it serves, up to 64 and no more than `antennas`.
+        antennas: how many outputs it has, up to 128.
+        sps: the samples per symbol of the outputs, whole or not.
+        mode: how payloads are sent; see docs/modes.md.
+        target_ber: if given, bursts get the least power that meets this bit error rate.
+        sample_rate: in samples per second; timed slots need it.
+        start_time: if given, slots are timed, and the first leaves at this time on the radio's
+            clock, in seconds.
     """
 
     def __init__(
@@ -87,7 +95,7 @@ class _Slots(BurstSource):
         time = None if start is None else (start, slot.start / rate)
         self.tag_burst(self.made, slot.samples.shape[1], time=time)
         for event in self.station.events:
-            self.publish("status", _messages.dictionary(event))
+            self.publish("status", messages.dictionary(event))
             if event["event"] != "changed":
                 print(f"zerocross: base_station: {describe(event)}", file=sys.stderr)
         self.station.events.clear()
@@ -98,62 +106,13 @@ class _Slots(BurstSource):
         try:
             if len(self.station.outboxes[index]) >= MAX_BACKLOG:
                 raise ValueError(f"{MAX_BACKLOG} packets are already waiting")
-            self.station.send(index, _messages.payload_of(message))
+            self.station.send(index, messages.payload_of(message))
         except ValueError as error:
             self.station.events.append({"event": "dropped", "user": index, "reason": str(error)})
 
     def _on_report(self, message: Any) -> None:
         try:
-            report = _messages.payload_of(message)
+            report = messages.payload_of(message)
         except ValueError:
             report = b""  # refused like any other malformed report
         self.station.hear(report)
-
-
-class user(Hierarchy):
-    """A downlink receiver: a filter, two comparators, and logic that sees only their signs.
-
-    `index` counts from 0, and `antennas` is the base station's number.
-    Input: `sps` samples per symbol, on this user's own clock.
-    Message `pdus`: each packet once, with a `sequence` that counts up from a random start.
-    One that was resent comes late.
-    Message `reports`: for the base station.
-    Output, optional: the signs, M_rx per symbol.
-    """
-
-    def __init__(self, wf: Waveform, index: int, antennas: int, sps: float = 4) -> None:
-        self._logic = _Logic(UserLogic(wf, index, antennas))
-        front_end, comparators = receive_filter(wf, sps), quantizer()
-        super().__init__("user", [np.complex64], [np.complex64])
-        self.connect(self, front_end, comparators, self._logic)
-        self.connect(comparators, self)
-        self.expose_messages(self._logic, outputs=["pdus", "reports"])
-
-    def counts(self) -> dict[str, int]:
-        """The `packets` delivered, the bursts that `failed` their CRC, and the `reports` sent."""
-        return dict(self._logic.counts)
-
-
-class _Logic(Block):
-    def __init__(self, logic: UserLogic) -> None:
-        self._logic = logic
-        super().__init__("user", [np.complex64], [])
-        self.counts = {"packets": 0, "failed": 0, "reports": 0}
-        self.add_message_outputs("pdus", "reports")
-
-    def process(self, inputs: Streams) -> Streams:
-        for found in self._logic.push(inputs[0]):
-            if isinstance(found, Report):
-                self.counts["reports"] += 1
-                self.publish("reports", _messages.pdu(found.pack()))
-            elif found.intact:
-                self.counts["packets"] += 1
-                self.publish(
-                    "pdus",
-                    _messages.pdu(
-                        found.payload, _messages.dictionary({"sequence": found.header.sequence})
-                    ),
-                )
-            else:
-                self.counts["failed"] += 1
-        return []

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ._base import Block
+from .block import Block
+
+# Room for several bursts: each call into Python costs as much as thousands of samples.
+BUFFER_ITEMS = 1 << 17
 
 
 class BurstSource(Block):
@@ -39,7 +42,6 @@ class RadioListener(Block):
     """A block behind a radio, which tags the first sample after an overflow with `rx_time`."""
 
     def reset(self) -> None:
-        super().reset()
         self._gaps: list[int] = []
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:

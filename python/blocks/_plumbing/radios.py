@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import gr
 
-from ._base import Streams
-from ._bursts import BurstSource, RadioListener
-from ._failure import FlowgraphError, raise_failure
+from .block import Streams
+from .bursts import BurstSource, RadioListener
+from .failure import FlowgraphError, raise_failure
 
 _SOAPY_LENGTH_TAG = "burst_len"  # gr-soapy knows no other mark
 _QUEUED_PIECES = 256

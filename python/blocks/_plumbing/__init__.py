@@ -1,0 +1,1 @@
+"""What the blocks are built from, and the flowgraphs behind the commands. All of it is private."""

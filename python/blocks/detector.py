@@ -1,0 +1,27 @@
+"""The detector that gives hard decisions."""
+
+import numpy as np
+
+from zerocross import Waveform
+from zerocross.modem.frames import detect_frames
+
+from ._plumbing.frames import DetectorBlock
+
+
+class detector(DetectorBlock):
+    """Turns signs back into bits.
+
+    Input: M_rx complex signs per symbol, from `quantizer`, starting with a frame's pilot.
+    Output: unpacked bits.
+    Tags: `zc_frame_bits` makes it drop the mapper's padding.
+
+    Args:
+        wf: the waveform, which both ends must share.
+        scramble: must match the mapper's.
+    """
+
+    def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
+        super().__init__("detector", np.uint8, wf, scramble)
+
+    def detect(self, frames: np.ndarray) -> np.ndarray:
+        return detect_frames(frames, self._wf, self.frames_done, self._scramble)

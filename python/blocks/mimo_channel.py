@@ -1,0 +1,45 @@
+"""A simulated flat-fading channel with noise."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zerocross import _checks
+from zerocross.channel.noise import add_noise
+
+from ._plumbing.block import Streams
+from ._plumbing.matrix import MatrixBlock
+
+
+class mimo_channel(MatrixBlock):
+    """A flat-fading channel: y = H x + noise. It neither delays nor drops samples.
+
+    Inputs: one per antenna. Outputs: one per user.
+    Message `channel`, and tags: as for `spatial_mixer`.
+
+    Args:
+        H: the (users, antennas) channel.
+        noise_voltage: the RMS of the complex noise in each sample; see `noise_voltage()`.
+        seed: fixes the noise.
+    """
+
+    def __init__(self, H: ArrayLike, noise_voltage: float = 0.0, seed: int = 0) -> None:
+        self.set_noise_voltage(noise_voltage)
+        self._rng = np.random.default_rng(_checks.integer("seed", seed, 0))
+        super().__init__("mimo_channel", H)
+
+    def set_noise_voltage(self, noise_voltage: float) -> None:
+        """Changes the noise at once.
+
+        Args:
+            noise_voltage: the RMS of the complex noise in each sample.
+        """
+        self._noise_voltage = _checks.real("noise_voltage", noise_voltage, 0)
+
+    def matrix_for(self, channel: np.ndarray) -> np.ndarray:
+        return channel
+
+    def process(self, inputs: Streams) -> Streams:
+        outputs = super().process(inputs)
+        if self._noise_voltage == 0:
+            return outputs
+        return list(add_noise(np.array(outputs), self._noise_voltage, self._rng))

@@ -1,0 +1,92 @@
+"""The receiver of the packet link: samples to PDUs."""
+
+import collections
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from zerocross import Waveform
+from zerocross.modem.rails import from_rails
+from zerocross.packet.receiver import Receiver, Reception, failure_counts
+
+from ._plumbing import messages
+from ._plumbing.block import Streams
+from ._plumbing.bursts import BUFFER_ITEMS, RadioListener
+from ._plumbing.hierarchy import Hierarchy
+from ._plumbing.tags import BURST_TAG
+
+
+class receiver(Hierarchy):
+    """Finds bursts, synchronises to them, thresholds to 1 bit, and detects from the signs.
+
+    Input: `sps` samples per symbol, whole or not. An `rx_time` tag drops the open burst.
+    Message `pdus`: each intact payload, with `sequence`, `mode`, `rx_oversampling`, `snr_db`,
+    `frequency_offset` (in symbol rates), `timing` (the preamble's first sample) and
+    `clock_offset_ppm`.
+    Message `failures`: a dictionary of what is known of each failed burst, with its `failure`.
+    Output, optional: the complex signs of each burst. The first carries the tag `zc_burst`.
+
+    Args:
+        wf: gives the pulses. The mode and M_rx come from each burst's header.
+        sps: the samples per symbol of the input, whole or not.
+    """
+
+    def __init__(self, wf: Waveform, sps: float = 4) -> None:
+        self._listener = _Listener(wf, sps)
+        super().__init__("receiver", [np.complex64], [np.complex64])
+        self.connect(self, self._listener, self)
+        self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
+        self.expose_messages(self._listener, outputs=["pdus", "failures"])
+
+    def counts(self) -> dict[str, int]:
+        """The `packets` delivered, the bursts `failed`, and how many failed in each way."""
+        failures = failure_counts(self._listener.counts)
+        return {"packets": self._listener.counts[None], "failed": sum(failures.values())} | failures
+
+
+class _Listener(RadioListener):
+    def __init__(self, wf: Waveform, sps: float) -> None:
+        self._wf, self._sps, self._receiver = wf, sps, Receiver(wf, sps)
+        super().__init__("receiver", [np.complex64], [np.complex64])
+        self.counts: collections.Counter[str | None] = collections.Counter()
+        self.add_message_outputs("pdus", "failures")
+        self._ask_for_input_buffer(BUFFER_ITEMS)
+        self.set_min_output_buffer(0, BUFFER_ITEMS)
+
+    def reset(self) -> None:
+        super().reset()
+        self._receiver = Receiver(self._wf, self._sps)
+
+    def holds_input(self) -> bool:
+        return self._receiver.in_burst
+
+    def flush(self) -> Streams:
+        return self._deliver(self._receiver.gap())
+
+    def process(self, inputs: Streams) -> Streams:
+        found = []
+        for samples in self.with_gaps(inputs[0]):
+            found += self._receiver.gap() if samples is None else self._receiver.push(samples)
+        return self._deliver(found)
+
+    def _deliver(self, found: list[Reception]) -> Streams:
+        pieces, offset = [], self.made
+        for reception in found:
+            metadata = self._announce(reception)
+            if reception.signs is not None:
+                pieces.append(from_rails(reception.signs))
+                count = pmt.from_long(len(pieces[-1]))
+                self.tag(offset, BURST_TAG, pmt.dict_add(metadata, pmt.intern("signs"), count))
+                offset += len(pieces[-1])
+        return [np.concatenate(pieces)] if pieces else []
+
+    def _announce(self, reception: Reception) -> Any:
+        self.counts[reception.failure] += 1
+        metadata = messages.dictionary(reception.metadata())
+        if reception.payload is None:
+            self.publish("failures", metadata)
+        else:
+            self.publish("pdus", messages.pdu(reception.payload, metadata))
+        return metadata
