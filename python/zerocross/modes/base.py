@@ -15,24 +15,33 @@ from ..modem.waveform import Waveform
 
 UNMAKEABLE = "the pattern cannot be made: give the waveform more bandwidth or tx_oversampling"
 
+# Random bits over which a mode's mean energy is measured. More are steadier, but slower to start.
 _PROBE_BITS = 48_000
-_LEAST_SHARE = 0.7  # of the margin that was asked for
+# The frame length for `Mode.rms`: long enough for its ends to matter little, yet quick to solve.
+_PROBE_FRAME_SYMBOLS = 100
+# The solver stops at a tolerance, so a sample may fall a little short of its bound. Under this
+# fraction of the bound, the pattern counts as infeasible.
+_MIN_MARGIN_FRACTION = 0.7
+# Keeps the penalty on a shortfall from vanishing when the waveform's RMS is low.
+_MIN_STIFFNESS = 0.9
 
 # Every mode, by its number in the burst header.
 registered: dict[int, type["Mode"]] = {}
 
 
 class Objective(NamedTuple):
-    """How far costly samples may fall short of their margin; see SeamlessPrecoder.solve."""
+    """A soft margin: samples that cost much energy may fall short, at a quadratic penalty."""
 
-    softness: float
-    floor: float
+    softness: float  # 0 is a hard margin; more weakens the penalty
+    floor: float  # the fraction of each target that stays a hard constraint
 
 
 class Mode(abc.ABC):
     """Turns bits into targets for the precoder, and signs back into bits.
 
-    Amplitudes are in margins. A subclass is registered by being defined.
+    The margin is the nominal distance of a noiseless received sample from the threshold, and is
+    the unit of all amplitudes here. A rail is I or Q. `offset` is where the scrambler's sequence
+    starts. Defining a subclass registers it.
     """
 
     name: ClassVar[str]
@@ -52,7 +61,7 @@ class Mode(abc.ABC):
 
     @abc.abstractmethod
     def signs_for(self, bits: int) -> int:
-        """The length of the pattern, its leading reference sign included."""
+        """Signs per rail in the pattern for `bits` bits, its leading reference sign included."""
 
     @abc.abstractmethod
     def encode(self, bits: np.ndarray, offset: int) -> np.ndarray:
@@ -60,19 +69,24 @@ class Mode(abc.ABC):
 
     @abc.abstractmethod
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
-        """The `bits` bits in (2, signs) received signs."""
+        """Detects (bits,) data bits from (2, signs) received signs."""
 
     def precode(
         self, targets: np.ndarray, exact: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The samples for a pattern, and the (2, signs) that they make at the receiver."""
-        stiffness = max(1 - self.objective.softness / self.rms**2, 0.9)
+        """Minimum-energy precoding, by SeamlessPrecoder.solve.
+
+        The received samples y obey y / target >= 1, softened by `objective`, and y = target at the
+        indices in `exact`. Returns the complex samples at M_tx per symbol, and y as (2, signs).
+        """
+        stiffness = max(1 - self.objective.softness / self.rms**2, _MIN_STIFFNESS)
         samples = self.precoder.solve(targets, exact, stiffness, self.objective.floor)
         return samples, rails(self.precoder.received(samples, targets.shape[1]))
 
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
-        least = _LEAST_SHARE * self.objective.floor * targets
-        return bool(((received - least) * targets).min() >= 0)
+        """Whether every noiseless received sample has its target's sign, with enough margin."""
+        bound = _MIN_MARGIN_FRACTION * self.objective.floor * targets
+        return bool(((received - bound) * targets).min() >= 0)
 
     def with_objective(self, objective: Objective) -> "Mode":
         """The same mode with another objective. The filters do not depend on it, and are shared."""
@@ -87,13 +101,14 @@ class Mode(abc.ABC):
 
     @functools.cached_property
     def rms(self) -> float:
-        """The root of a rail's energy per symbol at an even margin, from frames of the pattern."""
-        signs, step = np.sign(self.probe()[1]), 100 * self._rx
+        """sqrt(Es / 2) at a hard margin of 1, estimated from optimally precoded frames."""
+        signs, step = np.sign(self.probe()[1]), _PROBE_FRAME_SYMBOLS * self._rx
         frames = np.lib.stride_tricks.sliding_window_view(signs, step + 1, axis=1)[:, ::step]
-        margin = Precoder(dataclasses.replace(self.wf, symbols=100)).solve(frames).margin
+        frame_wf = dataclasses.replace(self.wf, symbols=_PROBE_FRAME_SYMBOLS)
+        margin = Precoder(frame_wf).solve(frames).margin  # at unit energy per frame
         if not margin.all():
             raise ValueError(UNMAKEABLE)
-        return math.sqrt(np.mean(margin**-2) / 100)
+        return math.sqrt(np.mean(margin**-2) / _PROBE_FRAME_SYMBOLS)
 
     @functools.cached_property
     def precoder(self) -> SeamlessPrecoder:

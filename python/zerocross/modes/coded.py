@@ -1,4 +1,12 @@
-"""The mode `zc-coded`: a convolutional code of rate 3/4, decoded from soft decisions."""
+"""The mode `zc-coded`: bit-interleaved coded modulation, at 3/4 of the rate of `zc`.
+
+The output of a convolutional code is sent as in `zc`. The receiver has only signs, but the
+crossings in and around a group of symbols show how reliable it is. A table (modem/soft.py) gives
+
+    LLR = ln(P(bit = 1 | crossings) / P(bit = 0 | crossings))
+
+for each coded bit, and a Viterbi decoder takes those.
+"""
 
 import functools
 
@@ -10,12 +18,17 @@ from . import convolutional
 from .base import Objective
 from .zc import ZeroCrossing
 
-_TRAINING_SIGMA = 0.37  # in margins: about where the code starts to work
+# The noise per rail, in margins, at which the LLR table is trained. The decoder is not told the
+# SNR, so one table serves: that for the start of the code's waterfall (Es/N0 = 14 dB at (2,2)).
+_TRAINING_SIGMA = 0.37
+# Groups of symbols per rail in the training. More give rare windows better LLRs, but take longer.
+_TRAINING_GROUPS = 30_000
 
 
 class Coded(ZeroCrossing):
     name, number = "zc-coded", 2
     takes_target_ber = False
+    # A softer margin than uncoded modes can afford, as the code corrects the weak samples.
     objective = Objective(softness=0.35, floor=0.6)
 
     def signs_for(self, bits: int) -> int:
@@ -25,11 +38,11 @@ class Coded(ZeroCrossing):
         return super().encode(convolutional.encode(bits), offset)
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
-        llrs = self._soft(signs).ravel()[: convolutional.coded_length(bits)]
+        llrs = self._llr_table(signs).ravel()[: convolutional.coded_length(bits)]
         return convolutional.decode(descramble_soft(llrs, offset), bits)
 
     @functools.cached_property
-    def _soft(self) -> SoftTable:
-        shape = 2, 30_000 * self._alphabet.group.bits
+    def _llr_table(self) -> SoftTable:
+        shape = 2, _TRAINING_GROUPS * self._alphabet.group.bits
         bits = np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8)
         return SoftTable(self.wf, bits, self.precode(self._pattern(bits))[1], _TRAINING_SIGMA)

@@ -18,9 +18,12 @@ class PacketModem:
     """Precodes a packet of any length seamlessly, without preamble or pilots.
 
     Args:
-        mode: "zc", "zc-shaped" or "zc-coded".
-        target_ber: if given, packets get the least energy that meets this error rate in noise
-            of `noise_voltage` (the RMS of a complex sample). Otherwise Es is 1, on average.
+        wf: the waveform. Its pulses must have a finite `span`.
+        mode: the name of a mode; docs/modes.md describes them.
+        target_ber: if given, packets get the least energy that meets this bit error rate, from
+            1e-12 to 0.05. Not every mode takes one. Without it, Es is 1 on average.
+        noise_voltage: the RMS of a complex noise sample after the receive filter, at which
+            `target_ber` is to be met. Give both or neither.
     """
 
     def __init__(
@@ -35,7 +38,14 @@ class PacketModem:
         self._margin = margin or 1 / math.sqrt(self._mode.symbol_energy)
 
     def modulate(self, bits: ArrayLike) -> np.ndarray:
-        """Complex samples at M_tx per symbol. They start 8 symbols before the first sign."""
+        """Maps and precodes one packet.
+
+        Args:
+            bits: 1 to 2**24 values, each 0 or 1. An array of any shape is flattened.
+
+        Returns:
+            Complex samples at M_tx per symbol. They start 8 symbols before the first sign.
+        """
         data = np.ravel(bits)
         _checks.integer("the number of bits", len(data), 1, MAX_BITS)
         targets = self._mode.encode(
@@ -47,12 +57,28 @@ class PacketModem:
         return samples * np.float32(self._margin)
 
     def received(self, samples: ArrayLike, bits: int) -> np.ndarray:
-        """The complex output of the receive filter for a packet of `bits` bits, without noise."""
+        """Passes a packet through the transmit pulse and the receive filter, without noise.
+
+        Args:
+            samples: the complex samples from `modulate`.
+            bits: the number of bits in the packet.
+
+        Returns:
+            Complex samples at M_rx per symbol, one for each sign that `demodulate` takes.
+        """
         count = self._mode.signs_for(_checks.integer("bits", bits, 1, MAX_BITS))
         return self._mode.precoder.received(np.asarray(samples), count)
 
     def demodulate(self, signs: ArrayLike, bits: int) -> np.ndarray:
-        """The bits of a packet from complex signs, +-1 +-1j, at the instants of `received`."""
+        """Detects one packet from its 1-bit samples.
+
+        Args:
+            signs: complex signs, +-1 +-1j, one for each sample that `received` gives.
+            bits: the number of bits in the packet.
+
+        Returns:
+            (bits,) of 0 and 1.
+        """
         count = self._mode.signs_for(_checks.integer("bits", bits, 1, MAX_BITS))
         checked = _checks.rows_of("signs", rails(np.ravel(signs)), count, (1, -1))
         return self._mode.decode(checked, bits, 0)

@@ -1,4 +1,12 @@
-"""The mode `zc-shaped`: trellis shaping, at 16/17 of the rate of `zc`."""
+"""The mode `zc-shaped`: trellis shaping, at 16/17 of the rate of `zc`.
+
+Each block of 16 values (a value is the bits of two symbols) follows a flag of the same size:
+
+    sent = data XOR mask(this flag, the two flags before it).
+
+Short runs between crossings cost most of the energy, so the transmitter searches for the flags
+that avoid them (modem/shaping.py). The receiver reads the flags and removes the masks.
+"""
 
 import math
 
@@ -11,6 +19,7 @@ from .zc import ZeroCrossing, on_rails
 
 class Shaped(ZeroCrossing):
     name, number = "zc-shaped", 1
+    # A slightly soft margin. Uncoded, every sample that falls short adds to the error rate.
     objective = Objective(softness=0.16, floor=0.87)
 
     def signs_for(self, bits: int) -> int:

@@ -13,7 +13,11 @@ from .base import Mode
 
 
 class ZeroCrossing(Mode):
-    """Bits are scrambled from an `offset`, and the first half goes on I and the second on Q."""
+    """Uncoded zero-crossing modulation, with hard decisions by minimum Hamming distance.
+
+    A symbol is one of M_rx + 1 choices: a zero crossing in one of its M_rx intervals, or none.
+    The bits are scrambled, and the first half goes on I and the second on Q.
+    """
 
     name, number = "zc", 0
 
