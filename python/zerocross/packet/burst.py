@@ -1,4 +1,4 @@
-"""The burst format, version 1, as docs/bursts.md describes it. Both kinds of receiver end here."""
+"""The burst format, version 1 (docs/bursts.md), shared by the packet link and the downlink."""
 
 import binascii
 import dataclasses
@@ -18,34 +18,40 @@ from ..modes.base import Mode
 
 VERSION = 1
 MAX_PAYLOAD = 8192
-SEEDS = 16
+SEEDS = 16  # scrambler seeds: the header has four bits for one
 
 
 def _signs(text: str) -> np.ndarray:
     return np.array([1 if sign == "+" else -1 for sign in text], np.int8)
 
 
+# The preamble is WORD four times, each times its sign in COVER. WORD sums to zero, so correlating
+# with it rejects DC. The negated last repeat marks where the preamble ends.
 WORD = _signs("+++----+-+-++--+")
 COVER = _signs("+++-")
 PREAMBLE = np.kron(COVER, WORD)
 _BOTH_RAILS = np.array([PREAMBLE, PREAMBLE])
 PILOT = _signs("+--++--+")
 HEADER_SYMBOLS = 48
-HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS
+HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS  # the "head" is the preamble and the header
+# Payload symbols between groups of pilots. Fewer would track faster drift, for more overhead.
 _SEGMENT_SYMBOLS = 256
+# Primes that spread successive packets, and the seeds of one packet, over the scrambler's period.
+_SCRAMBLER_STEP_PER_PACKET, _SCRAMBLER_STEP_PER_SEED = 7919, 2053
+_PACKETS_PER_ADDRESS = 256  # so that users at the same sequence number are scrambled differently
 _FIELDS = struct.Struct(">BBBBHI")
 _CRC_BYTES = 4
 
 
 class Unsupported(ValueError):
-    """A sound header that this release cannot follow."""
+    """A header that passes its CRC, but has a version or field that this release cannot decode."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Header:
     mode: str
     rx_oversampling: int
-    length: int
+    length: int  # of the payload, in bytes
     sequence: int
     address: int = 0
     seed: int = 0
@@ -67,7 +73,8 @@ class Header:
 
     @property
     def scrambler_offset(self) -> int:
-        return 7919 * (self.sequence + 256 * self.address) + 2053 * self.seed
+        packet = self.sequence + _PACKETS_PER_ADDRESS * self.address
+        return _SCRAMBLER_STEP_PER_PACKET * packet + _SCRAMBLER_STEP_PER_SEED * self.seed
 
 
 class Layout(NamedTuple):
@@ -81,7 +88,7 @@ class Layout(NamedTuple):
 class Decoded(NamedTuple):
     header: Header
     payload: bytes
-    intact: bool
+    intact: bool  # whether the payload passed its CRC
 
 
 def check_waveform(wf: Waveform) -> None:
@@ -152,9 +159,11 @@ def decode(signs: np.ndarray, rx_oversampling: int, wf: Waveform) -> Decoded | N
 
 @functools.lru_cache(maxsize=16)
 def _layout(pattern_signs: int, rx: int) -> Layout:
-    index, pause = np.arange(pattern_signs), len(PILOT) + 1
-    payload = index + rx * (HEAD_SYMBOLS + pause * (index // (_SEGMENT_SYMBOLS * rx)))
+    # Each group of pilots delays the rest of the pattern by its own length and one symbol.
+    index, gap_symbols = np.arange(pattern_signs), len(PILOT) + 1
+    payload = index + rx * (HEAD_SYMBOLS + gap_symbols * (index // (_SEGMENT_SYMBOLS * rx)))
     last_of_segments = np.append(payload[:-1][np.diff(payload) > 1], payload[-1])
+    # Pilots start at the second whole symbol time after a segment's last sign.
     starts = np.append(np.arange(0, HEAD_SYMBOLS, len(PILOT)), last_of_segments // rx + 2)
     known = starts[:, None] + np.arange(len(PILOT))
     return Layout(int(known[-1, -1]) * rx + 1, payload, known)

@@ -17,13 +17,21 @@ from .finder import Candidate, Finder
 from .synchroniser import Aligned, Known, quality_of, synchronise
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
+# Input is taken in pieces of this length, so memory stays bounded however much is pushed at once.
 _PIECE_SYMBOLS = 1 << 15
-_LEAST_PREAMBLE_SNR = 3.0  # under it, a candidate was no burst
-_SLACK_SYMBOLS = 3
+# Es/N0 (4.8 dB) under which a candidate is a false alarm, and is not counted as a failed burst.
+# It is far below what any payload needs, so it costs no packets.
+_MIN_PREAMBLE_SNR = 3.0
+# Samples kept on each side of a burst for its timing to move: 100 ppm over 30,000 symbols.
+_TIMING_SLACK_SYMBOLS = 3
+# Symbols searched per scan. Long scans have less overhead. But a burst often follows the last at
+# once, and a short scan finds it without also searching its payload.
+_SHORT_SCAN_SYMBOLS, _LONG_SCAN_SYMBOLS = 256, 4096
 _PREAMBLE = Known(
     np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT)), burst.PREAMBLE * (1 + 1j)
 )
-# The finder's timing may be a quarter of a symbol off. The whole burst starts from the head's fit.
+# Gauss-Newton steps for the timing offset. The head starts from the finder's estimate, up to a
+# quarter of a symbol off. The whole burst starts from the head's, and so needs fewer.
 _HEAD_PASSES, _BURST_PASSES = 3, 2
 
 
@@ -46,7 +54,7 @@ class Reception:
         return known | ({"failure": self.failure} if self.failure else {})
 
 
-class _Open(NamedTuple):
+class _PendingBurst(NamedTuple):
     """A burst whose header has been read, waiting for its end."""
 
     start: Candidate
@@ -74,19 +82,27 @@ def reception_of(
 
 
 class Receiver:
-    """Takes samples in pieces of any size. Mode and M_rx come from each burst's header."""
+    """A burst receiver with feedforward synchronisation. It takes samples in pieces of any size.
+
+    1. Detection: the Finder gives a preamble's position and carrier frequency offset.
+    2. Acquisition: synchronising to the preamble lets the header be read. It gives the mode, M_rx
+       and the length, and so the places of the pilots.
+    3. Synchronisation: once the burst is complete, preamble, header and pilots give the carrier
+       phase and timing throughout, and it is resampled to M_rx per symbol.
+    4. Quantisation to (2, n) signs. The mode decodes those alone, and the CRC is checked.
+    """
 
     def __init__(self, wf: Waveform, sps: float) -> None:
         burst.check_waveform(wf)
         self._wf, self._sps = wf, check_sps(wf, sps)
         self._pulse = receive_pulse(wf, self._sps)
-        self._reach = self._pulse.half + math.ceil(_SLACK_SYMBOLS * self._sps)
+        self._guard_samples = self._pulse.half + math.ceil(_TIMING_SLACK_SYMBOLS * self._sps)
         self._history = History()
         self._restart()
 
     @property
     def in_burst(self) -> bool:
-        return self._open is not None
+        return self._pending is not None
 
     def push(self, samples: np.ndarray) -> list[Reception]:
         found = []
@@ -94,47 +110,50 @@ class Receiver:
         for first in range(0, len(samples), piece):
             self._history.append(samples[first : first + piece])
             found += self._advance()
-            while (candidates := self._finder.scan(self._history, self._stride())) is not None:
+            while (
+                candidates := self._finder.scan(self._history, self._scan_symbols())
+            ) is not None:
                 self._candidates += candidates
                 found += self._advance()
-            waiting = [self._open.start] if self._open else list(self._candidates)[:1]
+            waiting = [self._pending.start] if self._pending else list(self._candidates)[:1]
             needed = min([self._finder.earliest, *(start.position for start in waiting)])
-            self._history.forget(math.floor(needed) - self._reach)
+            self._history.forget(math.floor(needed) - self._guard_samples)
         return found
 
     def gap(self) -> list[Reception]:
-        """Samples are missing here, or have ended. A burst that lacks only its tail counts."""
+        """Marks a break in the stream, or its end. A burst that lacks only its tail is decoded."""
         found = []
-        if self._open and self._end_of(self._open) - self._reach <= self._history.end:
-            found.append(self._finish(self._open))
-        elif self._open:
-            found.append(Reception(self._open.quality, "truncated", self._open.header))
+        if self._pending and self._end_of(self._pending) - self._guard_samples <= self._history.end:
+            found.append(self._demodulate(self._pending))
+        elif self._pending:
+            found.append(Reception(self._pending.quality, "truncated", self._pending.header))
         self._restart()
         return found
 
-    def _stride(self) -> int:
-        """Another burst often follows at once, and finding it early saves searching through it."""
-        return 256 if self._finder.earliest < self._decoded_to + 256 * self._sps else 4096
+    def _scan_symbols(self) -> int:
+        after_burst = self._finder.earliest < self._decoded_to + _SHORT_SCAN_SYMBOLS * self._sps
+        return _SHORT_SCAN_SYMBOLS if after_burst else _LONG_SCAN_SYMBOLS
 
     def _restart(self) -> None:
         self._history.forget(self._history.end)
         self._finder = Finder(self._pulse, self._sps, self._history.end)
         self._candidates: collections.deque[Candidate] = collections.deque()
-        self._open: _Open | None = None
+        self._pending: _PendingBurst | None = None
         self._decoded_to = 0
 
     def _advance(self) -> list[Reception]:
+        """Runs stages 2 to 4 as far as the samples at hand allow."""
         found = []
         while True:
-            if self._open and self._end_of(self._open) <= self._history.end:
-                found.append(self._finish(self._open))
+            if self._pending and self._end_of(self._pending) <= self._history.end:
+                found.append(self._demodulate(self._pending))
                 if found[-1].failure is None:
-                    self._decoded_to = self._end_of(self._open) - self._reach
+                    self._decoded_to = self._end_of(self._pending) - self._guard_samples
                     self._finder.skip_to(self._decoded_to)
-                self._open = None
+                self._pending = None
             if not self._candidates:
                 return found
-            if self._span(self._candidates[0], burst.HEAD_SYMBOLS)[1] > self._history.end:
+            if self._sample_range(self._candidates[0], burst.HEAD_SYMBOLS)[1] > self._history.end:
                 return found
             start = self._candidates.popleft()
             head = self._acquire(start) if start.position > self._decoded_to else None
@@ -142,13 +161,16 @@ class Receiver:
                 found.append(head)
             elif head:
                 # The search goes on inside a burst, so one cut short cannot hide the next.
-                if self._open:
-                    found.append(Reception(self._open.quality, "truncated", self._open.header))
-                self._open = head
+                if self._pending:
+                    found.append(
+                        Reception(self._pending.quality, "truncated", self._pending.header)
+                    )
+                self._pending = head
 
-    def _acquire(self, start: Candidate) -> _Open | Reception | None:
+    def _acquire(self, start: Candidate) -> _PendingBurst | Reception | None:
+        """Stage 2. Gives a Reception if the header fails, and None for a false alarm."""
         head = self._synchronise(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, _HEAD_PASSES)
-        if not head.snr > _LEAST_PREAMBLE_SNR:
+        if not head.snr > _MIN_PREAMBLE_SNR:
             return None
         quality = quality_of(head)
         try:
@@ -157,26 +179,28 @@ class Receiver:
             return Reception(quality, "unsupported")
         if header is None:
             return Reception(quality, "header")
-        return _Open(head.start, header, burst.layout_of(header, self._wf), quality)
+        return _PendingBurst(head.start, header, burst.layout_of(header, self._wf), quality)
 
-    def _finish(self, opened: _Open) -> Reception:
-        header, layout, rx = opened.header, opened.layout, opened.header.rx_oversampling
+    def _demodulate(self, pending: _PendingBurst) -> Reception:
+        """Stages 3 and 4."""
+        header, layout, rx = pending.header, pending.layout, pending.header.rx_oversampling
         known = Known(layout.known, from_rails(burst.known_signs(header, layout)))
-        aligned = self._synchronise(opened.start, known, layout.signs, rx, _BURST_PASSES)
+        aligned = self._synchronise(pending.start, known, layout.signs, rx, _BURST_PASSES)
         quality = quality_of(aligned) | {"clock_offset_ppm": 1e6 * aligned.clock_offset}
         return reception_of(threshold(aligned.samples), rx, self._wf, quality)
 
-    def _span(self, start: Candidate, symbols: int) -> tuple[int, int]:
-        first = math.floor(start.position) - self._reach
-        return first, math.ceil(start.position + symbols * self._sps) + self._reach
+    def _sample_range(self, start: Candidate, symbols: int) -> tuple[int, int]:
+        """The range of stream positions needed to synchronise a burst's first `symbols`."""
+        first = math.floor(start.position) - self._guard_samples
+        return first, math.ceil(start.position + symbols * self._sps) + self._guard_samples
 
-    def _end_of(self, opened: _Open) -> int:
-        return self._span(opened.start, int(opened.layout.known[-1, -1]))[1]
+    def _end_of(self, pending: _PendingBurst) -> int:
+        return self._sample_range(pending.start, int(pending.layout.known[-1, -1]))[1]
 
     def _synchronise(
         self, start: Candidate, known: Known, count: int, rate: int, passes: int
     ) -> Aligned:
-        first, last = self._span(start, max(int(known.times[-1, -1]), burst.HEAD_SYMBOLS))
+        first, last = self._sample_range(start, max(int(known.times[-1, -1]), burst.HEAD_SYMBOLS))
         first = max(first, self._history.start)
         raw, pulse = self._history.view(first, last), self._pulse
         return synchronise(

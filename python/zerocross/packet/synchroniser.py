@@ -1,7 +1,7 @@
 """The receiver's second stage: from raw samples to samples on the symbol grid.
 
 The method is data-aided. Each group of known symbols gives a carrier phase and a timing offset, and
-a smoother interpolates them over the burst (lib/synchroniser.cc). The output is
+a Kalman smoother interpolates them over the burst (lib/synchroniser.cc). The output is
 
     y[k] = (r(t_k + tau(t_k)) - dc) exp(-j theta(t_k)),    t_k = k / rate,
 
@@ -19,7 +19,7 @@ from .finder import Candidate
 
 
 class Known(NamedTuple):
-    """The symbols that the receiver can count on."""
+    """The symbols known to the receiver: the preamble, a decoded header, and the pilots."""
 
     times: np.ndarray  # (groups, size), in symbols from the start of the preamble
     signs: np.ndarray  # (groups * size,), each +-1 +-1j
@@ -32,7 +32,7 @@ class Aligned(NamedTuple):
     start: Candidate  # the position and carrier frequency offset, refined
     gain: float  # the amplitude of a known symbol on one rail
     snr: float  # Es/N0, not in dB
-    clock_offset: float  # the share by which a symbol was longer than `sps` samples
+    clock_offset: float  # a symbol lasted sps * (1 + clock_offset) samples
 
 
 def synchronise(
@@ -50,8 +50,14 @@ def synchronise(
     """Fits the offsets to the known symbols, and takes `count` samples at `rate` per symbol.
 
     Args:
-        raw: (n,) samples at `sps` per symbol, of which the first has the stream position `first`.
+        raw: (n,) complex samples.
+        first: the position of raw[0] in the stream.
         start: a first guess of where the burst starts, and of its carrier frequency offset.
+        known: the symbols to fit.
+        pulse: the receive filter.
+        sps: samples per symbol in `raw`.
+        count: the number of samples to return.
+        rate: samples per symbol in the result.
         passes: Gauss-Newton steps for the timing offset.
     """
     fit = _native.Synchroniser(pulse.bank, raw, sps, start.position - first, start.frequency)
@@ -61,7 +67,7 @@ def synchronise(
 
 
 def quality_of(aligned: Aligned) -> dict[str, float]:
-    """What a packet's metadata says of the estimates."""
+    """The estimates for a packet's metadata: frequency in symbol rates, timing in samples."""
     return {
         "snr_db": 10 * math.log10(max(aligned.snr, 1e-10)),
         "frequency_offset": aligned.start.frequency / math.tau,

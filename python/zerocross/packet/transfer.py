@@ -15,6 +15,7 @@ _MAGIC = b"Z\x01"
 _PREFIX = struct.Struct(">2sI5s5s")
 PREFIX_BYTES = _PREFIX.size
 MAX_FILE_BYTES = 2**40 - 1
+_READ_BYTES = 1 << 20  # at a time, so a file of any size is checksummed in bounded memory
 
 
 def packet_count(size: int, packet_bytes: int) -> int:
@@ -50,7 +51,7 @@ class Assembler:
         self.oversize = 0  # the size of a file that was refused
         self._out, self._max_bytes = out, max_bytes
         self._checksum = 0
-        self._edges: list[int] = []  # where the received ranges start and end, in turn
+        self._edges: list[int] = []  # of the received byte ranges: start, end, start, end, ...
 
     def add(self, packet: bytes) -> None:
         if len(packet) < PREFIX_BYTES or not packet.startswith(_MAGIC):
@@ -69,6 +70,7 @@ class Assembler:
         elif end > start:
             self._out.seek(start)
             self._out.write(packet[PREFIX_BYTES:])
+            # Merges the range in. An odd index lies inside a received range, and needs no new edge.
             first, last = bisect.bisect_left(self._edges, start), bisect.bisect(self._edges, end)
             self._edges[first:last] = [start] * (1 - first % 2) + [end] * (1 - last % 2)
 
@@ -88,6 +90,6 @@ class Assembler:
 def _checksum(file: BinaryIO, size: int) -> int:
     file.seek(0)
     checksum = 0
-    for start in range(0, size, 1 << 20):
-        checksum = zlib.crc32(file.read(min(1 << 20, size - start)), checksum)
+    for start in range(0, size, _READ_BYTES):
+        checksum = zlib.crc32(file.read(min(_READ_BYTES, size - start)), checksum)
     return checksum

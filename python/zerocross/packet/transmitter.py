@@ -10,16 +10,29 @@ from ..modes.base import UNMAKEABLE, Mode
 from ..modes.target import mode_and_margin
 from . import burst
 
-# Full scale is 1. The RMS leaves 13 dB for peaks, and a rare higher one turns its burst down.
+# Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
 RMS = 0.15
 PEAK = 0.69
 
+# A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
+# give 0.35 to 0.45, so only a pattern of about twice the usual power pays for another solve.
+_MAX_RAIL_POWER_OVER_ES = 0.75
+# After this many seeds any feasible pattern is sent, whatever its power, which bounds the delay.
+_MAX_POWER_RETRIES = 3
+
 
 def precode_burst(mode: Mode, payload: bytes, sequence: int, address: int) -> np.ndarray:
-    """A whole burst at M_tx per symbol, in margins, from EDGE symbols before its preamble."""
+    """Precodes preamble, header, payload and pilots together.
+
+    Known symbols are equality constraints, +-sqrt(Es / 2) on each rail, so that the receiver can
+    synchronise to them. The payload's samples need only lie beyond their margins.
+
+    Returns:
+        Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble.
+    """
     burst.check_payload(payload)
     rx = mode.wf.rx_oversampling
-    # A payload that happens to undo the scrambler gets another seed.
+    # A payload can scramble to a costly or infeasible pattern. Another seed gives another pattern.
     for seed in range(burst.SEEDS):
         header = burst.Header(mode.name, rx, len(payload), sequence % 2**32, address, seed)
         layout = burst.layout_of(header, mode.wf)
@@ -29,14 +42,15 @@ def precode_burst(mode: Mode, payload: bytes, sequence: int, address: int) -> np
         targets[0, layout.payload], targets[1, layout.payload] = pattern
         targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
         samples, received = mode.precode(targets, known)
-        usual = np.vdot(received, received) < 0.75 * mode.symbol_energy * received.size
-        if mode.achieves(received, targets) and (usual or seed >= 3):
+        energy_limit = _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy * received.size
+        within_limit = np.vdot(received, received) < energy_limit
+        if mode.achieves(received, targets) and (within_limit or seed >= _MAX_POWER_RETRIES):
             return samples
     raise ValueError(UNMAKEABLE)
 
 
 class Transmitter:
-    """Makes bursts at `sps` samples per symbol, each whole from silence to silence."""
+    """Makes bursts at `sps` samples per symbol, each with the full tails of its pulses."""
 
     def __init__(
         self,
@@ -49,14 +63,15 @@ class Transmitter:
         burst.check_waveform(wf)
         self._wf, self._sps = wf, check_sps(wf, sps)
         self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
-        usual = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
-        if margin and margin > usual:
+        full_power_margin = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
+        if margin and margin > full_power_margin:
+            excess_db = 20 * math.log10(margin / full_power_margin)
             raise ValueError(
-                f"this target_ber needs {20 * math.log10(margin / usual):.1f} dB more than full "
-                "power at this noise_voltage"
+                f"this target_ber needs {excess_db:.1f} dB more than full power at this "
+                "noise_voltage"
             )
-        self._margin = margin or usual
-        self.rms = RMS * self._margin / usual
+        self._margin = margin or full_power_margin
+        self.rms = RMS * self._margin / full_power_margin
 
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
         wf = self._wf
@@ -69,8 +84,9 @@ class Transmitter:
 
 
 def peak_scale(samples: np.ndarray) -> float:
-    """The one factor, at most 1, that keeps all samples under the peak."""
+    """The gain, at most 1, that keeps every magnitude within PEAK."""
     parts = samples.view(np.float32)
-    if math.sqrt(2) * max(parts.max(), -parts.min()) <= PEAK:  # the usual case, and much quicker
+    # |x| <= sqrt(2) max(|I|, |Q|) settles most bursts, and is much quicker than the magnitudes.
+    if math.sqrt(2) * max(parts.max(), -parts.min()) <= PEAK:
         return 1.0
     return min(PEAK / float(np.abs(samples).max()), 1.0)
