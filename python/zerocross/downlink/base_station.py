@@ -1,4 +1,4 @@
-"""The transmitter that does a sign-only user's synchronisation for it."""
+"""The downlink's transmitter: scheduling, zero forcing, and synchronisation for its users."""
 
 import math
 from typing import Any, NamedTuple
@@ -20,10 +20,24 @@ from .outbox import Outbox
 from .report import Report
 from .tracking import UserTrack
 
+# How many slots late a report may be. More would lengthen the search for the slot it is of.
 _REMEMBERED_SLOTS = 64
-_MOST_NULLING_LOSS = 10 ** (20 / 10)
-_SEARCHED_SLOTS = 8  # for one report, as other users wait meanwhile
+# Slots tried for one report. Each costs a correlation search, during which other users wait.
+_SEARCHED_SLOTS = 8
+# The most that zero forcing may cost any user, 20 dB. Beyond it, users are served in separate slots
+# rather than all at a poor SNR.
+_MAX_ZERO_FORCING_LOSS = 10 ** (20 / 10)
+# Keeps the Gram matrix of identical rows invertible. It is far too small to affect that limit.
+_DIAGONAL_LOADING = 1e-9
+# Slots without data that follow when a user's prediction is too poor to serve it. They are short,
+# so its soundings come close enough together to unwrap its phase. They cost the others air time.
 _CATCH_UP_SLOTS = 2
+# A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
+# forcing loads the antennas unevenly, and a peak on any of them scales down the whole slot.
+_ARRAY_BACKOFF = 3
+# Room at the end of a slot for a burst stretched by a clock offset of up to 1,000 ppm, and shifted
+# onto its user's sampling instants.
+_MAX_CLOCK_STRETCH, _SPARE_SYMBOLS = 1.001, 2
 
 Event = dict[str, Any]
 
@@ -39,15 +53,23 @@ class Slot(NamedTuple):
     sent: dict[int, int]  # the sequence number of each user's burst
 
 
-class _Sent(NamedTuple):
+class _SentSlot(NamedTuple):
     sync_time: float
     amplitude: float  # of a broadcast symbol
 
 
 class BaseStation:
-    """Makes slots one after another, and learns the channel from the users' reports alone.
+    """Multi-user zero forcing, with each user's carrier and timing offsets pre-compensated.
 
-    Times are in symbols on our own clock. What is worth telling is appended to `events`.
+    After its sync and pilots, a slot carries the (antennas,) signal
+
+        x(t) = margin sum_u P[:, u] b_u(t) exp(-j theta_u(t)),
+
+    where P is the (antennas, users) zero-forcing matrix, b_u is user u's burst resampled to its
+    clock, and theta_u is its predicted carrier phase. A 1-bit user cannot correct an offset after
+    its comparators, so the signal must arrive aligned. All estimates come from the users' reports.
+
+    Times are in symbols on our own clock. Faults and changes of state are appended to `events`.
     """
 
     def __init__(
@@ -70,16 +92,16 @@ class BaseStation:
         if target_ber is not None:
             self._mode, self._sigma = operating_point(self._mode, target_ber)
         self._pilot_pulse = PulseFilter(root_raised_cosine, wf, 1, self._sps, self._sps)
-        # Per symbol, over all antennas. It does not change with the number of users served.
-        self.energy = RMS**2 * self._sps * max(self._antennas / 3, 1)
+        # Energy per symbol, over all antennas. It does not change with the number of users served.
+        self.energy = RMS**2 * self._sps * max(self._antennas / _ARRAY_BACKOFF, 1)
         self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
         self.events: list[Event] = []
         self.tracks: dict[int, UserTrack] = {}
         self._last_heard: dict[int, int] = {}
         self._misses = [0] * int(users)  # reports in a row that matched no slot
         self._states: dict[int, str] = {}
-        self._turns = list(range(int(users)))
-        self._slots: dict[int, _Sent] = {}
+        self._round_robin = list(range(int(users)))
+        self._slots: dict[int, _SentSlot] = {}
         self._number = self._time = self._catching_up = 0
 
     def send(self, user: int, payload: bytes) -> None:
@@ -102,17 +124,18 @@ class BaseStation:
             for user, (sequence, payload) in packets.items()
         }
         longest = max(map(len, precoded.values()), default=0) / self._wf.tx_oversampling
-        # The spare symbols leave room for each user's delay and clock offset.
-        symbols = 2 * lead + slot.burst_time(self._antennas) - EDGE + longest * 1.001 + 2
+        overhead = 2 * lead + slot.burst_time(self._antennas) - EDGE
+        symbols = overhead + longest * _MAX_CLOCK_STRETCH + _SPARE_SYMBOLS
         times = np.arange(math.ceil(symbols * self._sps)) / self._sps - lead
 
         amplitude = math.sqrt(self.energy / self._antennas)
         samples = np.zeros((self._antennas, len(times)), np.complex64)
         if precoded:
             streams = [
-                self._aligned(self.tracks[u], p, sync_time, times) for u, p in precoded.items()
+                self._precompensated(self.tracks[u], p, sync_time, times)
+                for u, p in precoded.items()
             ]
-            samples += self._mixer(list(precoded)) @ np.array(streams, np.complex64)
+            samples += self._spatial_precoder(list(precoded)) @ np.array(streams, np.complex64)
         head = times[times < slot.burst_time(self._antennas) + lead]
         for row, sent in zip(
             samples, sounding.broadcast(self._number, self._antennas), strict=True
@@ -122,7 +145,7 @@ class BaseStation:
 
         for user, (sequence, _) in packets.items():
             self.outboxes[user].sent(sequence, self._number)
-        self._slots[self._number] = _Sent(sync_time, amplitude * scale)
+        self._slots[self._number] = _SentSlot(sync_time, amplitude * scale)
         self._slots.pop(self._number - _REMEMBERED_SLOTS, None)
         self._number, self._time = self._number + 1, start + len(times)
         return Slot(samples * scale, start, {user: packet[0] for user, packet in packets.items()})
@@ -134,7 +157,7 @@ class BaseStation:
         if (report.rx_oversampling, report.signs.shape[1]) != (rx, pilots * rx):
             raise ValueError(f"user {report.user} is set for other antennas or rx_oversampling")
         track, last = self.tracks.get(report.user), self._last_heard.get(report.user, -1)
-        for number in self._likely_slots(report):
+        for number in self._candidate_slots(report):
             sent = sounding.broadcast(number, self._antennas)
             found = sounding.estimate(
                 sent, report.signs, self._wf, track.clock.rate if track else 0
@@ -152,17 +175,20 @@ class BaseStation:
             return
         self._last_heard[report.user] = number
         time = self._slots[number].sync_time + slot.SYNC.size + pilots / 2
-        clock_ahead = report.position / rx + pilots / 2 - found.lateness.value - time
+        # The user's time minus ours, at the middle of the pilots.
+        time_offset = report.position / rx + pilots / 2 - found.timing_offset.value - time
         found = found._replace(row=found.row / self._slots[number].amplitude)
         if track is None:
-            self.tracks[report.user] = UserTrack(time, found, clock_ahead)
-        elif track.update(time, found, clock_ahead):
+            self.tracks[report.user] = UserTrack(time, found, time_offset)
+        elif track.update(time, found, time_offset):
             self.note(report.user, "changed", "its channel has jumped, and is being learnt anew")
 
-    def _likely_slots(self, report: Report) -> list[int]:
-        """A user cannot tell which slot it saw, but no two slots have the same pilots.
+    def _candidate_slots(self, report: Report) -> list[int]:
+        """The slots whose pilots a report is to be tried against, in order.
 
-        Its clock points to one. Failing that, each report searches a little further back.
+        A report has no slot number, but no two slots have the same pilots. The slot that the user's
+        tracked clock predicts comes first. Then come _SEARCHED_SLOTS recent ones, from further
+        back after each report that matched none.
         """
         back = self._misses[report.user] * _SEARCHED_SLOTS % _REMEMBERED_SLOTS
         numbers = sorted(self._slots, reverse=True)[back : back + _SEARCHED_SLOTS]
@@ -173,13 +199,17 @@ class BaseStation:
         return list(dict.fromkeys(numbers))
 
     def _schedule(self, sync_time: float) -> dict[int, tuple[int, bytes]]:
-        """Who gets which packet. Those who were served go to the back of the line."""
+        """Round-robin scheduling with greedy user selection: {user: (sequence, payload)}.
+
+        A user joins the slot if it has a packet, its prediction holds to the end of that burst, and
+        zero forcing can separate it from those chosen. Served users go to the back of the queue.
+        """
         if self._catching_up:
             self._catching_up -= 1
             return {}
         packets: dict[int, tuple[int, bytes]] = {}
         lagging = False
-        for user in self._turns:
+        for user in self._round_robin:
             packet = self.outboxes[user].peek()
             if not self.outboxes[user]:
                 continue
@@ -194,9 +224,8 @@ class BaseStation:
             else:
                 self.note(user, "served", "")
                 packets[user] = packet
-        # Short slots, close together, settle the whole turns of phase that long ones leave open.
         self._catching_up = _CATCH_UP_SLOTS if lagging and packets else 0
-        self._turns.sort(key=lambda user: user in packets)
+        self._round_robin.sort(key=lambda user: user in packets)
         return packets
 
     def _ready(self, user: int, length: int, sync_time: float) -> bool:
@@ -206,32 +235,41 @@ class BaseStation:
         return self.tracks[user].ready(end, self._mode.rms)
 
     def _separable(self, users: list[int]) -> bool:
+        """For unit-norm rows H, zero forcing costs user u the power factor inv(H H^H)[u, u]."""
         rows = np.array([self.tracks[user].row for user in users])
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-        gram = rows @ rows.conj().T + 1e-9 * np.eye(len(rows))
-        return bool(np.linalg.inv(gram).diagonal().real.max() < _MOST_NULLING_LOSS)
+        gram = rows @ rows.conj().T + _DIAGONAL_LOADING * np.eye(len(rows))
+        return bool(np.linalg.inv(gram).diagonal().real.max() < _MAX_ZERO_FORCING_LOSS)
 
     def note(self, user: int, state: str, reason: str) -> None:
-        """Tells of a trouble when it starts, and not again until the user has been served."""
+        """Records a user's state. A change to any state but "served" is added to `events`."""
         if state not in ("served", self._states.get(user)):
             self.events.append({"event": state, "user": user, "reason": reason})
         self._states[user] = state
 
-    def _mixer(self, users: list[int]) -> np.ndarray:
+    def _spatial_precoder(self, users: list[int]) -> np.ndarray:
+        """margin * P, as (antennas, users): at full power, or less if that meets the target BER."""
         matrix, beta = zero_forcing([self.tracks[user].row for user in users])
         margin = math.sqrt(self.energy / len(users) / self._mode.symbol_energy)
-        if self._sigma:  # the rows are in units of each user's noise, so beta is too
+        if self._sigma:
+            # The rows are in units of each user's noise, which is thus 1 / (beta margin) margins.
             margin = min(margin, 1 / (self._sigma * beta))
         return (matrix * margin).astype(np.complex64)
 
-    def _aligned(
+    def _precompensated(
         self, track: UserTrack, precoded: np.ndarray, sync_time: float, times: np.ndarray
     ) -> np.ndarray:
-        """A burst delayed and stretched onto the user's instants, and turned against its phase."""
+        """One user's burst at `times`, pre-compensated for its clock and its carrier phase.
+
+            out(t) = b((t - t_b) (1 + clock.rate) + d) exp(-j phase.at(sync_time + t)),
+
+        where t is in symbols from the sync, and t_b is the burst's nominal start. At t_b the user's
+        clock is d past its nearest sampling instant, so every sign of b lands on one.
+        """
         wf, first = self._wf, slot.burst_time(self._antennas)
-        reading = sync_time + first + track.clock.at(sync_time + first)
-        past_instant = math.remainder(reading, 1 / wf.rx_oversampling)
-        burst_times = (times - first) * (1 + track.clock.rate) + past_instant
+        user_time = sync_time + first + track.clock.at(sync_time + first)
+        sampling_offset = math.remainder(user_time, 1 / wf.rx_oversampling)
+        burst_times = (times - first) * (1 + track.clock.rate) + sampling_offset
         shaped = transmit_pulse(wf, self._sps).at(
             precoded, (burst_times + EDGE) * wf.tx_oversampling
         )

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..modem.rails import pack_signs, unpack_signs
 
-WINDOW = 16  # packets under way to a user, and acknowledgements in a report
+# The ARQ window: unacknowledged packets per user, and acknowledgements per report. A larger one
+# would bear later reports without stalling, for 4 more bytes per packet in each report.
+WINDOW = 16
 _MAGIC, _VERSION = b"ZR", 1
 _FIELDS = struct.Struct(">2sBBBBQH")
 

@@ -14,9 +14,15 @@ from ..packet import burst
 from . import slot
 from .report import WINDOW, Report
 
-_SYNC_THRESHOLD = 0.19  # noise scores 0.04, and this about once in 10^8 samples
+# Trades missed slots against false alarms. On independent noise the sync metric has a mean of
+# 1/24 and is about chi-squared with 16 degrees of freedom, so it passes at under 1 in 10^8 signs.
+_SYNC_THRESHOLD = 0.19
+# The preamble's normalised correlation: 85% of its signs must be right before a header is tried.
 _PREAMBLE_THRESHOLD = 0.7
-_LEAST_BATCH = 64
+# Each search has a fixed overhead, so wait for this many new positions.
+_MIN_SEARCH_POSITIONS = 64
+# Sequence numbers kept to drop duplicates: well beyond the window in which a packet can be resent.
+_DUPLICATE_HISTORY = 4 * WINDOW
 
 
 class UserLogic:
@@ -28,14 +34,14 @@ class UserLogic:
         self._user = _checks.integer("the user's index", user, 0, slot.MAX_USERS - 1)
         self._pilots = slot.pilot_symbols(antennas) * self._rx
         self._burst_start = slot.burst_time(antennas) * self._rx
-        spread = np.eye(1, self._rx)
-        self._parts = [_native.FilterBank(np.kron(part, spread), 0) for part in slot.SYNC]
+        upsample = np.eye(1, self._rx)
+        self._correlators = [_native.FilterBank(np.kron(part, upsample), 0) for part in slot.SYNC]
         self._history = History()
         self._peaks = PeakPicker(_SYNC_THRESHOLD, slot.SYNC.size * self._rx)
         self._syncs: collections.deque[int] = collections.deque()
         self._reported = False
         self._received: collections.deque[int] = collections.deque(maxlen=WINDOW)
-        self._delivered: collections.deque[int] = collections.deque(maxlen=4 * WINDOW)
+        self._delivered: collections.deque[int] = collections.deque(maxlen=_DUPLICATE_HISTORY)
 
     def push(self, signs: np.ndarray) -> list[Report | burst.Decoded]:
         """Takes complex signs. Gives reports, each packet once, and the bursts that failed."""
@@ -46,17 +52,26 @@ class UserLogic:
         return found
 
     def _find_syncs(self) -> list[int]:
-        """The sync's parts come on different beams, so only their powers can be added."""
+        """Slot synchronisation by segmented correlation, with noncoherent combining.
+
+        With r the complex signs, and SYNC of shape (P, L), a slot starts at each peak of
+
+            metric[n] = sum_p |sum_i SYNC[p, i] r[n + (p L + i) M_rx]|^2 / (2 P L^2),
+
+        which is at most 1. Each part arrives on another beam, with its own unknown phase, so only
+        their powers can be added.
+        """
         signs = self._history.view(self._peaks.scanned, self._history.end)
         count = len(signs) - slot.SYNC.size * self._rx
-        if count < _LEAST_BATCH:
+        if count < _MIN_SEARCH_POSITIONS:
             return []
         starts, length = np.arange(float(count)), slot.SYNC.shape[1]
         sums = [
-            part.apply(signs, starts + k * length * self._rx) for k, part in enumerate(self._parts)
+            part.apply(signs, starts + k * length * self._rx)
+            for k, part in enumerate(self._correlators)
         ]
-        score = np.sum(np.abs(sums) ** 2, axis=0) / (2 * slot.SYNC.size * length)
-        return [index for index, _ in self._peaks.push(score)]
+        metric = np.sum(np.abs(sums) ** 2, axis=0) / (2 * slot.SYNC.size * length)
+        return [index for index, _ in self._peaks.push(metric)]
 
     def _advance(self) -> Iterator[Report | burst.Decoded]:
         while self._syncs:
@@ -67,19 +82,22 @@ class UserLogic:
                 signs = self._signs(pilots, self._pilots)
                 yield Report(self._user, self._rx, pilots, signs, tuple(self._received))
                 self._reported = True
-            tries = self._bursts_at(self._syncs[0] + self._burst_start)
-            if tries is None and len(self._syncs) == 1:
+            candidates = self._bursts_at(self._syncs[0] + self._burst_start)
+            if candidates is None and len(self._syncs) == 1:
                 return
-            yield from self._decode(tries or [])
+            yield from self._decode(candidates or [])
             self._syncs.popleft()
             self._reported = False
 
     def _bursts_at(self, expected: int) -> list[np.ndarray] | None:
-        """The signs of our burst at each likely start, best first. None until all have come."""
+        """The (2, n) signs of our burst, for each start within a symbol of `expected` that fits.
+
+        The best preamble correlation comes first. None means that more signs are needed.
+        """
         rx, head = self._rx, burst.HEAD_SYMBOLS * self._rx
         if self._history.end < expected + rx + head:
             return None
-        tries = []
+        candidates = []
         for start in range(expected - rx, expected + rx + 1):
             signs = self._signs(start, head)[:, ::rx]
             match = np.mean(signs[:, : len(burst.PREAMBLE)] * burst.PREAMBLE)
@@ -87,8 +105,8 @@ class UserLogic:
                 count = burst.layout_of(header, self._wf).signs
                 if self._history.end < start + count:
                     return None
-                tries.append((-match, abs(start - expected), start, count))
-        return [self._signs(start, count) for *_, start, count in sorted(tries)]
+                candidates.append((-match, abs(start - expected), start, count))
+        return [self._signs(start, count) for *_, start, count in sorted(candidates)]
 
     def _our_header(self, signs: np.ndarray) -> burst.Header | None:
         try:
@@ -98,9 +116,9 @@ class UserLogic:
         ours = header and (header.address, header.rx_oversampling) == (self._user + 1, self._rx)
         return header if ours else None
 
-    def _decode(self, tries: list[np.ndarray]) -> Iterator[burst.Decoded]:
-        """A preamble can match one sign early or late, so the CRC has the last word."""
-        decoded = [d for signs in tries if (d := burst.decode(signs, self._rx, self._wf))]
+    def _decode(self, candidates: list[np.ndarray]) -> Iterator[burst.Decoded]:
+        """A preamble can also match one sign early or late, so the CRC picks the candidate."""
+        decoded = [d for signs in candidates if (d := burst.decode(signs, self._rx, self._wf))]
         good = next((d for d in decoded if d.intact), None)
         if good is None:
             yield from decoded[:1]
