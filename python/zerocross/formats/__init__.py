@@ -1,1 +1,1 @@
-"""The files that users hand us, and those we hand back."""
+"""File and stream formats: channel matrices, I/Q samples, SigMF, sign recordings and ZeroMQ."""

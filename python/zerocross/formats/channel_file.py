@@ -25,8 +25,12 @@ def read_channel(
 ) -> np.ndarray:
     """Reads a complex (users, antennas) matrix, or a (draws, users, antennas) stack of them.
 
-    The format is told by content. A .mat file with several matrices needs `variable`. `users` and
-    `antennas`, if given, are checked, and settle which axis of a stack counts the draws.
+    Args:
+        path: a .npy, MATLAB or text file. The format is recognised from its content.
+        variable: the name of the matrix, for a .mat file that holds several.
+        users: if given, the number of users that the file must have. It also helps to decide
+            whether the draws of a stack are its first axis or its last.
+        antennas: if given, the number of antennas that the file must have, used like `users`.
     """
     with open(path, "rb") as file:
         data = file.read(MAX_TEXT_BYTES + 1)  # once, as it may be a pipe
@@ -77,7 +81,7 @@ def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: 
         raise ValueError(f"it holds {values.dtype} of shape {values.shape}, not complex matrices")
     layouts = [values]
     if values.ndim == 3 and (either_axis or users or antennas):
-        layouts.append(np.moveaxis(values, 2, 0))  # MATLAB's habit: H(:, :, draw)
+        layouts.append(np.moveaxis(values, 2, 0))  # as is usual in MATLAB: H(:, :, draw)
     fitting = [
         layout
         for layout in layouts
@@ -88,6 +92,7 @@ def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: 
             f"its shape is {values.shape}, not (users, antennas) = "
             f"({users or 'any'}, {antennas or 'any'})"
         )
+    # Prefer a layout that can be zero-forced: no more users than antennas.
     fitting = [layout for layout in fitting if layout.shape[-2] <= layout.shape[-1]] or fitting[:1]
     if either_axis and len(fitting) > 1 and fitting[0].shape != fitting[1].shape:
         raise ValueError(

@@ -18,7 +18,7 @@ _NAME = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 
 
 class SampleFormat:
-    """A SigMF datatype such as cf32_le, ci16_be or cu8. The usual byte order is little-endian."""
+    """A SigMF datatype such as cf32_le, ci16_be or cu8. The default byte order is little-endian."""
 
     def __init__(self, name: str) -> None:
         match = _NAME.fullmatch(_ALIASES.get(name, name)) if isinstance(name, str) else None
@@ -37,7 +37,7 @@ class SampleFormat:
 
     @classmethod
     def of_file(cls, path: str, given: str | None) -> "SampleFormat":
-        """The format given, or else the one that the file's ending names, or else cf32."""
+        """The format given, or else the one that the file's extension names, or else cf32."""
         ending = Path(path).suffix.lower().lstrip(".")
         return cls(given or (ending if ending in _ALIASES or _NAME.fullmatch(ending) else "cf32"))
 
@@ -56,7 +56,7 @@ class SampleFormat:
             return parts.astype(np.float32, copy=False).view(np.complex64)
 
     def read(self, file: IO[bytes], size: float = math.inf) -> Iterator[np.ndarray]:
-        """Streams `size` bytes from where the file stands, or as many as it has."""
+        """Streams `size` bytes from the file's current position, or up to its end."""
         while data := file.read(int(min(size, _PIECE_SAMPLES * self.sample_bytes))):
             size -= len(data)
             yield self.decode(data)

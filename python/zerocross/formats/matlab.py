@@ -1,7 +1,7 @@
 """One matrix from a MATLAB file.
 
 SciPy's reader can crash the interpreter on a damaged file, so it runs in a process of its own:
-this file, as a script, which answers with an .npy file.
+this file, as a script, which writes the matrix to stdout in .npy format.
 """
 
 import io
@@ -28,16 +28,16 @@ def _load(path: str, variable: str, max_values: int) -> np.ndarray:
     numeric = ("double", "single", "int", "uint")
     listed = scipy.io.whosmat(path, appendmat=False)
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(numeric)}
-    # Scalars saved beside the one matrix, such as a carrier frequency, are no rivals.
-    rivals = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-    if not rivals:
+    # Scalars saved beside the one matrix, such as a carrier frequency, do not make it ambiguous.
+    candidates = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
+    if not candidates:
         sys.exit("it holds no full numeric matrix")
-    if not variable and len(rivals) > 1:
+    if not variable and len(candidates) > 1:
         sys.exit(
-            f"it is ambiguous which of {', '.join(rivals)} is the channel; "
+            f"it is ambiguous which of {', '.join(candidates)} is the channel; "
             "name it with --channel-variable, or variable= in Python"
         )
-    variable = variable or rivals[0]
+    variable = variable or candidates[0]
     if variable not in shapes:
         sys.exit(f"it has no matrix {variable}, only {', '.join(shapes)}")
     if math.prod(shapes[variable]) > max_values:

@@ -24,14 +24,14 @@ class Row(NamedTuple):
 
 
 def decode(data: bytes) -> str:
-    """Text in the encoding that its byte-order mark, or else its zero bytes, give away."""
+    """Decodes text, detecting the encoding from its byte-order mark or else its zero bytes."""
     if data.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         return data.decode("utf-32")
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         return data.decode("utf-16")
     if b"\0" in data:
         return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
-    # A legacy code page can differ only in a title: in a number, the stray character is refused.
+    # Bytes of a legacy code page are replaced. That is harmless in a title, and fails in a number.
     return data.decode("utf-8", errors="replace")
 
 
@@ -86,7 +86,7 @@ def _number(cell: str) -> complex | None:
     if len(cell) > _LONGEST_CELL:
         return None
     text = cell.lower().replace(",", ".")
-    # Only around a complex number: "(0.25)" is how a spreadsheet may show a negative one.
+    # Parentheses are dropped only around a complex number: a spreadsheet's "(0.25)" may be -0.25.
     text = re.sub(r"^\((.*[ij])\s*\)$", r"\1", text).strip()
     text = re.sub(r"\*?[ij]$", "j", re.sub(r"\s*([+-])\s*", r"\1", text).replace("+-", "-"))
     return complex(text) if _NUMBER.fullmatch(text) else None
@@ -158,7 +158,7 @@ def _check_split_parts(row: Row) -> None:
 
 
 def _check_numbering(rows: list[Row]) -> None:
-    """A first row or column that counts in whole numbers, beside other values, may be labels."""
+    """Refuses a first row or column that counts 0, 1, ... or 1, 2, ..., as it may be labels."""
     table = [row.cells for row in rows]
     for (first, *rest), place, labelled in [
         (table, f"line {rows[0].line}", "columns"),

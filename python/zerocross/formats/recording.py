@@ -1,4 +1,4 @@
-"""SigMF recordings, as a pair of files or as an archive. The samples always stream."""
+"""SigMF recordings, as a pair of files or as an archive. Samples are streamed, not loaded."""
 
 import array
 import contextlib
@@ -23,7 +23,7 @@ from .matrix_text import decode
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz")
 MAX_METADATA_BYTES = 2**26
-MAX_BURSTS = 800_000  # whose annotations fit in that
+MAX_BURSTS = 800_000  # so that their annotations fit in MAX_METADATA_BYTES
 _EXTENSION = {"name": "zerocross", "version": "1.0.0", "optional": True}
 _DAMAGED_ARCHIVE = tarfile.TarError, EOFError, zlib.error, lzma.LZMAError
 
@@ -42,7 +42,7 @@ def is_sigmf(path: str) -> bool:
 
 
 def files_of(path: str) -> list[Path]:
-    """The files that a recording of this name takes."""
+    """The files that make up the recording of this name."""
     if path.endswith((META, DATA)):
         return [Path(path[: -len(META)] + ending) for ending in (META, DATA)]
     return [Path(path)]
@@ -56,7 +56,10 @@ def write(
     rates: tuple[float, float],
     frequency: float | None,
 ) -> None:
-    """Records the bursts back to back, with one annotation each. `rates`: samples, symbols."""
+    """Records the bursts back to back, with one annotation each.
+
+    `rates` is the sample rate and the symbol rate.
+    """
     import sigmf
 
     fields = {
@@ -148,7 +151,7 @@ def _open_archive(path: str, stack: contextlib.ExitStack) -> Recording:
     # An archive that was cut short still has its first members.
     with contextlib.suppress(*_DAMAGED_ARCHIVE):
         for member in archive:
-            if member.isfile() and not Path(member.name).name.startswith("._"):  # macOS litter
+            if member.isfile() and not Path(member.name).name.startswith("._"):  # macOS metadata
                 members[member.name] = member
     names = [name.removesuffix(META) for name in members if name.endswith(META)]
     if len(names) != 1:
@@ -165,7 +168,7 @@ def _metadata(file: IO[bytes]) -> Any:
     data = file.read(MAX_METADATA_BYTES + 1)
     if len(data) > MAX_METADATA_BYTES:
         raise ValueError(f"its metadata is over {MAX_METADATA_BYTES >> 20} MiB")
-    # We find bursts in the samples, so annotations need not take up memory.
+    # Annotations are dropped to save memory: the receiver finds bursts in the samples.
     document = json.loads(
         decode(data).lstrip("\ufeff"),
         object_hook=lambda item: None if "core:sample_count" in item else item,
@@ -206,7 +209,7 @@ def _recording(metadata: Any, data: IO[bytes], size: int) -> Recording:
 def _stream(
     sample_format: SampleFormat, data: IO[bytes], size: int, headers: list[tuple[int, int]]
 ) -> Iterator[np.ndarray]:
-    """The samples, around the foreign headers that stand after so many bytes of them."""
+    """The samples, skipping `headers`, each given as (sample bytes before it, its length)."""
     position = done = 0
     try:
         for before, skipped in [*headers, (size, 0)]:

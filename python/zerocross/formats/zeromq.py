@@ -24,7 +24,7 @@ def send(
 ) -> None:
     """Binds, and waits up to `timeout` seconds whenever no receiver takes the samples.
 
-    That is an error unless it is past the first `needed` bursts.
+    A timeout raises TimeoutError, unless more than `needed` bursts have been sent.
     """
     zmq = _checks.optional("zmq", "zmq")
     sent, stalled = 0, False
@@ -44,7 +44,7 @@ def send(
 
 @contextlib.contextmanager
 def receive(address: str, sample_format: SampleFormat) -> Iterator[Iterator[np.ndarray]]:
-    """Connects, and streams for ever. Empty pieces come while it is quiet."""
+    """Connects, and streams for ever. It yields empty arrays while no samples arrive."""
 
     def pieces(socket: Any) -> Iterator[np.ndarray]:
         spare = b""
