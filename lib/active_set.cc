@@ -8,8 +8,16 @@
 namespace zerocross {
 namespace {
 
+// A Cholesky pivot under this share of its diagonal entry is mostly rounding error (it is 450 times
+// the machine epsilon), so the constraint counts as linearly dependent on the active ones.
 constexpr double dependent_pivot = 1e-13;
+// Ignoring smaller violations costs under 1e-9 dB of margin, and avoids chasing rounding errors.
 constexpr double allowed_violation = 1e-10;
+// The method is finite, so this cap matters only if rounding makes it cycle.
+constexpr Index max_iterations_per_constraint = 20;
+// A dual step that nothing blocks shows the pattern to be infeasible. This many times `max_energy`
+// stands in for its infinite length, so that the multipliers prove it with room to spare.
+constexpr double unbounded_step = 1e6;
 
 double dot(const double* a, const double* b, Index size) {
     double sum = 0;
@@ -31,27 +39,28 @@ void add_scaled(double scale, const double* from, double* to, Index size) {
 ActiveSet::ActiveSet(const double* gram, Index size)
     : gram_(gram), size_(size), direction_(size), received_(size) {}
 
-void ActiveSet::forward(double* values) {
+void ActiveSet::forward_substitute(double* values) {
     for (Index i = 0; i < count(); ++i) {
         values[i] = (values[i] - dot(factor_row(i), values, i)) / factor_row(i)[i];
     }
 }
 
-void ActiveSet::backward(double* values) {
+void ActiveSet::back_substitute(double* values) {
     for (Index i = count() - 1; i >= 0; --i) {
         values[i] /= factor_row(i)[i];
         add_scaled(-values[i], factor_row(i), values, i);
     }
 }
 
-/// False if the constraint depends on the active ones; the factor's spare row then says how.
+/// Adds a constraint, and its row of the Cholesky factor. Returns false if it is linearly dependent
+/// on the active ones; that row is then left in place, for the caller to find the combination.
 bool ActiveSet::append(Index constraint, double weight) {
     const double* column = gram_ + constraint * size_;
     double* row = factor_row(count());
     for (Index i = 0; i < count(); ++i) {
         row[i] = column[active_[i]] * pattern_[active_[i]] * pattern_[constraint];
     }
-    forward(row);
+    forward_substitute(row);
     const double pivot = column[constraint] - dot(row, row, count());
     if (!(pivot > dependent_pivot * column[constraint])) {
         return false;
@@ -83,8 +92,8 @@ void ActiveSet::remove(Index position) {
     }
 }
 
-/// Moves the weights along the direction by `length`, or less if one reaches zero first. That
-/// constraint is then dropped, and the result is true.
+/// Ratio test: moves the weights along the direction by `length`, or less if one reaches zero
+/// first. That constraint is then dropped, and the result is true.
 bool ActiveSet::step_to_boundary(double& length) {
     Index blocking = -1;
     for (Index i = 0; i < count(); ++i) {
@@ -101,17 +110,18 @@ bool ActiveSet::step_to_boundary(double& length) {
 }
 
 /// Drops constraints until the rest hold with equality at non-negative weights.
-void ActiveSet::settle() {
+void ActiveSet::solve_active() {
     double length = 0;
     do {
         std::fill_n(direction_.begin(), count(), 1.0);
-        forward(direction_.data());
-        backward(direction_.data());
+        forward_substitute(direction_.data());
+        back_substitute(direction_.data());
         add_scaled(-1, weights_.data(), direction_.data(), count());
         length = 1;
     } while (step_to_boundary(length));
 }
 
+/// Returns -1 if every constraint holds.
 Index ActiveSet::most_violated() {
     std::fill(received_.begin(), received_.end(), 0.0);
     for (Index i = 0; i < count(); ++i) {
@@ -128,7 +138,7 @@ Index ActiveSet::most_violated() {
     return *lowest < 1 - allowed_violation ? lowest - received_.begin() : -1;
 }
 
-void ActiveSet::solve(const std::int8_t* pattern, double most_energy,
+void ActiveSet::solve(const std::int8_t* pattern, double max_energy,
                       std::vector<double>& multipliers) {
     pattern_ = pattern;
     factor_.resize((size_ + 1) * size_);
@@ -146,12 +156,12 @@ void ActiveSet::solve(const std::int8_t* pattern, double most_energy,
     }
     std::fill(multipliers.begin(), multipliers.end(), 0.0);
 
-    // The cap only matters if rounding makes the method cycle.
     bool unbounded = false;
-    for (Index iteration = 0; iteration < 20 * size_ && !unbounded; ++iteration) {
-        settle();
+    for (Index iteration = 0; iteration < max_iterations_per_constraint * size_ && !unbounded;
+         ++iteration) {
+        solve_active();
         const Index entering = most_violated();
-        if (entering < 0 || std::accumulate(weights_.begin(), weights_.end(), 0.0) > most_energy) {
+        if (entering < 0 || std::accumulate(weights_.begin(), weights_.end(), 0.0) > max_energy) {
             break;
         }
         double weight = 0;
@@ -159,8 +169,8 @@ void ActiveSet::solve(const std::int8_t* pattern, double most_energy,
             // Trade the dependent constraint against active ones, which leaves x as it is.
             std::transform(factor_row(count()), factor_row(count()) + count(), direction_.begin(),
                            std::negate<>());
-            backward(direction_.data());
-            double length = 1e6 * most_energy;
+            back_substitute(direction_.data());
+            double length = unbounded_step * max_energy;
             unbounded = !step_to_boundary(length);
             weight += length;
         }

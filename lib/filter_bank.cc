@@ -7,14 +7,14 @@
 namespace zerocross {
 
 FilterBank::FilterBank(const float* bank, Index phases, Index taps, Index centre)
-    : phases_(phases), width_((2 * taps + 15) / 16 * 16), centre_(centre),
-      bank_(phases * width_ / 16) {
+    : phases_(phases), width_((2 * taps + line_floats - 1) / line_floats * line_floats),
+      centre_(centre), bank_(phases * width_ / line_floats) {
     if (phases < 1 || taps < 1) {
         throw std::invalid_argument("a filter bank needs at least one phase and one tap");
     }
     for (Index k = 0; k < phases; ++k) {
         for (Index j = 0; j < 2 * taps; ++j) {
-            bank_[(k * width_ + j) / 16].taps[j % 16] = bank[k * taps + j / 2];
+            bank_[(k * width_ + j) / line_floats].taps[j % line_floats] = bank[k * taps + j / 2];
         }
     }
 }

@@ -5,14 +5,16 @@
 namespace zerocross {
 
 std::array<Index, 2> FrameSolver::Model::choose_search_columns(const WhitenedLink& link) {
-    constexpr double least_power = 1e-4;
+    // A column this weak costs 40 dB more energy than one of unit gain, so the optimum hardly uses
+    // it. A higher limit makes ADMM's steps cheaper, but sends more frames to the active set.
+    constexpr double min_power = 1e-4;
     for (Index j = 0; j < rank; ++j) {
         double power = 0;
         for (Index i = 0; i < signs; ++i) {
             power += response[i * rank + j] * response[i * rank + j];
         }
         const Index parity = j < link.even ? 0 : 1;
-        if (power > least_power && j == parity * link.even + search_columns[parity]) {
+        if (power > min_power && j == parity * link.even + search_columns[parity]) {
             ++search_columns[parity];
             search_column.push_back(j);
             search_power.push_back(static_cast<float>(power));
@@ -28,7 +30,7 @@ FrameSolver::Model::Model(const WhitenedLink& link)
       exact_response(link.response, even, {even, rank - even}),
       synthesis(link.synthesis, even, {even, rank - even}),
       search_response(link.response, even, choose_search_columns(link)) {
-    // Symmetric about both diagonals, so a quarter of the products will do.
+    // B B^T is symmetric about both diagonals, so only a quarter of it is computed.
     const Index last = signs - 1;
     for (Index i = 0; i < signs; ++i) {
         const double* row = &response[i * rank];

@@ -10,18 +10,18 @@ struct FrameSolver::Model {
 
     Index signs;   ///< length of a pattern
     Index samples; ///< length of a precoded frame
-    Index rank;
-    Index even;
+    Index rank;    ///< columns of B
+    Index even;    ///< how many of them are symmetric
     Index symbols;
     std::vector<double> response; ///< B, row-major
     std::vector<double> gram;     ///< B B^T
     FoldedMatrix<double> exact_response;
     FoldedMatrix<double> synthesis;
 
-    // The search leaves out the columns that barely reach the receiver.
-    std::array<Index, 2> search_columns{};
-    std::vector<Index> search_column; ///< where each stands in B
-    std::vector<float> search_power;
+    // ADMM uses a truncated B, without the columns that the pulses all but filter out.
+    std::array<Index, 2> search_columns{}; ///< how many are kept: symmetric, antisymmetric
+    std::vector<Index> search_column;      ///< the index in B of each
+    std::vector<float> search_power;       ///< the squared norm of each
     FoldedMatrix<float> search_response;
 
 private:

@@ -12,11 +12,37 @@ namespace zerocross {
 namespace {
 
 constexpr Index lanes = Row<float>::lanes;
+
+// A convergence check costs one matrix product and a step two, so checking every step would add
+// half to the work. Longer intervals waste more steps after convergence.
 constexpr int steps_per_check = 4;
-constexpr int most_steps = 240;            // by then the exact finish is the cheaper way
-constexpr double finest_search_db = 0.005; // and so it is for gaps under this
-constexpr float first_penalty = 2.5F;
-constexpr float most_penalty = 300;
+// ADMM converges slowly near the optimum. After this many steps, or for a tolerance finer than
+// `min_admm_tolerance_db`, the active-set method takes over; it is slower, but exact.
+constexpr int max_steps = 240;
+constexpr double min_admm_tolerance_db = 0.005;
+// The gap at which ADMM stops when it only gives a warm start: a smaller gap takes more steps, and
+// leaves the active-set method fewer constraints to correct.
+constexpr double warm_start_gap_db = 0.05;
+// ADMM aims this far inside the tolerance, so that rounding fails few candidates in their proof.
+constexpr double tolerance_guard_db = 0.001;
+// ADMM gives a frame up once its energy bound is this factor above the limit. The excess allows
+// for single precision and the truncated B; if it is too small, the active-set method has to run.
+constexpr double give_up_factor = 1.02;
+
+// ADMM's penalty r trades progress on the constraints (large r) against progress on the energy.
+// It follows the frame's RMS amplitude, sqrt(energy bound / N), and never falls: so it starts low.
+// The cap stops it from growing without limit on a pattern that cannot be made.
+constexpr float penalty_per_rms = 1.5F;
+constexpr float initial_penalty = 2.5F;
+constexpr float max_penalty = 300;
+
+// Guided self-scheduling: a thread claims a share of the remaining frames. Long claims keep threads
+// off each other's memory pages, and short ones balance the load at the end.
+constexpr Index claim_divisor = 16;
+constexpr Index min_claim_frames = 8;
+constexpr Index max_claim_frames = 4096;
+// A thread repays its start-up only if it fills its lanes a few times.
+constexpr Index min_frames_per_thread = 4 * lanes;
 
 /// One thread's share of a batch. A lane whose frame is done takes the next frame at once.
 class Worker {
@@ -24,10 +50,9 @@ public:
     Worker(const FrameSolver::Model& model, const FrameBatch& batch, double tolerance_db,
            std::atomic<Index>& unclaimed)
         : model_(model), batch_(batch), unclaimed_(unclaimed), prover_(model, batch, tolerance_db),
-          always_finish_(tolerance_db < finest_search_db),
-          // A little inside the tolerance, so that few candidates fail their proof.
-          allowed_ratio_(static_cast<float>(
-              std::pow(10.0, (always_finish_ ? 0.05 : tolerance_db - 0.001) / 10))),
+          always_exact_(tolerance_db < min_admm_tolerance_db),
+          allowed_energy_ratio_(static_cast<float>(std::pow(
+              10.0, (always_exact_ ? warm_start_gap_db : tolerance_db - tolerance_guard_db) / 10))),
           rows_(3 * model.signs + 1 + 2 * model.rank) {
         search_.response = model.search_response.view();
         search_.power = model.search_power.data();
@@ -48,7 +73,7 @@ public:
             kernels().search(search_, steps_per_check);
             for (Index lane = 0; lane < lanes; ++lane) {
                 if (frame_[lane] >= 0) {
-                    review(lane);
+                    check(lane);
                     ++checks;
                 }
             }
@@ -58,10 +83,11 @@ public:
     }
 
 private:
+    /// Starts the next frame in a lane, or idles the lane (frame -1) if none is left.
     void load(Index lane) {
         if (next_ == claimed_end_) {
-            // Long claims keep threads off each other's pages, and short ones even out the end.
-            const Index claim = std::clamp<Index>((batch_.frames - unclaimed_) / 16, 8, 4096);
+            const Index claim = std::clamp<Index>((batch_.frames - unclaimed_) / claim_divisor,
+                                                  min_claim_frames, max_claim_frames);
             next_ = unclaimed_.fetch_add(claim);
             claimed_end_ = next_ + claim;
         }
@@ -71,39 +97,42 @@ private:
                 frame < 0 ? 0.0F : static_cast<float>(batch_.patterns[frame * model_.signs + i]);
             search_.state[i].lane[lane] = 0;
         }
-        search_.penalty.lane[lane] = first_penalty;
+        search_.penalty.lane[lane] = initial_penalty;
         search_.rescale.lane[lane] = 1;
         frame_[lane] = frame;
         steps_[lane] = 0;
     }
 
-    void review(Index lane) {
-        const float lowest = search_.lowest.lane[lane];
-        const float least_energy = search_.least_energy.lane[lane];
+    /// Hands a lane's frame to the prover if ADMM is done with it, or else adapts its penalty.
+    void check(Index lane) {
+        const float min_distance = search_.min_distance.lane[lane];
+        const float energy_bound = search_.energy_bound.lane[lane];
         const double floor = batch_.floors[frame_[lane]];
-        const bool close = lowest > 0 && search_.energy.lane[lane] <=
-                                             lowest * lowest * least_energy * allowed_ratio_;
-        const bool hopeless = least_energy * floor * floor > 1.02;
+        // Scaled to margin 1, the iterate has the energy |x|^2 / min_distance^2.
+        const bool converged = min_distance > 0 && search_.energy.lane[lane] <=
+                                                       min_distance * min_distance * energy_bound *
+                                                           allowed_energy_ratio_;
+        const bool below_floor = energy_bound * floor * floor > give_up_factor;
         steps_[lane] += steps_per_check;
-        if (close || hopeless || steps_[lane] >= most_steps) {
-            prover_.add(frame_[lane], search_, lane, !hopeless && (always_finish_ || !close));
+        if (converged || below_floor || steps_[lane] >= max_steps) {
+            prover_.add(frame_[lane], search_, lane, !below_floor && (always_exact_ || !converged));
             load(lane);
             return;
         }
-        // The best penalty grows with the square root of the energy that a symbol needs.
         const float previous = search_.penalty.lane[lane];
-        const float best = 1.5F * std::sqrt(least_energy / static_cast<float>(model_.symbols));
-        search_.penalty.lane[lane] = std::clamp(best, previous, most_penalty);
+        const float wanted =
+            penalty_per_rms * std::sqrt(energy_bound / static_cast<float>(model_.symbols));
+        search_.penalty.lane[lane] = std::clamp(wanted, previous, max_penalty);
         search_.rescale.lane[lane] = previous / search_.penalty.lane[lane];
     }
 
-    Search search_{};
+    FrameAdmm search_{};
     const FrameSolver::Model& model_;
     const FrameBatch& batch_;
     std::atomic<Index>& unclaimed_;
     Prover prover_;
-    bool always_finish_;
-    float allowed_ratio_;
+    bool always_exact_;
+    float allowed_energy_ratio_;
     std::vector<Row<float>> rows_;
     Index next_ = 0;
     Index claimed_end_ = 0;
@@ -129,10 +158,9 @@ FrameSolver::FrameSolver(const WhitenedLink& link)
 double FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int threads) const {
     std::atomic<Index> unclaimed{0};
     const auto work = [&] { return Worker(*model_, batch, tolerance_db, unclaimed).run(); };
-    // A thread pays for its start only if it fills its lanes a few times.
-    const Index useful = std::min<Index>(threads, batch.frames / (4 * lanes));
+    const Index thread_count = std::min<Index>(threads, batch.frames / min_frames_per_thread);
     std::vector<std::future<Index>> others;
-    for (Index i = 1; i < useful; ++i) {
+    for (Index i = 1; i < thread_count; ++i) {
         others.push_back(std::async(std::launch::async, work));
     }
     Index checks = work();

@@ -4,6 +4,8 @@
 namespace zerocross {
 namespace {
 
+// A tile of a matrix product keeps 2 * tile_rows sums in vector registers. Taller tiles load less
+// per multiply-add, as long as the sums and operands fit: AVX-512 has 32 registers, the others 16.
 #if defined(__AVX512F__)
 constexpr Index vector_bytes = 64;
 constexpr int tile_rows = 8;
@@ -15,9 +17,12 @@ constexpr Index vector_bytes = 16;
 constexpr int tile_rows = 4;
 #endif
 
-constexpr Index row_vectors = 128 / vector_bytes;
+constexpr Index row_vectors = row_bytes / vector_bytes;
 constexpr Index floats = vector_bytes / sizeof(float);
+// ADMM's over-relaxation. 1 is plain ADMM; more takes longer steps, and it converges only under 2.
 constexpr float relaxation = 1.88F;
+constexpr float huge = 1e30F;  // starts a search for a minimum
+constexpr float tiny = 1e-20F; // makes the bound 0, not 0 / 0, where all multipliers are zero
 
 using Floats [[gnu::vector_size(vector_bytes), gnu::may_alias]] = float;
 using Doubles [[gnu::vector_size(vector_bytes), gnu::may_alias]] = double;
@@ -110,7 +115,7 @@ void synthesise_folded(const Folded<T>& m, const Row<T>* in, Row<T>* folded) {
     multiply(m.by_column[1], half_of(m), m.columns[1], in + m.columns[0], folded + half_of(m));
 }
 
-/// Replaces each value y that `folded` holds by visit(row, vector, y), folded again.
+/// Unfolds, replaces each value y by visit(row, vector, y), and folds again, in one pass.
 template <typename T, typename Visit>
 void refold(Index rows, Row<T>* folded, Visit visit) {
     Row<T>* odd = folded + (rows + 1) / 2;
@@ -151,7 +156,8 @@ void sum_squares(const Row<float>* rows, Index count, Row<float>& out) {
     }
 }
 
-void search(Search& s, int steps) {
+/// The equations are with FrameAdmm, in kernels.h.
+void search(FrameAdmm& s, int steps) {
     const Index rows = s.response.rows;
     const Index rank = s.response.columns[0] + s.response.columns[1];
     const Floats one = Floats{} + 1.0F;
@@ -179,6 +185,7 @@ void search(Search& s, int steps) {
     };
     const auto reflect = [=](Floats g) { return 2.0F * larger(g, one) - g; };
 
+    // Under 1, g holds -m / r. Rescale that part, so that a new penalty leaves m as it was.
     const Floats* const rescale = vectors(s.rescale);
     refold(rows, s.folded, [=](Index i, Index v, Floats) {
         Floats& g = vectors(state[i])[v];
@@ -195,35 +202,37 @@ void search(Search& s, int steps) {
     }
     linear_step();
 
-    Floats lowest[row_vectors];
-    Floats total[row_vectors] = {};
-    for (Floats& value : lowest) {
-        value = one * 1e30F;
+    // The last update also gathers both sides of the duality gap. The factor r in m cancels.
+    Floats min_distance[row_vectors];
+    Floats multiplier_sum[row_vectors] = {};
+    for (Floats& value : min_distance) {
+        value = one * huge;
     }
-    refold(rows, s.folded, [=, &lowest, &total](Index i, Index v, Floats y) {
+    refold(rows, s.folded, [=, &min_distance, &multiplier_sum](Index i, Index v, Floats y) {
         const Floats c = vectors(pattern[i])[v];
         const Floats multiplier = larger(one - advance(i, v, c * y), Floats{});
-        lowest[v] = smaller(lowest[v], c * y);
-        total[v] += multiplier;
+        min_distance[v] = smaller(min_distance[v], c * y);
+        multiplier_sum[v] += multiplier;
         return c * multiplier;
     });
     sum_squares(s.coordinates, rank, s.energy);
     analyse_folded(s.response, s.folded, s.gain);
-    sum_squares(s.gain, rank, s.least_energy);
+    sum_squares(s.gain, rank, s.energy_bound);
     for (Index v = 0; v < row_vectors; ++v) {
-        vectors(s.lowest)[v] = lowest[v];
-        vectors(s.least_energy)[v] = total[v] * total[v] / (vectors(s.least_energy)[v] + 1e-20F);
+        vectors(s.min_distance)[v] = min_distance[v];
+        vectors(s.energy_bound)[v] =
+            multiplier_sum[v] * multiplier_sum[v] / (vectors(s.energy_bound)[v] + tiny);
     }
 }
 
-float banded_step(const Banded& job, const Row<float>* in, Row<float>* out) {
-    const Banded b = job;
-    const Index depth = 2 * b.half + band_rows;
+float seamless_step(const SeamlessAdmm& job, const Row<float>* in, Row<float>* out) {
+    const SeamlessAdmm b = job;
+    const Index depth = 2 * b.half_taps + band_rows;
     const Floats one = Floats{} + 1.0F;
-    Floats worst = {};
+    Floats max_squared_residual = {};
     for (Index first = 0, band = 0; first < b.length; first += band_rows) {
         Row<float> y[band_rows];
-        multiply(b.bands + band * depth * band_rows, band_rows, depth, in + first - b.half, y);
+        multiply(b.bands + band * depth * band_rows, band_rows, depth, in + first - b.half_taps, y);
         band = band + 1 < b.phases ? band + 1 : 0;
         for (Index i = first; i < first + band_rows; ++i) {
             for (Index v = 0; v < row_vectors; ++v) {
@@ -231,26 +240,26 @@ float banded_step(const Banded& job, const Row<float>* in, Row<float>* out) {
                 const Floats high = vectors(b.high[i])[v];
                 const Floats stiffness = low == high ? one : one * b.stiffness;
                 const Floats floor = low == high ? one : one * b.floor;
-                const auto allowed = [&](Floats h) {
+                const auto prox = [&](Floats h) {
                     const Floats pulled = h + stiffness * (smaller(larger(h, low), high) - h);
                     return smaller(larger(pulled, floor * low), floor * high);
                 };
                 Floats& h = vectors(b.state[i])[v];
-                const Floats residual = vectors(y[i - first])[v] - allowed(h);
-                worst = larger(worst, residual * residual);
+                const Floats residual = vectors(y[i - first])[v] - prox(h);
+                max_squared_residual = larger(max_squared_residual, residual * residual);
                 h += relaxation * residual;
-                vectors(out[i])[v] = 2.0F * allowed(h) - h;
+                vectors(out[i])[v] = 2.0F * prox(h) - h;
             }
         }
     }
     float largest = 0;
     for (Index lane = 0; lane < floats; ++lane) {
-        largest = worst[lane] > largest ? worst[lane] : largest;
+        largest = max_squared_residual[lane] > largest ? max_squared_residual[lane] : largest;
     }
     return __builtin_sqrtf(largest);
 }
 
-/// Adds up the I and the Q lanes.
+/// Horizontal sum of interleaved lanes: I into out[0], and Q into out[1].
 void store_sum(Floats sum, float* out) {
     using Quad [[gnu::vector_size(16)]] = float;
     Quad quads[floats / 4];
@@ -263,20 +272,22 @@ void store_sum(Floats sum, float* out) {
     out[1] = quad[1] + quad[3];
 }
 
-/// Several outputs at once hide the latency of each one's sum.
+// Filter outputs computed together. Their independent sums hide the latency of a multiply-add.
+constexpr int interleaved_outputs = 4;
+
 template <int outputs>
 void filter_group(const Filtering& f, const double* positions, double shift, float* out) {
     const auto phases = static_cast<double>(f.phases);
-    const auto reach = static_cast<double>(f.width);
+    const auto width = static_cast<double>(f.width);
     const auto end = static_cast<double>(f.size);
     const float* taps[outputs];
     Index first[outputs];
     bool inside = true;
 #pragma GCC unroll 4
     for (int k = 0; k < outputs; ++k) {
-        // Far outside, or NaN: anywhere that only zeros are met will do.
+        // A position far outside the input, or NaN, moves to where the taps meet only zeros.
         const double wanted = positions[k] + shift;
-        const double position = wanted > -reach && wanted < end ? wanted : end;
+        const double position = wanted > -width && wanted < end ? wanted : end;
         const double whole = __builtin_floor(position);
         const auto phase = static_cast<Index>((position - whole) * phases);
         taps[k] = f.bank + (phase < f.phases ? phase : f.phases - 1) * f.width;
@@ -301,10 +312,11 @@ void filter_group(const Filtering& f, const double* positions, double shift, flo
 
 void filter(const Filtering& job, const double* positions, Index count, float* out) {
     const Filtering f = job;
+    // Half a phase makes the truncation in filter_group() round to the nearest phase.
     const double shift = 0.5 / static_cast<double>(f.phases) - static_cast<double>(f.centre);
     Index i = 0;
-    for (; i + 4 <= count; i += 4) {
-        filter_group<4>(f, positions + i, shift, out + 2 * i);
+    for (; i + interleaved_outputs <= count; i += interleaved_outputs) {
+        filter_group<interleaved_outputs>(f, positions + i, shift, out + 2 * i);
     }
     for (; i < count; ++i) {
         filter_group<1>(f, positions + i, shift, out + 2 * i);
@@ -312,6 +324,7 @@ void filter(const Filtering& job, const double* positions, Index count, float* o
 }
 
 float multiply_adds(Index count) {
+    // Enough independent sums to keep the multiply-add units busy, and few enough for 16 registers.
     constexpr int chains = 12;
     Floats sums[chains];
     for (int k = 0; k < chains; ++k) {
@@ -332,6 +345,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, synthesise, analyse, banded_step, filter, multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,        synthesise, analyse,
+                                   seamless_step, filter,     multiply_adds};
 
 } // namespace zerocross

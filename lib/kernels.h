@@ -10,14 +10,19 @@ namespace zerocross {
 
 using Index = std::ptrdiff_t;
 
+/// Two cache lines: a whole number of vector pairs on every instruction set.
+constexpr Index row_bytes = 128;
+
 /// Independent problems sit side by side, one in each lane of a row.
 template <typename T>
 struct alignas(64) Row {
-    static constexpr Index lanes = 128 / sizeof(T);
+    static constexpr Index lanes = row_bytes / sizeof(T);
     T lane[lanes];
 };
 
-/// The top halves of a matrix's symmetric and antisymmetric columns, which cost half the work.
+/// Even-odd decomposition of a matrix whose columns are symmetric or antisymmetric: the top half of
+/// each is enough, which halves the work of a product. A vector is folded likewise, into the sums
+/// and then the differences of its mirrored entries.
 template <typename T>
 struct Folded {
     const T* by_row[2];    ///< [parity][row * columns[parity] + column]
@@ -26,38 +31,48 @@ struct Folded {
     Index rows;
 };
 
-/// ADMM on one frame per lane. `state` is the Douglas-Rachford variable times the pattern: its
-/// part above 1 is a constraint's slack, and its shortfall from 1 a scaled multiplier.
-struct Search {
-    Folded<float> response;
-    const float* power; ///< squared norm of each column of the response
-    Row<float>* pattern;
-    Row<float>* state;
-    Row<float>* coordinates;
-    Row<float>* gain;        ///< scratch, one row per column
-    Row<float>* folded;      ///< scratch, rows + 1
-    Row<float> penalty;      ///< in: ADMM's r for the next steps
-    Row<float> rescale;      ///< in: the previous penalty over this one
-    Row<float> lowest;       ///< out: min of pattern * y for `coordinates`
-    Row<float> energy;       ///< out: |coordinates|^2
-    Row<float> least_energy; ///< out: the multipliers' lower bound on energy at margin 1
+/// Over-relaxed ADMM (alternating direction method of multipliers), in Douglas-Rachford form, for
+/// minimise |x|^2 / 2 subject to z = c * (B x) and z >= 1. With the penalty r, a step is
+///
+///     z = max(g, 1),
+///     x = r (I + r B^T B)^-1 B^T (c * (2 z - g)),
+///     g += relaxation (c * (B x) - z).
+///
+/// The one state g holds both z and the multipliers, m = r max(1 - g, 0). B^T B is diagonal and
+/// c^2 = 1, so the inverse is a gain per column that does not depend on the pattern. That lets
+/// each lane run its own frame, with its own r, through the same two matrix products.
+struct FrameAdmm {
+    Folded<float> response;  ///< B: signs x rank
+    const float* power;      ///< rank: the diagonal of B^T B
+    Row<float>* pattern;     ///< signs: c
+    Row<float>* state;       ///< signs: g
+    Row<float>* coordinates; ///< rank: x
+    Row<float>* gain;        ///< rank: scratch
+    Row<float>* folded;      ///< signs + 1: scratch
+    Row<float> penalty;      ///< in: r for the next steps
+    Row<float> rescale;      ///< in: the previous r over this one
+    Row<float> min_distance; ///< out: min(c * (B x))
+    Row<float> energy;       ///< out: |x|^2
+    Row<float> energy_bound; ///< out: sum(m)^2 / |B^T (c * m)|^2, at most the optimal |x|^2
 };
 
+/// Filter outputs per banded matrix. More reuse each loaded input, but multiply more zeros.
 constexpr Index band_rows = 8;
 
-/// ADMM on a long signal, whose linear step is a filter.
-struct Banded {
+/// One step of the ADMM that zerocross/seamless_solver.h defines.
+struct SeamlessAdmm {
     const float* bands; ///< `phases` matrices in turn, each making band_rows outputs
     Index phases;
-    Index half;   ///< the filter's reach
-    Index length; ///< a multiple of band_rows * phases
-    const Row<float>* low;
-    const Row<float>* high;
-    Row<float>* state;
+    Index half_taps;        ///< taps on each side of the filter's centre
+    Index length;           ///< a multiple of band_rows * phases
+    const Row<float>* low;  ///< length: lower limits, which may be infinite
+    const Row<float>* high; ///< length: upper limits, equal to `low` at exact targets
+    Row<float>* state;      ///< length: h
     float stiffness;
     float floor;
 };
 
+/// A FilterBank and its input.
 struct Filtering {
     const float* bank;
     Index phases;
@@ -68,16 +83,17 @@ struct Filtering {
 };
 
 struct Kernels {
-    void (*search)(Search& search, int steps);
+    /// Runs `steps` ADMM steps, then computes the outputs.
+    void (*search)(FrameAdmm& search, int steps);
     /// out = M in. `scratch` holds M.rows + 1 rows.
     void (*synthesise)(const Folded<double>& matrix, const Row<double>* in, Row<double>* out,
                        Row<double>* scratch);
     /// out = M^T in.
     void (*analyse)(const Folded<double>& matrix, const Row<double>* in, Row<double>* out,
                     Row<double>* scratch);
-    /// Filters `in`, which has `half` more rows at each end, and writes the next input to `out`.
-    /// Returns the largest residual.
-    float (*banded_step)(const Banded& job, const Row<float>* in, Row<float>* out);
+    /// Filters `in`, which has `half_taps` more rows at each end, and writes the next input to
+    /// `out`. Returns the largest primal residual.
+    float (*seamless_step)(const SeamlessAdmm& job, const Row<float>* in, Row<float>* out);
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
     float (*multiply_adds)(Index count);
 };

@@ -8,6 +8,9 @@ namespace zerocross {
 namespace {
 
 constexpr Index lanes = Row<double>::lanes;
+// The active-set method gives up this far past the energy at which the margin meets its floor, so
+// that the bound is still under the floor when prove() computes it with other rounding errors.
+constexpr double give_up_factor = 1.001;
 
 template <typename Term>
 Row<double> column_sums(const std::vector<Row<double>>& rows, Index count, Term term) {
@@ -23,11 +26,11 @@ Row<double> column_sums(const std::vector<Row<double>>& rows, Index count, Term 
 } // namespace
 
 Prover::Prover(const FrameSolver::Model& model, const FrameBatch& batch, double tolerance_db)
-    : model_(model), batch_(batch), allowed_ratio_(std::pow(10.0, tolerance_db / 20)),
+    : model_(model), batch_(batch), allowed_margin_ratio_(std::pow(10.0, tolerance_db / 20)),
       active_set_(model.gram.data(), model.signs), coordinates_(model.rank),
       multipliers_(model.signs), result_(model.signs), scratch_(model.signs + 1) {}
 
-void Prover::add(Index frame, const Search& search, Index lane, bool finish) {
+void Prover::add(Index frame, const FrameAdmm& search, Index lane, bool warm_start_only) {
     const auto slot = static_cast<Index>(candidates_.size());
     for (Row<double>& row : coordinates_) {
         row.lane[slot] = 0;
@@ -37,15 +40,15 @@ void Prover::add(Index frame, const Search& search, Index lane, bool finish) {
     }
     const float half_penalty = search.penalty.lane[lane] / 2;
     for (Index i = 0; i < model_.signs; ++i) {
-        // The positive part, without a branch that could not be predicted.
+        // m = r max(1 - g, 0), written as (v + |v|) / 2 to avoid an unpredictable branch.
         const float shortfall = 1 - search.state[i].lane[lane];
         multipliers_[i].lane[slot] =
             half_penalty * (shortfall + std::abs(shortfall)) * search.pattern[i].lane[lane];
     }
-    if (finish) {
+    if (warm_start_only) {
         solve_exactly(slot, slot, frame);
     }
-    candidates_.push_back({frame, finish});
+    candidates_.push_back({frame, warm_start_only});
     while (static_cast<Index>(candidates_.size()) == lanes) {
         prove();
     }
@@ -65,7 +68,7 @@ void Prover::solve_exactly(Index from, Index to, Index frame) {
     for (Index i = 0; i < model_.signs; ++i) {
         multipliers[i] = std::abs(multipliers_[i].lane[from]);
     }
-    active_set_.solve(pattern, 1.001 / (floor * floor), multipliers);
+    active_set_.solve(pattern, give_up_factor / (floor * floor), multipliers);
 
     std::vector<double> x(model_.rank);
     for (Index i = 0; i < model_.signs; ++i) {
@@ -81,41 +84,43 @@ void Prover::solve_exactly(Index from, Index to, Index frame) {
 }
 
 void Prover::prove() {
-    const Kernels& run = kernels();
+    const Kernels& simd = kernels();
     const auto count = static_cast<Index>(candidates_.size());
     const auto square = [](double value) { return value * value; };
 
-    // Weak duality: for any multipliers m >= 0, margin <= |B^T (pattern * m)| / sum(m).
-    run.analyse(model_.exact_response.view(), multipliers_.data(), result_.data(), scratch_.data());
-    const Row<double> reach = column_sums(result_, model_.rank, square);
-    const Row<double> total =
+    simd.analyse(model_.exact_response.view(), multipliers_.data(), result_.data(),
+                 scratch_.data());
+    const Row<double> dual_energy = column_sums(result_, model_.rank, square);
+    const Row<double> multiplier_sum =
         column_sums(multipliers_, model_.signs, [](double value) { return std::abs(value); });
     const Row<double> energy = column_sums(coordinates_, model_.rank, square);
 
-    run.synthesise(model_.exact_response.view(), coordinates_.data(), result_.data(),
-                   scratch_.data());
-    Row<double> lowest;
-    std::fill_n(lowest.lane, lanes, std::numeric_limits<double>::infinity());
+    simd.synthesise(model_.exact_response.view(), coordinates_.data(), result_.data(),
+                    scratch_.data());
+    Row<double> min_distance;
+    std::fill_n(min_distance.lane, lanes, std::numeric_limits<double>::infinity());
     for (Index i = 0; i < model_.signs; ++i) {
         for (Index slot = 0; slot < count; ++slot) {
             const double sign = batch_.patterns[candidates_[slot].frame * model_.signs + i];
-            lowest.lane[slot] = std::min(lowest.lane[slot], sign * result_[i].lane[slot]);
+            min_distance.lane[slot] =
+                std::min(min_distance.lane[slot], sign * result_[i].lane[slot]);
         }
     }
 
-    run.synthesise(model_.synthesis.view(), coordinates_.data(), result_.data(), scratch_.data());
-    Index again = 0;
+    simd.synthesise(model_.synthesis.view(), coordinates_.data(), result_.data(), scratch_.data());
+    Index retries = 0;
     for (Index slot = 0; slot < count; ++slot) {
         const auto [frame, exact] = candidates_[slot];
-        const double bound = total.lane[slot] > 0 ? std::sqrt(reach.lane[slot]) / total.lane[slot]
-                                                  : std::numeric_limits<double>::infinity();
-        const bool hopeless = bound < batch_.floors[frame];
-        const bool usable = !hopeless && lowest.lane[slot] > 0;
+        const double bound = multiplier_sum.lane[slot] > 0
+                                 ? std::sqrt(dual_energy.lane[slot]) / multiplier_sum.lane[slot]
+                                 : std::numeric_limits<double>::infinity();
+        const bool below_floor = bound < batch_.floors[frame];
+        const bool usable = !below_floor && min_distance.lane[slot] > 0;
         const double scale = usable ? 1 / std::sqrt(energy.lane[slot]) : 0;
-        const double margin = usable ? lowest.lane[slot] * scale : 0;
-        if (!exact && !hopeless && !(bound <= margin * allowed_ratio_)) {
-            solve_exactly(slot, again, frame);
-            candidates_[again++] = {frame, true};
+        const double margin = usable ? min_distance.lane[slot] * scale : 0;
+        if (!exact && !below_floor && !(bound <= margin * allowed_margin_ratio_)) {
+            solve_exactly(slot, retries, frame);
+            candidates_[retries++] = {frame, true};
             continue;
         }
         batch_.margins[frame] = margin;
@@ -124,7 +129,7 @@ void Prover::prove() {
             batch_.samples[frame * model_.samples + i] = scale * result_[i].lane[slot];
         }
     }
-    candidates_.resize(again);
+    candidates_.resize(retries);
 }
 
 } // namespace zerocross

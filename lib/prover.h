@@ -1,4 +1,4 @@
-// Turns candidates into results, with margin and bound worked out afresh in double precision.
+// Certifies ADMM's results, by computing margin and bound again in double precision.
 #pragma once
 
 #include "active_set.h"
@@ -8,14 +8,19 @@
 
 namespace zerocross {
 
-/// Collects a row of candidates and proves them together. One that fails its proof is solved
-/// exactly and proven again, so nothing in a result rests on the single-precision search.
+/// Optimality certificate by weak duality. For any x, and any multipliers m >= 0,
+///
+///     min(c * (B x)) / |x|  <=  optimal margin  <=  |B^T (c * m)| / sum(m).
+///
+/// The left side is the margin that is reported, and the right side the bound. Candidates are
+/// collected until they fill the SIMD lanes. One whose two sides are too far apart is solved
+/// exactly and proven again, so no result rests on single precision or on the truncated B.
 class Prover {
 public:
     Prover(const FrameSolver::Model& model, const FrameBatch& batch, double tolerance_db);
 
-    /// Takes the iterate in one lane of the search. With `finish`, it is only a starting point.
-    void add(Index frame, const Search& search, Index lane, bool finish);
+    /// Takes the iterate in one lane of ADMM. With `warm_start_only`, it is first solved exactly.
+    void add(Index frame, const FrameAdmm& search, Index lane, bool warm_start_only);
 
     /// Writes the results of all candidates.
     void flush();
@@ -23,7 +28,7 @@ public:
 private:
     struct Candidate {
         Index frame;
-        bool exact;
+        bool exact; ///< already solved by the active-set method
     };
 
     void solve_exactly(Index from, Index to, Index frame);
@@ -31,11 +36,11 @@ private:
 
     const FrameSolver::Model& model_;
     const FrameBatch& batch_;
-    double allowed_ratio_;
+    double allowed_margin_ratio_;
     ActiveSet active_set_;
     std::vector<Candidate> candidates_;
-    std::vector<Row<double>> coordinates_;
-    std::vector<Row<double>> multipliers_; ///< times the pattern
+    std::vector<Row<double>> coordinates_; ///< x, one candidate per lane
+    std::vector<Row<double>> multipliers_; ///< c * m
     std::vector<Row<double>> result_;
     std::vector<Row<double>> scratch_;
 };

@@ -6,74 +6,86 @@
 namespace zerocross {
 namespace {
 
-/// Steps between values have mean slope * gap, and in units of the noise a tridiagonal covariance
-/// C: 2 + wander * gap on its diagonal and -1 beside it. This is C's LDL^T factor, with the steps
-/// and gaps solved through L.
-struct Factored {
-    std::vector<double> pivots;
-    std::vector<double> steps;
-    std::vector<double> gaps;
-    double slope = 0;
-    double cost = 0; ///< -2 ln of the likelihood, with the slope integrated out
+// The grid of q runs in half decades from 10^-4.5 to 1 per symbol. At its ends, the walk needs
+// about 30,000 symbols, or one, to match the measurement noise. Each point costs one factorisation.
+constexpr int lowest_half_decade = -9;
+// Akaike's penalty for one more parameter, in -2 ln(likelihood). It keeps measurement noise from
+// passing as process noise, at the price of missing a very weak random walk.
+constexpr double process_noise_penalty = 2;
 
-    void factor(const std::vector<double>& times, const std::vector<double>& values, double wander,
-                double noise) {
+/// The likelihood of one q. The differences d of the values have mean slope * dt and covariance
+/// R C, where C is tridiagonal: 2 + q dt on the diagonal, and -1 beside it. With C = L P L^T,
+/// generalised least squares takes linear time:
+///
+///     slope = (dt^T C^-1 d) / (dt^T C^-1 dt),    e = d - slope dt,
+///     cost = ln det C + ln(dt^T C^-1 dt) + e^T C^-1 e / R.
+struct RandomWalkFit {
+    std::vector<double> pivots;      ///< the diagonal of P
+    std::vector<double> differences; ///< L^-1 d
+    std::vector<double> intervals;   ///< L^-1 dt
+    double slope = 0;
+    double cost = 0; ///< -2 ln(likelihood) up to a constant, with the slope integrated out
+
+    void factor(const std::vector<double>& times, const std::vector<double>& values,
+                double process_noise, double measurement_variance) {
         const std::size_t count = times.size() - 1;
         pivots.resize(count);
-        steps.resize(count);
-        gaps.resize(count);
-        double gap_gap = 0;
-        double gap_step = 0;
-        double step_step = 0;
+        differences.resize(count);
+        intervals.resize(count);
+        double dt_dt = 0;
+        double dt_d = 0;
+        double d_d = 0;
         cost = 0;
         for (std::size_t i = 0; i < count; ++i) {
-            const double gap = times[i + 1] - times[i];
+            const double dt = times[i + 1] - times[i];
             const double carry = i > 0 ? 1 / pivots[i - 1] : 0;
-            pivots[i] = 2 + wander * gap - carry;
-            gaps[i] = gap + (i > 0 ? carry * gaps[i - 1] : 0);
-            steps[i] = values[i + 1] - values[i] + (i > 0 ? carry * steps[i - 1] : 0);
-            gap_gap += gaps[i] * gaps[i] / pivots[i];
-            gap_step += gaps[i] * steps[i] / pivots[i];
-            step_step += steps[i] * steps[i] / pivots[i];
+            pivots[i] = 2 + process_noise * dt - carry;
+            intervals[i] = dt + (i > 0 ? carry * intervals[i - 1] : 0);
+            differences[i] = values[i + 1] - values[i] + (i > 0 ? carry * differences[i - 1] : 0);
+            dt_dt += intervals[i] * intervals[i] / pivots[i];
+            dt_d += intervals[i] * differences[i] / pivots[i];
+            d_d += differences[i] * differences[i] / pivots[i];
             cost += std::log(pivots[i]);
         }
-        slope = gap_step / gap_gap;
-        cost += std::log(gap_gap) + (step_step - slope * gap_step) / noise;
+        slope = dt_d / dt_dt;
+        cost += std::log(dt_dt) + (d_d - slope * dt_d) / measurement_variance;
     }
 };
 
 } // namespace
 
-Curve smooth(const std::vector<double>& times, const std::vector<double>& values, double noise) {
-    Factored best;
-    Factored tried;
-    best.factor(times, values, 0, noise);
-    best.cost -= 2; // a slight preference for the plain line keeps noise from passing as wander
-    for (int half_decades = -9; half_decades <= 0; ++half_decades) {
-        tried.factor(times, values, std::pow(10.0, half_decades / 2.0), noise);
-        if (tried.cost < best.cost) {
-            std::swap(best, tried);
+Curve smooth(const std::vector<double>& times, const std::vector<double>& values,
+             double measurement_variance) {
+    RandomWalkFit best;
+    RandomWalkFit trial;
+    best.factor(times, values, 0, measurement_variance);
+    best.cost -= process_noise_penalty;
+    for (int half_decades = lowest_half_decade; half_decades <= 0; ++half_decades) {
+        trial.factor(times, values, std::pow(10.0, half_decades / 2.0), measurement_variance);
+        if (trial.cost < best.cost) {
+            std::swap(best, trial);
         }
     }
-    // The noise in the values is D^T C^-1 (steps - slope * gaps), where D takes differences.
+    // The backward pass subtracts the estimate of n, D^T C^-1 e, where D takes differences.
     Curve curve{times, values, best.slope};
     double weight = 0;
     for (std::size_t i = best.pivots.size(); i-- > 0;) {
-        weight = (best.steps[i] - best.slope * best.gaps[i] + weight) / best.pivots[i];
+        weight = (best.differences[i] - best.slope * best.intervals[i] + weight) / best.pivots[i];
         curve.values[i + 1] -= weight;
         curve.values[i] += weight;
     }
     return curve;
 }
 
-double Curve::at(double time, std::size_t& place) const {
-    while (place + 1 < times.size() && times[place + 1] <= time) {
-        ++place;
+double Curve::at(double time, std::size_t& segment) const {
+    while (segment + 1 < times.size() && times[segment + 1] <= time) {
+        ++segment;
     }
-    const bool between = place + 1 < times.size() && time > times[place];
+    const bool between = segment + 1 < times.size() && time > times[segment];
     const double rate =
-        between ? (values[place + 1] - values[place]) / (times[place + 1] - times[place]) : slope;
-    return values[place] + rate * (time - times[place]);
+        between ? (values[segment + 1] - values[segment]) / (times[segment + 1] - times[segment])
+                : slope;
+    return values[segment] + rate * (time - times[segment]);
 }
 
 } // namespace zerocross

@@ -1,4 +1,4 @@
-// A FIR filter that is evaluated at arbitrary instants.
+// A polyphase FIR filter, for filtering and resampling in one step.
 #pragma once
 
 #include <complex>
@@ -7,14 +7,19 @@
 
 namespace zerocross {
 
-/// Real taps on complex samples. Row k of the bank serves instants k / phases past a sample.
+/// Polyphase filter bank with real taps and complex samples, using the nearest phase:
+///
+///     out[i] = sum_j bank[k][j] in[n + j - centre],    n + k / phases nearest to positions[i].
+///
+/// `bank` is phases x taps, row-major, and is copied. The caller picks every output instant, so
+/// one class serves fixed, irrational and drifting rate ratios.
 class FilterBank {
 public:
     FilterBank(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps,
                std::ptrdiff_t centre);
 
-    /// out[i] = sum_j bank[k][j] * in[n + j - centre], with n + k / phases nearest to
-    /// positions[i]. Samples outside `in` count as zero.
+    /// `in` has `size` samples and is zero outside them. `positions`, in input samples, and `out`
+    /// have `count` entries.
     void apply(const std::complex<float>* in, std::ptrdiff_t size, const double* positions,
                std::ptrdiff_t count, std::complex<float>* out) const;
 
@@ -22,8 +27,9 @@ private:
     std::ptrdiff_t phases_;
     std::ptrdiff_t width_; ///< floats in a row: each tap twice, then zeros up to a whole vector
     std::ptrdiff_t centre_;
+    static constexpr std::ptrdiff_t line_floats = 16; ///< fills the widest vector, of AVX-512
     struct alignas(64) Line {
-        float taps[16];
+        float taps[line_floats];
     };
     std::vector<Line> bank_;
 };

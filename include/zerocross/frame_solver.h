@@ -1,4 +1,14 @@
 // The max-min precoder for batches of frames.
+//
+// Maximising the margin at unit energy is, up to scale, a quadratic program. For a pattern c of
+// +1 and -1, with * the element-wise product:
+//
+//     minimise |x|^2  subject to  c * (B x) >= 1;    the best margin is then 1 / |x|.
+//
+// A frame passes through up to three stages:
+//  1. ADMM searches in single precision, many frames at once (FrameAdmm in lib/kernels.h).
+//  2. Weak duality proves, in double precision, how near the optimum it came (lib/prover.h).
+//  3. If that is not near enough, an active-set method solves it exactly (lib/active_set.h).
 #pragma once
 
 #include <cstddef>
@@ -18,10 +28,10 @@ struct MatrixView {
 /// The columns of B are orthogonal. In B and T alike, the first `even` columns are symmetric about
 /// the middle row and the rest antisymmetric; within each group, norms in B do not increase.
 struct WhitenedLink {
-    MatrixView response;  ///< B
-    MatrixView synthesis; ///< T
+    MatrixView response;  ///< B: signs x rank
+    MatrixView synthesis; ///< T: transmit samples x rank
     std::ptrdiff_t even;
-    std::ptrdiff_t symbols; ///< frame length N, which scales the step size
+    std::ptrdiff_t symbols; ///< frame length N, which scales ADMM's penalty
 };
 
 struct FrameBatch {
@@ -30,7 +40,7 @@ struct FrameBatch {
     const double* floors;        ///< in: give a frame up once its margin is proven under this
     double* samples;             ///< out: frames x rows of T at unit energy; zero if given up
     double* margins;             ///< out: what the samples achieve; zero if given up
-    double* bounds;              ///< out: no samples can achieve more
+    double* bounds;              ///< out: an upper bound on the optimal margin
 };
 
 /// Set up once, solve often. solve() may be called from several threads at once, and a frame's
@@ -41,7 +51,7 @@ public:
 
     /// Works on each frame until bound / margin is within `tolerance_db`. Where rounding stops it
     /// short, margin and bound still hold, and their ratio shows it.
-    /// Returns the multiply-adds that the search spent on matrices.
+    /// Returns the number of multiply-adds in ADMM's matrix products, for benchmarks.
     double solve(const FrameBatch& batch, double tolerance_db, int threads) const;
 
     struct Model;

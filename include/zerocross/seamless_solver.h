@@ -8,28 +8,38 @@
 namespace zerocross {
 
 struct SeamlessSettings {
-    float stiffness; ///< 1 enforces one-sided limits; less turns them into a quadratic penalty
-    float floor;     ///< this share of a one-sided limit is enforced all the same
-    float tolerance; ///< stop once no sample is further than this from where ADMM wants it
-    int most_steps;
+    float stiffness; ///< k below: 1 enforces one-sided limits; less makes them a quadratic penalty
+    float floor;     ///< this share of a one-sided limit is enforced whatever the stiffness
+    float tolerance; ///< stop once the primal residual |y - z| is within this at every sample
+    int max_steps;
 };
 
-/// Finds the least-energy signal whose samples lie between given limits. Away from a frame's
-/// edges ADMM's linear step is a short filter, so each step is that filter and a clamp.
+/// Over-relaxed ADMM, in Douglas-Rachford form, for the least-energy signal whose received samples
+/// y lie within limits. The state h starts at 0, the first step takes y = 0, and each step is
+///
+///     z = prox(h),    y = F (2 z - h),    h += relaxation (y - z),
+///     prox(h) = h + k (clamp(h) - h), then clamped to `floor` times the limits.
+///
+/// clamp() projects onto the limits, and exact targets have k = floor = 1. With k < 1, prox() is
+/// the proximal operator of a quadratic penalty on the shortfall.
+///
+/// F is the linear step of the frame solver. Without frame edges it is a short polyphase FIR
+/// filter, so a step takes time linear in the length. modem/seamless.py designs it.
 class SeamlessSolver {
 public:
-    /// Row k of `bank` gives the samples at index k modulo `phases`. `taps` is odd.
+    /// `bank` is F: phases x taps, `taps` odd. Row i gives y at the indices i modulo `phases`.
     SeamlessSolver(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps);
 
     /// `targets` is I, then Q: 2 x size. A sample must equal its target where `exact` is set.
     /// Elsewhere it must lie beyond it, away from zero, and a target of zero leaves it free.
-    /// `drive` receives the filter's last input, from which the caller makes the transmit samples.
+    /// `filter_input` receives the last 2 z - h, `size` long; the caller filters it into the
+    /// transmit samples.
     void solve(const float* targets, const bool* exact, std::ptrdiff_t size,
-               const SeamlessSettings& settings, std::complex<float>* drive) const;
+               const SeamlessSettings& settings, std::complex<float>* filter_input) const;
 
 private:
     std::ptrdiff_t phases_;
-    std::ptrdiff_t half_;
+    std::ptrdiff_t half_taps_;
     std::vector<float> bands_;
 };
 

@@ -1,3 +1,4 @@
+// What the bindings share. They check shapes and release the GIL; the methods are in lib/.
 #pragma once
 
 #include <pybind11/complex.h>
@@ -21,9 +22,9 @@ inline void require(bool condition, const char* message) {
     }
 }
 
-/// Runs `work` without the GIL, unless it is so little that a hand-over would take longer.
+/// Runs `work` with the GIL released, if it is `worthwhile`: taking the GIL back can mean a wait.
 template <typename Work>
-auto unlocked(Work work, bool worthwhile = true) {
+auto without_gil(Work work, bool worthwhile = true) {
     std::optional<py::gil_scoped_release> released;
     if (worthwhile) {
         released.emplace();

@@ -1,3 +1,4 @@
+// Bindings of the transmitter's searches: the two solvers and trellis shaping.
 #include "bindings.h"
 #include "zerocross/frame_solver.h"
 #include "zerocross/seamless_solver.h"
@@ -32,8 +33,9 @@ public:
                                samples.mutable_data(),
                                margins.mutable_data(),
                                bounds.mutable_data()};
-        const double work = unlocked([&] { return solver_.solve(batch, tolerance_db, threads); });
-        return py::make_tuple(samples, margins, bounds, work);
+        const double multiply_adds =
+            without_gil([&] { return solver_.solve(batch, tolerance_db, threads); });
+        return py::make_tuple(samples, margins, bounds, multiply_adds);
     }
 
 private:
@@ -49,14 +51,14 @@ SeamlessSolver make_seamless(const Array<float>& bank) {
 
 Array<Complex> solve_seamless(const SeamlessSolver& solver, const Array<float>& targets,
                               const Array<bool>& exact, float stiffness, float floor,
-                              float tolerance, int most_steps) {
+                              float tolerance, int max_steps) {
     const py::ssize_t size = exact.size();
     require(targets.size() == 2 * size, "expected two rails of targets");
-    Array<Complex> drive(size);
-    Complex* out = drive.mutable_data();
-    const SeamlessSettings settings{stiffness, floor, tolerance, most_steps};
-    unlocked([&] { solver.solve(targets.data(), exact.data(), size, settings, out); });
-    return drive;
+    Array<Complex> filter_input(size);
+    Complex* out = filter_input.mutable_data();
+    const SeamlessSettings settings{stiffness, floor, tolerance, max_steps};
+    without_gil([&] { solver.solve(targets.data(), exact.data(), size, settings, out); });
+    return filter_input;
 }
 
 Array<std::uint8_t> bound_choose_flags(const Array<std::uint8_t>& values, int bits,
@@ -71,7 +73,7 @@ Array<std::uint8_t> bound_choose_flags(const Array<std::uint8_t>& values, int bi
     const ShapingTrellis trellis{bits, values.shape(1), masks.data(), costs.data(), beam};
     Array<std::uint8_t> flags(blocks);
     std::uint8_t* out = flags.mutable_data();
-    unlocked([&] { choose_flags(trellis, values.data(), blocks, out); });
+    without_gil([&] { choose_flags(trellis, values.data(), blocks, out); });
     return flags;
 }
 

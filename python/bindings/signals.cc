@@ -1,3 +1,4 @@
+// Bindings of the sample-rate processing: filtering, preamble detection and synchronisation.
 #include "bindings.h"
 #include "zerocross/filter_bank.h"
 #include "zerocross/preamble.h"
@@ -6,7 +7,8 @@
 namespace zerocross {
 namespace {
 
-constexpr py::ssize_t long_call = 2000; // samples
+// Shorter calls keep the GIL: waiting to get it back would cost more than other threads gain.
+constexpr py::ssize_t long_call_samples = 2000;
 
 FilterBank make_filter_bank(const Array<float>& bank, py::ssize_t centre) {
     require(bank.ndim() == 2, "expected a (phases, taps) matrix");
@@ -18,8 +20,8 @@ Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& i
     const py::ssize_t count = positions.size();
     Array<Complex> filtered(count);
     Complex* out = filtered.mutable_data();
-    unlocked([&] { bank.apply(in.data(), in.size(), positions.data(), count, out); },
-             count > long_call);
+    without_gil([&] { bank.apply(in.data(), in.size(), positions.data(), count, out); },
+                count > long_call_samples);
     return filtered;
 }
 
@@ -32,7 +34,7 @@ Array<Complex> bound_score_preamble(const Array<Complex>& y, const std::vector<f
             "expected a preamble whose length is a power of two, and more samples than that");
     Array<Complex> scores(count);
     Complex* out = scores.mutable_data();
-    unlocked([&] { score_preamble(preamble, y.data(), count, out); }, count > long_call);
+    without_gil([&] { score_preamble(preamble, y.data(), count, out); }, count > long_call_samples);
     return scores;
 }
 
@@ -52,7 +54,7 @@ Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
     require(rate >= 1, "expected one sample per symbol or more");
     Array<Complex> aligned(count);
     Complex* out = aligned.mutable_data();
-    unlocked([&] { sync.resample(count, rate, out); }, count > long_call);
+    without_gil([&] { sync.resample(count, rate, out); }, count > long_call_samples);
     return aligned;
 }
 

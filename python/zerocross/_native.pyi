@@ -1,3 +1,5 @@
+"""The C++ kernels. Their methods, units and array shapes are in include/zerocross/."""
+
 import numpy as np
 
 def simd_paths() -> list[str]: ...
@@ -30,7 +32,7 @@ class SeamlessSolver:
         stiffness: float,
         floor: float,
         tolerance: float,
-        steps: int,
+        max_steps: int,
         /,
     ) -> np.ndarray: ...
 
