@@ -36,7 +36,7 @@ def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 
 class GrayCode:
-    """Labels 2^b words of symbols so that words next in the list differ in one bit."""
+    """Labels 2^b words of symbols so that neighbours in the list differ in one bit."""
 
     def __init__(self, words: Sequence[Word], oversampling: int) -> None:
         self.symbols = len(words[0])
@@ -46,8 +46,8 @@ class GrayCode:
         labels = rank ^ rank >> 1
         self._words = np.array(words, np.uint8)[np.argsort(labels)]
 
-        # An unused word is read as the one whose crossings are nearest; the first symbol counts
-        # a little more, which reads the paper's unused pair (1, 2) as (1, 1).
+        # An unused word decodes as the used word whose crossings are nearest. A tie goes to the
+        # nearer first symbol, which reads the paper's unused pair (1, 2) as (1, 1).
         def distance(word: Word, index: int) -> tuple[int, int]:
             shifts = [abs(a - b) for a, b in zip(word, words[index], strict=True)]
             return sum(shifts), shifts[0]
@@ -76,15 +76,18 @@ class Alphabet:
         self.group = GrayCode(_pairs(oversampling), oversampling) if paired else self._single
 
     def bits_in(self, symbols: int) -> int:
+        """How many bits this many symbols carry."""
         groups, spare = divmod(symbols, self.group.symbols)
         return groups * self.group.bits + spare * self._single.bits
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
+        """From (..., bits) to (..., symbols)."""
         whole = bits.shape[-1] // self.group.bits * self.group.bits
         parts = self.group.encode(bits[..., :whole]), self._single.encode(bits[..., whole:])
         return np.concatenate(parts, axis=-1)
 
     def decode(self, symbols: np.ndarray) -> np.ndarray:
+        """From (..., symbols) to (..., bits)."""
         whole = symbols.shape[-1] // self.group.symbols * self.group.symbols
         parts = self.group.decode(symbols[..., :whole]), self._single.decode(symbols[..., whole:])
         return np.concatenate(parts, axis=-1)
@@ -96,14 +99,20 @@ def alphabet(oversampling: int) -> Alphabet:
 
 
 def _power_of_two(limit: int) -> int:
+    """The largest one that does not exceed the limit."""
     return 1 << (limit.bit_length() - 1)
 
 
 def _pairs(oversampling: int) -> Sequence[Word]:
-    """Like the paper's table, leaves out the pairs whose two crossings are closest."""
+    """The pairs in use, in Gray order.
+
+    Like the paper's table, it leaves out those with the shortest run between their two crossings,
+    which cost a band-limited signal the most energy.
+    """
     if oversampling == 2:
         return _PAPER_PAIRS
     symbols = range(oversampling + 1)
+    # Back and forth through the grid, so that neighbours differ in one symbol, and by one.
     snake = [(a, b) for a in symbols for b in (reversed(symbols) if a % 2 else symbols)]
 
     def run_length(pair: Word) -> int:

@@ -1,4 +1,4 @@
-"""The 1-bit quantizer, and the way from its signs back to bits."""
+"""The 1-bit quantizer and the hard-decision detector."""
 
 import functools
 
@@ -29,10 +29,18 @@ def quantize_complex(samples: np.ndarray) -> np.ndarray:
 
 
 def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
-    """Detects the bits of one rail by least Hamming distance, symbol by symbol.
+    """Detects the bits of one rail by minimum Hamming distance, symbol by symbol.
+
+    With z a symbol's M_rx signs and the one before them, and c_k the codeword of symbol k,
+
+        k = argmin_k min(Hamming(z, c_k), Hamming(z, -c_k)).
+
+    A tie goes to the codeword that starts as z does, then to the lowest k. Unlike maximum
+    likelihood detection, this needs neither the precoder nor the noise level.
 
     Args:
         signs: (frames, N*M_rx + 1) of +1 and -1.
+        wf: the waveform that was sent.
 
     Returns:
         (frames, wf.bits_per_frame) of 0 and 1, as uint8.
@@ -42,14 +50,14 @@ def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
 
 
 def detect_symbols(signs: np.ndarray, oversampling: int) -> np.ndarray:
-    """The symbols in a pilot and the signs that follow it."""
+    """From (..., n*M_rx + 1) signs, the pilot first, to (..., n) symbols."""
     crossings = signs[..., 1:] != signs[..., :-1]
     return _nearest_symbols(oversampling).take(pack(crossings, oversampling))
 
 
 @functools.cache
 def _nearest_symbols(oversampling: int) -> np.ndarray:
-    """The decision for each word of crossings; a word and its negative share one."""
+    """The decision table, (2^M_rx,). It is indexed by crossings, as z and -z decide alike."""
     crossings = unpack(np.arange(2**oversampling), oversampling)
     words = pattern_of(crossings, 1)
     codewords = pattern_of(np.arange(oversampling + 1)[:, None], oversampling)

@@ -10,23 +10,38 @@ from .. import _checks, _native
 from . import pulses
 from .waveform import Waveform, band, reach, require_waveform
 
-MAX_SPS = 1024
-# Instants that are not on a fixed grid are rounded to this many per symbol.
-_RESOLUTION = 1024
+MAX_SPS = 1024  # bounds the length of a filter, which grows with the samples per symbol
+# The least time resolution of a filter bank. An instant between its phases is off by at most
+# 1/2048 symbol; a finer bank takes more memory and cache.
+_PHASES_PER_SYMBOL = 1024
+# A stream's rate is held as a fraction, so that positions gather no rounding error. This limit
+# keeps its integers small, and is within 2^-24 of any rate.
+_MAX_RATE_DENOMINATOR = 2**24
 
 
 class PulseFilter:
-    """Convolves samples at `rate` per symbol with a pulse, at instants of the caller's choice.
+    """A polyphase resampler whose prototype filter is a pulse g, with times in symbols:
 
-    The taps have unit energy at `tap_rate` samples per symbol. Instants are exact on the grid of
-    `exact_rate` per symbol, if both rates are whole numbers.
+        y(position) = sum_n x[n] g((n - position) / rate) / norm.
+
+    Args:
+        shape: the pulse g.
+        wf: gives its roll-off, bandwidth and span.
+        rate: samples per symbol of the input x.
+        tap_rate: samples per symbol at which g / norm has unit energy.
+        exact_rate: outputs at this many per symbol fall exactly on a phase of the bank, if both
+            rates are whole numbers. Other positions are rounded to the nearest phase.
+
+    Attributes:
+        half: the pulse's half length, in input samples.
+        bank: the native filter bank.
     """
 
     def __init__(
         self, shape: pulses.Shape, wf: Waveform, rate: float, tap_rate: float, exact_rate: float
     ) -> None:
         exact = Fraction(round(rate), round(exact_rate)).denominator
-        phases = exact * math.ceil(_RESOLUTION / rate / exact)
+        phases = exact * math.ceil(_PHASES_PER_SYMBOL / rate / exact)
         self.half = math.ceil(reach(wf) * rate)
         lags = np.arange(-self.half, self.half + 2) - np.arange(phases)[:, None] / phases
         grid = np.arange(-math.ceil(reach(wf) * tap_rate), math.ceil(reach(wf) * tap_rate) + 1)
@@ -34,7 +49,7 @@ class PulseFilter:
         self.bank = _native.FilterBank(pulses.pulse_at(shape, wf, lags / rate) / norm, self.half)
 
     def at(self, samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """The output centred on these input positions. The input is zero beyond its ends."""
+        """y at each position, in input samples. The input is zero beyond its ends."""
         return self.bank.apply(samples, positions)
 
 
@@ -52,24 +67,26 @@ class StreamFilter:
         self.reset()
 
     def reset(self) -> None:
-        self._held = np.zeros(0, np.complex64)
-        self._dropped = 0
-        self._given = 0
+        self._held = np.zeros(0, np.complex64)  # the input that later outputs still need
+        self._dropped = 0  # input samples before those
+        self._emitted = 0  # outputs so far
 
     def push(self, samples: np.ndarray) -> np.ndarray:
+        """Takes the next input samples, and returns every output that they complete."""
         held = np.concatenate([self._held, samples])
-        settled = self._dropped + len(held) - self._lead - self._pulse.half
-        count = max(math.ceil(settled / self.step) - self._given, 0)
-        start = self._given * self.step + self._lead - self._dropped
+        complete_until = self._dropped + len(held) - self._lead - self._pulse.half
+        count = max(math.ceil(complete_until / self.step) - self._emitted, 0)
+        start = self._emitted * self.step + self._lead - self._dropped
         output = self._pulse.at(held, float(start) + float(self.step) * np.arange(count))
-        spent = min(max(math.floor(start + count * self.step) - self._pulse.half, 0), len(held))
-        self._held = held[spent:]
-        self._dropped += spent
-        self._given += count
+        consumed = min(max(math.floor(start + count * self.step) - self._pulse.half, 0), len(held))
+        self._held = held[consumed:]
+        self._dropped += consumed
+        self._emitted += count
         return output
 
 
 def check_sps(wf: Waveform, sps: float) -> float:
+    """Returns the samples per symbol as a float, if they carry the waveform without aliasing."""
     sps = _checks.real("sps", sps, 1, MAX_SPS)
     if sps < band(require_waveform(wf)):
         raise ValueError(f"sps ({sps:g}) is too low to carry a bandwidth of {band(wf):g}")
@@ -86,6 +103,7 @@ def transmit_pulse(wf: Waveform, sps: float) -> PulseFilter:
 
 @functools.lru_cache(maxsize=16)
 def receive_pulse(wf: Waveform, sps: float) -> PulseFilter:
+    """The receive filter for an input at `sps` samples per symbol, with unit-energy taps."""
     return PulseFilter(pulses.root_raised_cosine, wf, sps, sps, wf.rx_oversampling)
 
 
@@ -98,6 +116,5 @@ def shaping_stream(wf: Waveform, sps: int) -> StreamFilter:
 def receive_stream(wf: Waveform, sps: float) -> StreamFilter:
     """A receive filter to M_rx samples per symbol, which takes the shaper's delay out."""
     pulse = receive_pulse(wf, check_sps(wf, sps))
-    return StreamFilter(
-        pulse, Fraction(float(sps)).limit_denominator(2**24) / wf.rx_oversampling, pulse.half
-    )
+    rate = Fraction(float(sps)).limit_denominator(_MAX_RATE_DENOMINATOR)
+    return StreamFilter(pulse, rate / wf.rx_oversampling, pulse.half)

@@ -12,7 +12,10 @@ from .waveform import Waveform
 
 
 def map_frames(bits: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
-    """From (frames, 2 * bits_per_frame) bits to complex patterns. `first` frames went before."""
+    """From (frames, 2 * bits_per_frame) bits to (frames, N*M_rx + 1) complex patterns.
+
+    `first` is the index of the first frame in its stream, which sets the scrambler's offset.
+    """
     _checks.only("unpacked bits", bits, (0, 1))
     if scrambled:
         bits = scramble(bits.ravel(), first * 2 * wf.bits_per_frame)
@@ -28,7 +31,7 @@ def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) 
 
 
 def soft_frames(signs: np.ndarray, table: SoftTable, first: int, scrambled: bool) -> np.ndarray:
-    """The soft twin of `detect_frames`."""
+    """Like `detect_frames`, but gives a log-likelihood ratio for each bit."""
     llrs = table(threshold(signs)).reshape(len(signs), -1)
     if scrambled:
         return descramble_soft(llrs.ravel(), first * llrs.shape[1]).reshape(llrs.shape)

@@ -2,21 +2,26 @@
 
 import numpy as np
 
+# The store is replaced when the samples would fill over half of it, by one that they fill a third
+# of. The spare room costs memory, and makes moves so rare that appending takes linear time.
+_MIN_HEADROOM = 2
+_NEW_HEADROOM = 3
+
 
 class History:
-    """Holds a stream from `start` to `end`, by absolute index, in time linear in its length."""
+    """Holds samples `start` to `end` - 1 of a stream, contiguously, by their index in it."""
 
     def __init__(self) -> None:
         self.start = self.end = 0
-        self._origin = 0
+        self._origin = 0  # the stream index of the store's first sample
         self._store = np.zeros(0, np.complex64)
 
     def append(self, samples: np.ndarray) -> None:
         if self.end + len(samples) > self._origin + len(self._store):
             kept = self.view(self.start, self.end)
             needed = len(kept) + len(samples)
-            if len(self._store) < 2 * needed:
-                self._store = np.empty(3 * needed, np.complex64)
+            if len(self._store) < _MIN_HEADROOM * needed:
+                self._store = np.empty(_NEW_HEADROOM * needed, np.complex64)
             self._store[: len(kept)] = kept
             self._origin = self.start
         self._store[self.end - self._origin :][: len(samples)] = samples

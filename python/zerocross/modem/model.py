@@ -10,8 +10,12 @@ from . import pulses
 from .pulses import raised_cosine, root_raised_cosine
 from .waveform import Waveform, pattern_length, require_waveform, sample_count
 
-# Charged for |p|^2. Without it the optimum has huge samples that cancel only in ideal filters.
+# Tikhonov regularisation: RIDGE |p|^2 counts as energy. Without it the optimum has huge samples
+# that cancel only in ideal filters. A larger ridge gives smaller samples, but costs margin.
 RIDGE = 1e-3
+# Whitening divides by the singular values of the cost matrix. It drops those under this share of
+# the largest, where fewer than six of double precision's digits would be left.
+_RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -19,11 +23,19 @@ class FrameModel:
     """y = response @ p, at energy |cost @ p|^2.
 
     In whitened coordinates x, p = synthesis @ x and y = whitened @ x, at energy |x|^2. The first
-    `even` coordinates are symmetric in time and the rest antisymmetric.
+    `even` coordinates are symmetric in time and the rest antisymmetric. The columns of `whitened`
+    are orthogonal, which makes the linear step of the solver's ADMM diagonal.
+
+    Attributes:
+        response: (N*M_rx + 1, N*M_tx + 1), the paper's V U.
+        cost: the paper's G_Tx^T U. With a span, the Cholesky factor of the energy, ridge included.
+        whitened: (N*M_rx + 1, rank), B.
+        synthesis: (N*M_tx + 1, rank), T.
+        even: the number of symmetric coordinates.
     """
 
-    response: np.ndarray  # the paper's V U
-    cost: np.ndarray  # the paper's G_Tx^T U; with a span, a square matrix that adds the ridge
+    response: np.ndarray
+    cost: np.ndarray
     whitened: np.ndarray
     synthesis: np.ndarray
     even: int
@@ -69,11 +81,15 @@ def toeplitz(column: np.ndarray, size: int) -> np.ndarray:
 
 
 def _whiten(response: np.ndarray, cost: np.ndarray, parity: int) -> np.ndarray:
-    """Unit-energy frames of one symmetry whose responses are orthogonal, strongest first."""
+    """The columns of T that are symmetric (parity 1) or antisymmetric (-1), strongest first.
+
+    One SVD makes them orthonormal in energy. A second rotates them so that their responses are
+    orthogonal too.
+    """
     size = cost.shape[1]
     basis = (np.eye(size) + parity * np.eye(size)[::-1])[:, : (size + (parity > 0)) // 2]
     # By SVD: the paper's energy matrix is too near singular to be formed and inverted.
-    _, gains, axes = np.linalg.svd(cost @ basis, full_matrices=False)
-    kept = gains > 1e-10 * gains[0]
-    white = basis @ axes[kept].T / gains[kept]
+    _, singular_values, right_vectors = np.linalg.svd(cost @ basis, full_matrices=False)
+    kept = singular_values > _RANK_TOLERANCE * singular_values[0]
+    white = basis @ right_vectors[kept].T / singular_values[kept]
     return white @ np.linalg.svd(response @ white, full_matrices=False)[2].T

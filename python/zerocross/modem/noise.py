@@ -8,7 +8,7 @@ from .filters import receive_pulse
 from .rails import rails
 from .waveform import Waveform, band
 
-MAX_DB = 200
+MAX_DB = 200  # the largest accepted ratio, either way: its powers still fit single precision
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -19,6 +19,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarr
 
 def filtered_noise(wf: Waveform, rng: np.random.Generator, count: int) -> np.ndarray:
     """(2, count) samples at M_rx per symbol, with unit variance on each rail."""
+    # The white noise is drawn at a multiple of M_rx that holds the filter's band without aliasing.
     step = math.ceil(band(wf) / wf.rx_oversampling)
     pulse = receive_pulse(wf, step * wf.rx_oversampling)
     white = complex_normal(rng, (step * count + 2 * pulse.half,))

@@ -4,24 +4,29 @@ import numpy as np
 
 
 class PeakPicker:
-    """Finds where a measure passes a threshold and has no higher value within `spread` after."""
+    """Thresholding with non-maximum suppression.
+
+    A value whose magnitude passes `threshold` is a peak, unless a larger one follows within
+    `spread` samples. Smaller ones in that stretch are dropped.
+    """
 
     def __init__(self, threshold: float, spread: int) -> None:
         self.scanned = 0
         self._threshold, self._spread = threshold, spread
-        self._best: tuple[int, float, complex] | None = None
+        self._best: tuple[int, float, complex] | None = None  # index, power, value
 
     def push(self, measure: np.ndarray) -> list[tuple[int, complex]]:
         """The index and value of each peak in magnitude that is now certain."""
-        peaks, size = [], measure.real**2 + measure.imag**2
-        for i in map(int, [*np.flatnonzero(size > self._threshold**2), len(size)]):
+        peaks, power = [], measure.real**2 + measure.imag**2
+        # The extra index at the end confirms a peak that nothing in this piece has beaten.
+        for i in map(int, [*np.flatnonzero(power > self._threshold**2), len(power)]):
             index = self.scanned + i
             if self._best and index > self._best[0] + self._spread:
                 peaks.append((self._best[0], self._best[2]))
                 self._best = None
-            if i < len(size) and (not self._best or size[i] > self._best[1]):
-                self._best = index, size[i], complex(measure[i])
-        self.scanned += len(size)
+            if i < len(power) and (not self._best or power[i] > self._best[1]):
+                self._best = index, power[i], complex(measure[i])
+        self.scanned += len(power)
         return peaks
 
     def skip_to(self, index: int) -> None:

@@ -18,13 +18,13 @@ LEAST_MARGIN = 1e-5
 class Frames:
     """Precoded frames of one rail.
 
+    A pattern that cannot be made has zero samples, margin 0 and an infinite gap.
+
     Attributes:
         samples: (frames, N*M_tx + 1), p, at unit energy.
         margin: (frames,), gamma, the least distance of a received sample from the threshold.
         gap_db: (frames,), the optimal margin is proven to be at most this much larger.
         proven: (frames,), whether the gap is within the precoder's tolerance.
-
-    A pattern that cannot be made has zero samples, margin 0 and an infinite gap.
     """
 
     samples: np.ndarray
@@ -39,12 +39,19 @@ class Frames:
 
 
 class Precoder:
-    """Maximises gamma subject to c * (V U p) >= gamma and |G_Tx^T U p|^2 <= 1.
+    """The max-min precoder: maximum distance to the decision threshold, at unit energy.
 
-    With a finite `wf.span`, the energy includes a ridge of 1e-3 |p|^2.
+    For each pattern c it solves the paper's convex program for the samples p:
+
+        maximise gamma  subject to  c * (V U p) >= gamma  and  |G_Tx^T U p|^2 <= 1.
+
+    U upsamples from M_tx to M_rx, G_Tx^T is the transmit pulse, and V is both pulses in cascade.
+    With a finite `wf.span`, the energy includes a ridge of 1e-3 |p|^2. Samples nearest to zero are
+    the first that noise flips, so the margin gamma governs the error rate.
 
     Args:
-        solver: "native", "osqp" or "cvxpy".
+        wf: the waveform.
+        solver: "native" (ADMM, with an active-set fallback), "osqp" or "cvxpy".
         tolerance_db: how far under the optimum a margin may stay.
         threads: for the native solver; None uses every core. The result does not depend on it.
     """
@@ -68,10 +75,15 @@ class Precoder:
         return _rebuilt, self._arguments
 
     def solve(self, patterns: ArrayLike, *, least_margin: ArrayLike = 0.0) -> Frames:
-        """Precodes (frames, N*M_rx + 1) patterns of +1 and -1.
+        """Precodes the patterns of one rail.
 
-        A frame whose margin is proven to be under `least_margin` (one value, or one per frame)
-        may be given up early, and is then reported as one that cannot be made.
+        Args:
+            patterns: (frames, N*M_rx + 1) of +1 and -1, as from `map_bits`.
+            least_margin: one value, or one per frame. A frame whose margin is proven to be under
+                it may be given up early, and is then reported as one that cannot be made.
+
+        Returns:
+            The samples of each frame, with their margin and its proven distance from the optimum.
         """
         signs = _checks.rows_of("patterns", patterns, pattern_length(self._wf), (1, -1))
         shape = signs.shape[:-1]

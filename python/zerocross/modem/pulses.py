@@ -7,7 +7,13 @@ import numpy as np
 
 from .waveform import Waveform, band
 
-Shape = Callable[[np.ndarray, float], np.ndarray]
+Shape = Callable[[np.ndarray, float], np.ndarray]  # of times in Nyquist intervals, and the roll-off
+
+# A tap this near the end of a pulse is on it: the difference is rounding error.
+_CUT_TOLERANCE = 1e-9
+# The model's samples per symbol, per unit of bandwidth. A cut pulse is not band-limited, so a finer
+# grid is nearer to the continuous pulse; it only takes longer to set up.
+_MODEL_OVERSAMPLING = 16
 
 
 def raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
@@ -16,7 +22,7 @@ def raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
 
 
 def root_raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
-    """The receive filter, likewise."""
+    """The receive filter, with t in Nyquist intervals, also written without singular points."""
     skirts = sum(np.cos(np.pi * (t + q)) * np.sinc(rolloff * t + q) for q in (0.25, -0.25))
     return (1 - rolloff) * np.sinc((1 - rolloff) * t) + rolloff * skirts
 
@@ -25,14 +31,14 @@ def pulse_at(shape: Shape, wf: Waveform, t: np.ndarray) -> np.ndarray:
     """The waveform's pulse, cut to its length, at times in symbols."""
     values = shape(t * band(wf) / (1 + wf.rolloff), wf.rolloff)
     beyond = np.abs(t) - _half_length(wf)
-    # Half weight on the cut itself makes taps at different rates agree far more closely.
+    # Half weight on the cut, as in the trapezoidal rule, helps taps at different rates to agree.
     edge = 1.0 if wf.span is None else 0.5
-    return values * np.where(np.abs(beyond) < 1e-9, edge, beyond < 0)
+    return values * np.where(np.abs(beyond) < _CUT_TOLERANCE, edge, beyond < 0)
 
 
 def taps(shape: Shape, wf: Waveform, rate: int) -> np.ndarray:
     """The pulse at `rate` samples per symbol, centred, with unit energy."""
-    half = math.floor(_half_length(wf) * rate + 1e-9)
+    half = math.floor(_half_length(wf) * rate + _CUT_TOLERANCE)
     values = pulse_at(shape, wf, np.arange(-half, half + 1) / rate)
     return values / np.linalg.norm(values)
 
@@ -45,7 +51,9 @@ def model_rate(wf: Waveform) -> int:
     """
     if wf.span is None:
         return wf.rx_oversampling
-    return wf.rx_oversampling * math.ceil(16 * max(band(wf), 1) / wf.rx_oversampling)
+    return wf.rx_oversampling * math.ceil(
+        _MODEL_OVERSAMPLING * max(band(wf), 1) / wf.rx_oversampling
+    )
 
 
 def overlap(first: Shape, second: Shape, wf: Waveform) -> np.ndarray:

@@ -21,9 +21,10 @@ def signs_from_bits(bits: np.ndarray) -> np.ndarray:
 
 
 def pack_signs(signs: np.ndarray) -> bytes:
-    """(2, n) signs as such bits, most significant first."""
+    """From (2, n) signs to bytes: I and Q in turn, 1 for negative, most significant bit first."""
     return np.packbits(signs.T < 0).tobytes()
 
 
 def unpack_signs(data: bytes, count: int) -> np.ndarray:
+    """The inverse of `pack_signs`: (2, count) signs."""
     return signs_from_bits(np.unpackbits(np.frombuffer(data, np.uint8))[: 2 * count])

@@ -15,12 +15,16 @@ def scramble(bits: np.ndarray, offset: int = 0) -> np.ndarray:
 
 
 def descramble_soft(llrs: np.ndarray, offset: int) -> np.ndarray:
+    """Descrambles log-likelihood ratios, by negating them where `scramble` flips a bit."""
     return np.where(scramble(np.zeros(len(llrs), np.uint8), offset), -llrs, llrs)
 
 
 @functools.cache
 def _two_periods() -> np.ndarray:
-    """s[n] = s[n - 14] ^ s[n - 15], from the start 100101010000000."""
+    """s[n] = s[n - 14] ^ s[n - 15], from the start 100101010000000.
+
+    It is held twice, so that a period from any offset is one slice.
+    """
     sequence = np.zeros(PERIOD + 14, np.uint8)
     sequence[[0, 3, 5, 7]] = 1
     for n in range(15, PERIOD, 14):

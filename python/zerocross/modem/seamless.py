@@ -9,36 +9,56 @@ from .model import RIDGE
 from .pulses import raised_cosine, root_raised_cosine
 from .waveform import Waveform
 
-# Symbols of precoded samples before the first target and after the last.
+# Symbols of precoded samples before the first target and after the last. They give the signal room
+# to rise and decay, and cost air time.
 EDGE = 8
 
+# ADMM's penalty r over the signal's RMS. A larger r favours the constraints over the energy.
+_PENALTY_PER_RMS = 1.6
+# The FFT length of the filter design: far longer than the filter, so time aliasing is negligible.
 _DESIGN_SYMBOLS = 2048
-_DRIVE_REACH = 56  # symbols, of the filter from ADMM's state to the samples
-_NEGLECTED_TAIL = 0.007
-_TOLERANCE = 0.02
-_MOST_STEPS = 1500
+# Half the length of the filter P. Longer is nearer to the ideal response, and slower.
+_SAMPLE_FILTER_HALF_SYMBOLS = 56
+# The weight of the stop band in the fit of P: small, but it keeps the normal equations regular.
+_STOP_BAND_WEIGHT = 1e-7
+# About the RMS error in y, in margins, that cutting the filter F short may cause. Its length sets
+# the cost of a step. This is about a third of the residual below.
+_TRUNCATION_ERROR = 0.007
+# ADMM stops at this primal residual, in margins. A smaller one evens the margin, in more steps.
+_RESIDUAL_TOLERANCE = 0.02
+# Bounds the time spent on targets that cannot be met. The caller checks the result.
+_MAX_STEPS = 1500
 
 
 class SeamlessPrecoder:
-    """Solves all of a signal at once, so it has no seams, and one margin throughout.
+    """ADMM on a whole signal at once, so that it has no seams, and one margin throughout.
+
+    It minimises the energy p^T Q p, ridge included, while y = A p stays beyond the targets. A and Q
+    are those of `frame_matrices`, without edges. The iteration is in
+    include/zerocross/seamless_solver.h; this class designs the two filters of its linear step,
+
+        P = r (Q + r A^T A)^-1 A^T    and    F = A P,
+
+    which take ADMM's filter input to p and to y. F runs in every step, and P once at the end.
 
     Args:
-        rms: roughly the RMS of a rail, in margins. It sets ADMM's penalty.
+        wf: the waveform. Its frame length matters only if it has no span.
+        rms: roughly the RMS of a rail, in margins. It sets ADMM's penalty r.
     """
 
     def __init__(self, wf: Waveform, rms: float) -> None:
         self._rx, self._stride = wf.rx_oversampling, wf.rx_oversampling // wf.tx_oversampling
         response = _two_sided(pulses.overlap(raised_cosine, root_raised_cosine, wf))
         self._energy = _two_sided(pulses.overlap(raised_cosine, raised_cosine, wf)[:: self._stride])
-        drive = self._design(response, 1.6 * rms)
-        self._to_samples = _native.FilterBank(drive[None], len(drive) // 2)
-        self._solver = _native.SeamlessSolver(self._step_filter(response, drive, rms))
+        sample_taps = self._sample_filter(response, _PENALTY_PER_RMS * rms)
+        self._to_samples = _native.FilterBank(sample_taps[None], len(sample_taps) // 2)
+        self._solver = _native.SeamlessSolver(self._step_filter(response, sample_taps, rms))
+        # A as a polyphase interpolator, from M_tx to M_rx samples per symbol.
         lead = -(len(response) // 2) // self._stride
         lags = np.arange(lead, 2 - lead)
         at = lags * self._stride - np.arange(self._stride)[:, None] + len(response) // 2
-        self._to_received = _native.FilterBank(
-            np.pad(response, 3 * self._stride)[at + 3 * self._stride], -lead
-        )
+        padding = 3 * self._stride  # `at` overruns the response by less than this
+        self._to_received = _native.FilterBank(np.pad(response, padding)[at + padding], -lead)
 
     def solve(
         self, targets: np.ndarray, exact: np.ndarray | None, stiffness: float, floor: float
@@ -58,42 +78,47 @@ class SeamlessPrecoder:
         pinned[: edge : self._rx] = pinned[: -edge - 1 : -self._rx] = True
         if exact is not None:
             pinned[edge + exact] = True
-        drive = self._solver.solve(padded, pinned, stiffness, floor, _TOLERANCE, _MOST_STEPS)
-        return self._to_samples.apply(drive, np.arange(0.0, size, self._stride))
+        filter_input = self._solver.solve(
+            padded, pinned, stiffness, floor, _RESIDUAL_TOLERANCE, _MAX_STEPS
+        )
+        return self._to_samples.apply(filter_input, np.arange(0.0, size, self._stride))
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
-        """What the samples make at the first `count` targets."""
+        """The noiseless received samples y = A p, complex, at the first `count` targets."""
         first = EDGE * self._rx / self._stride
         return self._to_received.apply(samples, np.arange(float(count)) / self._stride + first)
 
     def energy(self, samples: np.ndarray) -> float:
+        """The transmitted energy of both rails, without the ridge."""
         weighted = np.convolve(samples, self._energy)[len(self._energy) // 2 :][: len(samples)]
         return float(np.vdot(samples, weighted).real)
 
-    def _design(self, response: np.ndarray, penalty: float) -> np.ndarray:
-        """The filter from ADMM's state to p: r (W^T W + r U^T V^T V U)^-1 U^T V^T, made short."""
+    def _sample_filter(self, response: np.ndarray, penalty: float) -> np.ndarray:
+        """The taps of P at M_rx per symbol, by weighted least squares on its frequency response."""
         size = _DESIGN_SYMBOLS * self._rx
         v = _spectrum(response, size)
         cost = _spectrum(self._energy, size // self._stride) + RIDGE
+        # A^T A decimates to M_tx per symbol, so its spectrum is the mean of the aliases of V^2.
         aliased = np.tile(np.mean(v.reshape(self._stride, -1) ** 2, axis=0), self._stride)
         ideal = penalty * v / (np.tile(cost, self._stride) + penalty * aliased)
-        # Cutting it off would spoil the pass band. So fit it, mostly where the receiver listens.
-        weight, lags = aliased + 1e-7, np.arange(2 * _DRIVE_REACH * self._rx + 1)
+        # Truncating the ideal taps would spoil the pass band, so weight the fit by the link's gain.
+        weight = aliased + _STOP_BAND_WEIGHT
+        lags = np.arange(2 * _SAMPLE_FILTER_HALF_SYMBOLS * self._rx + 1)
         target = np.fft.ifft(weight * ideal).real[lags - lags[-1] // 2]
         return scipy.linalg.solve(scipy.linalg.toeplitz(np.fft.ifft(weight).real[lags]), target)
 
-    def _step_filter(self, response: np.ndarray, drive: np.ndarray, rms: float) -> np.ndarray:
-        """From the state to y, for each phase, without the taps that would hardly move y."""
+    def _step_filter(self, response: np.ndarray, sample_taps: np.ndarray, rms: float) -> np.ndarray:
+        """F as a polyphase bank, (M_rx / M_tx, taps), without the outer taps that hardly move y."""
         lags = np.arange(len(response)) - len(response) // 2
         rows = np.array(
             [
-                np.convolve(response * ((lags + k) % self._stride == 0), drive)
+                np.convolve(response * ((lags + k) % self._stride == 0), sample_taps)
                 for k in range(self._stride)
             ]
         )
         middle = rows.shape[1] // 2
-        tail = np.sqrt(2 * np.cumsum(np.max(rows[:, :middle] ** 2, axis=0)))
-        cut = min(int(np.searchsorted(tail, _NEGLECTED_TAIL / rms)), middle - 1)
+        tail_norm = np.sqrt(2 * np.cumsum(np.max(rows[:, :middle] ** 2, axis=0)))
+        cut = min(int(np.searchsorted(tail_norm, _TRUNCATION_ERROR / rms)), middle - 1)
         return rows[:, cut : rows.shape[1] - cut]
 
 
@@ -102,5 +127,6 @@ def _two_sided(half: np.ndarray) -> np.ndarray:
 
 
 def _spectrum(symmetric: np.ndarray, size: int) -> np.ndarray:
+    """The real, zero-phase frequency response of symmetric taps, at `size` frequencies."""
     padded = np.pad(symmetric, (0, size - len(symmetric)))
     return np.fft.fft(np.roll(padded, -(len(symmetric) // 2))).real

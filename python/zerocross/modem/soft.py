@@ -15,23 +15,45 @@ from .noise import MAX_DB, filtered_noise
 from .precoder import Precoder
 from .waveform import Waveform, pattern_length, require_waveform, symbol_energy
 
+# More training resolves larger LLRs, and makes a table slower to build. Noise is cheaper to draw
+# than frames are to precode, so each frame is used with several draws.
 _TRAINING_SYMBOLS = 200_000
 _NOISE_DRAWS = 5
-_MOST_WINDOW = 14
+# A window takes up to so many crossings of context on each side, as long as it stays within
+# `_MAX_WINDOW_BITS`. Each crossing adds information, but doubles the table and thins its counts.
+_MAX_CONTEXT = 2
+_MAX_WINDOW_BITS = 14
+# The prior P(1) is 0.3 where the hard decision is 0, and 0.3 + 0.4 where it is 1. So a window never
+# seen in training agrees with the hard decision, but weakly: |LLR| = 0.85.
+_PRIOR_IF_ZERO = 0.3
+_PRIOR_STEP = 0.4
 
 
 class SoftTable:
-    """For each window of crossings around a group of symbols, the LLR of each of its bits.
+    """A histogram estimate of each bit's log-likelihood ratio (LLR), given the crossings near it.
 
-    The table counts what was sent in a seeded simulation, so it knows the precoder's uneven
-    margins and the noise's colour, and its LLRs are calibrated by construction.
+    A window w is the crossings of one group of symbols, with some context on each side. If a seeded
+    simulation sees w n times, and the bit is 1 in n_1 of them, then
+
+        LLR(w) = ln((n_1 + prior) / (n - n_1 + 1 - prior)),
+
+    which is additive smoothing with one pseudo-count. The table is (2^window, bits of a group).
+    Counting captures the precoder's uneven margins and the noise's colour, which have no simple
+    closed form, and calibrates the LLRs by construction.
     """
 
     def __init__(self, wf: Waveform, bits: np.ndarray, received: np.ndarray, sigma: float) -> None:
-        """Trains on (rows, bits), and the (rows, signs) that they make without noise."""
+        """Trains the table.
+
+        Args:
+            wf: the waveform.
+            bits: (rows, bits) that were sent.
+            received: (rows, signs), the noiseless samples that they make.
+            sigma: the standard deviation of the filtered noise on one rail.
+        """
         rx, group = wf.rx_oversampling, alphabet(wf.rx_oversampling).group
         self._step = group.symbols * rx
-        self._context = min(max((_MOST_WINDOW - self._step) // 2, 0), 2)
+        self._context = min(max((_MAX_WINDOW_BITS - self._step) // 2, 0), _MAX_CONTEXT)
         size = 2 ** (self._step + 2 * self._context)
         seen, ones = np.zeros(size), np.zeros((group.bits, size))
         rng = np.random.default_rng(0)
@@ -40,15 +62,16 @@ class SoftTable:
             windows = self._windows(quantize(received + sigma * noise)).ravel()
             seen += np.bincount(windows, minlength=size)
             ones += [np.bincount(windows, b, size) for b in bits.reshape(-1, group.bits).T]
-        # A window seldom seen leans a little towards the Hamming detector's decision.
         middle = unpack(np.arange(size) >> self._context, self._step).astype(bool)
-        lean = 0.3 + 0.4 * group.decode(detect_symbols(signs_of(middle), rx)).T
-        self._table = np.log((ones + lean) / (seen - ones + 1 - lean)).T.astype(np.float32)
+        prior = _PRIOR_IF_ZERO + _PRIOR_STEP * group.decode(detect_symbols(signs_of(middle), rx)).T
+        self._table = np.log((ones + prior) / (seen - ones + 1 - prior)).T.astype(np.float32)
 
     def __call__(self, signs: np.ndarray) -> np.ndarray:
+        """From (..., n*M_rx + 1) signs to (..., bits) LLRs."""
         return look_up(self._table, self._windows(signs))
 
     def _windows(self, signs: np.ndarray) -> np.ndarray:
+        """The table index of each group of symbols."""
         crossings = signs[..., 1:] != signs[..., :-1]
         padded = np.pad(crossings, [(0, 0)] * (signs.ndim - 1) + [(self._context, self._context)])
         width = self._step + 2 * self._context
@@ -61,7 +84,8 @@ def soft_bits(signs: ArrayLike, wf: Waveform, esn0_db: float) -> np.ndarray:
 
     Args:
         signs: (frames, N*M_rx + 1) of +1 and -1.
-        esn0_db: the Es/N0 at which the ratios are calibrated. Each new value takes a moment.
+        wf: the waveform that was sent.
+        esn0_db: the Es/N0 at which the ratios are calibrated. A new value first trains a table.
 
     Returns:
         (frames, wf.bits_per_frame) of float32.
@@ -72,6 +96,7 @@ def soft_bits(signs: ArrayLike, wf: Waveform, esn0_db: float) -> np.ndarray:
 
 @functools.lru_cache(maxsize=32)
 def frame_table(wf: Waveform, esn0_db: float) -> SoftTable:
+    """The table for frames of this waveform, trained on random bits."""
     esn0 = 10 ** (_checks.real("esn0_db", esn0_db, -MAX_DB, MAX_DB) / 10)
     if wf.symbols % alphabet(wf.rx_oversampling).group.symbols:
         raise ValueError("soft decisions need an even number of symbols at this rx_oversampling")

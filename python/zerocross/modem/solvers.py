@@ -21,8 +21,17 @@ Solver = Callable[[np.ndarray, np.ndarray], Solution]
 # From one pattern to samples at any scale, and multipliers of the sign constraints.
 SolveOne = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+# OSQP stops on its residuals, not on the duality gap. A gap of 1 dB is 12%, so this asks for
+# residuals about 60 times smaller than the gap allowed. Tighter ones take more iterations.
+_OSQP_ACCURACY_PER_DB = 2e-3
+_OSQP_LOOSEST_ACCURACY = 1e-4
+# Strict, so that a pattern with a small margin is not taken for an infeasible one.
+_OSQP_INFEASIBILITY_TOLERANCE = 1e-7
+_OSQP_MAX_ITERATIONS = 100_000  # high, as such patterns converge slowly
+
 
 def native(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
+    """ADMM with a duality proof and an active-set fallback: include/zerocross/frame_solver.h."""
     solver = native_solver(wf)
     return lambda patterns, floors: solver.solve(patterns, floors, tolerance_db, threads)[:3]
 
@@ -44,7 +53,7 @@ def cvxpy(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
 
     def solve_one(signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pattern.value = signs
-        # The proof says how good the answer is, and a missing one is reported as not made.
+        # Warnings add nothing to the duality gap, and a failure counts as a pattern not made.
         with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
             warnings.simplefilter("ignore")
             problem.solve(solver=cp.CLARABEL, warm_start=False)
@@ -56,10 +65,10 @@ def cvxpy(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
 
 
 def osqp(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
-    """Least |x|^2 with pattern * y >= 1, whitened. Only the bounds change between frames."""
+    """The whitened QP: minimise |x|^2 subject to c * (B x) >= 1. Frames differ only in bounds."""
     model = frame_model(wf)
     signs, rank = model.whitened.shape
-    accuracy = min(tolerance_db * 2e-3, 1e-4)
+    accuracy = min(tolerance_db * _OSQP_ACCURACY_PER_DB, _OSQP_LOOSEST_ACCURACY)
     problem = _checks.optional("osqp", "solvers").OSQP()
     problem.setup(
         scipy.sparse.identity(rank, format="csc"),
@@ -69,8 +78,8 @@ def osqp(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
         np.full(signs, np.inf),
         eps_abs=accuracy,
         eps_rel=accuracy,
-        eps_prim_inf=1e-7,
-        max_iter=100_000,
+        eps_prim_inf=_OSQP_INFEASIBILITY_TOLERANCE,
+        max_iter=_OSQP_MAX_ITERATIONS,
         verbose=False,
     )
 
@@ -93,16 +102,17 @@ SOLVERS = {"native": native, "osqp": osqp, "cvxpy": cvxpy}
 def _solve_each(
     model: FrameModel, solve_one: SolveOne, patterns: np.ndarray, floors: np.ndarray
 ) -> Solution:
+    """Solves frame by frame, and bounds each margin by weak duality, as lib/prover.h does."""
     samples = np.zeros((len(patterns), model.response.shape[1]))
     margins, bounds = np.zeros(len(patterns)), np.full(len(patterns), np.inf)
     for frame, pattern in enumerate(patterns):
         p, multipliers = solve_one(pattern)
         multipliers = np.maximum(multipliers, 0)
-        if multipliers.sum() > 0:  # weak duality
-            reach = np.linalg.norm((pattern * multipliers) @ model.whitened)
-            bounds[frame] = reach / multipliers.sum()
-        lowest = np.min(pattern * (model.response @ p))
-        if lowest > 0 and bounds[frame] >= floors[frame]:
+        if multipliers.sum() > 0:
+            dual_norm = np.linalg.norm((pattern * multipliers) @ model.whitened)
+            bounds[frame] = dual_norm / multipliers.sum()
+        min_distance = np.min(pattern * (model.response @ p))
+        if min_distance > 0 and bounds[frame] >= floors[frame]:
             scale = 1 / np.linalg.norm(model.cost @ p)
-            samples[frame], margins[frame] = p * scale, lowest * scale
+            samples[frame], margins[frame] = p * scale, min_distance * scale
     return samples, margins, bounds

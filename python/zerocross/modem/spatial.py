@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 
-MAX_ANTENNAS = 1024
-# Samples travel in single precision, where a worse channel leaks between users.
+MAX_ANTENNAS = 1024  # bounds the memory and time that a mistyped size can take
+# The largest condition number of H. Samples travel in single precision, whose rounding (6e-8)
+# leaks between users magnified by this much: to about -44 dB.
 _MAX_CONDITION = 1e5
 
 
@@ -32,12 +33,15 @@ def check_array_size(users: int, antennas: int) -> None:
 
 
 def zero_forcing(H: ArrayLike) -> tuple[np.ndarray, float]:
-    """The spatial precoder P_zf = beta H^H (H H^H)^-1, and its gain.
+    """Zero-forcing (ZF) spatial precoding, by the scaled pseudo-inverse of the channel.
 
-    beta = sqrt(users / trace((H H^H)^-1)), so H @ P_zf = beta I at unchanged total energy.
+        P_zf = beta H^H (H H^H)^-1,    beta = sqrt(users / trace((H H^H)^-1)).
+
+    Then H @ P_zf = beta I: each user receives only its own stream, so the streams can be precoded
+    in time independently. beta keeps the total energy of uncorrelated, equal streams unchanged.
 
     Args:
-        H: the (users, antennas) channel.
+        H: the (users, antennas) flat-fading channel, with linearly independent rows.
 
     Returns:
         The (antennas, users) matrix, and beta.
@@ -62,6 +66,7 @@ def invert_channels(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _invert(
     left: np.ndarray, gains: np.ndarray, right: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """P_zf and beta from the SVD of H. Forming H H^H would square the condition number."""
     relative = gains[..., -1:] / gains  # so that no scale of channel overflows
     scale = 1 / np.sqrt(np.mean(relative**2, axis=-1, keepdims=True))
     adjoint = (left * (scale * relative)[..., None, :]) @ right

@@ -12,7 +12,10 @@ from .waveform import Waveform, band, frame_period
 
 # Taps at different rates differ slightly. A frame whose margin is under this share of its largest
 # sample could be undone by that, so it is tried through the taps that will send it.
+# A higher share checks more frames, and takes longer.
 _SAFE_MARGIN_PER_PEAK = 0.025
+# If the pulse shaper's rate is not given, that check runs at this one, or what the band needs.
+_DEFAULT_SPS = 4
 
 
 class StreamPrecoder:
@@ -23,7 +26,7 @@ class StreamPrecoder:
     ) -> None:
         self._precoder = Precoder(wf, solver, tolerance_db, threads=threads)
         self._wf = wf
-        self._sps = max(4, math.ceil(band(wf))) if sps is None else sps
+        self._sps = max(_DEFAULT_SPS, math.ceil(band(wf))) if sps is None else sps
         shaping_stream(wf, self._sps)  # refuses an unusable rate now
         self._frames = 0
         self._margin_sum = 0.0
@@ -61,6 +64,7 @@ class StreamPrecoder:
         return samples
 
     def _arrives(self, samples: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+        """Whether each frame gives its pattern through the real filters, without noise."""
         sent = shaping_stream(self._wf, self._sps).push(samples.ravel())
         signs = quantize_complex(receive_stream(self._wf, self._sps).push(sent))
         period = frame_period(self._wf) * self._wf.rx_oversampling

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from .. import _checks
 from .alphabet import alphabet
 
+# These bound the set-up: the tables of a symbol pair grow as 4^M_rx, the SVDs of a frame as the
+# cube of its samples, and every filter with the span.
 MAX_OVERSAMPLING = 8
 MAX_FRAME_SAMPLES = 2048
 MAX_SPAN = 128
@@ -18,7 +20,8 @@ class Waveform:
         symbols: symbols in a frame, N.
         rx_oversampling: signs that the receiver takes per symbol, M_rx; 1 to 8.
         tx_oversampling: precoded samples per symbol, M_tx; it divides M_rx.
-        rolloff: of the raised-cosine transmit pulse and the root-raised-cosine receive filter.
+        rolloff: of the raised-cosine transmit pulse and the root-raised-cosine receive filter;
+            0 to 1.
         bandwidth: two-sided bandwidth W*T. None means 1 + rolloff; less is faster than Nyquist.
         span: half the pulses' length. None is the paper's model: full-length pulses, no ridge.
     """
@@ -76,7 +79,7 @@ def sample_count(wf: Waveform) -> int:
 
 
 def reach(wf: Waveform) -> int:
-    """Whole symbols beyond which both pulses are zero."""
+    """The pulses' half length, in whole symbols: beyond it both are zero."""
     return wf.symbols + 1 if wf.span is None else wf.span
 
 
