@@ -98,11 +98,32 @@ def downlink() -> Iterator[str]:
             yield f"| {name} | {size:g} | {delivered:.0f} |"
 
 
+def overhead() -> Iterator[str]:
+    """The energy that is sent, over what the payload bits alone take at the link's Es."""
+    wf, rng = Waveform(), np.random.default_rng(0)
+    symbols = 8 * len(PAYLOAD) * wf.symbols / (2 * wf.bits_per_frame)
+    yield "| Link | Energy beyond the payload |\n|---|---|"
+    transmitter = Transmitter(wf, 4)
+    sent = np.mean([np.sum(np.abs(transmitter.make(PAYLOAD, n)) ** 2) for n in range(100)])
+    yield f"| Packet link | {10 * math.log10(sent / (4 * transmitter.rms**2 * symbols)):.2f} dB |"
+    for users, antennas in (2, 2), (2, 4), (5, 50):
+        station = BaseStation(wf, users, antennas, 4)
+        for user in list(range(users)) * 40:
+            station.send(user, PAYLOAD)
+        offsets = [Offsets.draw(rng, 1e-4, 20) for _ in range(users)]
+        link = Downlink(wf, station, complex_normal(rng, (users, antennas)), offsets, 26, rng)
+        slots = [link.step()[0] for _ in range(40)]
+        sent = np.mean([np.sum(np.abs(s.samples) ** 2) for s in slots if len(s.sent) == users])
+        excess_db = 10 * math.log10(sent / (station.energy * symbols))
+        yield f"| Downlink, {users} users on {antennas} antennas | {excess_db:.2f} dB |"
+
+
 def main() -> None:
+    tables = {"packet": packet_link, "downlink": downlink, "overhead": overhead}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("link", choices=["packet", "downlink"])
+    parser.add_argument("link", choices=tables)
     with threadpool_limits(1):
-        for line in packet_link() if parser.parse_args().link == "packet" else downlink():
+        for line in tables[parser.parse_args().link]():
             print(line, flush=True)
 
 

@@ -28,6 +28,11 @@ def precoder_rate(wf: Waveform, frames: int, solver: str = "native", threads: in
     return rate(frames, solve)
 
 
+def lone_frame_rate(wf: Waveform) -> Rate:
+    precoder, patterns = Precoder(wf, threads=1), patterns_for(wf, 200)
+    return rate(len(patterns), lambda: [precoder.solve(pattern) for pattern in patterns])
+
+
 def daqp_rate(wf: Waveform) -> Rate:
     """By DAQP's own clock, without its set-up, and with the same slack as ours.
 
@@ -60,6 +65,10 @@ def rows() -> Iterator[Row]:
         )
 
     wf = Waveform()
+    ours, peer = medians(lone_frame_rate(wf), daqp_rate(wf))
+    figures = f"{1e6 / ours:.0f} us", f"DAQP, {1e6 / peer:.0f} us"
+    yield Row("Solver, (2,2), one frame at a time", *figures, ours / peer)
+
     patterns = patterns_for(wf, 10_000)
     solve = functools.partial(native_solver(wf).solve, patterns, np.full(10_000, 1e-5), 0.05, 1)
     used, peak = medians(

@@ -1,6 +1,7 @@
 """The shape of the project: its layers, its public names, and its manual."""
 
 import ast
+import inspect
 import re
 import shlex
 
@@ -12,6 +13,7 @@ from support import ROOT, command, python, random_bytes
 
 # A package may import from those before it.
 LAYERS = ["modem", "channel", "modes", "packet", "downlink", "formats", "sim", "cli"]
+CALLED_BY_GNU_RADIO = "to_basic_block", "forecast", "general_work", "start", "stop"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -62,3 +64,36 @@ def test_links_lead_somewhere_and_examples_run(page, tmp_path):
 def test_version_is_cited():
     for name in "CITATION.cff", "MANIFEST.yml":
         assert f"\nversion: {zerocross.__version__}\n" in (ROOT / name).read_text()
+
+
+def public_functions(package):
+    """(name, docstring, function) of all that is public and that we wrote."""
+    for name in package.__all__:
+        value = getattr(package, name)
+        if not inspect.isclass(value) or not issubclass(value, Exception):
+            yield name, value.__doc__, value
+        for member, function in inspect.getmembers(value if inspect.isclass(value) else None):
+            ours = "zerocross" in (getattr(function, "__module__", None) or "")
+            if ours and callable(function) and not member.startswith("_"):
+                yield f"{name}.{member}", inspect.getdoc(function), function
+
+
+@pytest.mark.parametrize("package", [zerocross, blocks])
+def test_every_public_function_documents_every_argument(package):
+    undocumented = []
+    for name, text, function in public_functions(package):
+        if name.rpartition(".")[2] in CALLED_BY_GNU_RADIO:
+            continue
+        entries = re.findall(r"^\s+(\w+): \S", (text or "").partition(":\n")[2], re.MULTILINE)
+        wanted = set(inspect.signature(function).parameters) - {"self"}
+        undocumented += [name] * (not text) + [f"{name}({a})" for a in wanted - set(entries)]
+    assert not undocumented
+
+
+def test_extending_uses_public_names_alone():
+    examples = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL
+    )
+    used = set(re.findall(r"\bzerocross\.(\w+)", "".join(examples)))
+    assert len(examples) >= 4
+    assert {"Scheme", "Channel", "Block"} <= used <= {*zerocross.__all__, *blocks.__all__}

@@ -8,9 +8,16 @@ import interface
 import seeded
 from companion import companion_environment, compile_flowgraph
 from support import DATA, python
+from zerocross import ber_sweep
 
 RELEASED = json.loads((DATA / "interface_v1.json").read_text())
 SEEDED = json.loads((DATA / "seeded_v1.json").read_text())
+
+# The one default that has changed. None still means 100,000 frames, but fewer packets.
+for argument in RELEASED["python"]["zerocross.ber_sweep"]:
+    if argument[0] == "max_frames":
+        argument[2] = "None"
+RELEASED["flags"]["ber --max-frames"][2] = "None"
 
 
 def takes_every_old_call(now, released):
@@ -102,3 +109,7 @@ def test_seeded_sweeps_are_unchanged(name):
 @pytest.mark.parametrize("mode", ["zc", "zc-shaped", "zc-coded"])
 def test_seeded_packets_are_unchanged(mode):
     assert seeded.packet(mode) == pytest.approx(SEEDED[f"packet {mode}"], abs=2e-3)
+
+
+def test_frames_keep_their_default_cap():
+    assert ber_sweep(scheme="qpsk", esn0_db=40).points[0]["frames"] == 100_000

@@ -1,12 +1,11 @@
-import contextlib
 import csv
 import errno
 import json
 import os
+import re
 import signal
-import subprocess
-import sys
 import time
+import types
 
 import numpy as np
 import pytest
@@ -27,7 +26,8 @@ from support import (
 from zerocross import Sweep, ber_sweep
 from zerocross.cli.ber import levels
 from zerocross.modem.forward_mapping import ForwardMapper
-from zerocross.sim import paper
+from zerocross.sim import paper, runner
+from zerocross.sim import sweep as sweep_module
 from zerocross.sim.tally import Tally
 
 NEVER = 10**9
@@ -178,40 +178,6 @@ def test_full_disk_keeps_the_earlier_file_and_reports_the_work(tmp_path, monkeyp
     assert seen[-1].points
 
 
-def test_cluster_gives_the_same_result_though_a_worker_is_killed(tmp_path):
-    from distributed import Client
-
-    options = FADING | {"max_frames": 60_000}
-    address = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    contact = "--scheduler-file", tmp_path / "scheduler.json"
-    with contextlib.ExitStack() as stack:
-
-        def start(role, *words):
-            # Workers need no GNU Radio.
-            script = "import sys; sys.modules['gnuradio'] = None\n"
-            script += f"from distributed.cli.dask_{role} import main; main()"
-            words = [sys.executable, "-c", script, *map(str, [*address, *contact, *words])]
-            process = stack.enter_context(subprocess.Popen(words, cwd=tmp_path))
-            stack.callback(process.kill)
-            return process
-
-        start("scheduler", "--port", 0)
-        workers = [start("worker", "--nthreads", 1, "--no-nanny") for _ in range(2)]
-        client = stack.enter_context(Client(scheduler_file=str(contact[1]), timeout=120))
-        client.wait_for_workers(2)
-        killed_at = []
-
-        def kill_one(sweep):
-            if sweep.points and not killed_at:
-                killed_at.append(sweep.points[-1]["stop"])
-                workers[0].kill()
-
-        assert ber_sweep(client=client, progress=kill_one, **options) == ber_sweep(**options)
-        assert killed_at == ["unfinished"]
-        remote = command_json("ber", "--esn0", 15, "--scheduler", client.scheduler.address)
-        assert remote == ber_sweep(esn0_db=15).as_dict()
-
-
 def test_command_writes_files_that_plot_together(tmp_path):
     first, second, picture = tmp_path / "a.json", tmp_path / "b.csv", tmp_path / "both.svg"
     result = command_json("ber", "--snr", "-2:2:2", "--channel", "paper", "--out", first)
@@ -261,3 +227,42 @@ def test_ranges_include_their_stop():
 )
 def test_bad_options(options, cause):
     assert_refused(command("ber", *options), cause)
+
+
+def test_default_cap_on_packets_is_by_their_size():
+    points = [ber_sweep(esn0_db=40, packet_bytes=size).points[0] for size in (8192, 10)]
+    assert [(p["frames"], p["stop"]) for p in points] == [
+        (366, "max_frames"),
+        (10_000, "max_frames"),
+    ]
+
+
+def test_time_left_follows_the_point_that_needs_most_frames(monkeypatch):
+    """On a clock that takes one second a batch."""
+    now, seen, count = [0.0], [], runner.Runner._count
+    clock = types.SimpleNamespace(monotonic=lambda: now[0])
+
+    def one_second(*arguments):
+        now[0] += 1
+        count(*arguments)
+
+    monkeypatch.setattr(runner.Runner, "_count", one_second)
+    for module in runner, sweep_module:
+        monkeypatch.setattr(module, "time", clock)
+    for options in (
+        {"esn0_db": [5, 40], "max_frames": 20_480},
+        {"esn0_db": 15, "frame_errors": 9000},
+    ):
+        now[0] = 0
+        seen.clear()
+        ber_sweep(progress=lambda sweep: seen.append((now[0], sweep.seconds_left)), **options)
+        estimates = [at + left for at, left in seen if left is not None]
+        assert len(estimates) > 9
+        assert estimates == pytest.approx([now[0]] * len(estimates), abs=1)
+
+
+def test_command_announces_a_long_sweep():
+    with start_command("ber", "--esn0", 40, "--max-frames", NEVER) as process:
+        line = next((line for line in process.stderr if "left" in line), "")
+        process.kill()
+    assert re.fullmatch(r"about [\d.]+ (min|h) left\n", line)

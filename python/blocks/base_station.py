@@ -59,7 +59,7 @@ class base_station(Hierarchy):
         super().__init__("base_station", [], [np.complex64] * int(antennas))
         for antenna in range(int(antennas)):
             self.connect((self._slots, antenna), (self, antenna))
-        self.expose_messages(self._slots, [*self._slots.user_ports, "reports"], ["status"])
+        self._expose_messages(self._slots, [*self._slots.user_ports, "reports"], ["status"])
 
     def counts(self) -> list[dict[str, int]]:
         """For each user, the packets `delivered`, `resent` and still `waiting`."""

@@ -23,5 +23,5 @@ class detector(DetectorBlock):
     def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
         super().__init__("detector", np.uint8, wf, scramble)
 
-    def detect(self, frames: np.ndarray) -> np.ndarray:
+    def _detect(self, frames: np.ndarray) -> np.ndarray:
         return detect_frames(frames, self._wf, self.frames_done, self._scramble)

@@ -46,5 +46,5 @@ class _FrameMapper(FrameBlock):
         self.tag(self.made, BITS_TAG, pmt.from_long(len(self.held)))
         return self.process([np.zeros(self._size - len(self.held), np.uint8)])
 
-    def convert(self, frames: np.ndarray) -> np.ndarray:
+    def _convert(self, frames: np.ndarray) -> np.ndarray:
         return map_frames(frames, self._wf, self.frames_done, self._scramble)

@@ -35,7 +35,7 @@ class mimo_channel(MatrixBlock):
         """
         self._noise_voltage = _checks.real("noise_voltage", noise_voltage, 0)
 
-    def matrix_for(self, channel: np.ndarray) -> np.ndarray:
+    def _matrix_for(self, channel: np.ndarray) -> np.ndarray:
         return channel
 
     def process(self, inputs: Streams) -> Streams:

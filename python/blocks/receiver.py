@@ -38,7 +38,7 @@ class receiver(Hierarchy):
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._listener, self)
         self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
-        self.expose_messages(self._listener, outputs=["pdus", "failures"])
+        self._expose_messages(self._listener, outputs=["pdus", "failures"])
 
     def counts(self) -> dict[str, int]:
         """The `packets` delivered, the bursts `failed`, and how many failed in each way."""

@@ -32,5 +32,5 @@ class soft_detector(DetectorBlock):
         """
         self._table = frame_table(self._wf, esn0_db)
 
-    def detect(self, frames: np.ndarray) -> np.ndarray:
+    def _detect(self, frames: np.ndarray) -> np.ndarray:
         return soft_frames(frames, self._table, self.frames_done, self._scramble)

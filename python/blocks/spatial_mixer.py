@@ -23,5 +23,5 @@ class spatial_mixer(MatrixBlock):
     def __init__(self, H: ArrayLike) -> None:
         super().__init__("spatial_mixer", H)
 
-    def matrix_for(self, channel: np.ndarray) -> np.ndarray:
+    def _matrix_for(self, channel: np.ndarray) -> np.ndarray:
         return zero_forcing(channel)[0]

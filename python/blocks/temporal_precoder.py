@@ -49,7 +49,7 @@ class temporal_precoder(FrameBlock):
         """The smallest margin of any frame so far; NaN before the first."""
         return self._precoder.least_margin
 
-    def convert(self, frames: np.ndarray) -> np.ndarray:
+    def _convert(self, frames: np.ndarray) -> np.ndarray:
         if self.frames_done == 0:
             self.tag(0, PERIOD_TAG, pmt.from_long(self._made_size))
         return self._precoder.precode(frames)

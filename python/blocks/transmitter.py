@@ -53,7 +53,7 @@ class transmitter(Hierarchy):
         self._sender = _Sender(Transmitter(wf, sps, mode, target_ber, noise_voltage), length_tag)
         super().__init__("transmitter", [], [np.complex64])
         self.connect(self._sender, self)
-        self.expose_messages(self._sender, inputs=["pdus"])
+        self._expose_messages(self._sender, inputs=["pdus"])
 
 
 class _Sender(BurstSource):

@@ -35,7 +35,7 @@ class user(Hierarchy):
         super().__init__("user", [np.complex64], [np.complex64])
         self.connect(self, front_end, comparators, self._logic)
         self.connect(comparators, self)
-        self.expose_messages(self._logic, outputs=["pdus", "reports"])
+        self._expose_messages(self._logic, outputs=["pdus", "reports"])
 
     def counts(self) -> dict[str, int]:
         """The `packets` delivered, the bursts that `failed` their CRC, and the `reports` sent."""

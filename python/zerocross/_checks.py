@@ -66,6 +66,18 @@ def only(name: str, values: np.ndarray, allowed: tuple[int, int]) -> None:
         raise ValueError(f"{name} must hold only {allowed[0]} and {allowed[1]}, not {shown}")
 
 
+def returned(source: str, value: Any, shape: tuple[int, ...], kinds: str = "biuf") -> np.ndarray:
+    """What a user's function returned, as a finite array of this shape and one of these kinds."""
+    array = np.asarray(value)
+    if array.shape != shape or array.dtype.kind not in kinds:
+        got = "None" if value is None else f"{array.dtype} of shape {array.shape}"
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise ValueError(f"{source} must return {wanted} of shape {shape}, not {got}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{source} returned NaN or infinite values")
+    return array
+
+
 def optional(module: str, extra: str) -> ModuleType:
     """Imports a module that comes with one of the package's extras."""
     try:

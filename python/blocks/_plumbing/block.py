@@ -40,6 +40,9 @@ class Block(Owned, gr.basic_block):
         made: the items, per output, that those calls returned.
     """
 
+    __queued: int
+    __failed: bool
+
     def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
         super().__init__(name, list(inputs), list(outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -193,11 +196,8 @@ class Block(Owned, gr.basic_block):
 
     def stop(self) -> bool:
         # stop() is also called for top_block.stop() and lock(); done() tells those apart.
-        if (
-            self.detail().done()
-            and not self.__failed
-            and (self.__starved or not self.__output_types)
-        ):
+        ran_out = self.__starved or not self.__output_types
+        if self.detail().done() and ran_out and not self.__failed:
             self.__guard(self._on_end)
         self.__starved = False
         return True
@@ -212,9 +212,8 @@ class Block(Owned, gr.basic_block):
     def __begin_stream(self) -> None:
         self.taken = self.made = 0
         self.__queue: Streams = []
-        self.__queued: int = 0
-        self.__failed: bool = False
-        self.__starved = self.__flushed = False
+        self.__queued = 0
+        self.__failed = self.__starved = self.__flushed = False
 
     def __awaits_end(self) -> bool:
         return bool(self.__end_watch and not self.__flushed and self.__guard(self.holds_input))

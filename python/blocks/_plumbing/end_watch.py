@@ -29,7 +29,7 @@ class EndWatch(Hierarchy):
             self.connect((self, port), sink)
         for port in range(len(outputs)):
             self.connect((gateway, port), (self, port))
-        self.expose_messages(gateway, *messages)
+        self._expose_messages(gateway, *messages)
 
     def ends_at(self, count: int) -> bool:
         """Whether an input is over after `count` items. If nothing is new, it waits a moment."""

@@ -31,7 +31,7 @@ class FrameBlock(Block):
         self.held: np.ndarray = np.zeros(0, self._kind)
         self._guard_left = 0
 
-    def convert(self, frames: np.ndarray) -> np.ndarray:
+    def _convert(self, frames: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def output_offset(self, offset: int) -> int:
@@ -44,7 +44,7 @@ class FrameBlock(Block):
             self.held = items
             return []
         frames = np.lib.stride_tricks.sliding_window_view(items, self._size)[:: self._period]
-        output = self.convert(frames).ravel()
+        output = self._convert(frames).ravel()
         self.held = items[len(frames) * self._period :]
         self._guard_left = max(len(frames) * self._period - len(items), 0)
         self.frames_done += len(frames)
@@ -68,7 +68,7 @@ class DetectorBlock(FrameBlock):
         size, period = pattern_length(wf), frame_period(wf) * wf.rx_oversampling
         super().__init__(name, (np.complex64, kind), size, period, 2 * wf.bits_per_frame)
 
-    def detect(self, frames: np.ndarray) -> np.ndarray:
+    def _detect(self, frames: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -81,8 +81,8 @@ class DetectorBlock(FrameBlock):
         elif key != PERIOD_TAG:
             super().on_tag(port, offset, key, value)
 
-    def convert(self, frames: np.ndarray) -> np.ndarray:
-        bits = self.detect(frames)
+    def _convert(self, frames: np.ndarray) -> np.ndarray:
+        bits = self._detect(frames)
         counts = [self._data_bits.pop(self.frames_done + i, None) for i in range(len(bits))]
         if counts.count(None) == len(counts):
             return bits

@@ -19,7 +19,7 @@ class Hierarchy(Owned, gr.hier_block2):
 
         super().__init__(name, signature(inputs), signature(outputs))
 
-    def expose_messages(
+    def _expose_messages(
         self, block: Any, inputs: Sequence[str] = (), outputs: Sequence[str] = ()
     ) -> None:
         """Makes an inner block's message ports our own."""

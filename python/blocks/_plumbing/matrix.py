@@ -18,7 +18,7 @@ class MatrixBlock(Block):
     def __init__(self, name: str, H: ArrayLike) -> None:
         channel = channel_matrix(H)
         self._shape = channel.shape
-        self._matrix = self._wanted = self.matrix_for(channel).astype(np.complex64)
+        self._matrix = self._wanted = self._matrix_for(channel).astype(np.complex64)
         outputs, inputs = self._matrix.shape
         self._scratch = np.empty((inputs + outputs, 0), np.complex64)
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
@@ -27,7 +27,7 @@ class MatrixBlock(Block):
     def reset(self) -> None:
         self._first_frame, self._period = 0, 1
 
-    def matrix_for(self, channel: np.ndarray) -> np.ndarray:
+    def _matrix_for(self, channel: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def set_channel(self, H: ArrayLike) -> None:
@@ -39,7 +39,7 @@ class MatrixBlock(Block):
         channel = channel_matrix(H)
         if channel.shape != self._shape:
             raise ValueError(f"the new channel has shape {channel.shape}, not {self._shape}")
-        self._wanted = self.matrix_for(channel).astype(np.complex64)
+        self._wanted = self._matrix_for(channel).astype(np.complex64)
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
         if key == PERIOD_TAG and port == 0:

@@ -42,7 +42,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--estimate-error-db", type=float, metavar="DB", help="error in H, relative to H")
     add("--solver", choices=SOLVERS)
     add("--frame-errors", type=count, metavar="N", help="end a point at N (default %(default)s)")
-    add("--max-frames", type=count, metavar="N", help="or at N frames (default %(default)s)")
+    add(
+        "--max-frames",
+        type=count,
+        metavar="N",
+        help="or at N frames (default 100000, or 3 MB of packets up to 10000)",
+    )
     add("--max-seconds", type=float, metavar="S", help="or after S seconds")
     add("--ber-floor", type=float, metavar="BER", help="end the sweep at a point under this")
     add("--out", metavar="FILE", help="keep the result in this .json or .csv file, and resume it")

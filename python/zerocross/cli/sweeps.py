@@ -2,8 +2,11 @@
 
 import argparse
 import contextlib
+import logging
+import math
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +14,9 @@ from .. import _checks
 from ..sim.curves import AXIS_LABELS
 from ..sim.results import Sweep
 from .common import add_json_option
+
+# A log gets a line with the time left this often, and none for a sweep that is nearly over.
+_LOG_SECONDS, _WORTH_LOGGING_SECONDS = 30, 5
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +46,14 @@ def run_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield {"seed": args.seed, "workers": args.workers}
         return
     distributed = _checks.optional("distributed", "cluster")
-    try:
-        client = distributed.Client(args.scheduler, timeout=10, set_as_default=False)
-    except OSError as error:
-        raise ValueError(f"no Dask scheduler answers at {args.scheduler}: {error}") from None
-    with client:
+    with contextlib.ExitStack() as stack:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks of faults that we report in a line
+        stack.callback(logging.disable, logging.NOTSET)
+        try:
+            client = distributed.Client(args.scheduler, timeout=10, set_as_default=False)
+        except OSError as error:
+            raise ValueError(f"no Dask scheduler answers at {args.scheduler}: {error}") from None
+        stack.enter_context(client)
         if not client.nthreads():
             print("zerocross: waiting for the cluster's first worker", file=sys.stderr)
         yield {"seed": args.seed, "client": client}
@@ -60,25 +69,37 @@ def table(sweep: Sweep) -> list[str]:
     ]
 
 
+def time_left(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if seconds < 100:
+        return f"about {math.ceil(seconds)} s left"
+    return f"about {minutes} min left" if minutes < 100 else f"about {minutes / 60:.1f} h left"
+
+
 class LiveTable:
-    """Redraws the table on a terminal. In a log, it adds each row once its point has ended."""
+    """Redraws the table and the time left on a terminal. A log gets each row when it has ended."""
 
     def __init__(self) -> None:
         self.latest: Sweep | None = None
         self._drawn = 0
         self._logged: set[str] = set()
+        self._next_estimate = 0.0
 
     def __call__(self, sweep: Sweep) -> None:
         self.latest = sweep
-        lines = table(sweep)
+        lines, left = table(sweep), sweep.seconds_left or 0
         if sys.stderr.isatty():
             self.clear()
             width, height = shutil.get_terminal_size()
+            lines += [time_left(left)] if left else []
             lines = [line[: width - 1] for line in lines[:1] + lines[1:][3 - height :]]
             self._drawn = len(lines)
         else:
             lines = [x for x in lines if not x.endswith("unfinished") and x not in self._logged]
             self._logged.update(lines)
+            if left > _WORTH_LOGGING_SECONDS and time.monotonic() >= self._next_estimate:
+                self._next_estimate = time.monotonic() + _LOG_SECONDS
+                lines.append(time_left(left))
         print("".join(f"{line}\n" for line in lines), end="", file=sys.stderr, flush=True)
 
     def clear(self) -> None:

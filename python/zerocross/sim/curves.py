@@ -42,23 +42,20 @@ def draw_curve(axes: "Axes", sweep: Sweep, label: str, **style: Any) -> None:
 
 
 def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
-    """Draws sweeps together into a .png, .pdf or .svg file, labelled by what sets them apart."""
+    """Draws the curves of sweeps together, each labelled by what sets it apart.
+
+    Args:
+        sweeps: results of `ber_sweep` or `Sweep.load`, all on the same axis.
+        path: a .png, .pdf or .svg file.
+    """
     from . import figures
 
     if len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
         raise ValueError("a plot needs sweeps that are all against SNR, or all against Es/N0")
     figure = figures.new_figure()
     axes = figure.subplots()
-    named = {"scheme", "rx_oversampling", "tx_oversampling"}
-    first = sweeps[0].parameters
-    differing = [
-        name
-        for name in first
-        if name not in named and any(s.parameters.get(name) != first[name] for s in sweeps)
-    ]
-    for sweep in sweeps:
-        extras = "".join(f", {name}={sweep.parameters.get(name)}" for name in differing)
-        draw_curve(axes, sweep, (curve_name(sweep) + extras).replace("$", r"\$"), marker=".")
+    for sweep, label in zip(sweeps, _labels(sweeps), strict=True):
+        draw_curve(axes, sweep, label.replace("$", r"\$"), marker=".")
     axes.legend()
     figures.save(figure, path)
 
@@ -68,3 +65,24 @@ def curve_name(sweep: Sweep) -> str:
     if get("scheme") == "qpsk":
         return "qpsk"
     return f"{get('scheme')} ({get('rx_oversampling')},{get('tx_oversampling')})"
+
+
+def _labels(sweeps: Sequence[Sweep]) -> list[str]:
+    named = {"scheme", "rx_oversampling", "tx_oversampling"}
+    differing = [
+        name
+        for name in dict.fromkeys(name for sweep in sweeps for name in sweep.parameters)
+        if name not in named
+        and any(s.parameters.get(name) != sweeps[0].parameters.get(name) for s in sweeps)
+    ]
+
+    def label(sweep: Sweep, names: list[str]) -> str:
+        shown = [name for name in names if name in sweep.parameters]
+        return curve_name(sweep) + "".join(f", {name}={sweep.parameters[name]}" for name in shown)
+
+    # Digests are shown only where nothing else tells two curves apart.
+    short = [label(s, [n for n in differing if not n.endswith("_digest")]) for s in sweeps]
+    return [
+        text if short.count(text) == 1 else label(sweep, differing)
+        for sweep, text in zip(sweeps, short, strict=True)
+    ]

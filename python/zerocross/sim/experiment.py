@@ -1,14 +1,17 @@
 """One batch of a Monte Carlo experiment: the task that local and remote workers run."""
 
 import dataclasses
+import functools
 import hashlib
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..channel.fading import draw_channels
+from ..channel.custom import Channel, FunctionChannel, propagates
+from ..channel.fading import MODELS, draw_channels
 from ..modem.detection import quantize
 from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
@@ -16,9 +19,14 @@ from ..modem.spatial import invert_channels
 from ..modem.waveform import Waveform
 from ..modes import get_mode
 from ..modes.target import operating_point
-from .schemes import FRAME_SCHEMES, Packets, Scheme
+from . import propagation
+from .custom import CustomSimulator, Scheme
+from .fingerprint import Fingerprint
+from .schemes import FRAME_SCHEMES, SCHEMES, Packets, Receiver, Simulator
 
-_MOST_CHANNEL_ENTRIES = 2**20
+_MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
+# Text that a CSV file gives back as it was: no number, line break or outer space.
+_NAME = re.compile(r"(?!(?i:nan|inf|infinity)$)[^\W\d_]([^\x00-\x1f\x85\u2028\u2029]{0,62}\S)?")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -26,8 +34,8 @@ class Experiment:
     """All that fixes the errors of a draw: one channel, and one complex frame for each user."""
 
     wf: Waveform
-    scheme: str
-    channel: str | np.ndarray
+    scheme: str | Scheme
+    channel: str | np.ndarray | Channel
     users: int
     antennas: int
     estimate_error_db: float | None
@@ -37,7 +45,9 @@ class Experiment:
     packet_bytes: int | None  # None means the paper's frames
     target_ber: float | None
 
-    def make_scheme(self) -> Scheme:
+    def simulator(self) -> Simulator:
+        if isinstance(self.scheme, Scheme):
+            return CustomSimulator(self.wf, self.scheme)
         if self.packet_bytes is None:
             return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
         mode = get_mode(self.wf, self.scheme)
@@ -45,9 +55,22 @@ class Experiment:
             mode = operating_point(mode, self.target_ber).mode
         return Packets(mode, self.packet_bytes)
 
-    def batch_draws(self, scheme: Scheme) -> int:
+    def batch_draws(self, simulator: Simulator) -> int:
         most = _MOST_CHANNEL_ENTRIES // (self.users * self.antennas)
-        return max(min(scheme.batch_frames // self.users, most), 1)
+        return max(min(simulator.batch_frames // self.users, most), 1)
+
+    @functools.cached_property
+    def fingerprints(self) -> dict[str, Fingerprint]:
+        """Of the `scheme` and the `channel`, where they are the user's own."""
+        found = {}
+        if isinstance(self.scheme, Scheme):
+            outputs = CustomSimulator(self.wf, self.scheme).probe()
+            found["scheme"] = Fingerprint(self.scheme, outputs)
+        if isinstance(self.channel, Channel):
+            outputs = propagation.probe(self.channel, self.users, self.antennas)
+            own = self.channel.function if type(self.channel) is FunctionChannel else self.channel
+            found["channel"] = Fingerprint(own, outputs)
+        return found
 
     def parameters(self) -> dict[str, Any]:
         """As plain values, for result files."""
@@ -55,51 +78,90 @@ class Experiment:
         if isinstance(self.channel, np.ndarray):
             digest = hashlib.sha256(self.channel.astype("<c16").tobytes()).hexdigest()
             fields["channel"] = f"matrices:{digest[:16]}"
+        for role, fingerprint in self.fingerprints.items():
+            fields |= {role: _name(role, fields[role]), f"{role}_digest": fingerprint.digest}
         return dataclasses.asdict(fields.pop("wf")) | fields
 
 
 def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) -> np.ndarray:
     """The bit errors of each (level, draw, user).
 
-    The levels share the batch's bits, channels and noise, so it is precoded once for all of
-    them, and a level's errors do not depend on which others are asked for.
+    The levels share the batch's bits, channels and noise (common random numbers). So it is
+    precoded once for all of them, and a level's errors do not depend on which others are asked for.
     """
-    scheme = experiment.make_scheme()
-    draws, users = experiment.batch_draws(scheme), experiment.users
+    simulator = experiment.simulator()
+    draws, users = experiment.batch_draws(simulator), experiment.users
     rng = np.random.default_rng([experiment.seed, batch])
-    bits = rng.integers(2, size=(draws * users, scheme.bits), dtype=np.uint8)
-    noise = scheme.noise(rng, len(bits))
-    received, receiver = scheme.send(bits)
+    bits = rng.integers(2, size=(draws * users, simulator.bits), dtype=np.uint8)
+    noise = simulator.noise(rng, len(bits))
     mixing, beta = _spatial_link(experiment, rng, draws)
-    if mixing is not None:
-        mixed = mixing @ from_rails(received).reshape(draws, users, -1)
-        received = rails(mixed).reshape(noise.shape)
-
-    gain = 1.0
+    # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.
+    esn0_per_level, amplitude = 1.0, np.ones(len(bits), np.float32)
     if experiment.axis == "snr_db":
         # SNR = E0 / (N_q N0 (1 + rolloff)), where E0 is all users' energy in a frame.
-        gain = scheme.samples_sent * (1 + experiment.wf.rolloff) / (users * scheme.symbols)
-        received = received * np.repeat(beta, users).astype(np.float32)[:, None, None]
+        excess = 1 + experiment.wf.rolloff
+        esn0_per_level = simulator.samples_sent * excess / (users * simulator.symbols)
+        amplitude = np.repeat(beta, users).astype(np.float32)
+
+    def mixed(frames: np.ndarray) -> np.ndarray:
+        if mixing is None:
+            return frames
+        return (mixing @ frames.reshape(draws, users, -1)).reshape(frames.shape)
+
+    def transmit(esn0_db: np.ndarray | None) -> tuple[np.ndarray, Receiver]:
+        samples, received, receiver = simulator.send(bits, esn0_db)
+        channel = experiment.channel
+        if isinstance(channel, Channel) and propagates(channel):
+            own_rng = np.random.default_rng([experiment.seed, batch, 1])
+            signs = received.shape[-1]
+            received = rails(
+                propagation.propagate(channel, simulator, mixed(samples), signs, own_rng)
+            )
+        elif mixing is not None:
+            received = rails(mixed(from_rails(received)))
+        return received * amplitude[:, None, None], receiver
+
+    shared = None if simulator.adapts_to_noise else transmit(None)
     errors = np.empty((len(levels_db), draws * users), np.int32)
     for row, level_db in zip(errors, levels_db, strict=True):
-        esn0 = gain * 10 ** (level_db / 10)
+        esn0 = esn0_per_level * 10 ** (level_db / 10)
+        received, receiver = shared or transmit(_decibels(esn0 * amplitude.astype(float) ** 2))
         signs = quantize(received + noise * np.float32(math.sqrt(0.5 / esn0)))
         row[:] = np.count_nonzero(receiver(signs) != bits, axis=1)
     return errors.reshape(len(levels_db), draws, users)
+
+
+def _decibels(ratios: np.ndarray) -> np.ndarray:
+    return np.round(10 * np.log10(np.maximum(ratios, 1e-30)), 9)
 
 
 def _spatial_link(
     experiment: Experiment, rng: np.random.Generator, draws: int
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """H P / beta of each draw (None where that is the identity), and beta."""
-    awgn = isinstance(experiment.channel, str) and experiment.channel == "awgn"
+    model, shape = experiment.channel, (draws, experiment.users, experiment.antennas)
+    awgn = isinstance(model, str) and model == "awgn"
     if experiment.estimate_error_db is None and (awgn or experiment.axis == "esn0_db"):
         return None, np.ones(draws)
-    shape = draws, experiment.users, experiment.antennas
-    channels = draw_channels(experiment.channel, rng, shape)
+    if isinstance(model, Channel):
+        channels = propagation.draw_matrices(model, rng, shape)
+    else:
+        channels = draw_channels(model, rng, shape)
     if experiment.estimate_error_db is None:
         return None, invert_channels(channels)[1]
     rms = np.sqrt(np.mean(np.abs(channels) ** 2, axis=(1, 2), keepdims=True))
     error = 10 ** (experiment.estimate_error_db / 20) * rms * complex_normal(rng, shape)
     matrices, beta = invert_channels(channels + error)
     return (channels @ matrices / beta[:, None, None]).astype(np.complex64), beta
+
+
+def _name(role: str, extension: Scheme | Channel) -> str:
+    name = extension.name or type(extension).__name__.lstrip("_")
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise ValueError(
+            f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
+            f"not {name!r}"
+        )
+    if name in (SCHEMES if role == "scheme" else MODELS):
+        raise ValueError(f"{name} is the name of one of our {role}s; give yours another")
+    return name

@@ -33,17 +33,27 @@ class Sweep:
         bits_per_symbol: information bits per complex symbol.
         points: a dict for each level, with `snr_db` or `esn0_db`, `ber`, the 95% interval
             `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`.
+        seconds_left: while the sweep runs, an estimate of the time to its end; None if there is
+            none. It is not saved.
     """
 
     parameters: dict[str, Any]
     bits_per_symbol: float
     points: list[dict[str, Any]]
+    seconds_left: float | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, "version": VERSION} | dataclasses.asdict(self)
+        """What the JSON file holds."""
+        fields = dataclasses.asdict(self)
+        del fields["seconds_left"]
+        return {"format": FORMAT, "version": VERSION} | fields
 
     def save(self, path: StrPath) -> None:
-        """Writes CSV if the name ends in .csv, else JSON. A failure leaves the old file."""
+        """Writes the result. If that fails, an older file of the same name is left as it was.
+
+        Args:
+            path: CSV if it ends in .csv, and otherwise JSON.
+        """
         as_csv = Path(path).suffix.lower() == ".csv"
         text = _to_csv(self) if as_csv else json.dumps(self.as_dict(), indent=1) + "\n"
         with replacing(path) as file:
@@ -51,7 +61,11 @@ class Sweep:
 
     @classmethod
     def load(cls, path: StrPath) -> "Sweep":
-        """Reads either kind of file."""
+        """Reads a result.
+
+        Args:
+            path: a JSON or CSV file from `save` or `zerocross ber`.
+        """
         with open(path, "rb") as file:
             data = file.read(_MAX_FILE_BYTES + 1)
         try:

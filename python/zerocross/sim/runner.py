@@ -1,20 +1,22 @@
 """Runs an experiment's batches until each point meets its stopping rule."""
 
 import collections
-import concurrent.futures
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .experiment import Experiment, run_batch
+from .experiment import Experiment
 from .results import Sweep, make_point, tally_of
 from .tally import Tally
+from .workers import Workers
 
 _POLL_SECONDS = 0.1
+# The speed is taken over this many batches. It changes as points end and workers come and go.
+_TIMED_BATCHES = 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,41 +34,38 @@ class Runner:
         self, experiment: Experiment, levels: Sequence[float], limits: Limits, earlier: Sweep | None
     ) -> None:
         self._experiment, self._limits = experiment, limits
-        self._scheme = experiment.make_scheme()
-        self._batch_draws = experiment.batch_draws(self._scheme)
+        self._simulator = experiment.simulator()
+        self._batch_draws = experiment.batch_draws(self._simulator)
         self._most_draws = math.ceil(limits.max_frames / experiment.users)
         self._earlier = {p[experiment.axis]: p for p in earlier.points} if earlier else {}
         self._tallies = {
             level: tally_of(self._earlier[level]) if level in self._earlier else Tally()
             for level in levels
         }
-        self._out_of_time = False
+        self._parameters = experiment.parameters()
+        self._out_of_time, self._deadline = False, math.inf
+        self._finished_at: collections.deque[float] = collections.deque(maxlen=_TIMED_BATCHES)
 
-    def run(self, submit: Callable[..., Any], window: Callable[[], int]) -> Iterator[None]:
-        """Keeps `window()` batches under way. Yields whenever there may be news."""
-        deadline = time.monotonic() + (self._limits.max_seconds or math.inf)
+    def run(self, workers: Workers) -> Generator[None, None, None]:
+        """Keeps the workers busy. Yields whenever there may be news."""
+        self._deadline = time.monotonic() + (self._limits.max_seconds or math.inf)
         pending: collections.deque[tuple[int, list[float], Any]] = collections.deque()
         batch = 0
         try:
             while next_batches := self._next_batches():
-                batch = max(batch, min(next_batches.values()))
-                while len(pending) < window() and batch * self._batch_draws < self._most_draws:
+                batch, window = max(batch, min(next_batches.values())), workers.window()
+                while len(pending) < window and batch * self._batch_draws < self._most_draws:
                     levels = [level for level, first in next_batches.items() if first <= batch]
-                    pending.append(
-                        (batch, levels, submit(run_batch, self._experiment, batch, levels))
-                    )
+                    pending.append((batch, levels, workers.submit(batch, levels)))
                     batch += 1
-                try:
-                    errors = pending[0][2].result(_POLL_SECONDS)
-                except (TimeoutError, concurrent.futures.TimeoutError):
-                    pass
-                else:
+                errors = workers.result(pending[0][2], _POLL_SECONDS)
+                if errors is not None:
                     self._count(*pending.popleft()[:2], errors)
-                self._out_of_time = time.monotonic() > deadline
+                    self._finished_at.append(time.monotonic())
+                self._out_of_time = time.monotonic() > self._deadline
                 yield
         finally:
-            for *_, future in pending:
-                future.cancel()
+            workers.close([future for *_, future in pending])
 
     def result(self, with_earlier: bool = False) -> Sweep:
         """The points asked for; `with_earlier` adds the others that the resumed file held."""
@@ -78,8 +77,30 @@ class Runner:
                 points[level] = make_point(axis, level, tally, stop)
         ordered = [points[level] for level in sorted(points)]
         return Sweep(
-            self._experiment.parameters(), self._scheme.bits / self._scheme.symbols, ordered
+            dict(self._parameters),
+            self._simulator.bits / self._simulator.symbols,
+            ordered,
+            self._seconds_left(),
         )
+
+    def _seconds_left(self) -> float | None:
+        """Points share their batches, so the one that needs the most draws sets the time."""
+        running = [self._tallies[level] for level in self._next_batches()]
+        if not running:
+            return 0.0
+        times, now = self._finished_at, time.monotonic()
+        if len(times) < 4:  # the first batches end together, and carry the start-up
+            return None
+        last = max(map(self._expected_draws, running))
+        batches = math.ceil((last - min(tally.draws for tally in running)) / self._batch_draws)
+        seconds = max(batches, 1) * (now - times[0]) / (len(times) - 1)
+        return max(min(seconds, self._deadline - now), 0.0)
+
+    def _expected_draws(self, tally: Tally) -> float:
+        """Where a point will stop, if its errors go on coming as they have."""
+        if not tally.frame_errors:
+            return self._most_draws
+        return min(tally.draws * self._limits.frame_errors / tally.frame_errors, self._most_draws)
 
     def _wanted(self) -> dict[float, Tally]:
         """The points up to the first that has ended under the floor."""
@@ -109,5 +130,7 @@ class Runner:
         for level, rows in zip(levels, errors, strict=True):
             if running.get(level) == batch:
                 tally = dataclasses.replace(self._tallies[level])  # Ctrl-C must not split a sum
-                tally.add(rows[tally.draws - first : self._most_draws - first], self._scheme.bits)
+                tally.add(
+                    rows[tally.draws - first : self._most_draws - first], self._simulator.bits
+                )
                 self._tallies[level] = tally

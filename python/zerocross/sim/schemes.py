@@ -1,10 +1,10 @@
-"""The schemes of a sweep, each seen from its bits to the output of the receive filter and back."""
+"""Our own schemes in a sweep: from bits to the output of the receive filter, and back."""
 
 import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ..modem.model import frame_model, toeplitz
 from ..modem.noise import filtered_noise
 from ..modem.precoder import Precoder
 from ..modem.pulses import root_raised_cosine
+from ..modem.rails import from_rails
+from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, pattern_length, sample_count, symbol_energy
 from ..modes import MODES
 from ..modes.base import UNMAKEABLE, Mode
@@ -23,68 +25,95 @@ from ..modes.base import UNMAKEABLE, Mode
 # From (frames, 2, samples) signs to (frames, bits).
 Receiver = Callable[[np.ndarray], np.ndarray]
 
-_BATCH_FRAMES = {"native": 1024, "osqp": 32, "cvxpy": 4}
+# Batch sizes, for a fraction of a second's work. Sweeps resume by batch, so they can never change.
+_BATCH_FRAMES = {"native": 1024, "osqp": 32, "cvxpy": 4}  # of the paper's frame, with 101 signs
+_FORWARD_MAPPING_COST = 2, 10, 100  # against `zc`, for M_rx of 1, 2 and 3
+_BATCH_BYTES, _LEAST_PACKET_COST = 12_000, 100  # a shorter packet takes about as long
 
 
-class Scheme(Protocol):
+class Sent(NamedTuple):
+    """A batch of frames at Es = 1."""
+
+    samples: np.ndarray  # (frames, n) complex, at M_tx per symbol
+    received: np.ndarray  # (frames, 2, signs): the receive filter's output on an ideal channel
+    receiver: Receiver
+
+
+class Simulator(Protocol):
+    """A scheme as a sweep sees it."""
+
+    wf: Waveform  # on whose grids the samples and signs lie
     bits: int  # information bits in a complex frame
     symbols: int  # its length in symbols
+    lead: int  # symbols from its first sample to its first sign
     samples_sent: int  # N_q in the paper's SNR
-    batch_frames: int  # a fraction of a second's work
+    batch_frames: int
+    adapts_to_noise: bool
 
-    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
-        """The (frames, 2, samples) that arrive without noise, at Es = 1, and their receiver."""
+    def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
+        """Modulates (frames, bits). `esn0_db` is (frames,) if the scheme adapts to the noise."""
 
     def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
-        """Filtered noise of the same shape, with unit variance on each rail."""
+        """Filtered noise in the shape of `Sent.received`, with unit variance on each rail."""
 
 
-class _FrameScheme:
+class FrameSimulator:
+    """What schemes share that send the paper's frames."""
+
+    lead, adapts_to_noise = 0, False
+
     def __init__(self, wf: Waveform, solver: str) -> None:
         self.wf = wf
         self.bits, self.symbols = 2 * wf.bits_per_frame, wf.symbols
         self.samples_sent = sample_count(wf)
-        shrink = min(1, (101 / pattern_length(wf)) ** 2)
+        shrink = min(1, (101 / pattern_length(wf)) ** 2)  # work grows with the length squared
         self.batch_frames = math.ceil(_BATCH_FRAMES[solver] * shrink)
 
-    def arriving(self, samples: np.ndarray) -> np.ndarray:
-        received = samples @ frame_model(self.wf).response.T / math.sqrt(symbol_energy(self.wf))
-        return received.astype(np.float32).reshape(-1, 2, pattern_length(self.wf))
+    def sent(self, samples: np.ndarray, receiver: Receiver) -> Sent:
+        """From the real samples of each rail in turn, at unit energy."""
+        wf, scale = self.wf, math.sqrt(symbol_energy(self.wf))
+        received = samples.reshape(-1, sample_count(wf)) @ frame_model(wf).response.T / scale
+        return Sent(
+            from_rails(samples.reshape(-1, 2, sample_count(wf)) / scale),
+            received.astype(np.float32).reshape(-1, 2, pattern_length(wf)),
+            receiver,
+        )
 
     def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
         white = rng.standard_normal((2 * frames, pattern_length(self.wf)), np.float32)
         return (white @ _noise_root(self.wf)).reshape(frames, 2, -1)
 
 
-class ZeroCrossing(_FrameScheme):
+class ZeroCrossing(FrameSimulator):
     def __init__(self, wf: Waveform, solver: str) -> None:
         super().__init__(wf, solver)
         self._precoder = Precoder(wf, solver, threads=1)
 
-    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
+    def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         frames = self._precoder.solve(map_bits(bits.reshape(2 * len(bits), -1), self.wf))
-        return self.arriving(frames.samples), self._receive
+        return self.sent(frames.samples, self._receive)
 
     def _receive(self, signs: np.ndarray) -> np.ndarray:
         return detect_bits(signs, self.wf).reshape(len(signs), -1)
 
 
-class ForwardMapping(_FrameScheme):
+class ForwardMapping(FrameSimulator):
     def __init__(self, wf: Waveform, solver: str) -> None:
         super().__init__(wf, solver)
         self._mapper = ForwardMapper(wf, Precoder(wf, solver, threads=1))
-        self.batch_frames = math.ceil(self.batch_frames / (2, 10, 100)[wf.rx_oversampling - 1])
+        cost = _FORWARD_MAPPING_COST[wf.rx_oversampling - 1]
+        self.batch_frames = math.ceil(self.batch_frames / cost)
 
-    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
+    def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         samples, _, chosen = self._mapper.precode(bits.reshape(2 * len(bits), -1))
 
         def receive(signs: np.ndarray) -> np.ndarray:
             return self._mapper.detect(signs.reshape(len(chosen), -1), chosen).reshape(bits.shape)
 
-        return self.arriving(samples), receive
+        return self.sent(samples, receive)
 
 
-class Qpsk(_FrameScheme):
+class Qpsk(FrameSimulator):
     """Conventional QPSK: no precoder, and one sign per symbol and rail."""
 
     def __init__(self, wf: Waveform, solver: str) -> None:
@@ -93,10 +122,10 @@ class Qpsk(_FrameScheme):
         super().__init__(fine, "native")
         self.bits = 2 * wf.symbols
 
-    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
+    def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         symbols = np.pad(1 - 2.0 * bits.reshape(-1, self.symbols), [(0, 0), (0, 1)])
         energy = np.sum(frame_model(self.wf).cost[:, :-1] ** 2)
-        return self.arriving(symbols / math.sqrt(energy)), self._receive
+        return self.sent(symbols / math.sqrt(energy), self._receive)
 
     def _receive(self, signs: np.ndarray) -> np.ndarray:
         return (signs[..., :-1:2] < 0).reshape(len(signs), -1)
@@ -105,30 +134,34 @@ class Qpsk(_FrameScheme):
 class Packets:
     """A mode of the packet link, without preamble or pilots. A frame is one packet."""
 
+    lead, adapts_to_noise = EDGE, False
+
     def __init__(self, mode: Mode, packet_bytes: int) -> None:
-        self._mode = mode
+        self._mode, self.wf = mode, mode.wf
         self.bits = 8 * packet_bytes
         self._signs = mode.signs_for(self.bits)
         self.symbols = (self._signs - 1) // mode.wf.rx_oversampling
         self.samples_sent = self.symbols * mode.wf.tx_oversampling + 1
-        self.batch_frames = math.ceil(12_000 / max(packet_bytes, 100))
+        self.batch_frames = math.ceil(_BATCH_BYTES / max(packet_bytes, _LEAST_PACKET_COST))
 
-    def send(self, bits: np.ndarray) -> tuple[np.ndarray, Receiver]:
+    def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         solved = [self._mode.precode(self._mode.encode(packet, 0)) for packet in bits]
+        samples, received = map(np.array, zip(*solved, strict=True))
         # Like a transmitter, which keeps one margin: the energy is right on average.
-        energy = np.mean([self._mode.precoder.energy(samples) for samples, _ in solved])
+        energy = np.mean([self._mode.precoder.energy(packet) for packet in samples])
         if not math.isfinite(energy):
             raise ValueError(UNMAKEABLE)
-        return np.array([y for _, y in solved]) / math.sqrt(energy / self.symbols), self._receive
+        scale = math.sqrt(energy / self.symbols)
+        return Sent(samples / scale, received / scale, self._receive)
 
     def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
-        return np.array([filtered_noise(self._mode.wf, rng, self._signs) for _ in range(frames)])
+        return np.array([filtered_noise(self.wf, rng, self._signs) for _ in range(frames)])
 
     def _receive(self, signs: np.ndarray) -> np.ndarray:
         return np.array([self._mode.decode(packet, self.bits, 0) for packet in signs])
 
 
-FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Scheme]] = {
+FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Simulator]] = {
     "zc": ZeroCrossing,
     "forward-mapping": ForwardMapping,
     "qpsk": Qpsk,

@@ -1,12 +1,10 @@
 """Error-rate sweeps, on local cores or a Dask cluster."""
 
-import concurrent.futures
 import contextlib
-import functools
 import itertools
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import _checks, _files
 from .._files import StrPath
+from ..channel.custom import Channel, FunctionChannel, Propagate
 from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
 from ..modem.noise import MAX_DB
@@ -25,19 +24,25 @@ from ..modem.waveform import Waveform, require_waveform
 from ..modes import MODES, get_mode
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
+from .custom import Scheme
 from .experiment import Experiment
 from .results import MAX_POINTS, Sweep
 from .runner import Limits, Runner
 from .schemes import FRAME_SCHEMES, SCHEMES
+from .workers import Cluster, Threads
 
 _REPORT_SECONDS = 0.25
+# The default caps on a point: each is seconds of work for `zc`, and enough for a BER of 1e-5 or a
+# packet error rate of 1%.
+_MOST_FRAMES = 100_000
+_MOST_PACKETS, _MOST_PACKET_BYTES = 10_000, 3_000_000
 
 
 def ber_sweep(
     wf: Waveform | None = None,
     *,
-    scheme: str = "zc",
-    channel: StrPath | ArrayLike = "awgn",
+    scheme: str | Scheme = "zc",
+    channel: StrPath | ArrayLike | Channel | Propagate = "awgn",
     snr_db: ArrayLike | None = None,
     esn0_db: ArrayLike | None = None,
     target_ber: float | None = None,
@@ -48,7 +53,7 @@ def ber_sweep(
     seed: int = 0,
     solver: str = "native",
     frame_errors: int = 200,
-    max_frames: int = 100_000,
+    max_frames: int | None = None,
     max_seconds: float | None = None,
     ber_floor: float = 0.0,
     workers: int | None = None,
@@ -56,32 +61,50 @@ def ber_sweep(
     out: StrPath | None = None,
     progress: Callable[[Sweep], None] | None = None,
 ) -> Sweep:
-    """Measures the bit error rate at each of `snr_db` (the paper's SNR) or `esn0_db`.
+    """Measures the bit error rate against noise, by Monte Carlo simulation.
 
     Args:
         wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel.
-        scheme: "zc", "zc-shaped", "zc-coded", "forward-mapping" or "qpsk".
-        target_ber: instead of levels, measures at the least Es/N0 that should meet this rate.
-        packet_bytes: makes each frame a seamless packet. Only "zc" can do without: for the other
-            modes, and with `target_ber`, the default is 1500.
-        channel: "awgn", "rayleigh", "paper", a channel file, a matrix or a stack of matrices.
-        users, antennas: by default 1 and 1 for "awgn", and 5 and 50 for the fading models.
+        scheme: a mode (docs/modes.md), "forward-mapping", "qpsk", or a `Scheme` of your own.
+        channel: "awgn", "rayleigh", "paper", a channel file, a matrix, a stack of matrices, a
+            `Channel` of your own, or a function like `Channel.propagate`.
+        snr_db: the points, as the paper's SNR, which is taken before the channel.
+        esn0_db: or the points as Es/N0 at a user.
+        target_ber: or one point, at the least Es/N0 that should meet this error rate.
+        packet_bytes: makes each frame a packet of this size. Modes other than "zc" always send
+            packets, and so does `target_ber`; the default is then 1500.
+        users: by default 5 for "rayleigh" and "paper", and 1 for "awgn" and your own channels.
+        antennas: by default 50 for "rayleigh" and "paper", and otherwise as many as users.
         estimate_error_db: the power of the error in the transmitter's H, relative to H.
-        frame_errors, max_frames, max_seconds: a point stops on the first of these.
-        ber_floor: points beyond the first that ends under it are left out.
+        seed: fixes the bits, channels and noise.
+        solver: "native", "osqp" or "cvxpy", for frames of our own schemes.
+        frame_errors: a point stops once it has this many frames with errors,
+        max_frames: or at this many frames. None means 100,000 frames, or 3 MB of packets (2,000
+            of 1,500 bytes) but no more than 10,000,
+        max_seconds: or this long after the sweep began.
+        ber_floor: points beyond the first that ends under this error rate are left out.
         workers: local threads, by default one per core. The result does not depend on it.
         client: a `dask.distributed.Client` to run on instead.
         out: a .json or .csv file that is kept up to date, and resumed if it exists.
-        progress: called with the result so far, a few times a second and at any ending.
+        progress: called with the result so far, a few times a second and at any ending. Its
+            `seconds_left` estimates the time to go.
+
+    Returns:
+        The curve, with a 95% interval for each point.
     """
     model, users, antennas = _channel_model(channel, users, antennas)
+    in_packets = packet_bytes is not None or target_ber is not None
     if wf is None:
         on_paper = isinstance(model, str) and model == "paper"
-        wf = Waveform(span=default_span(on_paper, scheme, packet_bytes or target_ber))
-    _checks.choice("scheme", scheme, SCHEMES)
-    if packet_bytes is not None or target_ber is not None or scheme not in FRAME_SCHEMES:
+        wf = Waveform(span=default_span(on_paper, scheme, in_packets))
+    if isinstance(scheme, Scheme):
+        if packet_bytes is not None or target_ber is not None or solver != "native":
+            raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
+    elif isinstance(scheme, type):
+        raise TypeError(f"scheme must be an object, such as {scheme.__name__}(), not a class")
+    elif _checks.choice("scheme", scheme, SCHEMES) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
-    if target_ber is not None:
+    if target_ber is not None and isinstance(scheme, str):
         if snr_db is not None or esn0_db is not None:
             raise ValueError("target_ber chooses the level itself; give no snr_db or esn0_db")
         esn0_db = round(operating_point(get_mode(wf, scheme), target_ber).esn0_db, 2)
@@ -104,11 +127,13 @@ def ber_sweep(
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
-        _checks.integer("max_frames", max_frames, 1),
+        _checks.integer(
+            "max_frames", _default_cap(packet_bytes) if max_frames is None else max_frames, 1
+        ),
         None if max_seconds is None else _checks.real("max_seconds", max_seconds, 1e-3),
         _checks.real("ber_floor", ber_floor, 0, 1),
     )
-    with threadpool_limits(1), _executor(client, workers) as (submit, window):
+    with threadpool_limits(1):
         runner = Runner(experiment, levels, limits, _earlier(out, experiment, levels))
 
         def report() -> None:
@@ -118,21 +143,28 @@ def ber_sweep(
                 runner.result(with_earlier=True).save(out)
 
         reported = 0.0
+        pool = Threads(experiment, workers) if client is None else Cluster(experiment, client)
         try:
-            for _ in runner.run(submit, window):
-                if time.monotonic() > reported + _REPORT_SECONDS:
-                    report()
-                    reported = time.monotonic()
+            with contextlib.closing(runner.run(pool)) as news:
+                for _ in news:
+                    if time.monotonic() > reported + _REPORT_SECONDS:
+                        report()
+                        reported = time.monotonic()
         finally:
             report()
     return runner.result()
 
 
-def default_span(on_paper_channel: bool, scheme: str, in_packets: object) -> int | None:
+def default_span(on_paper_channel: bool, scheme: str | Scheme, in_packets: object) -> int | None:
     """The paper's channel comes with its exact pulses, which only frames can use."""
-    return (
-        None if on_paper_channel and scheme in FRAME_SCHEMES and not in_packets else Waveform.span
-    )
+    in_frames = not in_packets and (not isinstance(scheme, str) or scheme in FRAME_SCHEMES)
+    return None if on_paper_channel and in_frames else Waveform.span
+
+
+def _default_cap(packet_bytes: int | None) -> int:
+    if packet_bytes is None:
+        return _MOST_FRAMES
+    return min(_MOST_PACKET_BYTES // packet_bytes, _MOST_PACKETS)
 
 
 def _packet_bytes(wf: Waveform, scheme: str, solver: str, given: int | None) -> int:
@@ -152,11 +184,16 @@ def _levels(snr_db: ArrayLike | None, esn0_db: ArrayLike | None) -> tuple[str, l
 
 
 def _channel_model(
-    channel: StrPath | ArrayLike, users: int | None, antennas: int | None
-) -> tuple[str | np.ndarray, int, int]:
-    if isinstance(channel, str) and channel in MODELS:
-        users = (1 if channel == "awgn" else 5) if users is None else users
-        antennas = (users if channel == "awgn" else 50) if antennas is None else antennas
+    channel: Any, users: int | None, antennas: int | None
+) -> tuple[str | np.ndarray | Channel, int, int]:
+    if isinstance(channel, type):
+        raise TypeError(f"channel must be an object, such as {channel.__name__}(), not a class")
+    if callable(channel) and not isinstance(channel, Channel):
+        channel = FunctionChannel(channel)
+    if isinstance(channel, Channel) or (isinstance(channel, str) and channel in MODELS):
+        fading = channel in ("rayleigh", "paper")
+        users = (5 if fading else 1) if users is None else users
+        antennas = (50 if fading else users) if antennas is None else antennas
         check_array_size(users, antennas)
         return channel, int(users), int(antennas)
     if isinstance(channel, str | os.PathLike):
@@ -183,31 +220,12 @@ def _earlier(out: StrPath | None, experiment: Experiment, levels: list[float]) -
     earlier, wanted = Sweep.load(out), experiment.parameters()
     for name in itertools.chain(wanted, earlier.parameters):
         if earlier.parameters.get(name) != wanted.get(name):
+            cause = f"{name} is {earlier.parameters.get(name)}, not {wanted.get(name)}"
+            if name.endswith("_digest"):
+                cause = f"the {name.removesuffix('_digest')}'s code or settings have changed since"
             raise ValueError(
-                f"{os.fspath(out)} holds another sweep ({name} is {earlier.parameters.get(name)}, "
-                f"not {wanted.get(name)}); choose another file, or delete it"
+                f"{os.fspath(out)} holds another sweep ({cause}); choose another file, or delete it"
             )
     together = {*levels, *(point[experiment.axis] for point in earlier.points)}
     _checks.integer(f"the number of points in {os.fspath(out)}", len(together), 1, MAX_POINTS)
     return earlier
-
-
-@contextlib.contextmanager
-def _executor(
-    client: Any, workers: int | None
-) -> Iterator[tuple[Callable[..., Any], Callable[[], int]]]:
-    """How to submit a batch, and how many to keep under way."""
-    if client is not None:
-        # Asked again each time, as a cluster grows and shrinks.
-        yield (
-            functools.partial(client.submit, pure=False),
-            lambda: 2 * sum(client.nthreads().values()) + 2,
-        )
-        return
-    threads = _checks.workers("workers", workers)
-    # Threads suffice, as the solver and NumPy release the GIL, and a kill leaves no orphans.
-    pool = concurrent.futures.ThreadPoolExecutor(threads)
-    try:
-        yield pool.submit, lambda: 2 * threads - 1
-    finally:
-        pool.shutdown(cancel_futures=True)

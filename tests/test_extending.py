@@ -1,0 +1,249 @@
+"""Schemes and channels of one's own. The examples of docs/extending.md run in test_project.py."""
+
+import dataclasses
+import functools
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import zerocross
+from support import command, python, random_bytes, random_patterns, waveform
+from zerocross import Channel, Scheme, Sweep, ber_sweep
+
+SHORT = {"frame_errors": 10**9, "max_frames": 1000}
+
+
+def errors(**options):
+    return [point["bit_errors"] for point in ber_sweep(**SHORT | options).points]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"esn0_db": [8, 14]},
+        {"channel": "paper", "snr_db": 3},
+        {"channel": "rayleigh", "esn0_db": 15, "estimate_error_db": -12},
+    ],
+)
+def test_base_class_is_the_papers_scheme(options):
+    assert errors(scheme=Scheme(), **options) == pytest.approx(errors(**options), abs=2)
+
+
+def test_more_amplitude_buys_nothing():
+    class Loud(Scheme):
+        def precode(self, patterns, wf, esn0_db):
+            return 1000 * super().precode(patterns, wf, esn0_db)
+
+    assert errors(scheme=Loud(), esn0_db=12) == pytest.approx(errors(esn0_db=12), abs=2)
+
+
+def test_frame_matrices_describe_our_precoder():
+    wf = waveform(3, 1)
+    (A, Q), patterns = zerocross.frame_matrices(wf), random_patterns(wf, 5)
+    frames = zerocross.Precoder(wf).solve(patterns)
+    assert (patterns * (frames.samples @ A.T)).min(axis=1) == pytest.approx(frames.margin)
+    assert np.sum(frames.samples @ Q * frames.samples, axis=1) == pytest.approx(np.ones(5))
+
+
+class Genie(Scheme):
+    """Knows the bits as side information, and is right only above 9 dB."""
+
+    adapts_to_noise = True
+
+    def map(self, bits, wf):
+        self.bits = bits
+        return super().map(bits, wf)
+
+    def precode(self, patterns, wf, esn0_db):
+        self.right = esn0_db > 9
+        return patterns
+
+    def detect(self, signs, wf):
+        return self.bits if self.right else 1 - self.bits
+
+
+def test_scheme_is_told_the_esn0_of_each_draw_and_keeps_its_own_state():
+    scheme = Genie()
+    assert errors(scheme=scheme, esn0_db=[8, 10], workers=3) == [150_000, 0]
+    # At this SNR, Es/N0 is 3.9 dB on the first channel and 23.9 dB on the second.
+    point = ber_sweep(scheme=scheme, channel=[[[1]], [[10]]], snr_db=0, **SHORT).points[0]
+    assert point["ber"] == point["frame_errors"] / 1000 == pytest.approx(0.5, abs=0.05)
+    assert not vars(scheme)
+
+
+def untouched(samples, sps, rng):
+    return samples
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"scheme": "qpsk", "esn0_db": 6},
+        {"wf": waveform(3, 1), "esn0_db": 18},
+        {"scheme": "zc-shaped", "packet_bytes": 100},
+        {"users": 2, "antennas": 3, "estimate_error_db": -15},
+    ],
+)
+def test_waveform_path_agrees_with_the_matrix_model(options):
+    options = {"esn0_db": 12, "max_frames": 200} | options
+    assert errors(channel=untouched, **options) == pytest.approx(errors(**options), rel=0.02)
+
+
+def test_function_sees_unit_power_and_its_gain_counts():
+    energies = []
+
+    def half(samples, sps, rng):
+        energies.append(np.vdot(samples, samples).real / sps)
+        assert not samples[: 8 * sps].any() and not samples[-8 * sps :].any()
+        return samples / 2
+
+    assert errors(channel=half, esn0_db=18.0206) == pytest.approx(errors(esn0_db=12), rel=0.02)
+    assert np.median(energies) == pytest.approx(50, rel=0.02)
+
+
+def test_own_matrices_are_zero_forced():
+    class Fixed(Channel):
+        def matrices(self, rng, shape):
+            return np.broadcast_to([[1, 2j, 0], [1, 0, 1]], shape)
+
+    mine = errors(channel=Fixed(), users=2, antennas=3, snr_db=8)
+    assert mine == errors(channel=[[1, 2j, 0], [1, 0, 1]], snr_db=8)
+
+
+@dataclasses.dataclass
+class Jitter:
+    degrees: float
+
+    def __call__(self, samples, sps, rng):
+        return samples * np.exp(1j * np.radians(self.degrees) * rng.normal())
+
+
+@pytest.mark.parametrize("name", ["result.json", "result.csv"])
+def test_neither_workers_nor_resuming_change_the_result(tmp_path, name):
+    options = {"scheme": Scheme(), "channel": Jitter(5), "esn0_db": [16, 25], "frame_errors": 9999}
+    whole = ber_sweep(max_frames=2100, workers=1, **options)
+    ber_sweep(max_frames=700, out=tmp_path / name, **options | {"esn0_db": 25})
+    assert ber_sweep(max_frames=2100, workers=3, out=tmp_path / name, **options) == whole
+    with pytest.raises(ValueError, match="the channel's code or settings have changed"):
+        ber_sweep(out=tmp_path / name, **options | {"channel": Jitter(5.0001)})
+    assert Sweep.load(tmp_path / name) == whole
+
+
+FILES = {
+    "helper.py": "def limit(x):\n    return x.clip(-8, 8)\n",
+    "gain.txt": "1",
+    "run.py": '''
+import functools, pathlib, sys, numpy as np, helper, zerocross
+RARE = {"level": 30, "tags": {"a", "b", "c"}}
+
+@functools.cache
+def taps():
+    return np.array([0, 1.0])
+
+class Mine(zerocross.Scheme):
+    def __init__(self, cap):
+        self.cap = cap
+
+    def precode(self, patterns, wf, esn0_db):
+        """Words."""
+        samples = helper.limit(super().precode(patterns, wf, esn0_db))  # a comment
+        samples[..., 0] *= float(pathlib.Path("gain.txt").read_text())
+        return np.minimum(samples, self.cap + RARE["level"] + taps().sum() + 11)
+
+zerocross.ber_sweep(scheme=Mine(20), esn0_db=[9], max_frames=10, out="mine.json")
+''',
+}
+
+
+def test_changed_scheme_cannot_resume_and_an_unchanged_one_can(tmp_path):
+    """Most of these changes leave the output on the test input as it was."""
+
+    def run(old="", new="", hash_seed=1):
+        assert any(old in text for text in FILES.values())
+        for name, text in FILES.items():
+            (tmp_path / name).write_text(text.replace(old, new))
+        environment = os.environ | {"PYTHONHASHSEED": str(hash_seed)}
+        return python("-B", "run.py", cwd=tmp_path, env=environment).stderr
+
+    assert run() == ""
+    for harmless in ("a comment", "another\n"), ("Words", "Other words"), ("[9]", "[9, 10]"):
+        assert run(*harmless, hash_seed=2) == ""
+    kept = (tmp_path / "mine.json").read_text()
+    changes = ("Mine(20)", "Mine(21)"), ("+ 11", "+ 12"), ("30", "31"), ("1.0", "2.0"), ("-8", "-9")
+    for change in changes:
+        assert "scheme's code or settings have changed" in run(*change), change
+    run()
+    (tmp_path / "gain.txt").write_text("2")
+    assert "have changed" in python("-B", "run.py", cwd=tmp_path).stderr
+    assert (tmp_path / "mine.json").read_text() == kept
+
+
+def test_plot_tells_versions_of_a_channel_apart(tmp_path):
+    partial = functools.partial(untouched)
+    channels = "awgn", partial, Jitter(1), Jitter(2)
+    sweeps = [ber_sweep(channel=channel, esn0_db=9, max_frames=9) for channel in channels]
+    zerocross.plot_sweeps(sweeps, tmp_path / "plot.svg")
+    text = (tmp_path / "plot.svg").read_text()
+    assert "channel=untouched -->" in text
+    assert all(sweep.parameters["channel_digest"] in text for sweep in sweeps[2:])
+
+
+def scheme_with(**members):
+    return type("Mine", (Scheme,), members)()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"scheme": Genie}, r"such as Genie\(\)"),
+        ({"scheme": Scheme(), "packet_bytes": 10}, "takes no packet_bytes"),
+        ({"scheme": scheme_with(name="zc")}, "one of our schemes"),
+        ({"scheme": scheme_with(name="=1+1")}, "starts with a letter"),
+        ({"scheme": scheme_with(precode=lambda *_: None)}, r"Mine.precode must return.*not None"),
+        ({"scheme": scheme_with(precode=lambda _, c, *a: 1j * c)}, "real numbers"),
+        ({"scheme": scheme_with(precode=lambda _, c, *a: c * np.nan)}, "NaN"),
+        ({"scheme": scheme_with(precode=lambda _, c, *a: c * 0)}, "only zeros"),
+        ({"scheme": scheme_with(detect=lambda _, s, wf: s[..., :75])}, "only 0 and 1"),
+        ({"channel": lambda samples, sps, rng: samples[1:]}, "the channel lambda must return"),
+    ],
+)
+def test_mistakes_are_named(options, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        ber_sweep(esn0_db=9, **options)
+
+
+NEW_MODE = """
+from .zc import ZeroCrossing
+
+class Inverted(ZeroCrossing):
+    name, number = "zc-inverted", 200
+
+    def encode(self, bits, offset):
+        return super().encode(1 - bits, offset)
+
+    def decode(self, signs, bits, offset):
+        return 1 - super().decode(signs, bits, offset)
+"""
+
+
+def test_new_mode_is_one_file_and_one_line(tmp_path):
+    package = shutil.copytree(Path(zerocross.__file__).parent, tmp_path / "zerocross")
+    (package / "modes/inverted.py").write_text(NEW_MODE)
+    index = package / "modes/__init__.py"
+    index.write_text(index.read_text().replace("from . import ", "from . import inverted, "))
+    (tmp_path / "file").write_bytes(random_bytes(300))
+    for words in [
+        "tx file --to a.cf32 --mode zc-inverted",
+        "rx --from a.cf32 --out copy --signs a.signs",
+        "downlink file --antennas 2 --out out --mode zc-inverted",
+        "ber --scheme zc-inverted --esn0 30 --max-frames 2 --out ber.json",
+    ]:
+        done = command(*words.split(), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert (tmp_path / "copy").read_bytes() == random_bytes(300)
+    assert b"zc-inverted" in (tmp_path / "a.signs").read_bytes()
+    assert Sweep.load(tmp_path / "ber.json").points[0]["bit_errors"] == 0
