@@ -30,8 +30,10 @@ templates:
   make: zerocross.detector(${wf}, scramble=${scramble})
 
 documentation: |-
-  Turns signs, M_rx per symbol, back into unpacked bits by least Hamming distance. It skips the
-  guard between frames, and drops the padding of a frame tagged zc_frame_bits. Scramble must
-  match the mapper.
+  Detects bits from 1-bit samples (signs), by minimum Hamming distance. The input has M_rx signs
+  per symbol, where M_rx is the waveform's Rx Oversampling. The output is unpacked bits.
+
+  It skips the guard interval between frames, and drops the padding of a frame tagged
+  zc_frame_bits. Scramble must be set as in the mapper.
 
 file_format: 1

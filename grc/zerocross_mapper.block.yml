@@ -30,11 +30,12 @@ templates:
   make: zerocross.mapper(${wf}, scramble=${scramble})
 
 documentation: |-
-  Maps unpacked bits (one per byte) to the signs that the receiver should see: N * M_rx + 1
-  complex signs per frame, the first a pilot.
+  Maps unpacked bits (one per byte) to zero crossings. The output is the signs that the receiver
+  should see. A frame of N symbols has N * M_rx + 1 complex signs, of which the first is a pilot.
+  M_rx is the waveform's Rx Oversampling.
 
-  A last frame that is not full is padded and tagged zc_frame_bits, so that the detector drops
-  the padding. Scramble must match the detector; without it, a regular payload starves the
-  margin.
+  An incomplete last frame is padded and tagged zc_frame_bits, so that the detector drops the
+  padding. Scramble must be set as in the detector. Without scrambling, regular data can give a
+  pattern with almost no margin against noise.
 
 file_format: 1

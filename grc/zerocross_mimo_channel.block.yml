@@ -71,14 +71,15 @@ templates:
   - set_noise_voltage(${noise_voltage})
 
 documentation: |-
-  Each user receives its row of the channel times the antennas' samples, plus white Gaussian
-  noise. No sample is delayed or dropped.
+  Simulates flat fading. Each user receives its row of the channel matrix times the antennas'
+  samples, plus white Gaussian noise. No sample is delayed or dropped.
 
-  The channel has one row per user and one column per antenna. It is a Python expression, or a
-  .npy, .mat or text file. A message on the channel port (a complex vector in row order, alone
-  or in a PDU) replaces it at the next frame boundary.
+  The channel matrix has one row per user and one column per antenna. Give it as a Python
+  expression, or as a .npy, .mat or text file. A message on the channel port replaces it at the
+  next frame boundary. The message is a complex vector, row after row, alone or in a PDU.
 
   Noise Voltage is the RMS of the complex noise. For a given Es/N0, use
-  zerocross.noise_voltage(waveform, esn0_db, beta), with beta = zerocross.zero_forcing(H)[1].
+  zerocross.noise_voltage(waveform, esn0_db, beta), where the zero-forcing gain is beta =
+  zerocross.zero_forcing(H)[1].
 
 file_format: 1

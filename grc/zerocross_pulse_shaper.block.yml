@@ -31,7 +31,8 @@ templates:
   make: zerocross.pulse_shaper(${wf}, ${sps})
 
 documentation: |-
-  The raised-cosine transmit filter, from M_tx samples per symbol to any whole number. It keeps
-  the energy, and delays the signal by the pulse span.
+  The raised-cosine transmit filter. It interpolates from the waveform's Tx Oversampling (M_tx) to
+  Samples per Symbol, which is an integer. It preserves the energy, and delays the signal by the
+  waveform's Pulse Span.
 
 file_format: 1

@@ -16,6 +16,7 @@ templates:
   make: zerocross.quantizer()
 
 documentation: |-
-  Keeps only the sign of I and of Q: each sample becomes +-1 +-1j. Zero counts as +1.
+  A 1-bit analogue-to-digital converter on each of I and Q. It keeps only their signs, so each
+  sample becomes +-1 +-1j. Zero counts as +1.
 
 file_format: 1

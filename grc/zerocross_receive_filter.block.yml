@@ -31,8 +31,8 @@ templates:
   make: zerocross.receive_filter(${wf}, ${sps})
 
 documentation: |-
-  The root-raised-cosine receive filter, down to M_rx samples per symbol. It takes out its own
-  delay and the Pulse Shaper's, so its first output is the first frame's pilot. It does not
-  synchronise.
+  The root-raised-cosine receive filter. It resamples from Samples per Symbol to the waveform's Rx
+  Oversampling (M_rx). It removes its own delay and the Pulse Shaper's, so its first output sample
+  is the pilot of the first frame. It does no carrier or timing synchronisation.
 
 file_format: 1

@@ -39,13 +39,16 @@ templates:
   make: zerocross.receiver(${wf}, ${sps})
 
 documentation: |-
-  Finds bursts, removes DC, corrects frequency, phase and timing, thresholds to 1 bit, and
-  detects from the signs. Samples per Symbol need not be whole. Mode and oversampling come from
-  each burst's header.
+  Receives the bursts of the Zero-Crossing Transmitter. It finds each preamble, and corrects the
+  DC offset, carrier frequency offset, phase and timing. It then quantizes to 1 bit, and detects
+  the data from those signs alone. There is no equaliser. Samples per Symbol need not be an
+  integer. The mode and the oversampling are read from each burst's header.
 
-  PDUs carry sequence, mode, rx_oversampling, snr_db, frequency_offset (in symbol rates), timing
-  (a sample index) and clock_offset_ppm. Each failed burst gives a dictionary on the failures
-  port. The signs output has the signs of each burst, the first tagged zc_burst. An rx_time tag,
-  which follows an overflow, drops the open burst.
+  Each PDU's metadata has sequence, mode, rx_oversampling, snr_db (Es/N0), frequency_offset (a
+  fraction of the symbol rate), timing (the input sample at which the preamble starts) and
+  clock_offset_ppm. Each failed burst gives a dictionary on the failures port.
+
+  The signs output has the 1-bit samples of each burst, with the tag zc_burst on the first. An
+  rx_time tag, which a radio sends after an overflow, drops the burst in progress.
 
 file_format: 1

@@ -26,8 +26,8 @@ templates:
   make: zerocross.sign_sink(${wf}, ${path})
 
 documentation: |-
-  Records the signs output of the receiver, at two bits per complex sign, with each burst's
-  metadata. An existing file is replaced. To decode it later: zerocross rx --from FILE.signs
-  --out FILE.
+  Records the signs output of the Zero-Crossing Receiver, at two bits per complex sample, with the
+  metadata of each burst. An existing file is replaced. To decode the recording later, run:
+  zerocross rx --from FILE.signs --out FILE
 
 file_format: 1

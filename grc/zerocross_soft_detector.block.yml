@@ -36,7 +36,8 @@ templates:
   - set_esn0_db(${esn0_db})
 
 documentation: |-
-  Like the detector, but gives a float for each bit: ln(P(1) / P(0)), as the decoders of gr-fec
-  take it. The ratios come from the signs alone, and are calibrated for the given Es/N0.
+  A soft-decision version of the Zero-Crossing Detector. For each bit it outputs the
+  log-likelihood ratio ln(P(1) / P(0)) as a float, which is the form that gr-fec's decoders take.
+  The ratios are estimated from the 1-bit samples alone, and are calibrated for the given Es/N0.
 
 file_format: 1

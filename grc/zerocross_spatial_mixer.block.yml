@@ -58,12 +58,13 @@ templates:
     set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
 
 documentation: |-
-  Mixes the users' streams onto the antennas so that each user receives only its own. It may
-  stand before or after the Pulse Shapers. The output ends with the shortest input.
+  Zero-forcing precoding: mixes the users' streams onto the antennas so that each user receives
+  only its own. It may come before or after the Pulse Shapers. The output ends when the shortest
+  input does.
 
-  The channel has one row per user and one column per antenna. It is a Python expression, or a
-  .npy, .mat or text file. A message on the channel port (a complex vector in row order, alone
-  or in a PDU) replaces it at the next frame boundary. A singular channel stops the flowgraph
-  with an error.
+  The channel matrix has one row per user and one column per antenna. Give it as a Python
+  expression, or as a .npy, .mat or text file. A message on the channel port replaces it at the
+  next frame boundary. The message is a complex vector, row after row, alone or in a PDU. A
+  singular channel matrix stops the flowgraph with an error.
 
 file_format: 1

@@ -43,11 +43,14 @@ templates:
   make: zerocross.temporal_precoder(${wf}, ${solver}, ${tolerance_db}, sps=${sps})
 
 documentation: |-
-  Finds the samples that make each pattern with the largest distance from the threshold, at unit
-  energy per frame and rail. Each frame is proven to be within Tolerance of the optimum.
+  For each frame of signs from the mapper, finds the transmit samples that maximise the margin:
+  the least distance of a received sample from the decision threshold. Each frame has unit energy
+  on I and on Q, and its margin is proven to be within Tolerance of the optimum.
 
-  The output has M_tx samples per symbol, with a guard of zeros after each frame. Its first
-  sample is tagged zc_frame_period. A pattern that cannot be made, through pulses at the given
-  Samples per Symbol, stops the flowgraph with an error.
+  The output has the waveform's Tx Oversampling (M_tx) samples per symbol, with a guard interval
+  of zeros after each frame. Its first sample is tagged zc_frame_period.
+
+  Set Samples per Symbol as in the Pulse Shaper. If a frame would not give its signs through the
+  filters at that rate, even without noise, the flowgraph stops with an error.
 
 file_format: 1

@@ -49,11 +49,12 @@ templates:
   make: zerocross.user(${wf}, ${index}, ${antennas}, ${sps})
 
 documentation: |-
-  A receive filter, two comparators on the user's own clock, and logic that sees only their
-  signs. It finds each slot, reports the signs of the sounding pilots, and detects its own
-  bursts.
+  A 1-bit receiver for the Zero-Crossing Base Station. It is a receive filter, comparators on I
+  and Q that run on the user's own clock, and logic that sees only their output. It finds each
+  slot, reports the signs of the sounding pilots, and detects the bursts addressed to it. Connect
+  its reports port to the base station, which pre-compensates its carrier and timing offsets.
 
-  User Index counts from 0. Each packet is delivered once, with its sequence number; one that
-  had to be resent comes after later ones.
+  User Index counts from 0. Each packet is delivered once, with its sequence number. A packet that
+  had to be resent arrives out of order.
 
 file_format: 1

@@ -50,13 +50,15 @@ templates:
     bandwidth=${bandwidth}, span=${span})
 
 documentation: |-
-  The one value that configures both ends of a link. Give its ID to the other blocks, which
-  expect 'waveform' by default. It cannot change while the flowgraph runs.
+  The settings that both ends of a link must share. Give this block's ID to the other blocks,
+  which expect 'waveform' by default. It cannot change while the flowgraph runs.
 
-  Rx Oversampling (M_rx, 1 to 8) is the number of signs that the receiver takes per symbol. Tx
-  Oversampling (M_tx) is the number of precoded samples per symbol, and must divide it.
+  Rx Oversampling (M_rx, 1 to 8) is the number of 1-bit samples that the receiver takes per
+  symbol. Tx Oversampling (M_tx) is the number of precoded samples per symbol, and must divide
+  M_rx.
 
-  Bandwidth is two-sided, in symbol rates. None means 1 + roll-off; less is faster than Nyquist.
-  Pulse Span is half the length of the pulses, in symbols.
+  Bandwidth is two-sided, in multiples of the symbol rate. None means 1 + roll-off, and less than
+  that is faster-than-Nyquist signalling. Pulse Span is half the length of the transmit pulse and
+  of the receive filter, in symbols.
 
 file_format: 1
