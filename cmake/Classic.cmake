@@ -19,6 +19,11 @@ message(STATUS "Python packages go to ${python_dir} under ${CMAKE_INSTALL_PREFIX
 configure_file(cmake/zerocross.in bin/zerocross @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/zerocross DESTINATION bin)
 
+add_custom_target(uninstall
+    COMMAND ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt
+            -DPREFIX=${CMAKE_INSTALL_PREFIX} -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake
+    VERBATIM)
+
 # ctest runs each block's qa_ file against the build tree, laid out as it will be installed.
 set(stage ${PROJECT_BINARY_DIR}/stage)
 add_custom_target(stage ALL

@@ -41,6 +41,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: radio
+  label: Time from USRP (ID)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if radio else 'part' }
 
 inputs:
 - id: pdus
@@ -67,21 +72,26 @@ asserts:
 - ${ 1 <= users <= min(antennas, 64) }
 - ${ antennas <= 128 }
 - ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
-- ${ start_time is None or sample_rate is not None }
+- ${ (start_time is None and not radio) or sample_rate is not None }
+- ${ not radio or radio.isidentifier() }
 
 templates:
   imports: from gnuradio import zerocross
   make: >-
     zerocross.base_station(${wf}, ${users}, ${antennas}, ${sps}, mode=${mode},
-    target_ber=${target_ber}, sample_rate=${sample_rate}, start_time=${start_time})
+    target_ber=${target_ber}, sample_rate=${sample_rate}, start_time=${start_time}${
+    ', device_time=lambda: getattr(self, %s).get_time_now().get_real_secs()' % radio if radio.strip('"\'') else '' })
 
 documentation: |-
   Serves Sign-Only Users. It sounds the channel in every slot, learns it from the users'
   reports, and sends each user's PDUs zero-forced, pre-rotated and pre-delayed, until they are
   acknowledged. Connect every user's reports port to this block, directly or over ZeroMQ.
 
-  Output 0 marks each slot with tx_sob and tx_eob. For a radio, give the Sample Rate and a Start
-  Time on the radio's clock; every slot then has a tx_time. The status port tells of bad
-  reports, silent users, and users rescheduled because the channel is nearly singular.
+  Output 0 marks each slot with tx_sob and tx_eob. For a radio, give the Sample Rate, and the ID
+  of the USRP Sink under Time from USRP. Every slot then has a tx_time on that device's clock,
+  and the schedule catches up after a stall. A Start Time alone gives a fixed schedule.
+
+  The status port tells of bad reports, silent users, late slots, and users that take turns
+  because the channel is nearly singular.
 
 file_format: 1

@@ -33,6 +33,16 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if target_ber is None else 'part' }
+- id: padding
+  label: Padding (samples)
+  dtype: int
+  default: '0'
+  hide: part
+- id: max_queued
+  label: Max Queued PDUs
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_queued is None else 'none' }
 
 inputs:
 - id: pdus
@@ -41,6 +51,9 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+- id: status
+  domain: message
+  optional: true
 
 asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
@@ -48,12 +61,19 @@ asserts:
 - ${ 2 <= sps <= 1024 }
 - ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
 - ${ target_ber is None or noise_voltage > 0 }
+- ${ padding >= 0 }
+- ${ max_queued is None or max_queued >= 1 }
 
 templates:
   imports: from gnuradio import zerocross
   make: >-
     zerocross.transmitter(${wf}, ${sps}, mode=${mode}, length_tag=${length_tag},
-    target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage})
+    target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage},
+    padding=${padding}, max_queued=${max_queued})
+  callbacks:
+  - >-
+    set_mode(${mode}, target_ber=${target_ber},
+    noise_voltage=None if ${target_ber} is None else ${noise_voltage})
 
 documentation: |-
   Sends each PDU, of up to 8,192 bytes, as one burst with a peak under 0.7. There is no output
@@ -64,6 +84,10 @@ documentation: |-
 
   zc is the paper's mapping, zc-shaped needs less energy at 94% of its rate, and zc-coded adds a
   convolutional code of rate 3/4. With a Target BER, bursts get the least power that meets it,
-  given the receiver's Noise Voltage as it would measure at this block's output.
+  given the receiver's Noise Voltage as it would measure at this block's output. These three may
+  change while the flowgraph runs.
+
+  Padding adds zeros after each burst, which push its end through filters and resamplers. A PDU
+  that is malformed, too long, or beyond Max Queued is dropped, and reported on the status port.
 
 file_format: 1

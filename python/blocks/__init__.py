@@ -6,6 +6,7 @@ from ._plumbing.block import Block
 from ._plumbing.failure import FlowgraphError, raise_failure
 from .base_station import base_station
 from .detector import detector
+from .framer import framer
 from .mapper import mapper
 from .mimo_channel import mimo_channel
 from .pulse_shaper import pulse_shaper
@@ -15,6 +16,7 @@ from .receiver import receiver
 from .sign_sink import sign_sink
 from .soft_detector import soft_detector
 from .spatial_mixer import spatial_mixer
+from .synchroniser import synchroniser
 from .temporal_precoder import temporal_precoder
 from .transmitter import transmitter
 from .user import user
@@ -25,6 +27,7 @@ __all__ = [
     "Waveform",
     "base_station",
     "detector",
+    "framer",
     "mapper",
     "mimo_channel",
     "noise_voltage",
@@ -37,6 +40,7 @@ __all__ = [
     "sign_sink",
     "soft_detector",
     "spatial_mixer",
+    "synchroniser",
     "temporal_precoder",
     "transmitter",
     "user",

@@ -3,12 +3,14 @@
 import functools
 import secrets
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from zerocross import Waveform, _checks
+from zerocross import Waveform
 from zerocross.downlink.base_station import BaseStation, describe
+from zerocross.downlink.timetable import Timetable
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -16,7 +18,6 @@ from ._plumbing.bursts import BurstSource
 from ._plumbing.hierarchy import Hierarchy
 
 MAX_BACKLOG = 10_000  # packets for one user: 82 MB at the largest size
-_IDLE_SECONDS = 1e-3  # between timed slots, for the radio to end one burst and arm the next
 
 
 class base_station(Hierarchy):
@@ -38,6 +39,8 @@ class base_station(Hierarchy):
         sample_rate: in samples per second; timed slots need it.
         start_time: if given, slots are timed, and the first leaves at this time on the radio's
             clock, in seconds.
+        device_time: a function that reads that clock, in seconds. With it, slots are timed, need no
+            `start_time`, and catch up after a stall.
     """
 
     def __init__(
@@ -51,11 +54,14 @@ class base_station(Hierarchy):
         target_ber: float | None = None,
         sample_rate: float | None = None,
         start_time: float | None = None,
+        device_time: Callable[[], float] | None = None,
     ) -> None:
         # Users that outlive us must not take a new run's packets for those of the last.
         first_sequence = secrets.randbelow(2**31)
         station = BaseStation(wf, users, antennas, sps, mode, target_ber, first_sequence)
-        self._slots = _Slots(station, antennas, sample_rate, start_time)
+        timed = start_time is not None or device_time is not None
+        timetable = Timetable(sample_rate, start_time, device_time) if timed else None
+        self._slots = _Slots(station, antennas, timetable)
         super().__init__("base_station", [], [np.complex64] * int(antennas))
         for antenna in range(int(antennas)):
             self.connect((self._slots, antenna), (self, antenna))
@@ -70,16 +76,9 @@ class base_station(Hierarchy):
 
 
 class _Slots(BurstSource):
-    def __init__(
-        self, station: BaseStation, antennas: int, rate: float | None, start: float | None
-    ) -> None:
-        self.station = station
-        self._timing = None
-        if start is not None:
-            self._timing = (
-                _checks.real("start_time", start, 0),
-                _checks.real("sample_rate", rate, 1),
-            )
+    def __init__(self, station: BaseStation, antennas: int, timetable: Timetable | None) -> None:
+        self.station, self._timetable = station, timetable
+        self._end = 0  # of the last slot, in the base station's samples
         super().__init__("base_station", [], [np.complex64] * int(antennas))
         self.user_ports = {f"pdus{index}": index for index in range(len(station.outboxes))}
         if len(self.user_ports) == 1:
@@ -90,9 +89,14 @@ class _Slots(BurstSource):
         self.add_message_outputs("status")
 
     def process(self, inputs: Streams) -> Streams:
-        start, rate = self._timing or (None, 0.0)
-        slot = self.station.next_slot(round(_IDLE_SECONDS * rate))
-        time = None if start is None else (start, slot.start / rate)
+        timetable = self._timetable
+        idle, skipped = timetable.idle_before_next(self._end) if timetable else (0, 0.0)
+        if skipped:
+            reason = f"{skipped:.3f} s were skipped. If it recurs, lower the sample rate"
+            self.station.events.append({"event": "late", "reason": reason})
+        slot = self.station.next_slot(idle)
+        self._end = slot.start + slot.samples.shape[1]
+        time = (timetable.epoch, slot.start / timetable.sample_rate) if timetable else None
         self.tag_burst(self.made, slot.samples.shape[1], time=time)
         for event in self.station.events:
             self.publish("status", messages.dictionary(event))

@@ -13,7 +13,8 @@ class detector(DetectorBlock):
 
     Input: M_rx complex signs per symbol, from `quantizer`, starting with a frame's pilot.
     Output: unpacked bits.
-    Tags: `zc_frame_bits` makes it drop the mapper's padding.
+    Tags: `zc_frame_bits` makes it drop the mapper's padding, and `zc_frame_index` places the
+    descrambler after lost frames.
 
     Args:
         wf: the waveform, which both ends must share.
@@ -23,5 +24,5 @@ class detector(DetectorBlock):
     def __init__(self, wf: Waveform, *, scramble: bool = True) -> None:
         super().__init__("detector", np.uint8, wf, scramble)
 
-    def _detect(self, frames: np.ndarray) -> np.ndarray:
-        return detect_frames(frames, self._wf, self.frames_done, self._scramble)
+    def _detect(self, frames: np.ndarray, first: int) -> np.ndarray:
+        return detect_frames(frames, self._wf, first, self._scramble)

@@ -21,7 +21,8 @@ from ._plumbing.tags import BURST_TAG
 class receiver(Hierarchy):
     """Finds bursts, synchronises to them, thresholds to 1 bit, and detects from the signs.
 
-    Input: `sps` samples per symbol, whole or not. An `rx_time` tag drops the open burst.
+    Input: `sps` samples per symbol, whole or not. An `rx_time` or `rx_rate` tag, with which a radio
+    marks an overflow, drops the open burst.
     Message `pdus`: each intact payload, with `sequence`, `mode`, `rx_oversampling`, `snr_db`,
     `frequency_offset` (in symbol rates), `timing` (the preamble's first sample) and
     `clock_offset_ppm`.
@@ -66,10 +67,7 @@ class _Listener(RadioListener):
         return self._deliver(self._receiver.gap())
 
     def process(self, inputs: Streams) -> Streams:
-        found = []
-        for samples in self.with_gaps(inputs[0]):
-            found += self._receiver.gap() if samples is None else self._receiver.push(samples)
-        return self._deliver(found)
+        return self._deliver(self.receive(self._receiver, inputs[0]))
 
     def _deliver(self, found: list[Reception]) -> Streams:
         pieces, offset = [], self.made

@@ -32,5 +32,5 @@ class soft_detector(DetectorBlock):
         """
         self._table = frame_table(self._wf, esn0_db)
 
-    def _detect(self, frames: np.ndarray) -> np.ndarray:
-        return soft_frames(frames, self._table, self.frames_done, self._scramble)
+    def _detect(self, frames: np.ndarray, first: int) -> np.ndarray:
+        return soft_frames(frames, self._table, first, self._scramble)

@@ -2,30 +2,34 @@
 
 import collections
 import concurrent.futures
-import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
-from zerocross import Waveform
+from zerocross import Waveform, _checks
 from zerocross.packet.burst import check_payload
 from zerocross.packet.transmitter import Transmitter
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, BurstSource
+from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource
 from ._plumbing.hierarchy import Hierarchy
+from ._plumbing.status import Status
 
 _MOST_AT_ONCE = 8  # bursts made in one call: enough to keep two threads busy
 # Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
 _THREADED_BYTES = 500
+# A queue without a bound is warned of at this length, and again at each tenfold.
+_FIRST_WARNING = 1000
 
 
 class transmitter(Hierarchy):
     """Sends each PDU as one burst.
 
-    Message `pdus`: up to 8,192 bytes each.
+    Message `pdus`: up to 8,192 bytes each. Any other message is dropped, and the link goes on.
+    Message `status`, out: a dictionary with `event` (`dropped`, `backlog` or `refused`) and
+    `reason`.
     Output: `sps` samples per symbol, under 0.7 in size, and nothing between bursts.
     Tags: `tx_sob` and `tx_eob` on a burst's first and last sample or, if `length_tag` names one,
     only that tag.
@@ -38,6 +42,9 @@ class transmitter(Hierarchy):
         target_ber: if given, bursts get the least power that meets this bit error rate.
         noise_voltage: for `target_ber`: the RMS of the receiver's noise in each sample, scaled back
             to this block's output.
+        padding: samples of zeros after each burst, inside its tags. They push its end through
+            filters and resamplers downstream.
+        max_queued: how many PDUs may wait. Any more are dropped. None sets no bound.
     """
 
     def __init__(
@@ -49,47 +56,141 @@ class transmitter(Hierarchy):
         length_tag: str = "",
         target_ber: float | None = None,
         noise_voltage: float | None = None,
+        padding: int = 0,
+        max_queued: int | None = None,
     ) -> None:
-        self._sender = _Sender(Transmitter(wf, sps, mode, target_ber, noise_voltage), length_tag)
+        self._wf, self._sps = wf, sps
+        self._sender = _Sender(
+            Transmitter(wf, sps, mode, target_ber, noise_voltage),
+            length_tag,
+            _checks.integer("padding", padding, 0, MAX_PADDING),
+            None if max_queued is None else _checks.integer("max_queued", max_queued, 1),
+        )
         super().__init__("transmitter", [], [np.complex64])
         self.connect(self._sender, self)
-        self._expose_messages(self._sender, inputs=["pdus"])
+        self._expose_messages(self._sender, ["pdus"], ["status"])
+
+    def counts(self) -> dict[str, int]:
+        """The PDUs `sent` as bursts, still `waiting`, and `dropped`."""
+        sender = self._sender
+        return {"sent": sender.sent, "waiting": len(sender.waiting), "dropped": sender.dropped}
+
+    def set_mode(
+        self, mode: str, *, target_ber: float | None = None, noise_voltage: float | None = None
+    ) -> bool:
+        """Changes the mode and the target together, for the bursts that are not yet made.
+
+        Sliders call this, and an exception would abort their window. So settings that cannot be
+        used are reported as a `refused` status, and the earlier ones stay.
+
+        Args:
+            mode: as for the constructor.
+            target_ber: likewise. None is full power.
+            noise_voltage: likewise.
+
+        Returns:
+            Whether the settings were taken.
+        """
+        try:
+            self._sender.bursts = Transmitter(self._wf, self._sps, mode, target_ber, noise_voltage)
+        except ValueError as error:
+            self._sender.status.report("refused", f"{error}; the earlier settings stay")
+            return False
+        return True
+
+
+class _Packet(NamedTuple):
+    payload: bytes
+    sequence: int
 
 
 class _Sender(BurstSource):
-    def __init__(self, bursts: Transmitter, length_tag: str) -> None:
+    def __init__(
+        self, bursts: Transmitter, length_tag: str, padding: int, max_queued: int | None
+    ) -> None:
         super().__init__("transmitter", [], [np.complex64])
-        self._bursts, self._length_tag = bursts, length_tag
-        self._waiting: collections.deque[Any] = collections.deque()
-        self._sequence = 0
+        self.bursts, self.status = bursts, Status(self)
+        self.waiting: collections.deque[_Packet] = collections.deque()
+        self.sent = self.dropped = 0
+        self._length_tag, self._max_queued = length_tag, max_queued
+        self._padding = np.zeros(padding, np.complex64)
+        self._sequence, self._warn_at = 0, _FIRST_WARNING
+        # Packets whose bursts may still be in our buffers, each with the offset of its end.
+        self._leaving: collections.deque[tuple[int, _Packet]] = collections.deque()
         self._pool = concurrent.futures.ThreadPoolExecutor(2)
-        self.add_message_input("pdus", self._waiting.append)
+        self.add_message_input("pdus", self._on_pdu)
         self.set_min_output_buffer(0, BUFFER_ITEMS)
 
     def process(self, inputs: Streams) -> Streams:
         # The sender's "done" can overtake its last PDU, which must not be left behind.
-        while not self._waiting and self.nmsgs(pmt.intern("pdus")):
-            self._waiting.append(self.delete_head_nowait(pmt.intern("pdus")))
-        payloads = self._next_payloads()
-        count = len(payloads)
-        spread: Any = self._pool.map if count > 1 and len(payloads[0]) > _THREADED_BYTES else map
-        bursts = list(spread(self._bursts.make, payloads, itertools.count(self._sequence)))
-        self._sequence += count
+        while not self.waiting and self.nmsgs(pmt.intern("pdus")):
+            self._on_pdu(self.delete_head_nowait(pmt.intern("pdus")))
+        packets = [self.waiting.popleft() for _ in range(min(len(self.waiting), _MOST_AT_ONCE))]
+        if not packets:
+            return []
+        threaded = len(packets) > 1 and len(packets[0].payload) > _THREADED_BYTES
+        spread: Any = self._pool.map if threaded else map
+        self._forget_until(self.made - self.max_output_buffer(0))
+        pieces: list[np.ndarray] = []
         offset = self.made
-        for burst in bursts:
-            self.tag_burst(offset, len(burst), self._length_tag)
-            offset += len(burst)
-        return [np.concatenate(bursts)] if bursts else []
+        for packet, burst in zip(packets, spread(self._make, packets), strict=True):
+            if isinstance(burst, ValueError):
+                self._drop(str(burst))
+                continue
+            length = len(burst) + len(self._padding)
+            self.tag_burst(offset, length, self._length_tag)
+            pieces += burst, self._padding
+            self._leaving.append((offset + len(burst), packet))
+            offset += length
+            self.sent += 1
+        return [np.concatenate(pieces)] if pieces else []
 
-    def _next_payloads(self) -> list[bytes]:
-        """A bad PDU fails the block only once all before it have left."""
-        payloads: list[bytes] = []
-        while self._waiting and len(payloads) < _MOST_AT_ONCE:
-            try:
-                payloads.append(check_payload(messages.payload_of(self._waiting[0])))
-            except ValueError:
-                if payloads:
-                    break
-                raise
-            self._waiting.popleft()
-        return payloads
+    def stop(self) -> bool:
+        """GNU Radio empties its buffers on `unlock()` and on a restart. What was in them waits."""
+        if not self.detail().done():
+            self._forget_until(self.nitems_written(0) - self._unread())
+            self.waiting.extendleft(packet for _, packet in reversed(self._leaving))
+            self.sent -= len(self._leaving)
+        self._leaving.clear()
+        return super().stop()
+
+    def _unread(self) -> int:
+        """The items in the output buffer. Python can see that only as a performance counter."""
+        self.detail().start_perf_counters()
+        self.detail().stop_perf_counters(0, 0)
+        fullness = self.detail().pc_output_buffers_full(0)
+        return round(fullness * self.max_output_buffer(0)) - 1  # one slot is always kept free
+
+    def _forget_until(self, offset: int) -> None:
+        while self._leaving and self._leaving[0][0] <= offset:
+            self._leaving.popleft()
+
+    def _make(self, packet: _Packet) -> np.ndarray | ValueError:
+        try:
+            return self.bursts.make(*packet)
+        except ValueError as error:
+            return error
+
+    def _on_pdu(self, message: Any) -> None:
+        if self._max_queued is not None and len(self.waiting) >= self._max_queued:
+            self._drop(f"max_queued ({self._max_queued}) PDUs are already waiting")
+            return
+        try:
+            self.waiting.append(
+                _Packet(check_payload(messages.payload_of(message)), self._sequence)
+            )
+        except ValueError as error:
+            self._drop(str(error))
+            return
+        self._sequence += 1
+        if self._max_queued is None and len(self.waiting) >= self._warn_at:
+            self._warn_at *= 10
+            self.status.report(
+                "backlog",
+                f"{len(self.waiting)} PDUs are waiting, as they come faster than they are sent. "
+                "If that is not meant, slow their source or set max_queued",
+            )
+
+    def _drop(self, reason: str) -> None:
+        self.dropped += 1
+        self.status.report("dropped", reason)

@@ -3,21 +3,27 @@
 The names in ``__all__`` are public. The subpackages are internal and may change.
 """
 
-from .channel.custom import Channel
-from .channel.noise import noise_voltage
-from .formats.channel_file import read_channel
-from .modem.detection import detect_bits
-from .modem.mapping import map_bits
-from .modem.model import frame_matrices
-from .modem.precoder import Frames, Precoder
-from .modem.soft import soft_bits
-from .modem.spatial import zero_forcing
-from .modem.waveform import Waveform
-from .modes.packet_modem import PacketModem
-from .sim.curves import plot_sweeps
-from .sim.custom import Scheme
-from .sim.results import Sweep
-from .sim.sweep import ber_sweep
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import _digest  # noqa: F401
+
+if TYPE_CHECKING:
+    from .channel.custom import Channel
+    from .channel.noise import noise_voltage
+    from .formats.channel_file import read_channel
+    from .modem.detection import detect_bits
+    from .modem.mapping import map_bits
+    from .modem.model import frame_matrices
+    from .modem.precoder import Frames, Precoder
+    from .modem.soft import soft_bits
+    from .modem.spatial import zero_forcing
+    from .modem.waveform import Waveform
+    from .modes.packet_modem import PacketModem
+    from .sim.curves import plot_sweeps
+    from .sim.custom import Scheme
+    from .sim.results import Sweep
+    from .sim.sweep import ber_sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,3 +44,35 @@ __all__ = [
     "soft_bits",
     "zero_forcing",
 ]
+
+# Names are imported on first use, so that `zerocross doctor` runs where SciPy cannot be imported.
+_MODULES = {
+    "Channel": ".channel.custom",
+    "Frames": ".modem.precoder",
+    "PacketModem": ".modes.packet_modem",
+    "Precoder": ".modem.precoder",
+    "Scheme": ".sim.custom",
+    "Sweep": ".sim.results",
+    "Waveform": ".modem.waveform",
+    "ber_sweep": ".sim.sweep",
+    "detect_bits": ".modem.detection",
+    "frame_matrices": ".modem.model",
+    "map_bits": ".modem.mapping",
+    "noise_voltage": ".channel.noise",
+    "plot_sweeps": ".sim.curves",
+    "read_channel": ".formats.channel_file",
+    "soft_bits": ".modem.soft",
+    "zero_forcing": ".modem.spatial",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_MODULES[name], __name__), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

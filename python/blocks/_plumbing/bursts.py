@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pmt
 
+from zerocross.packet.acquisition import Acquisition, Outcome
+
 from .block import Block
 
 # Room for several bursts: each call into Python costs as much as thousands of samples.
 BUFFER_ITEMS = 1 << 17
+MAX_PADDING = 1 << 22  # twice all that a HackRF queues
 
 
 class BurstSource(Block):
@@ -39,17 +42,30 @@ class BurstSource(Block):
 
 
 class RadioListener(Block):
-    """A block behind a radio, which tags the first sample after an overflow with `rx_time`."""
+    """A block behind a radio, which tags the first sample after an overflow.
+
+    The tag is `rx_time`, or `rx_rate` alone if the device has no clock.
+    """
+
+    overflows = 0
 
     def reset(self) -> None:
-        self._gaps: list[int] = []
+        self._gaps: set[int] = set()
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
-        if key == "rx_time":
-            self._gaps.append(offset - self.taken)
+        if key in ("rx_time", "rx_rate") and offset > 0:  # a stream starts with these tags too
+            self._gaps.add(offset - self.taken)
 
     def with_gaps(self, samples: np.ndarray) -> list[np.ndarray | None]:
         """This call's input in pieces, with None wherever samples were lost."""
         pieces = [item for piece in np.split(samples, sorted(self._gaps)) for item in (None, piece)]
+        self.overflows += len(self._gaps)
         self._gaps.clear()
         return pieces[1:]
+
+    def receive(self, receiver: Acquisition[Outcome], samples: np.ndarray) -> list[Outcome]:
+        """Gives this call's input to a burst receiver, and tells it of the gaps."""
+        found = []
+        for piece in self.with_gaps(samples):
+            found += receiver.gap() if piece is None else receiver.push(piece)
+        return found

@@ -23,7 +23,10 @@ class FilterBlock(Block):
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
         if key == PERIOD_TAG:
             value = pmt.from_long(self.output_offset(pmt.to_long(value)))
-        super().on_tag(port, offset, key, value)
+        if key == "tx_eob":  # the last output of its item, or a radio would cut the burst short
+            self.tag(max(self.output_offset(offset + 1) - 1, self.made), key, value)
+        else:
+            super().on_tag(port, offset, key, value)
 
     def process(self, inputs: Streams) -> Streams:
         return [self._stream.push(inputs[0])]

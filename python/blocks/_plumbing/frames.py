@@ -10,7 +10,7 @@ from zerocross import Waveform
 from zerocross.modem.waveform import frame_period, pattern_length, require_waveform
 
 from .block import Block, Streams
-from .tags import BITS_TAG, PERIOD_TAG
+from .tags import BITS_TAG, INDEX_TAG, PERIOD_TAG
 
 
 class FrameBlock(Block):
@@ -68,21 +68,34 @@ class DetectorBlock(FrameBlock):
         size, period = pattern_length(wf), frame_period(wf) * wf.rx_oversampling
         super().__init__(name, (np.complex64, kind), size, period, 2 * wf.bits_per_frame)
 
-    def _detect(self, frames: np.ndarray) -> np.ndarray:
+    def _detect(self, frames: np.ndarray, first: int) -> np.ndarray:
+        """`first` is the index of the first frame in the sender's stream, for the scrambler."""
         raise NotImplementedError
 
     def reset(self) -> None:
         super().reset()
         self._data_bits: dict[int, int] = {}
+        self._indices: dict[
+            int, int
+        ] = {}  # the sender's index of each frame that is tagged with it
+        self._next_index = 0
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
+        if key == INDEX_TAG:
+            self._indices[offset // self._period] = pmt.to_long(value)
         if key == BITS_TAG:
             self._data_bits[offset // self._period] = pmt.to_long(value)
         elif key != PERIOD_TAG:
             super().on_tag(port, offset, key, value)
 
     def _convert(self, frames: np.ndarray) -> np.ndarray:
-        bits = self._detect(frames)
+        tagged = sorted(i for i in self._indices if i < self.frames_done + len(frames))
+        runs, frame = [], self.frames_done
+        for run in np.split(frames, [i - self.frames_done for i in tagged if i > frame]):
+            first = self._indices.pop(frame, self._next_index)
+            runs.append(self._detect(run, first))
+            frame, self._next_index = frame + len(run), first + len(run)
+        bits = np.concatenate(runs)
         counts = [self._data_bits.pop(self.frames_done + i, None) for i in range(len(bits))]
         if counts.count(None) == len(counts):
             return bits

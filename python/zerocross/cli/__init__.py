@@ -1,6 +1,7 @@
 """The `zerocross` command. Each subcommand's module has `configure(parser)` and `run(args)`."""
 
 import argparse
+import importlib
 import os
 import re
 import signal
@@ -10,15 +11,25 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from . import ber, doctor, downlink, grc, loopback, modes, paper, plot, rx, tx
 from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
 
-_COMMANDS = (loopback, grc, ber, plot, paper, modes, tx, rx, downlink, doctor)
+_COMMANDS = (
+    *("loopback", "grc", "ber", "plot", "paper", "modes"),
+    *("tx", "rx", "air-test", "downlink", "doctor"),
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The status is 0 when done, 1 if data was lost, 2 for bad usage or input."""
-    args = _parser().parse_args(_join_negative_values(sys.argv[1:] if argv is None else argv))
+    words = _join_negative_values(sys.argv[1:] if argv is None else argv)
+    try:
+        # Only the command that is asked for is imported: `doctor` has to run when the rest cannot.
+        parser = _parser([name for name in _COMMANDS if [name] == words[:1]] or _COMMANDS)
+    except (ImportError, ValueError, AttributeError) as error:  # as a wrong NumPy makes SciPy raise
+        cause = str(error).strip().partition("\n")[0]
+        print(f"zerocross: error: {cause}; run `zerocross doctor`", file=sys.stderr)
+        return BAD_INPUT
+    args = parser.parse_args(words)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Our matrices are small, and idle BLAS threads spin on cores that we need.
@@ -41,14 +52,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "zerocross", description="Zero-crossing precoding for receivers with 1-bit converters."
     )
     parser.add_argument("--version", action="version", version=f"gr-zerocross {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in _COMMANDS:
-        name = module.__name__.rpartition(".")[2]
+    for name in names:
+        module = importlib.import_module(f".{name.replace('-', '_')}", __name__)
         # No abbreviations: a later flag could make a script's ambiguous.
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import Precoder, Waveform, __version__, _native
-from ..modes import convolutional
+from .. import __version__, _native
 from . import common, grc
 
 _BLOCK_PATHS = """
@@ -35,7 +34,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    findings = [_solver(), *_gnu_radio(), *_extras()]
+    libraries = _libraries()
+    # With a wrong NumPy, importing SciPy here would raise or crash.
+    own = [_solver(), _libfec()] if libraries.status == "ok" else []
+    findings = [libraries, *own, *_gnu_radio(), *_extras()]
     lines = [
         f"{f.status:6}{f.check}: {f.detail}" + (f"\n      cure: {f.cure}" if f.cure else "")
         for f in findings
@@ -44,7 +46,25 @@ def run(args: argparse.Namespace) -> int:
     return common.LOST if any(f.status == "fault" for f in findings) else common.DONE
 
 
+def _libraries() -> Finding:
+    found = _python("import scipy.linalg, scipy.special, scipy.sparse; print(scipy.__version__)")
+    if not found.returncode:
+        return Finding("NumPy", "ok", f"{np.__version__}, with SciPy {found.stdout.strip()}")
+    if importlib.util.find_spec("scipy") is None:
+        cure = f"{sys.executable} -m pip install scipy numpy=={np.__version__}"
+        return Finding("NumPy", "fault", "SciPy is missing", cure)
+    return _wrong_numpy("NumPy", "SciPy")
+
+
+def _wrong_numpy(check: str, library: str) -> Finding:
+    detail = f"{library} was not built for NumPy {np.__version__}, from {Path(np.__file__).parent}"
+    cure = f"{sys.executable} -m pip uninstall numpy scipy, to uncover the system's own"
+    return Finding(check, "fault", detail, cure)
+
+
 def _solver() -> Finding:
+    from .. import Precoder, Waveform
+
     where = f"gr-zerocross {__version__} under {sys.executable}, SIMD path {_native.simd_path()}"
     if Precoder(Waveform()).solve(np.ones(101)).proven:
         return Finding("solver", "ok", where)
@@ -84,9 +104,7 @@ def _gnu_radio() -> Iterator[Finding]:
 
 def _why_no_gnu_radio(error: str) -> Finding:
     if "numpy" in error.lower() or "_ARRAY_API" in error:
-        detail = f"it was not built for NumPy {np.__version__}, from {Path(np.__file__).parent}"
-        cure = f"{sys.executable} -m pip uninstall numpy scipy, to uncover the system's own"
-        return Finding("GNU Radio", "fault", detail, cure)
+        return _wrong_numpy("GNU Radio", "it")
     others = (shutil.which("python3", path=folder) for folder in [*os.get_exec_path(), "/usr/bin"])
     for python in dict.fromkeys(filter(None, others)):
         if python != sys.executable and not _python("import gnuradio.gr", python).returncode:
@@ -110,11 +128,16 @@ def _extras() -> Iterator[Finding]:
             package = "pyzmq" if module == "zmq" else module
             cure = f"{sys.executable} -m pip install {package} numpy=={np.__version__}"
             yield Finding(module, "note", f"missing; needed for {use}", cure)
+
+
+def _libfec() -> Finding:
+    from ..modes import convolutional
+
     try:
         convolutional.library()
-        yield Finding("libfec", "ok", "for decoding zc-coded")
+        return Finding("libfec", "ok", "for decoding zc-coded")
     except ImportError:
-        yield Finding(
+        return Finding(
             "libfec", "note", "missing; needed to decode zc-coded", "apt-get install libfec0"
         )
 

@@ -16,7 +16,7 @@ from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
 from ..packet.receiver import Receiver, Reception, failure_counts, reception_of
 from ..packet.transfer import MAX_FILE_BYTES, Assembler
-from . import common, targets
+from . import common, radios, targets
 
 _LARGEST_SAMPLE = 1e30
 # The waveform, and what arrives in each short stretch of time.
@@ -55,8 +55,9 @@ def run(args: argparse.Namespace) -> int:
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
 
     tally, ending = _Tally(), None
+    on_air: dict[str, Any] = {}
     with contextlib.ExitStack() as stack:
-        wf, batches = _open(args, stack)
+        wf, batches = _open(args, stack, on_air)
         signs = stack.enter_context(_files.replacing(args.signs)) if args.signs else None
         if signs:
             sign_file.write_head(signs, wf)
@@ -76,15 +77,16 @@ def run(args: argparse.Namespace) -> int:
                 raise _Nothing
 
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
-    common.show(args, result | {"ignored_packets": file.ignored}, tally.summary(file))
-    for fault in _faults(args, file, whole):
+    common.show(args, result | {"ignored_packets": file.ignored} | on_air, tally.summary(file))
+    for fault in *radios.faults(on_air), *_faults(args, file, whole):
         print(f"zerocross: {fault}", file=sys.stderr)
     if ending:
         raise ending
     return common.DONE if whole else common.LOST
 
 
-def _open(args: argparse.Namespace, stack: contextlib.ExitStack) -> Opened:
+def _open(args: argparse.Namespace, stack: contextlib.ExitStack, on_air: dict[str, Any]) -> Opened:
+    """A radio leaves its settings and its count of overflows in `on_air` when it is closed."""
     kind, address = targets.split(args.source)
     if kind == "file" and address.endswith(sign_file.ENDING):
         file = stack.enter_context(open(address, "rb"))  # noqa: SIM115
@@ -112,11 +114,11 @@ def _open(args: argparse.Namespace, stack: contextlib.ExitStack) -> Opened:
     receiver = Receiver(wf, sample_rate / symbol_rate)  # bad options fail before a radio opens
     if kind not in targets.RADIOS:
         return wf, _receive(receiver, source.samples)
-    radio = common.blocks("radios").Listening(
-        targets.radio_settings(args, args.source, sample_rate)
-    )
+    radio = radios.open_radio(args, (kind, address), sample_rate, sending=False)
+    flowgraph = common.blocks("listening").Listening(radio)
+    stack.callback(lambda: on_air.update(radio=radio.given, overflows=flowgraph.overflows))
     receiver = Receiver(wf, radio.sample_rate / symbol_rate)
-    return wf, _receive(receiver, stack.enter_context(radio.running()))
+    return wf, _receive(receiver, stack.enter_context(flowgraph.running()))
 
 
 def _receive(receiver: Receiver, pieces: Iterable[np.ndarray | None]) -> Iterator[list[Reception]]:

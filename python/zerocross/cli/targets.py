@@ -1,11 +1,10 @@
-"""What `tx` and `rx` share: targets, rates and radio options."""
+"""What `tx` and `rx` share: targets, rates and modes."""
 
 import argparse
-from typing import Any
 
 from .. import _checks
 from ..modes import MODES
-from . import common
+from . import common, radios
 
 DEFAULT_SPS = 4.0
 DEFAULT_SAMPLE_RATE = 1e6
@@ -14,15 +13,13 @@ HELP = "a SigMF recording, a raw I/Q file, zmq:ADDRESS, uhd:ARGS or soapy:ARGS"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--sps", type=float, metavar="N", help="samples per symbol, whole or not (default 4)")
-    add("--format", metavar="F", help="of the samples: cf32, ci16, ci8, cu8, with _le or _be")
-    radio = parser.add_argument_group("radio").add_argument
-    radio("--rate", type=float, metavar="HZ", help="samples per second (default 1e6)")
-    radio("--symbol-rate", type=float, metavar="HZ", help="gives --sps from the sample rate")
-    radio("--frequency", type=float, metavar="HZ", help="of the carrier; a radio needs it")
-    radio("--gain", type=float, default=0.0, metavar="DB", help="default 0")
-    radio("--antenna", metavar="NAME", help="such as TX/RX or RX2")
+    parser.add_argument(
+        "--format", metavar="F", help="of the samples: cf32, ci16, ci8, cu8, with _le or _be"
+    )
+    add = radios.add_options(parser)
+    add("--gain", type=float, default=0.0, metavar="DB", help="default 0")
+    add("--antenna", metavar="NAME", help="such as TX/RX or RX2")
+    add("--channel", type=int, default=0, metavar="N", help="of the device (default 0)")
     common.add_json_option(parser)
     common.add_waveform_options(parser, frames=False)
 
@@ -46,19 +43,6 @@ def rates(
     if args.symbol_rate is not None:
         return sample_rate, _checks.real("--symbol-rate", args.symbol_rate, 1e-9)
     return sample_rate, symbol_rate or sample_rate / DEFAULT_SPS
-
-
-def frequency(args: argparse.Namespace) -> float | None:
-    return None if args.frequency is None else _checks.real("--frequency", args.frequency, 0, 1e12)
-
-
-def radio_settings(args: argparse.Namespace, target: str, sample_rate: float) -> Any:
-    if args.frequency is None:
-        raise ValueError("a radio needs --frequency")
-    gain = _checks.real("--gain", args.gain, -200, 200)
-    return common.blocks("radios").Settings(
-        *split(target), sample_rate, frequency(args), gain, args.antenna
-    )
 
 
 def add_mode_options(parser: argparse.ArgumentParser) -> None:

@@ -2,8 +2,9 @@
 
 import argparse
 import itertools
+import sys
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
 from ..packet import transfer
 from ..packet.transmitter import Transmitter
-from . import common, targets
+from . import common, radios, targets
 
 _LEAST_STEPS = 8
 
@@ -58,16 +59,14 @@ def run(args: argparse.Namespace) -> int:
     wf, (kind, address) = common.waveform_from(args), targets.split(args.to)
     sample_rate, symbol_rate = targets.rates(args)
     sample_format = SampleFormat.of_file(address, args.format)
+    on_air: dict[str, Any] = {}
     with open(args.file, "rb") as file:
         bursts = _Bursts(args, wf, file, sample_format.step)
         samples = bursts.at(sample_rate / symbol_rate)  # bad options fail before a radio opens
         if kind in targets.RADIOS:
-            settings = targets.radio_settings(args, args.to, sample_rate)
-            flowgraph = common.blocks("radios").Sending(
-                settings, lambda rate: bursts.at(rate / symbol_rate)
-            )
-            common.run_flowgraph(flowgraph)
-            sample_rate = flowgraph.sample_rate
+            radio = radios.open_radio(args, (kind, address), sample_rate, sending=True)
+            sample_rate = radio.sample_rate
+            on_air = _send(radio, bursts.at(sample_rate / symbol_rate))
         elif kind == "zmq":
             timeout = _checks.real("--timeout", args.timeout, 0.001, 1e6)
             # A receiver leaves once it has the file, so the repeats need not be taken.
@@ -77,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             if recording.is_sigmf(address):
                 _checks.integer("the bursts in a recording", bursts.count, 1, recording.MAX_BURSTS)
                 rates = sample_rate, symbol_rate
-                recording.write(address, samples, sample_format, wf, rates, targets.frequency(args))
+                recording.write(address, samples, sample_format, wf, rates, radios.carrier(args))
             else:
                 with _files.replacing(address) as out:
                     out.writelines(map(sample_format.encode, samples))
@@ -91,5 +90,20 @@ def run(args: argparse.Namespace) -> int:
         "air_seconds": bursts.samples / sample_rate,
     }
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
-    common.show(args, result, text.format(**result))
-    return common.DONE
+    common.show(args, result | on_air, text.format(**result))
+    faults = list(radios.faults(on_air))
+    if on_air.get("unconfirmed"):
+        faults.append(f"the radio did not confirm {on_air['unconfirmed']} bursts; is it connected?")
+    for fault in faults:
+        print(f"zerocross: {fault}", file=sys.stderr)
+    return common.LOST if faults else common.DONE
+
+
+def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:
+    """Returns, once all has left the radio, its settings and its counts of faults."""
+    flowgraph = common.blocks("sending").Sending(radio, bursts)
+    flowgraph.send(common.run_flowgraph)
+    if flowgraph.too_slow and not radio.has_clock:
+        warning = "samples were made more slowly than the radio sends them, which cuts bursts"
+        print(f"zerocross: warning: {warning}. Lower --symbol-rate", file=sys.stderr)
+    return {"radio": radio.given, **flowgraph.counts, "unconfirmed": flowgraph.unconfirmed}

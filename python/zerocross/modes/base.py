@@ -25,6 +25,7 @@ _MIN_MARGIN_FRACTION = 0.7
 # Keeps the penalty on a shortfall from vanishing when the waveform's RMS is low.
 _MIN_STIFFNESS = 0.9
 
+FRAMES_NUMBER = 255  # in the place of a mode, it marks a burst of precoded frames
 # Every mode, by its number in the burst header.
 registered: dict[int, type["Mode"]] = {}
 
@@ -50,6 +51,8 @@ class Mode(abc.ABC):
     objective = Objective(softness=0.0, floor=1.0)
 
     def __init_subclass__(cls) -> None:
+        if not 0 <= cls.number < FRAMES_NUMBER:
+            raise TypeError(f"the number of {cls.__name__} must be under {FRAMES_NUMBER}")
         for other in registered.values():
             if cls.number == other.number or cls.name == other.name:
                 raise TypeError(f"{cls.__name__} has the name or number of {other.__name__}")

@@ -6,9 +6,12 @@ Of every six coded bits, the four that PUNCTURING marks are sent.
 Phil Karn's libfec decodes it. So does gr-fec's CC decoder, with polynomials [109, 79].
 """
 
+import contextlib
 import ctypes
+import ctypes.util
 import functools
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -66,12 +69,18 @@ def decode(llrs: np.ndarray, bits: int) -> np.ndarray:
 
 @functools.cache
 def library() -> ctypes.CDLL:
-    try:
-        fec = ctypes.CDLL("libfec.so.0")
-    except OSError as error:
-        raise ImportError(f"decoding zc-coded needs libfec (Debian: libfec0): {error}") from None
-    fec.create_viterbi27.restype = ctypes.c_void_p
-    return fec
+    for name in _library_names():
+        with contextlib.suppress(OSError, AttributeError):  # missing, or another project's libfec
+            fec = ctypes.CDLL(name)
+            fec.create_viterbi27.restype = ctypes.c_void_p
+            return fec
+    raise ImportError("decoding zc-coded needs Phil Karn's libfec (Debian: libfec0)")
+
+
+def _library_names() -> Iterator[str]:
+    """As Debian, other distributions, its own Makefile and macOS name it."""
+    yield from ("libfec.so.0", "libfec.so.1", "libfec.so.3", "libfec.so", "libfec.dylib")
+    yield from filter(None, [ctypes.util.find_library("fec")])  # last, as it starts processes
 
 
 def _puncture_mask(bits: int) -> np.ndarray:

@@ -63,9 +63,7 @@ class Header:
 
     def signs(self) -> np.ndarray:
         """(2, HEAD_SYMBOLS): the preamble and this header, one sign per symbol and rail."""
-        data = self.fields() + _header_crc(self.fields())
-        bits = scramble(np.unpackbits(np.frombuffer(data, np.uint8)))
-        return np.concatenate([_BOTH_RAILS, signs_from_bits(bits)], axis=1)
+        return head_signs(self.fields())
 
     @property
     def bits(self) -> int:
@@ -124,13 +122,24 @@ def payload_bits(header: Header, payload: bytes) -> np.ndarray:
     return np.unpackbits(np.frombuffer(payload + _payload_crc(header, payload), np.uint8))
 
 
-def read_header(signs: np.ndarray) -> Header | None:
-    """From (2, HEAD_SYMBOLS) signs, one per symbol. None if its CRC fails."""
+def head_signs(fields: bytes) -> np.ndarray:
+    """(2, HEAD_SYMBOLS): the preamble, then a header's ten bytes and their CRC."""
+    bits = scramble(np.unpackbits(np.frombuffer(fields + _header_crc(fields), np.uint8)))
+    return np.concatenate([_BOTH_RAILS, signs_from_bits(bits)], axis=1)
+
+
+def read_fields(signs: np.ndarray) -> bytes | None:
+    """The inverse of `head_signs`. None if the CRC fails."""
     bits = (signs[:, len(PREAMBLE) :].T < 0).ravel().view(np.uint8)
     data = np.packbits(scramble(bits)).tobytes()
-    if _header_crc(data[:-2]) != data[-2:]:
+    return data[:-2] if _header_crc(data[:-2]) == data[-2:] else None
+
+
+def read_header(signs: np.ndarray) -> Header | None:
+    """From (2, HEAD_SYMBOLS) signs, one per symbol. None if its CRC fails."""
+    if (fields := read_fields(signs)) is None:
         return None
-    version, number, packed, address, length, sequence = _FIELDS.unpack(data[:-2])
+    version, number, packed, address, length, sequence = _FIELDS.unpack(fields)
     rx, seed = divmod(packed, SEEDS)
     mode = name_of(number)
     if version != VERSION or mode is None:

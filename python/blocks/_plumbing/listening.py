@@ -1,0 +1,74 @@
+"""The flowgraph that hands a radio's samples to ordinary Python code."""
+
+import contextlib
+import queue
+from collections.abc import Iterator
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .block import Streams
+from .bursts import RadioListener
+from .failure import FlowgraphError, raise_failure
+from .radio import Radio
+
+# About a million samples, to ride out a pause of the reader, such as for a mode's first burst.
+_QUEUED_PIECES = 256
+_POLL_SECONDS = 0.1
+
+
+class Listening(gr.top_block):
+    def __init__(self, radio: Radio) -> None:
+        super().__init__("rx")
+        self._collector = _Collector()
+        self.connect((radio.driver.block, radio.driver.port), self._collector)
+        for idle in range(radio.driver.port):
+            self.connect((radio.driver.block, idle), blocks.null_sink(gr.sizeof_gr_complex))
+
+    @property
+    def overflows(self) -> int:
+        return self._collector.overflows
+
+    @property
+    def samples_taken(self) -> int:
+        """From the radio so far, of which the latest may still be waiting to be read."""
+        return self._collector.taken
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[Iterator[np.ndarray | None]]:
+        """Pieces without end: empty while nothing comes, and None where samples are lost."""
+        self.start()
+        try:
+            yield self._pieces()
+        finally:
+            self._collector.closing = True
+            self.stop()
+            self.wait()
+
+    def _pieces(self) -> Iterator[np.ndarray | None]:
+        while True:
+            try:
+                yield from self._collector.pieces.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                try:
+                    raise_failure()
+                except FlowgraphError as failure:
+                    raise ValueError(f"the radio's stream has stopped: {failure}") from None
+                yield np.zeros(0, np.complex64)
+
+
+class _Collector(RadioListener):
+    """If the reader falls behind, it waits. The radio then overflows, and marks the place."""
+
+    def __init__(self) -> None:
+        super().__init__("rx", [np.complex64], [])
+        self.pieces: queue.Queue[list[np.ndarray | None]] = queue.Queue(_QUEUED_PIECES)
+        self.closing = False
+
+    def process(self, inputs: Streams) -> Streams:
+        pieces = self.with_gaps(inputs[0].copy())
+        while not self.closing:
+            with contextlib.suppress(queue.Full):
+                self.pieces.put(pieces, timeout=_POLL_SECONDS)
+                break
+        return []

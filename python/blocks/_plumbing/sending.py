@@ -1,0 +1,170 @@
+"""The flowgraph that sends bursts through a radio, and ends only when they have left it.
+
+Neither GNU Radio sink waits for the air when it stops. A USRP acknowledges the end of each burst,
+so we wait for that. Any other device is given zeros until its queue can hold nothing else.
+"""
+
+import collections
+import contextlib
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .block import Streams
+from .bursts import BurstSource
+from .radio import Radio
+
+_SOAPY_LENGTH_TAG = "burst_len"  # gr-soapy knows no other mark
+# A HackRF has the deepest queue that we know of: 15 transfers in its driver, 4 in libhackrf, and
+# one that is filling. With small transfers, the device's own FIFO counts more.
+_QUEUED_TRANSFERS, _LEAST_QUEUE = 21, 1 << 18
+_HACKRF_TRANSFER = 1 << 17  # assumed under gr-uhd, which does not tell the size
+# A USRP's FIFO holds at most this much (an X300's 32 MB).
+_LARGEST_FIFO = 1 << 23
+# How long past its time an acknowledgement is waited for.
+_PATIENCE_SECONDS = 5.0
+_PIECE = 1 << 14
+
+
+class Sending(gr.top_block):
+    """Sends bursts no faster than the radio takes them.
+
+    Attributes:
+        counts: of `underflows`, `late_bursts` and `lost_packets` (between host and device).
+    """
+
+    def __init__(self, radio: Radio, bursts: Iterator[np.ndarray]) -> None:
+        super().__init__("tx")
+        self._feeder = _Feeder(radio, bursts)
+        self.counts = self._feeder.counts
+        for port in range(radio.driver.port + 1):
+            self.connect((self._feeder, port), (radio.driver.block, port))
+        self._radio = radio
+        if radio.kind == "soapy" and radio.has_clock:
+            radio.driver.block.set_length_tag_name(_SOAPY_LENGTH_TAG)
+
+    @property
+    def unconfirmed(self) -> int:
+        """The bursts that a device which acknowledges bursts did not."""
+        return self._feeder.bursts - self._feeder.acknowledged if self._feeder.acknowledged else 0
+
+    @property
+    def too_slow(self) -> bool:
+        """Whether making the samples took longer than sending them."""
+        return self._feeder.making_seconds > self._feeder.air_seconds
+
+    def abandon(self) -> None:
+        """Ends the stream at once, from any thread, even if it has not started yet."""
+        self._feeder.abandoned = True
+
+    def send(self, run: Callable[[gr.top_block], None]) -> None:
+        """Has `run` run the flowgraph to its end, and listens to the driver meanwhile."""
+        with contextlib.ExitStack() as stack:
+            if self._radio.kind == "soapy":
+                stack.enter_context(_counting_soapy_underflows(self.counts))
+            else:
+                # The sink outlives us, and would abort on a message for a block that is gone.
+                events = self._radio.driver.block, "async_msgs", self._feeder, "events"
+                self.msg_connect(*events)
+                stack.callback(self.msg_disconnect, *events)
+            run(self)
+
+
+class _Feeder(BurstSource):
+    def __init__(self, radio: Radio, bursts: Iterator[np.ndarray]) -> None:
+        super().__init__("tx", [], [np.complex64] * (radio.driver.port + 1))
+        self._radio = radio
+        self.counts = collections.Counter(underflows=0, late_bursts=0, lost_packets=0)
+        self.bursts = self.acknowledged = 0
+        self.abandoned = False
+        self.making_seconds = self.air_seconds = 0.0
+        self._pieces = self._stream(bursts)
+        self.add_message_input("events", self._on_event)
+
+    def process(self, inputs: Streams) -> Streams | None:
+        samples = None if self.abandoned else next(self._pieces, None)
+        if samples is None:
+            return None
+        return [np.zeros_like(samples)] * self._radio.driver.port + [samples]
+
+    def _stream(self, bursts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        while True:
+            start = time.perf_counter()
+            if (burst := next(bursts, None)) is None:
+                break
+            if self.bursts:  # the first is made before the radio starts
+                self.making_seconds += time.perf_counter() - start
+            self.air_seconds += len(burst) / self._radio.sample_rate
+            self.bursts += 1
+            self._mark(len(burst))
+            yield burst
+        acknowledges = self._radio.kind == "uhd" and self._radio.has_clock
+        yield from self._await_acknowledgements() if acknowledges else self._push_through()
+
+    def _mark(self, length: int) -> None:
+        # A device that knows no bursts gets one stream: UHD would stop it, and so empty its queue,
+        # at the end of each.
+        if self._radio.has_clock:
+            self.tag_burst(self.made, length, _SOAPY_LENGTH_TAG * (self._radio.kind == "soapy"))
+
+    def _await_acknowledgements(self) -> Iterator[np.ndarray]:
+        """A device that sends none gets the time that its FIFO could take."""
+        queued_seconds = min(self.air_seconds, _LARGEST_FIFO / self._radio.sample_rate)
+        progress, since = None, 0.0
+        while self.acknowledged < self.bursts:
+            latest = self.acknowledged, self._radio.driver.block.nitems_read(0)
+            if latest != progress:
+                progress, since = latest, time.monotonic()
+            if time.monotonic() > since + queued_seconds + _PATIENCE_SECONDS:
+                return
+            time.sleep(0.01)
+            yield np.zeros(0, np.complex64)  # lets the scheduler deliver the device's messages
+
+    def _push_through(self) -> Iterator[np.ndarray]:
+        # Once started, gr-soapy's block shows the device's transfer size as its largest call.
+        soapy = self._radio.kind == "soapy"
+        transfer = self._radio.driver.block.max_noutput_items() if soapy else _HACKRF_TRANSFER
+        pieces = max(_QUEUED_TRANSFERS * transfer, _LEAST_QUEUE) // _PIECE + 1
+        self._mark(pieces * _PIECE)
+        for _ in range(pieces):
+            yield np.zeros(_PIECE, np.complex64)
+
+    def _on_event(self, message: Any) -> None:
+        codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        for code in (str(pmt.nth(i, codes)) for i in range(pmt.length(codes))):
+            if code == "burst_ack":
+                self.acknowledged += 1
+            elif code == "time_error":
+                self.counts["late_bursts"] += 1
+            else:
+                self.counts["underflows" if code.startswith("underflow") else "lost_packets"] += 1
+
+
+@contextlib.contextmanager
+def _counting_soapy_underflows(counts: collections.Counter[str]) -> Iterator[None]:
+    """gr-soapy tells of an underflow only by printing sU, so this reads standard error too."""
+    (reading, writing), original = os.pipe(), os.dup(2)
+
+    def relay() -> None:
+        while text := os.read(reading, 1 << 16):
+            counts["underflows"] += text.count(b"sU")
+            with contextlib.suppress(OSError):
+                os.write(original, text)
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    os.dup2(writing, 2)
+    os.close(writing)
+    try:
+        yield
+    finally:
+        os.dup2(original, 2)
+        thread.join()
+        os.close(reading)
+        os.close(original)

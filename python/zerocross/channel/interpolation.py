@@ -1,0 +1,25 @@
+"""Band-limited interpolation, for fractional delays and sample clock offsets."""
+
+import functools
+
+import numpy as np
+
+from .. import _native
+
+# A Kaiser-windowed sinc of 24 taps: flat to about -70 dB up to 0.4 of the sample rate.
+HALF_LENGTH = 12
+_KAISER_BETA = 7.5
+# Positions are rounded to this many per sample, which errs by under -70 dB at 4 samples per symbol.
+_PHASES = 2048
+
+
+def interpolate(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The (n,) complex signal at fractional sample positions. It is zero beyond its ends."""
+    return _bank().apply(samples, positions)
+
+
+@functools.cache
+def _bank() -> _native.FilterBank:
+    lags = np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1) - np.arange(_PHASES)[:, None] / _PHASES
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / HALF_LENGTH) ** 2)) / np.i0(_KAISER_BETA)
+    return _native.FilterBank(np.sinc(lags) * window, HALF_LENGTH - 1)

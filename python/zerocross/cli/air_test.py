@@ -1,0 +1,165 @@
+"""Test a cabled or nearby pair of radios, from the lowest gain up, and save a report."""
+
+import argparse
+import json
+import platform
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import __version__, _checks, _files
+from ..formats import recording
+from ..formats.iq import SampleFormat
+from ..modes import MODES
+from ..packet import transfer
+from ..packet.transmitter import Transmitter
+from . import common, radios, targets
+from .air_trials import Trial, Trials, find_gain
+
+FORMAT, VERSION = "zerocross-air-test", 1
+_FILES = "air-test.json", "air-test.png", "air-test.sigmf-meta", "air-test.sigmf-data"
+_ENDINGS = {
+    "enough": "the signal is strong enough",
+    "max_gain": "that is --max-gain, or the device's limit",
+    "clipping": "the receiver clips at the next step",
+    "clipping_at_lowest": "the receiver clips even at the lowest gain",
+}
+# Es/N0 over which noise is not what loses packets at two signs per symbol (docs/modes.md).
+_AMPLE_SNR_DB = 24
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tx", required=True, metavar="TARGET", help="uhd:ARGS or soapy:ARGS")
+    add("--rx", required=True, metavar="TARGET", help="likewise; it may be the same USRP")
+    add("--out", required=True, metavar="DIR", help="for the report, a picture and a recording")
+    add("--packets", type=int, default=20, metavar="N", help="in each mode (default 20)")
+    add("--packet-bytes", type=int, default=1500, metavar="N", help="17 to 8192 (default 1500)")
+    add = radios.add_options(parser)
+    add("--max-gain", type=float, default=30.0, metavar="DB", help="of the sender (default 30)")
+    add("--rx-gain", type=float, default=30.0, metavar="DB", help="default 30")
+    for end in "tx", "rx":
+        add(f"--{end}-antenna", metavar="NAME")
+        add(f"--{end}-channel", type=int, default=0, metavar="N")
+    common.add_json_option(parser)
+    common.add_waveform_options(parser, frames=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    wf, (sample_rate, symbol_rate) = common.waveform_from(args), targets.rates(args)
+    # Bad options fail before a radio opens.
+    Transmitter(wf, sample_rate / symbol_rate)
+    packets = _checks.integer("--packets", args.packets, 1, 10_000)
+    transfer.packet_count(0, args.packet_bytes)
+    max_gain = _checks.real("--max-gain", args.max_gain, -200, 200)
+    devices = [targets.split(target) for target in (args.tx, args.rx)]
+    if any(kind not in targets.RADIOS for kind, _ in devices):
+        raise ValueError("--tx and --rx must be radios: uhd:ARGS or soapy:ARGS")
+    paths = [common.make_folder(args.out) / name for name in _FILES]
+    _files.check_outputs(paths)
+
+    sender = _open(args, "tx", sample_rate, None)
+    if sender.given["gain"] > max_gain:
+        raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
+    if devices[0] == devices[1] and not sender.has_clock:
+        raise ValueError("a device of this kind, such as a HackRF, cannot send and receive at once")
+    listener = _open(args, "rx", sample_rate, args.rx_gain)
+
+    report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
+    report |= {"waveform": vars(wf), "symbol_rate": symbol_rate, "max_gain": max_gain}
+    report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
+    steps: list[Trial] = []
+    modes: list[Trial] = []
+    try:
+        with Trials(wf, sender, listener, symbol_rate, args.packet_bytes) as trials:
+            report["ending"] = find_gain(trials, max_gain, lambda trial: _noted(steps, trial))
+            report["tx"]["gain"] = sender.given["gain"]
+            for mode in MODES:
+                _noted(modes, trials.run(mode, packets))
+    finally:  # also after Ctrl-C or a fault, which is when a report is wanted most
+        if steps:
+            report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
+            whole = [trial.summary["packets"] == packets for trial in modes]
+            report["passed"] = len(modes) == len(MODES) and all(whole)
+            report["advice"] = list(_advice(report))
+            _save(paths, report, modes or steps[-1:], wf)
+    common.show(args, report, _text(report, args.out))
+    return common.DONE if report["passed"] else common.LOST
+
+
+def _open(args: argparse.Namespace, end: str, sample_rate: float, gain: float | None) -> Any:
+    options = vars(args)
+    own = {"gain": gain, "antenna": options[f"{end}_antenna"], "channel": options[f"{end}_channel"]}
+    try:
+        return radios.open_radio(args, targets.split(options[end]), sample_rate, end == "tx", **own)
+    except ValueError as error:
+        raise ValueError(
+            re.sub(r"--(gain|antenna|channel)\b", rf"--{end}-\1", str(error))
+        ) from None
+
+
+def _noted(trials: list[Trial], trial: Trial) -> None:
+    trials.append(trial)
+    print(_line(trial.summary), file=sys.stderr, flush=True)
+
+
+def _software() -> dict[str, str]:
+    gnuradio = common.blocks("sending").gr.version()
+    return {"gr-zerocross": __version__, "gnuradio": gnuradio, "system": platform.platform()}
+
+
+def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: Any) -> None:
+    from ..sim.air_plot import plot_air_test
+
+    with _files.replacing(paths[0]) as file:
+        file.write(json.dumps(report, indent=1, allow_nan=False).encode() + b"\n")
+    excerpts, rates = [t.excerpt for t in trials], (report["rx"]["rate"], report["symbol_rate"])
+    frequency = report["rx"]["frequency"]
+    recording.write(str(paths[2]), excerpts, SampleFormat("cf32"), wf, rates, frequency)
+    plot_air_test(paths[1], report, excerpts[0], wf)
+
+
+def _advice(report: dict[str, Any]) -> Iterator[str]:
+    rows = report["modes"] or report["steps"][-1:]
+    counts = {name: sum(row.get(name, 0) for row in rows) for name in radios.STREAM_FAULTS}
+    yield from radios.faults(counts)
+    levels = [row["snr_db"] for row in rows if row["snr_db"] is not None]
+    if any(row["clipping"] for row in rows):
+        yield "the receiver clips: lower --rx-gain, or add attenuation"
+    elif not levels:
+        yield (
+            "no burst was found: check the cable and the antenna names, then raise --max-gain or "
+            "--rx-gain. If the picture shows bursts, the carriers may be too far apart"
+        )
+    elif not report["passed"] and not any(counts.values()) and report["modes"]:
+        weak = "the signal is weak: raise --max-gain or --rx-gain, or use less attenuation"
+        distorted = "packets are lost though the signal is strong: try a lower --symbol-rate"
+        yield weak if min(levels) < _AMPLE_SNR_DB else distorted
+
+
+def _line(row: dict[str, Any]) -> str:
+    text = (
+        f"{row['mode']:12} gain {row['gain']:5.4g} dB  {row['packets']:3} of {row['sent']} packets"
+    )
+    text += f"  peak {row['peak']:.2f}" + " CLIPS" * row["clipping"]
+    for name, form in [
+        ("snr_db", "Es/N0 {:.1f} dB"),
+        ("frequency_offset_hz", "carrier {:+.0f} Hz"),
+        ("clock_offset_ppm", "clock {:+.1f} ppm"),
+    ]:
+        text += "" if row[name] is None else "  " + form.format(row[name])
+    faults = [f"{row[name]} {name.replace('_', ' ')}" for name in radios.STREAM_FAULTS if row[name]]
+    return "  ".join([text, *faults])
+
+
+def _text(report: dict[str, Any], folder: str) -> str:
+    return "\n".join(
+        [
+            f"transmit gain {report['tx']['gain']:g} dB: {_ENDINGS[report['ending']]}",
+            *map(_line, report["modes"]),
+            *report["advice"],
+            f"{'PASSED' if report['passed'] else 'FAILED'}; the report is in {folder}",
+        ]
+    )

@@ -1,0 +1,183 @@
+"""The measurements of `air-test`: packets through a pair of radios, and the search for a gain."""
+
+import collections
+import concurrent.futures
+import contextlib
+import io
+import math
+import statistics
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..modem.waveform import Waveform
+from ..packet import transfer
+from ..packet.receiver import Receiver, Reception, failure_counts
+from ..packet.transmitter import Transmitter
+from . import common
+
+_GAIN_STEP_DB = 5
+_PROBE_PACKETS = 4
+# No mode needs more, and a radio's own distortion seldom allows much more.
+_ENOUGH_SNR_DB = 35
+# I or Q over this share of full scale counts as clipped, once there are more than stray samples.
+_CLIP_LEVEL, _STRAY_SAMPLES = 0.97, 3
+# The receiver is read this long after the last burst has left, unless every packet has come: well
+# over what a USRP buffers, and all that a HackRF can.
+_SETTLE_SECONDS, _DEEPEST_QUEUE = 0.5, 1 << 21
+_SILENT_PIECES = 100  # in a row, of 0.1 s each, after which a receiver has stopped
+_EXCERPT_SYMBOLS = 12_000  # enough for a whole packet of 1,500 bytes in any mode
+_MOST_EXCERPT = 1 << 18
+
+
+class Trial(NamedTuple):
+    summary: dict[str, Any]
+    excerpt: np.ndarray  # the strongest stretch of what was received
+
+
+class Trials(contextlib.ExitStack):
+    """Keeps the receiver running, so that it has settled before anything is sent."""
+
+    def __init__(
+        self, wf: Waveform, sender: Any, listener: Any, symbol_rate: float, packet_bytes: int
+    ) -> None:
+        super().__init__()
+        self.sender, self._listener = sender, listener
+        self._wf, self._symbol_rate, self._packet_bytes = wf, symbol_rate, packet_bytes
+        self._receiver = Receiver(wf, listener.sample_rate / symbol_rate)
+        self._listening = common.blocks("listening").Listening(listener)
+        self._pieces = self.enter_context(self._listening.running())
+        self._read = self._sequence = 0
+
+    def run(self, mode: str, count: int) -> Trial:
+        """Sends `count` packets at the sender's present gain."""
+        transmitter = Transmitter(self._wf, self.sender.sample_rate / self._symbol_rate, mode)
+        size = count * (self._packet_bytes - transfer.PREFIX_BYTES)
+        data = io.BytesIO(np.random.default_rng(0).bytes(size))  # as a file, which `rx` can read
+        sent = dict(enumerate(transfer.packets(data, self._packet_bytes), self._sequence))
+        self._sequence += count
+        flowgraph = common.blocks("sending").Sending(
+            self.sender, map(transmitter.make, sent.values(), sent)
+        )
+        sps = self._listener.sample_rate / self._symbol_rate
+        levels = _Levels(min(round(_EXCERPT_SYMBOLS * sps), _MOST_EXCERPT))
+        found: list[Reception] = []
+        arrived: set[int] = set()
+        self._settle()
+        overflows = self._listening.overflows
+        for piece in self._while_sending(flowgraph, lambda: len(arrived) == count):
+            for reception in self._receiver.gap() if piece is None else self._receiver.push(piece):
+                found.append(reception)
+                header = reception.header
+                if header and reception.payload and sent.get(header.sequence) == reception.payload:
+                    arrived.add(header.sequence)
+            if piece is not None:
+                levels.add(piece)
+
+        summary = {"mode": mode, "gain": self.sender.given["gain"], "sent": count}
+        summary |= {"packets": len(arrived), "peak": levels.peak, "clipping": levels.clipping}
+        summary |= {"failures": failure_counts(collections.Counter(r.failure for r in found))}
+        summary |= self._estimates(found) | dict(flowgraph.counts)
+        return Trial(
+            summary | {"overflows": self._listening.overflows - overflows}, levels.loudest()
+        )
+
+    def _estimates(self, found: list[Reception]) -> dict[str, float | None]:
+        def median(name: str, scale: float = 1) -> float | None:
+            values = [scale * r.quality[name] for r in found if name in r.quality]
+            return statistics.median(values) if values else None
+
+        return {
+            "snr_db": median("snr_db"),
+            "frequency_offset_hz": median("frequency_offset", self._symbol_rate),
+            "clock_offset_ppm": median("clock_offset_ppm"),
+        }
+
+    def _settle(self) -> None:
+        """Discards what was received before now, and waits for the receiver's first samples."""
+        until = self._listening.samples_taken
+        for _ in self._reading(lambda: self._read > until):
+            pass
+        self._receiver.gap()
+
+    def _while_sending(
+        self, flowgraph: Any, complete: Callable[[], bool]
+    ) -> Iterator[np.ndarray | None]:
+        with concurrent.futures.ThreadPoolExecutor(1) as pool:
+            sending = pool.submit(flowgraph.send, common.run_flowgraph)
+            try:
+                yield from self._reading(sending.done)
+            except BaseException:
+                self.close()  # first, since a sender must never wait for a receiver that has gone
+                flowgraph.abandon()
+                raise
+            sending.result()
+        settle = _SETTLE_SECONDS * self._listener.sample_rate
+        until = self._listening.samples_taken + (
+            settle if self._listener.has_clock else _DEEPEST_QUEUE
+        )
+        yield from self._reading(lambda: complete() or self._read > until)
+
+    def _reading(self, done: Callable[[], bool]) -> Iterator[np.ndarray | None]:
+        silent = 0
+        while not done():
+            piece = next(self._pieces)
+            self._read += 0 if piece is None else len(piece)
+            silent = silent + 1 if piece is not None and not len(piece) else 0
+            if silent > _SILENT_PIECES:
+                raise TimeoutError("the receiving radio gives no samples")
+            yield piece
+
+
+def find_gain(trials: Trials, max_gain: float, note: Callable[[Trial], None]) -> str:
+    """Raises the sender's gain from its lowest, leaves it at the best, and says why it stopped."""
+    sender = trials.sender
+    top, last_clean = min(max_gain, sender.gain_range[1]), None
+    while True:
+        gain, trial = sender.given["gain"], trials.run("zc", _PROBE_PACKETS)
+        note(trial)
+        if trial.summary["clipping"]:
+            if last_clean is None:
+                return "clipping_at_lowest"
+            sender.set_gain(last_clean)
+            return "clipping"
+        if trial.summary["packets"] and trial.summary["snr_db"] >= _ENOUGH_SNR_DB:
+            return "enough"
+        # A device rounds the gain, perhaps upwards. Nothing is sent until it is known to be within.
+        last_clean, wanted = gain, min(gain + _GAIN_STEP_DB, top)
+        while sender.set_gain(wanted) > top:
+            wanted = max(wanted - 0.5, gain)
+        if sender.given["gain"] <= gain:
+            return "max_gain"
+
+
+class _Levels:
+    """The peak of a stream, and its strongest stretch of a given length."""
+
+    def __init__(self, length: int) -> None:
+        self.peak, self._clipped = 0.0, 0
+        self._length = length
+        self._recent = self._loudest = np.zeros(0, np.complex64)
+        self._most_energy = -math.inf
+
+    @property
+    def clipping(self) -> bool:
+        return self._clipped > _STRAY_SAMPLES
+
+    def add(self, samples: np.ndarray) -> None:
+        parts = np.abs(samples.view(np.float32))
+        self.peak = max(self.peak, float(parts.max(initial=0)))
+        self._clipped += int(np.count_nonzero(parts > _CLIP_LEVEL))
+        self._recent = np.concatenate([self._recent, samples])
+        while len(self._recent) >= self._length:
+            self._consider(self._recent[: self._length])
+            self._recent = self._recent[self._length // 4 :]
+
+    def loudest(self) -> np.ndarray:
+        self._consider(self._recent)
+        return self._loudest
+
+    def _consider(self, stretch: np.ndarray) -> None:
+        if (energy := np.vdot(stretch, stretch).real) > self._most_energy:
+            self._most_energy, self._loudest = energy, stretch

@@ -1,0 +1,99 @@
+"""What the commands share about radios: their options, opening them, and advice on faults."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from .. import _checks
+from .._units import hertz, parse_hertz
+from . import common
+
+_ADVICE = {
+    "underflows": "the radio ran out of samples inside a burst, which spoils it. Lower --rate, "
+    "close other programs, or send with --repeat",
+    "late_bursts": "the radio dropped bursts that came after their time. Lower --rate",
+    "lost_packets": "samples were lost between the computer and the radio. Check the cable, or "
+    "the network's MTU",
+    "overflows": "the radio had to drop samples that were not read in time, and any burst among "
+    "them is lost. Lower --rate, or close other programs",
+}
+STREAM_FAULTS = tuple(_ADVICE)
+
+
+def frequency(text: str) -> float:
+    """An argument type."""
+    try:
+        return parse_hertz(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 915e6, 915M or 2.4G") from None
+
+
+def add_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """The options that both ends of a link share. Returns a function that adds more beside them."""
+    add = parser.add_argument_group("rates and radio (HZ may be written like 915M)").add_argument
+    add("--sps", type=float, metavar="N", help="samples per symbol, whole or not (default 4)")
+    add("--rate", type=frequency, metavar="HZ", help="samples per second (default 1M)")
+    add("--symbol-rate", type=frequency, metavar="HZ", help="gives --sps from the sample rate")
+    add("--frequency", type=frequency, metavar="HZ", help="of the carrier; a radio needs it")
+    add(
+        "--lo-offset",
+        type=frequency,
+        default=0.0,
+        metavar="HZ",
+        help="tune the local oscillator this far off, to move its leakage and DC out of the band",
+    )
+    add(
+        *("--analogue-bandwidth", "--analog-bandwidth"),
+        type=frequency,
+        metavar="HZ",
+        help="of the device's filter",
+    )
+    add("--clock-source", metavar="NAME", help="such as internal, external or gpsdo")
+    add("--time-source", metavar="NAME", help="likewise, for the pulse per second")
+    return add
+
+
+def carrier(args: argparse.Namespace) -> float | None:
+    return None if args.frequency is None else _checks.real("--frequency", args.frequency, 0, 1e12)
+
+
+def open_radio(
+    args: argparse.Namespace, device: tuple[str, str], sample_rate: float, sending: bool, **own: Any
+) -> Any:
+    """`device` is its kind and arguments. `own` overrides the gain, antenna and channel options."""
+    if args.frequency is None:
+        raise ValueError("a radio needs --frequency")
+    options, bandwidth = vars(args) | own, args.analogue_bandwidth
+    module = common.blocks("radio")
+    settings = module.Settings(
+        *device,
+        sample_rate=sample_rate,
+        frequency=carrier(args),
+        gain=None
+        if options["gain"] is None
+        else _checks.real("--gain", options["gain"], -200, 200),
+        antenna=options["antenna"],
+        lo_offset=_checks.real("--lo-offset", args.lo_offset, -1e9, 1e9),
+        bandwidth=None if bandwidth is None else _checks.real("--analogue-bandwidth", bandwidth, 1),
+        channel=_checks.integer("--channel", options["channel"], 0, 63),
+        clock_source=args.clock_source,
+        time_source=args.time_source,
+    )
+    radio = module.Radio(settings, sending)
+    for name, wanted, shown in [
+        ("rate", sample_rate, hertz),
+        ("gain", settings.gain, "{:g} dB".format),
+        ("bandwidth", bandwidth, hertz),
+    ]:
+        if wanted is not None and abs(radio.given[name] - wanted) > 1e-6 * max(abs(wanted), 1):
+            given = shown(radio.given[name])
+            print(f"zerocross: note: the device rounds the {name} to {given}", file=sys.stderr)
+    return radio
+
+
+def faults(counts: Mapping[str, int]) -> Iterator[str]:
+    """A line of advice for each kind of stream fault that was counted."""
+    for name, advice in _ADVICE.items():
+        if count := counts.get(name):
+            yield f"{count} {name.replace('_', ' ').removesuffix('s' * (count == 1))}: {advice}"

@@ -1,0 +1,199 @@
+"""Follows a stream of raw samples from burst to burst, for every kind of receiver."""
+
+import abc
+import collections
+import math
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..modem.detection import threshold
+from ..modem.filters import check_sps, receive_pulse
+from ..modem.history import History
+from ..modem.waveform import Waveform
+from . import burst
+from .finder import Candidate, Finder
+from .synchroniser import Aligned, Known, quality_of, synchronise
+
+# Input is taken in pieces of this length, so memory stays bounded however much is pushed at once.
+_PIECE_SYMBOLS = 1 << 15
+# Es/N0 (4.8 dB) under which a candidate is a false alarm, and is not counted as a failed burst.
+# It is far below what any payload needs, so it costs no packets.
+_MIN_PREAMBLE_SNR = 3.0
+# Samples kept on each side of a burst for its timing to move: 100 ppm over 30,000 symbols.
+_TIMING_SLACK_SYMBOLS = 3
+# Symbols searched per scan. Long scans have less overhead. But a burst often follows the last at
+# once, and a short scan finds it without also searching its payload.
+_SHORT_SCAN_SYMBOLS, _LONG_SCAN_SYMBOLS = 256, 4096
+_PREAMBLE = Known(
+    np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT)), burst.PREAMBLE * (1 + 1j)
+)
+# Gauss-Newton steps for the timing offset. The head starts from the finder's estimate, up to a
+# quarter of a symbol off. The whole burst starts from the head's, and so needs fewer.
+_HEAD_PASSES, _BURST_PASSES = 3, 2
+
+
+Outcome = TypeVar("Outcome")
+
+
+class Plan(NamedTuple):
+    """What a header says of the rest of its burst."""
+
+    header: Any
+    known: Known  # the last of which end the burst
+    samples: int  # how many to take, from the first preamble symbol on
+    rate: int  # per symbol
+
+
+class _PendingBurst(NamedTuple):
+    """A burst whose header has been read, waiting for its end."""
+
+    start: Candidate
+    plan: Plan
+    quality: dict[str, float]
+
+
+class Acquisition(abc.ABC, Generic[Outcome]):
+    """Feedforward burst synchronisation. It takes samples in pieces of any size.
+
+    1. Find: the Finder gives a preamble's position and carrier frequency offset.
+    2. Read the header, after synchronising to the preamble. It gives the places of the pilots.
+    3. Synchronise: once the burst is complete, preamble, header and pilots give the carrier phase
+       and timing throughout, and it is resampled to M_rx per symbol.
+
+    A subclass says what a header means, and what becomes of the aligned samples.
+    """
+
+    @abc.abstractmethod
+    def _plan(self, head: np.ndarray) -> Plan | None:
+        """From the (2, HEAD_SYMBOLS) signs. None if the CRC fails; it may raise Unsupported."""
+
+    @abc.abstractmethod
+    def _finish(
+        self, header: Any, aligned: Aligned, quality: dict[str, float]
+    ) -> tuple[Outcome, bool]:
+        """The burst's outcome, and whether it was surely whole, so that no other starts in it."""
+
+    @abc.abstractmethod
+    def _failure(self, failure: str, quality: dict[str, float], header: Any = None) -> Outcome:
+        """The outcome of a burst that failed as "header", "unsupported" or "truncated"."""
+
+    def __init__(self, wf: Waveform, sps: float) -> None:
+        burst.check_waveform(wf)
+        self._wf, self._sps = wf, check_sps(wf, sps)
+        self._pulse = receive_pulse(wf, self._sps)
+        self._guard_samples = self._pulse.half + math.ceil(_TIMING_SLACK_SYMBOLS * self._sps)
+        self._history = History()
+        self._restart()
+
+    @property
+    def in_burst(self) -> bool:
+        return self._pending is not None
+
+    def push(self, samples: np.ndarray) -> list[Outcome]:
+        found = []
+        piece = math.ceil(_PIECE_SYMBOLS * self._sps)
+        for first in range(0, len(samples), piece):
+            self._history.append(samples[first : first + piece])
+            found += self._advance()
+            while (
+                candidates := self._finder.scan(self._history, self._scan_symbols())
+            ) is not None:
+                self._candidates += candidates
+                found += self._advance()
+            waiting = [self._pending.start] if self._pending else list(self._candidates)[:1]
+            needed = min([self._finder.earliest, *(start.position for start in waiting)])
+            self._history.forget(math.floor(needed) - self._guard_samples)
+        return found
+
+    def gap(self) -> list[Outcome]:
+        """Marks a break in the stream, or its end. A burst that lacks only its tail is decoded."""
+        found = []
+        if self._pending and self._end_of(self._pending) - self._guard_samples <= self._history.end:
+            found.append(self._complete(self._pending)[0])
+        elif self._pending:
+            found.append(self._truncated(self._pending))
+        self._restart()
+        return found
+
+    def _scan_symbols(self) -> int:
+        after_burst = self._finder.earliest < self._decoded_to + _SHORT_SCAN_SYMBOLS * self._sps
+        return _SHORT_SCAN_SYMBOLS if after_burst else _LONG_SCAN_SYMBOLS
+
+    def _restart(self) -> None:
+        self._history.forget(self._history.end)
+        self._finder = Finder(self._pulse, self._sps, self._history.end)
+        self._candidates: collections.deque[Candidate] = collections.deque()
+        self._pending: _PendingBurst | None = None
+        self._decoded_to = 0
+
+    def _advance(self) -> list[Outcome]:
+        """Runs stages 2 and 3 as far as the samples at hand allow."""
+        found = []
+        while True:
+            if self._pending and self._end_of(self._pending) <= self._history.end:
+                outcome, whole = self._complete(self._pending)
+                found.append(outcome)
+                if whole:
+                    self._decoded_to = self._end_of(self._pending) - self._guard_samples
+                    self._finder.skip_to(self._decoded_to)
+                self._pending = None
+            if not self._candidates:
+                return found
+            if self._sample_range(self._candidates[0], burst.HEAD_SYMBOLS)[1] > self._history.end:
+                return found
+            start = self._candidates.popleft()
+            if start.position > self._decoded_to:
+                found += self._acquire(start)
+
+    def _acquire(self, start: Candidate) -> list[Outcome]:
+        """Stage 2. Gives the failure of this burst, or of the one that it cuts short."""
+        head = self._synchronise(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, _HEAD_PASSES)
+        if not head.snr > _MIN_PREAMBLE_SNR:
+            return []
+        quality = quality_of(head)
+        try:
+            plan = self._plan(threshold(head.samples))
+        except burst.Unsupported:
+            return [self._failure("unsupported", quality)]
+        if plan is None:
+            return [self._failure("header", quality)]
+        # The search goes on inside a burst, so one cut short cannot hide the next.
+        cut_short, self._pending = self._pending, _PendingBurst(head.start, plan, quality)
+        return [self._truncated(cut_short)] if cut_short else []
+
+    def _complete(self, pending: _PendingBurst) -> tuple[Outcome, bool]:
+        """Stage 3."""
+        header, known, count, rate = pending.plan
+        aligned = self._synchronise(pending.start, known, count, rate, _BURST_PASSES)
+        quality = quality_of(aligned) | {"clock_offset_ppm": 1e6 * aligned.clock_offset}
+        return self._finish(header, aligned, quality)
+
+    def _truncated(self, pending: _PendingBurst) -> Outcome:
+        return self._failure("truncated", pending.quality, pending.plan.header)
+
+    def _sample_range(self, start: Candidate, symbols: int) -> tuple[int, int]:
+        """The range of stream positions needed to synchronise a burst's first `symbols`."""
+        first = math.floor(start.position) - self._guard_samples
+        return first, math.ceil(start.position + symbols * self._sps) + self._guard_samples
+
+    def _end_of(self, pending: _PendingBurst) -> int:
+        return self._sample_range(pending.start, int(pending.plan.known.times[-1, -1]))[1]
+
+    def _synchronise(
+        self, start: Candidate, known: Known, count: int, rate: int, passes: int
+    ) -> Aligned:
+        first, last = self._sample_range(start, max(int(known.times[-1, -1]), burst.HEAD_SYMBOLS))
+        first = max(first, self._history.start)
+        raw, pulse = self._history.view(first, last), self._pulse
+        return synchronise(
+            raw,
+            first,
+            start,
+            known,
+            pulse=pulse,
+            sps=self._sps,
+            count=count,
+            rate=rate,
+            passes=passes,
+        )

@@ -1,0 +1,73 @@
+"""Takes a framer's bursts apart again, into one stream of aligned samples."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..modem.rails import from_rails
+from ..modem.waveform import Waveform, symbol_energy
+from . import burst, frame_burst
+from .acquisition import Acquisition, Plan
+from .frame_burst import INDEX_MODULUS, FrameHeader
+from .synchroniser import Aligned, Known
+
+# Es/N0 (10 dB) that a burst cut short does not reach, since its later pilots are missing.
+_WHOLE_BURST_SNR = 10.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FrameReception:
+    """One burst: either its `samples`, or a `failure` and maybe its `reason`."""
+
+    quality: dict[str, float]
+    header: FrameHeader | None = None
+    samples: np.ndarray | None = None  # whole frames and guards, at M_rx per symbol
+    missed: int = 0  # frames since the last burst; negative if the sender has started again
+    failure: str | None = None
+    reason: str | None = None
+
+
+class FrameReceiver(Acquisition[FrameReception]):
+    """Gives what the receive filter would on an ideal channel, for frames of unit energy."""
+
+    def __init__(self, wf: Waveform, sps: float) -> None:
+        super().__init__(wf, sps)
+        self._expected = 0
+        self._reason: str | None = None
+
+    def _plan(self, head: np.ndarray) -> Plan | None:
+        try:
+            header = frame_burst.read_header(head, self._wf)
+        except burst.Unsupported as error:
+            self._reason = str(error)
+            raise
+        if header is None:
+            return None
+        group, rx = len(burst.PILOT), self._wf.rx_oversampling
+        pilots = [segment.pilots for segment in frame_burst.segments(self._wf, header.frames)]
+        starts = np.array([*range(0, burst.HEAD_SYMBOLS, group), *pilots])
+        signs = np.hstack([header.signs(self._wf), np.tile(burst.PILOT, (2, len(pilots)))])
+        known = Known(starts[:, None] + np.arange(group), from_rails(signs))
+        return Plan(header, known, pilots[-1] * rx, rx)
+
+    def _finish(
+        self, header: FrameHeader, aligned: Aligned, quality: dict[str, float]
+    ) -> tuple[FrameReception, bool]:
+        rx = self._wf.rx_oversampling
+        segments = frame_burst.segments(self._wf, header.frames)
+        samples = np.concatenate(
+            [aligned.samples[s.start * rx :][: s.length * rx] for s in segments]
+        )
+        if aligned.gain > 0:
+            samples *= math.sqrt(symbol_energy(self._wf) / 2) / aligned.gain
+        missed = round(math.remainder(header.first - self._expected, INDEX_MODULUS))
+        self._expected = header.first + header.frames
+        # Frames have no CRC, so only the pilots can show that the burst was there to its end.
+        return FrameReception(quality, header, samples, missed), aligned.snr > _WHOLE_BURST_SNR
+
+    def _failure(
+        self, failure: str, quality: dict[str, float], header: FrameHeader | None = None
+    ) -> FrameReception:
+        reason = self._reason if failure == "unsupported" else None
+        return FrameReception(quality, header, failure=failure, reason=reason)

@@ -1,0 +1,71 @@
+"""A virtual radio under the real gr-soapy, gr-uhd and libuhd. docs/architecture.md describes it.
+
+Programs that open it run in a network namespace with no way out, and name it in their device
+arguments. So no test can find, or reach, a real radio.
+"""
+
+import functools
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from .air import Air
+from .profiles import RX, TX
+from .server import Server
+
+__all__ = ["ISOLATED", "RX", "TX", "Bench", "why_unavailable"]
+
+ISOLATED = "unshare", "--map-root-user", "--net"
+
+
+@functools.cache
+def why_unavailable():
+    done = subprocess.run([*ISOLATED, "true"], capture_output=True, text=True)
+    return f"network namespaces are not allowed: {done.stderr.strip()}" if done.returncode else None
+
+
+@functools.cache
+def _plugins():
+    """The folder of the compiled driver. It lasts as long as the process."""
+    folder = tempfile.TemporaryDirectory()
+    source, library = Path(__file__).with_name("driver.cc"), f"{folder.name}/libvirtual.so"
+    words = "g++", "-std=c++17", "-shared", "-fPIC", source, "-lSoapySDR", "-o", library
+    subprocess.run(words, check=True)
+    return folder
+
+
+class Bench:
+    """Any number of virtual radios, told apart by serial number, that share one `air`."""
+
+    def __init__(self):
+        self.air = Air()
+        self.environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": _plugins().name}
+        self._socket = Path(tempfile.mkdtemp()) / "air"  # a socket's path has to be short
+        self._server = Server(self._socket, self.air)
+        self.lock = self._server.changed
+
+    def arguments(self, kind, serial="a", profile="b210"):
+        """Device arguments for gr-uhd ("uhd") or gr-soapy ("soapy")."""
+        ours = f"driver=zerocross_virtual,air={self._socket},serial={serial},profile={profile}"
+        return f"type=soapy,{ours}" if kind == "uhd" else ours
+
+    def target(self, kind, serial="a", profile="b210"):
+        return f"{kind}:{self.arguments(kind, serial, profile)}"
+
+    def device(self, serial="a", profile="b210"):
+        return self._server.device(serial, profile)
+
+    def wait_for_listener(self, process):
+        """Returns once a receiver is taking samples, or its process has ended."""
+        while process.poll() is None:
+            with self.lock:
+                if any(stream.moved for stream in self.air.streams(RX)):
+                    return
+            time.sleep(0.01)
+
+    def close(self):
+        self._server.stop()
+        shutil.rmtree(self._socket.parent)
