@@ -100,14 +100,18 @@ def test_death_of_the_scheduler_ends_with_one_line_and_keeps_the_work(cluster, t
 
 
 MINE = """
-import zerocross
+import functools, zerocross
+
+@functools.cache
+def limit():
+    return LIMIT
 
 class Mine(zerocross.Scheme):
     def __init__(self):
         self.precoder = zerocross.Precoder(zerocross.Waveform(), tolerance_db=1)
 
     def precode(self, patterns, wf, esn0_db):
-        return self.precoder.solve(patterns).samples.clip(-LIMIT, LIMIT)
+        return self.precoder.solve(patterns).samples.clip(-limit(), limit())
 
 def weak(samples, sps, rng):
     return samples * rng.uniform(0.5, 1)

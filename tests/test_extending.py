@@ -128,7 +128,7 @@ def test_neither_workers_nor_resuming_change_the_result(tmp_path, name):
     whole = ber_sweep(max_frames=2100, workers=1, **options)
     ber_sweep(max_frames=700, out=tmp_path / name, **options | {"esn0_db": 25})
     assert ber_sweep(max_frames=2100, workers=3, out=tmp_path / name, **options) == whole
-    with pytest.raises(ValueError, match="the channel's code or settings have changed"):
+    with pytest.raises(ValueError, match="the channel's code, settings or output have changed"):
         ber_sweep(out=tmp_path / name, **options | {"channel": Jitter(5.0001)})
     assert Sweep.load(tmp_path / name) == whole
 
@@ -170,16 +170,56 @@ def test_changed_scheme_cannot_resume_and_an_unchanged_one_can(tmp_path):
         return python("-B", "run.py", cwd=tmp_path, env=environment).stderr
 
     assert run() == ""
-    for harmless in ("a comment", "another\n"), ("Words", "Other words"), ("[9]", "[9, 10]"):
+    for harmless in ("a comment", "another\n"), ('"""Words."""', ""), ("[9]", "[9, 10]"):
         assert run(*harmless, hash_seed=2) == ""
     kept = (tmp_path / "mine.json").read_text()
     changes = ("Mine(20)", "Mine(21)"), ("+ 11", "+ 12"), ("30", "31"), ("1.0", "2.0"), ("-8", "-9")
     for change in changes:
-        assert "scheme's code or settings have changed" in run(*change), change
+        assert "scheme's code, settings or output have changed" in run(*change), change
     run()
     (tmp_path / "gain.txt").write_text("2")
     assert "have changed" in python("-B", "run.py", cwd=tmp_path).stderr
     assert (tmp_path / "mine.json").read_text() == kept
+
+
+def test_change_at_one_noise_level_is_noticed_and_points_may_be_added(tmp_path):
+    table = tmp_path / "table.npy"
+
+    class Tilted(Scheme):
+        adapts_to_noise = True
+
+        def precode(self, patterns, wf, esn0_db):
+            return patterns * np.load(table)[{16: 0, 18: 1}[esn0_db]] ** np.arange(101)
+
+    options = {"scheme": Tilted(), "max_frames": 9, "out": tmp_path / "a.json"}
+    np.save(table, [1, 1])
+    for levels in 18, [16, 18], 16:
+        ber_sweep(esn0_db=levels, **options)
+    np.save(table, [1, 0.98])
+    with pytest.raises(ValueError, match="have changed"):
+        ber_sweep(esn0_db=16, **options)
+
+
+def test_bits_are_signed_and_each_batch_has_its_own_seeded_randomness():
+    draws = []
+
+    class Plain(Scheme):
+        def bits_per_frame(self, wf):
+            return 50
+
+        def map(self, bits, wf):
+            draws.append(self.rng.random())
+            return 1 - 2 * bits
+
+        def precode(self, patterns, wf, esn0_db):
+            return patterns @ np.linalg.pinv(zerocross.frame_matrices(wf)[0][2::2]).T
+
+        def detect(self, signs, wf):
+            return signs[..., 2::2] < 0
+
+    for _ in range(2):
+        assert errors(scheme=Plain(), esn0_db=20, max_frames=2048, workers=1) == [0]
+    assert draws[:3] == draws[3:] and len(set(draws)) == 3
 
 
 def test_plot_tells_versions_of_a_channel_apart(tmp_path):
@@ -192,6 +232,11 @@ def test_plot_tells_versions_of_a_channel_apart(tmp_path):
     assert all(sweep.parameters["channel_digest"] in text for sweep in sweeps[2:])
 
 
+class Singular(Channel):
+    def matrices(self, rng, shape):
+        return np.ones(shape)
+
+
 def scheme_with(**members):
     return type("Mine", (Scheme,), members)()
 
@@ -199,10 +244,17 @@ def scheme_with(**members):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ({"scheme": scheme_with(detector=untouched)}, "overrides none of"),
+        ({"scheme": scheme_with(bits_per_frame=50)}, "must be a method"),
+        ({"scheme": scheme_with(bits_per_frame=lambda *_: 50)}, "needs its own map"),
+        ({"channel": Singular(), "users": 2}, "singular"),
         ({"scheme": Genie}, r"such as Genie\(\)"),
         ({"scheme": Scheme(), "packet_bytes": 10}, "takes no packet_bytes"),
-        ({"scheme": scheme_with(name="zc")}, "one of our schemes"),
-        ({"scheme": scheme_with(name="=1+1")}, "starts with a letter"),
+        ({"scheme": scheme_with(name="zc", map=lambda *a: Scheme.map(*a))}, "one of our schemes"),
+        (
+            {"scheme": scheme_with(name="=1+1", map=lambda *a: Scheme.map(*a))},
+            "starts with a letter",
+        ),
         ({"scheme": scheme_with(precode=lambda *_: None)}, r"Mine.precode must return.*not None"),
         ({"scheme": scheme_with(precode=lambda _, c, *a: 1j * c)}, "real numbers"),
         ({"scheme": scheme_with(precode=lambda _, c, *a: c * np.nan)}, "NaN"),

@@ -157,6 +157,17 @@ def test_flush_gives_output_and_messages_once_the_shorter_input_ends():
     assert [pmt.to_long(message) for message in lengths.messages()] == [30_000]
 
 
+def test_none_means_no_output_yet_and_tag_values_may_be_plain():
+    def process(inputs):
+        if block.taken >= 10:
+            block.tag(block.made, "taken", block.taken)
+            return inputs
+
+    block = Custom(process)
+    sink = run_to_sink(gaussian(99_999), block)
+    assert len(sink.data()) == 99_999 - tags_of(sink, "taken")[0][1] > 0
+
+
 def test_tags_follow_the_declared_rate():
     block = Custom(lambda inputs: [np.repeat(inputs[0], 3)])
     block.declare_rate(3, 1)

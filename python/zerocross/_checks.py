@@ -70,7 +70,7 @@ def returned(source: str, value: Any, shape: tuple[int, ...], kinds: str = "biuf
     """What a user's function returned, as a finite array of this shape and one of these kinds."""
     array = np.asarray(value)
     if array.shape != shape or array.dtype.kind not in kinds:
-        got = "None" if value is None else f"{array.dtype} of shape {array.shape}"
+        got = f"{array.dtype} of shape {array.shape}" if array.ndim else type(value).__name__
         wanted = "numbers" if "c" in kinds else "real numbers"
         raise ValueError(f"{source} must return {wanted} of shape {shape}, not {got}")
     if not np.isfinite(array).all():

@@ -62,7 +62,7 @@ class Block(Owned, gr.basic_block):
 
         Returns:
             One array per output, all equally long, or an empty list for no output this time.
-            None ends the stream of a block that has outputs.
+            In a source, None ends the stream.
         """
         raise NotImplementedError(f"{type(self).__name__} must define process()")
 
@@ -107,12 +107,14 @@ class Block(Owned, gr.basic_block):
         Args:
             offset: the number of output items before it, counted like `made`.
             key: the tag's key.
-            value: the tag's value, a PMT.
+            value: the tag's value: a PMT, or anything that `pmt.to_pmt` converts.
             port: the index of the output.
         """
         written = self.made - self.__queued
+        if offset < written:
+            raise ValueError(f"item {offset} cannot be tagged, as {written} have been output")
         self.add_item_tag(
-            port, self.nitems_written(port) + offset - written, pmt.intern(key), value
+            port, self.nitems_written(port) + offset - written, pmt.intern(key), _pmt(value)
         )
 
     def declare_rate(self, made: int, taken: int) -> None:
@@ -158,9 +160,11 @@ class Block(Owned, gr.basic_block):
 
         Args:
             port: the name of a message output.
-            message: a PMT.
+            message: a PMT, or anything that `pmt.to_pmt` converts.
         """
-        self.message_port_pub(pmt.intern(port), message)
+        if port not in self.__message_ports[1]:
+            raise ValueError(f"{port!r} is not among its message outputs {self.__message_ports[1]}")
+        self.message_port_pub(pmt.intern(port), _pmt(message))
 
     # GNU Radio calls the next five. A subclass leaves them alone.
 
@@ -231,7 +235,7 @@ class Block(Owned, gr.basic_block):
             outputs, self.__flushed = self.flush(), True
         else:
             return 0
-        if outputs is None and self.__output_types:
+        if outputs is None and not self.__input_types:
             return None
         self.__enqueue([] if outputs is None else outputs)
         written = self.__write(output_items)
@@ -255,7 +259,7 @@ class Block(Owned, gr.basic_block):
     def __enqueue(self, outputs: Streams) -> None:
         queue, wanted = [np.asarray(items) for items in outputs], len(self.__output_types)
         if len(queue) not in (0, wanted) or not all(items.ndim for items in queue):
-            raise ValueError(f"it must return a list of {wanted} arrays, one for each output")
+            raise ValueError(f"process and flush must return a list of {wanted} arrays, or []")
         lengths = {len(items) for items in queue}
         if len(lengths) > 1:
             raise ValueError(f"its outputs must be equally long, not {sorted(lengths)}")
@@ -278,7 +282,7 @@ class Block(Owned, gr.basic_block):
             return function(*arguments)
         except Exception as error:
             self.__failed = True
-            failure.report(self.name(), error)
+            failure.report(self.name(), error, type(self).__module__)
             timer = threading.Timer(_DRAIN_SECONDS, self.__stop_the_rest)
             timer.daemon = True
             timer.start()
@@ -288,3 +292,7 @@ class Block(Owned, gr.basic_block):
         """The end of our stream does not reach a message strobe, or a branch of its own."""
         if self.__failed and (top_block := top_block_of(self)) is not None:
             top_block.stop()
+
+
+def _pmt(value: Any) -> Any:
+    return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)

@@ -23,11 +23,12 @@ def raise_failure() -> None:
         raise first
 
 
-def report(block: str, error: BaseException) -> None:
+def report(block: str, error: BaseException, module: str) -> None:
+    """`module` defines the block. Our own refusals need no traceback, but a user's code does."""
     failure = FlowgraphError(f"{block}: {error}")
     failure.__cause__ = error
     _unclaimed.append(failure)
-    if not isinstance(error, ValueError | OSError):
+    if not (isinstance(error, ValueError | OSError) and module.startswith("gnuradio.zerocross")):
         traceback.print_exception(error)
     print(f"zerocross: error: {failure}", file=sys.stderr, flush=True)
 

@@ -41,8 +41,8 @@ class Channel:
         By default, nothing happens to it.
 
         Args:
-            samples: (n,) complex, after the transmit pulse and zero forcing. Frames have unit mean
-                power, and at least 8 symbols of silence before and after.
+            samples: (n,) complex, after the transmit pulse and zero forcing. A frame has unit mean
+                power over its own symbols, and at least 8 symbols of silence before and after.
             sps: samples per symbol.
             rng: the source of randomness.
 

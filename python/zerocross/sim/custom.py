@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,12 @@ class Scheme:
         name: for result files and plots. The default is the name of the class.
         adapts_to_noise: set it to True if `precode` needs the Es/N0. Frames are then precoded anew
             for each noise level, instead of once for all.
+        rng: set on each copy by the sweep, from its seed. Take any randomness from it.
     """
 
     name = ""
     adapts_to_noise = False
+    rng: np.random.Generator
 
     def bits_per_frame(self, wf: Waveform) -> int:
         """The information bits in one rail of a frame.
@@ -47,12 +49,14 @@ class Scheme:
         """From bits to what `precode` takes. The default is `map_bits`.
 
         Args:
-            bits: (frames, 2, bits_per_frame) of 0 and 1.
+            bits: (frames, 2, bits_per_frame) of 0 and 1, as int8.
             wf: the sweep's waveform.
 
         Returns:
             For our precoder, (frames, 2, N*M_rx + 1) of +1 and -1. For yours, anything.
         """
+        if bits.shape[-1] != wf.bits_per_frame:
+            raise ValueError("a scheme with its own bits_per_frame needs its own map and detect")
         return map_bits(bits, wf)
 
     def precode(self, patterns: np.ndarray, wf: Waveform, esn0_db: float | None) -> np.ndarray:
@@ -86,17 +90,21 @@ class Scheme:
 class CustomSimulator(FrameSimulator):
     """Runs a user's scheme, checks what it returns, and charges it for the energy that it sends."""
 
-    def __init__(self, wf: Waveform, scheme: Scheme) -> None:
+    def __init__(self, wf: Waveform, scheme: Scheme, seed: Sequence[int] = (0,)) -> None:
         super().__init__(wf, "native")
+        check_overrides(scheme, Scheme, "bits_per_frame", "map", "precode", "detect")
+        self._seed = seed
         self._scheme, self.adapts_to_noise = scheme, bool(scheme.adapts_to_noise)
         self.bits = 2 * _checks.integer("bits_per_frame", scheme.bits_per_frame(wf), 1, _MOST_BITS)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         wf, name = self.wf, type(self._scheme).__name__
-        rail_bits = bits.reshape(len(bits), 2, -1)
+        rail_bits = bits.reshape(len(bits), 2, -1).view(np.int8)  # signed, so that 1 - 2 b works
         samples = np.empty((len(bits), 2, sample_count(wf)))
         groups = [(private_copy(self._scheme), *group) for group in _by_level(len(bits), esn0_db)]
+        rng = np.random.default_rng(self._seed)
         for scheme, rows, level_db in groups:
+            scheme.rng = rng
             precoded = scheme.precode(scheme.map(rail_bits[rows], wf), wf, level_db)
             samples[rows] = _checks.returned(f"{name}.precode", precoded, samples[rows].shape)
         energy = np.mean(np.sum((samples @ frame_model(wf).cost.T) ** 2, axis=-1))
@@ -114,13 +122,24 @@ class CustomSimulator(FrameSimulator):
 
         return self.sent(samples / math.sqrt(energy), receive)
 
-    def probe(self) -> list[np.ndarray]:
+    def probe(self, esn0_db: float | None) -> list[np.ndarray]:
         """What the scheme makes of fixed inputs, for its fingerprint."""
         rng = np.random.default_rng(0)
         bits = rng.integers(2, size=(2, self.bits), dtype=np.uint8)
-        sent = self.send(bits, np.full(2, 10.0) if self.adapts_to_noise else None)
+        sent = self.send(bits, None if esn0_db is None else np.full(2, esn0_db))
         signs = rng.choice(np.array([-1, 1], np.int8), (2, 2, pattern_length(self.wf)))
         return [sent.samples, sent.receiver(signs)]
+
+
+def check_overrides(extension: object, base: type, *methods: str) -> None:
+    """A misspelt method would otherwise give our result under the user's name."""
+    name, found = type(extension).__name__, [getattr(extension, method) for method in methods]
+    for method, value in zip(methods, found, strict=True):
+        if not callable(value):
+            raise TypeError(f"{name}.{method} must be a method, not {value!r}")
+    inherited = [getattr(base, method) for method in methods]
+    if type(extension) is not base and [getattr(f, "__func__", f) for f in found] == inherited:
+        raise TypeError(f"{name} changes nothing: it overrides none of {', '.join(methods)}")
 
 
 def private_copy(extension: Any) -> Any:

@@ -1,17 +1,13 @@
 """One batch of a Monte Carlo experiment: the task that local and remote workers run."""
 
 import dataclasses
-import functools
-import hashlib
 import math
-import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..channel.custom import Channel, FunctionChannel, propagates
-from ..channel.fading import MODELS, draw_channels
+from ..channel.custom import Channel, propagates
+from ..channel.fading import draw_channels
 from ..modem.detection import quantize
 from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
@@ -21,12 +17,9 @@ from ..modes import get_mode
 from ..modes.target import operating_point
 from . import propagation
 from .custom import CustomSimulator, Scheme
-from .fingerprint import Fingerprint
-from .schemes import FRAME_SCHEMES, SCHEMES, Packets, Receiver, Simulator
+from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
 
 _MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
-# Text that a CSV file gives back as it was: no number, line break or outer space.
-_NAME = re.compile(r"(?!(?i:nan|inf|infinity)$)[^\W\d_]([^\x00-\x1f\x85\u2028\u2029]{0,62}\S)?")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,9 +38,9 @@ class Experiment:
     packet_bytes: int | None  # None means the paper's frames
     target_ber: float | None
 
-    def simulator(self) -> Simulator:
+    def simulator(self, batch: int = 0) -> Simulator:
         if isinstance(self.scheme, Scheme):
-            return CustomSimulator(self.wf, self.scheme)
+            return CustomSimulator(self.wf, self.scheme, (self.seed, batch, 2))
         if self.packet_bytes is None:
             return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
         mode = get_mode(self.wf, self.scheme)
@@ -59,29 +52,6 @@ class Experiment:
         most = _MOST_CHANNEL_ENTRIES // (self.users * self.antennas)
         return max(min(simulator.batch_frames // self.users, most), 1)
 
-    @functools.cached_property
-    def fingerprints(self) -> dict[str, Fingerprint]:
-        """Of the `scheme` and the `channel`, where they are the user's own."""
-        found = {}
-        if isinstance(self.scheme, Scheme):
-            outputs = CustomSimulator(self.wf, self.scheme).probe()
-            found["scheme"] = Fingerprint(self.scheme, outputs)
-        if isinstance(self.channel, Channel):
-            outputs = propagation.probe(self.channel, self.users, self.antennas)
-            own = self.channel.function if type(self.channel) is FunctionChannel else self.channel
-            found["channel"] = Fingerprint(own, outputs)
-        return found
-
-    def parameters(self) -> dict[str, Any]:
-        """As plain values, for result files."""
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        if isinstance(self.channel, np.ndarray):
-            digest = hashlib.sha256(self.channel.astype("<c16").tobytes()).hexdigest()
-            fields["channel"] = f"matrices:{digest[:16]}"
-        for role, fingerprint in self.fingerprints.items():
-            fields |= {role: _name(role, fields[role]), f"{role}_digest": fingerprint.digest}
-        return dataclasses.asdict(fields.pop("wf")) | fields
-
 
 def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) -> np.ndarray:
     """The bit errors of each (level, draw, user).
@@ -89,7 +59,7 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
     The levels share the batch's bits, channels and noise (common random numbers). So it is
     precoded once for all of them, and a level's errors do not depend on which others are asked for.
     """
-    simulator = experiment.simulator()
+    simulator = experiment.simulator(batch)
     draws, users = experiment.batch_draws(simulator), experiment.users
     rng = np.random.default_rng([experiment.seed, batch])
     bits = rng.integers(2, size=(draws * users, simulator.bits), dtype=np.uint8)
@@ -153,15 +123,3 @@ def _spatial_link(
     error = 10 ** (experiment.estimate_error_db / 20) * rms * complex_normal(rng, shape)
     matrices, beta = invert_channels(channels + error)
     return (channels @ matrices / beta[:, None, None]).astype(np.complex64), beta
-
-
-def _name(role: str, extension: Scheme | Channel) -> str:
-    name = extension.name or type(extension).__name__.lstrip("_")
-    if not isinstance(name, str) or not _NAME.fullmatch(name):
-        raise ValueError(
-            f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
-            f"not {name!r}"
-        )
-    if name in (SCHEMES if role == "scheme" else MODELS):
-        raise ValueError(f"{name} is the name of one of our {role}s; give yours another")
-    return name

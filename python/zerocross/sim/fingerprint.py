@@ -28,18 +28,22 @@ class Fingerprint:
     """Walks an object.
 
     Attributes:
-        digest: as text for a result file.
         modules: the user's modules that hold the code that was met.
         imported: those that the code imports only when it runs.
     """
 
-    def __init__(self, root: object, outputs: Iterable[np.ndarray]) -> None:
+    def __init__(self, root: object) -> None:
         self.modules: set[types.ModuleType] = set()
         self.imported: set[types.ModuleType] = set()
         # The object's own package is the user's, even if it has been installed.
         self._package = str(getattr(root, "__module__", "")).partition(".")[0]
         self._seen: dict[int, tuple[object, bytes]] = {}
-        self.digest = "sha256:" + self._hash([[_rounded(o) for o in outputs], root]).hex()[:16]
+        self._code = self._hash(root)
+
+    def digest(self, outputs: Iterable[np.ndarray]) -> str:
+        """As text for a result file."""
+        data = b"".join([self._code, *(_rounded(output).tobytes() for output in outputs)])
+        return "sha256:" + hashlib.sha256(data).hexdigest()[:16]
 
     def _hash(self, value: Any) -> bytes:
         if type(value) in _PLAIN:
@@ -64,7 +68,16 @@ class Fingerprint:
         if isinstance(value, types.ModuleType):
             return [value.__name__]
         if isinstance(value, types.CodeType):
-            return value.co_code, value.co_names, value.co_consts
+            # Not the raw bytes, in which a docstring would shift every constant.
+            # Python 3.11 alone leaves some operands unresolved, such as the names of keywords.
+            return [
+                (
+                    step.opname,
+                    value.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval,
+                )
+                for step in dis.get_instructions(value)
+                if step.opname != "NOP"
+            ]
         if isinstance(value, types.FunctionType):
             return self._function(value)
         if isinstance(value, type):
@@ -85,8 +98,7 @@ class Fingerprint:
             yield function.__qualname__
             return
         code = function.__code__
-        # A docstring is the first constant. Rewording it changes no result.
-        yield code.co_code, code.co_names, code.co_consts[bool(function.__doc__) :]
+        yield code
         yield function.__defaults__, function.__kwdefaults__
         referred = [cell.cell_contents for cell in function.__closure__ or () if _filled(cell)]
         names = []
@@ -141,7 +153,7 @@ class Fingerprint:
 def _rounded(output: np.ndarray) -> np.ndarray:
     values = np.array(output, complex, order="C").view(float)
     step = _OUTPUT_STEP * np.sqrt(np.mean(values**2)) or 1
-    return np.rint(values / step).astype(np.int64)
+    return np.rint(values / step).astype("<i8")
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

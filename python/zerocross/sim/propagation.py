@@ -9,7 +9,7 @@ from ..channel.custom import Channel
 from ..modem.filters import check_sps, receive_pulse, transmit_pulse
 from ..modem.noise import complex_normal
 from ..modem.waveform import band, reach
-from .custom import private_copy
+from .custom import check_overrides, private_copy
 from .schemes import Simulator
 
 # Samples per symbol on the air: room for the third and fifth orders of an amplifier.
@@ -59,10 +59,12 @@ def probe(channel: Channel, users: int, antennas: int) -> list[np.ndarray]:
     """What the channel makes of fixed inputs, for its fingerprint."""
     rng = np.random.default_rng(0)
     samples = np.pad(complex_normal(rng, (_PROBE_SYMBOLS * _SPS,)), _SILENCE * _SPS)
-    return [
-        draw_matrices(channel, rng, (2, users, antennas)),
-        _apply(private_copy(channel), samples, _SPS, rng)[:: 4 * _SPS + 1],
-    ]
+    check_overrides(channel, Channel, "matrices", "propagate")
+    matrices = draw_matrices(channel, rng, (2, users, antennas))
+    if (np.linalg.matrix_rank(matrices) < users).all():
+        raise ValueError(f"{name_of(channel)}.matrices gives singular channels: cannot zero-force")
+    # Few samples, so that another CPU seldom rounds one differently.
+    return [matrices, _apply(private_copy(channel), samples, _SPS, rng)[:: 4 * _SPS + 1]]
 
 
 def _apply(channel: Channel, samples: np.ndarray, sps: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .description import Description
 from .experiment import Experiment
 from .results import Sweep, make_point, tally_of
 from .tally import Tally
@@ -31,7 +32,12 @@ class Runner:
     """Batches may finish in any order but are counted in order, so workers cannot change a sum."""
 
     def __init__(
-        self, experiment: Experiment, levels: Sequence[float], limits: Limits, earlier: Sweep | None
+        self,
+        experiment: Experiment,
+        description: Description,
+        levels: Sequence[float],
+        limits: Limits,
+        earlier: Sweep | None,
     ) -> None:
         self._experiment, self._limits = experiment, limits
         self._simulator = experiment.simulator()
@@ -42,7 +48,7 @@ class Runner:
             level: tally_of(self._earlier[level]) if level in self._earlier else Tally()
             for level in levels
         }
-        self._parameters = experiment.parameters()
+        self._description = description
         self._out_of_time, self._deadline = False, math.inf
         self._finished_at: collections.deque[float] = collections.deque(maxlen=_TIMED_BATCHES)
 
@@ -77,7 +83,7 @@ class Runner:
                 points[level] = make_point(axis, level, tally, stop)
         ordered = [points[level] for level in sorted(points)]
         return Sweep(
-            dict(self._parameters),
+            self._description.parameters(points),
             self._simulator.bits / self._simulator.symbols,
             ordered,
             self._seconds_left(),

@@ -25,6 +25,7 @@ from ..modes import MODES, get_mode
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
 from .custom import Scheme
+from .description import Description
 from .experiment import Experiment
 from .results import MAX_POINTS, Sweep
 from .runner import Limits, Runner
@@ -102,6 +103,8 @@ def ber_sweep(
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
     elif isinstance(scheme, type):
         raise TypeError(f"scheme must be an object, such as {scheme.__name__}(), not a class")
+    elif callable(scheme):
+        raise TypeError("a scheme of your own must be an object of a subclass of zerocross.Scheme")
     elif _checks.choice("scheme", scheme, SCHEMES) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
     if target_ber is not None and isinstance(scheme, str):
@@ -134,7 +137,8 @@ def ber_sweep(
         _checks.real("ber_floor", ber_floor, 0, 1),
     )
     with threadpool_limits(1):
-        runner = Runner(experiment, levels, limits, _earlier(out, experiment, levels))
+        description = Description(experiment, levels)
+        runner = Runner(experiment, description, levels, limits, _earlier(out, description, levels))
 
         def report() -> None:
             if progress:  # first, so that a full disk cannot hide the result
@@ -143,7 +147,11 @@ def ber_sweep(
                 runner.result(with_earlier=True).save(out)
 
         reported = 0.0
-        pool = Threads(experiment, workers) if client is None else Cluster(experiment, client)
+        pool = (
+            Threads(experiment, workers)
+            if client is None
+            else Cluster(experiment, description, client)
+        )
         try:
             with contextlib.closing(runner.run(pool)) as news:
                 for _ in news:
@@ -213,19 +221,23 @@ def _channel_model(
     return stack, stack.shape[1], stack.shape[2]
 
 
-def _earlier(out: StrPath | None, experiment: Experiment, levels: list[float]) -> Sweep | None:
+def _earlier(out: StrPath | None, description: Description, levels: list[float]) -> Sweep | None:
     _files.check_outputs([out])
     if not out or not Path(out).is_file() or not Path(out).stat().st_size:
         return None
-    earlier, wanted = Sweep.load(out), experiment.parameters()
+    earlier = Sweep.load(out)
+    kept = [point[earlier.parameters["axis"]] for point in earlier.points]
+    wanted = description.parameters(kept)
     for name in itertools.chain(wanted, earlier.parameters):
         if earlier.parameters.get(name) != wanted.get(name):
             cause = f"{name} is {earlier.parameters.get(name)}, not {wanted.get(name)}"
             if name.endswith("_digest"):
-                cause = f"the {name.removesuffix('_digest')}'s code or settings have changed since"
+                cause = (
+                    f"the {name.removesuffix('_digest')}'s code, settings or output have changed"
+                )
             raise ValueError(
                 f"{os.fspath(out)} holds another sweep ({cause}); choose another file, or delete it"
             )
-    together = {*levels, *(point[experiment.axis] for point in earlier.points)}
+    together = {*levels, *kept}
     _checks.integer(f"the number of points in {os.fspath(out)}", len(together), 1, MAX_POINTS)
     return earlier

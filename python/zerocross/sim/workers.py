@@ -2,8 +2,9 @@
 
 import concurrent.futures
 import contextlib
-import dataclasses
+import functools
 import hashlib
+import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +14,11 @@ import numpy as np
 
 from .. import _checks
 from .._digest import DIGEST
+from .description import Description
 from .experiment import Experiment, run_batch
+from .fingerprint import Fingerprint
+
+_CACHED: Any = type(functools.cache(abs))
 
 
 class Workers(Protocol):
@@ -53,10 +58,10 @@ class Threads:
 class Cluster:
     """Every batch checks its worker's code, as workers may join at any time."""
 
-    def __init__(self, experiment: Experiment, client: Any) -> None:
+    def __init__(self, experiment: Experiment, description: Description, client: Any) -> None:
         self._client, self._task = client, _remote_task()
         self._address = getattr(client.scheduler, "address", None)
-        self._payload = _pickled(experiment)
+        self._payload = _pickled(experiment, list(description.fingerprints.values()))
 
     def window(self) -> int:
         with self._reaching_the_scheduler():  # asked each time, as a cluster grows and shrinks
@@ -125,27 +130,44 @@ def _remote_task() -> Callable[..., Any]:
 
 def run_pickled(worker: str, payload: bytes, batch: int, levels_db: Sequence[float]) -> Any:
     """On a worker: the result of `run_batch`, or the reason for refusing it."""
-    experiment, imported = _checks.optional("cloudpickle", "cluster").loads(payload)
-    errors = run_batch(experiment, batch, levels_db)
+    try:
+        experiment, imported = _checks.optional("cloudpickle", "cluster").loads(payload)
+        errors = run_batch(experiment, batch, levels_db)
+    except ModuleNotFoundError as error:
+        return (
+            f"{worker} lacks the module {error.name}. Install it there or, if it is your own, "
+            "import it at the top of your file, so that it is sent along"
+        )
     for name, digest in imported.items():
         if name in sys.modules and _file_digest(sys.modules[name]) != digest:
             return f"{worker} has another version of your module {name}"
     return errors
 
 
-def _pickled(experiment: Experiment) -> bytes:
+def _pickled(experiment: Experiment, fingerprints: list[Fingerprint]) -> bytes:
     """The user's own modules go by value, so workers need no copy, and cannot use a stale one."""
     cloudpickle = _checks.optional("cloudpickle", "cluster")
-    fingerprints, already = (
-        experiment.fingerprints.values(),
-        cloudpickle.list_registry_pickle_by_value(),
-    )
+    modules = {module.__name__: module for f in fingerprints for module in f.modules}
     imported = {m.__name__: _file_digest(m) for f in fingerprints for m in f.imported}
+
+    def reducer_override(pickler: Any, value: Any) -> Any:
+        # A function under functools.cache would go by name.
+        if isinstance(value, _CACHED) and value.__module__ in ("__main__", *modules):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return cloudpickle.Pickler.reducer_override(pickler, value)
+
+    file = io.BytesIO()
+    pickler = type("Pickler", (cloudpickle.Pickler,), {"reducer_override": reducer_override})(file)
     with contextlib.ExitStack() as stack:
-        for module in {m for f in fingerprints for m in f.modules if m.__name__ not in already}:
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps((dataclasses.replace(experiment), imported))
+        for name in modules.keys() - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, modules[name])
+        pickler.dump((experiment, imported))
+    return file.getvalue()
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _file_digest(module: Any) -> str:

@@ -1,0 +1,82 @@
+"""The parameters by which a result file says which experiment it holds."""
+
+import dataclasses
+import functools
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..channel.custom import Channel, FunctionChannel
+from ..channel.fading import MODELS
+from . import propagation
+from .custom import CustomSimulator, Scheme
+from .experiment import Experiment
+from .fingerprint import Fingerprint
+from .schemes import SCHEMES
+
+# Text that a CSV file gives back as it was: no number, line break or outer space.
+_NAME = re.compile(r"(?!(?i:nan|inf|infinity)$)[^\W\d_]([^\x00-\x1f\x85\u2028\u2029]{0,62}\S)?")
+
+
+class Description:
+    """Tries a user's scheme and channel on fixed inputs, which also shows mistakes early.
+
+    Attributes:
+        fingerprints: of the `scheme` and the `channel`, where they are the user's own.
+    """
+
+    def __init__(self, experiment: Experiment, levels_db: Sequence[float]) -> None:
+        scheme, channel = experiment.scheme, experiment.channel
+        self.fingerprints: dict[str, Fingerprint] = {}
+        # Outputs come first, so that what they leave in a cache counts alike in every run.
+        if isinstance(scheme, Scheme):
+            self._adapts = bool(scheme.adapts_to_noise)
+            self._probe = functools.cache(CustomSimulator(experiment.wf, scheme).probe)
+            self._scheme_outputs(levels_db)
+            self.fingerprints["scheme"] = Fingerprint(scheme)
+        if isinstance(channel, Channel):
+            size = experiment.users, experiment.antennas
+            self._channel_outputs = propagation.probe(channel, *size)
+            own = channel.function if type(channel) is FunctionChannel else channel
+            self.fingerprints["channel"] = Fingerprint(own)
+        self._fields = _plain_fields(experiment)
+
+    def parameters(self, levels_db: Iterable[float]) -> dict[str, Any]:
+        """As plain values, for a result that has these points."""
+        digests = {}
+        if scheme := self.fingerprints.get("scheme"):
+            digests["scheme_digest"] = scheme.digest(self._scheme_outputs(levels_db))
+        if channel := self.fingerprints.get("channel"):
+            digests["channel_digest"] = channel.digest(self._channel_outputs)
+        return self._fields | digests
+
+    def _scheme_outputs(self, levels_db: Iterable[float]) -> list[np.ndarray]:
+        """A scheme that adapts to the noise could have changed at any one point."""
+        tried: Sequence[float | None] = sorted(levels_db) if self._adapts else [None]
+        return [output for level_db in tried for output in self._probe(level_db)]
+
+
+def _plain_fields(experiment: Experiment) -> dict[str, Any]:
+    fields = {f.name: getattr(experiment, f.name) for f in dataclasses.fields(experiment)}
+    if isinstance(experiment.channel, np.ndarray):
+        digest = hashlib.sha256(experiment.channel.astype("<c16").tobytes()).hexdigest()
+        fields["channel"] = f"matrices:{digest[:16]}"
+    for role in "scheme", "channel":
+        if isinstance(fields[role], Scheme | Channel):
+            fields[role] = _name(role, fields[role])
+    return dataclasses.asdict(fields.pop("wf")) | fields
+
+
+def _name(role: str, extension: Scheme | Channel) -> str:
+    name = extension.name or type(extension).__name__.lstrip("_")
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise ValueError(
+            f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
+            f"not {name!r}"
+        )
+    if name in (SCHEMES if role == "scheme" else MODELS):
+        raise ValueError(f"{name} is the name of one of our {role}s; give yours another")
+    return name
