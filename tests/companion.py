@@ -5,7 +5,10 @@ import shutil
 import subprocess
 import sys
 
+import yaml
+
 from support import ROOT, python
+from virtual_radio import ISOLATED
 from zerocross.cli.grc import environment
 
 
@@ -22,36 +25,42 @@ def compile_flowgraph(path, folder):
     return script
 
 
-def on_screen(arguments, folder):
+def on_screen(arguments, folder, bench=None):
     words = ["xvfb-run", "-a", sys.executable, *map(str, arguments)]
     return subprocess.run(
-        words,
+        [*ISOLATED, *words] if bench else words,
         capture_output=True,
         text=True,
         cwd=folder,
-        env=companion_environment(folder),
+        env=companion_environment(folder) | (bench.plugin_path if bench else {}),
         timeout=500,
     )
 
 
-def run_example(name, folder, test, before=""):
+def on_virtual_radio(path, folder, bench):
+    """A copy of a flowgraph that differs only in the device arguments of its USRP blocks."""
+    flowgraph = yaml.safe_load(path.read_text())
+    for block in flowgraph["blocks"]:
+        if block["id"].startswith("uhd_"):
+            block["parameters"]["dev_addr"] = repr(bench.arguments("uhd"))
+    (folder / path.name).write_text(yaml.safe_dump(flowgraph))
+    return folder / path.name
+
+
+def run_example(name, folder, test, bench=None):
     """Runs `test`, Python source, with the example as `top`. Returns what it sets as `result`."""
-    compile_flowgraph(ROOT / "examples" / f"{name}.grc", folder)
+    path = ROOT / "examples" / f"{name}.grc"
+    assert bench or "uhd_usrp" not in path.read_text(), "it would look for a real radio"
+    compile_flowgraph(on_virtual_radio(path, folder, bench) if bench else path, folder)
     driver = folder / "driver.py"
-    driver.write_text(
-        _DRIVER.format(tests=str(ROOT / "tests"), name=name, test=test, before=before)
-    )
-    done = on_screen([driver], folder)
+    driver.write_text(_DRIVER.format(name=name, test=test))
+    done = on_screen([driver], folder, bench)
     assert done.returncode == 0, done.stdout + done.stderr
-    return json.loads(done.stdout.splitlines()[-1])
+    return json.loads((folder / "result.json").read_text())
 
 
 _DRIVER = """
-import json, sys, time
-sys.path.append({tests!r})
-import stand_in_radio
-air = stand_in_radio.install()
-{before}
+import json, pathlib, time
 from PyQt5 import Qt
 from gnuradio import blocks, zerocross
 import {name}
@@ -72,9 +81,8 @@ def wait_until(condition):
 
 {test}
 
-air.close()
 top.stop()
 top.wait()
 zerocross.raise_failure()
-print(json.dumps(result))
+pathlib.Path("result.json").write_text(json.dumps(result))
 """

@@ -1,11 +1,15 @@
+import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from gnuradio import zerocross
 
 from companion import run_example
-from support import ROOT, assert_refused, command
+from support import ROOT, assert_refused, bursts_of, command, payloads, waveform
+from virtual_radio import RX, TX
+from zerocross.packet.receiver import Receiver
 
 SLIDER = """
 sinks = [tap(getattr(top, name), blocks.vector_sink_f()) for name in {names}]
@@ -37,43 +41,99 @@ result = sink.data()[100]
     assert run_example("coded_link", tmp_path, test) < 1e-4  # uncoded, it is 2e-3
 
 
-@pytest.mark.parametrize("name", ["packet_link", "usrp_transceiver", "usrp_receiver"])
-def test_packet_example_receives(name, tmp_path):
-    test = """
-air.overflow_every = 4
-if not hasattr(top, "transmitter"):
-    from zerocross.packet.transmitter import Transmitter
-    for sequence in range(10):
-        air.queue.put(Transmitter(top.waveform, 4).make(bytes(1500), sequence)[None])
+FOLLOW_THE_MODE = """
+import pmt
+box = blocks.message_debug()
+top.msg_connect(top.receiver, "pdus", box, "store")
+mode_of = lambda index: pmt.to_python(pmt.car(box.get_message(index)))["mode"]
+modes = lambda: list(map(mode_of, range(box.num_messages())))
 top.start()
-wait_until(lambda: top.receiver.counts()["packets"] >= 7)
+wait_until(lambda: modes().count("zc") >= 5)
+top.set_mode("zc-shaped")
+wait_until(lambda: modes().count("zc-shaped") >= 5)
 result = top.receiver.counts()
 """
-    counts = run_example(name, tmp_path, test)
-    assert counts["truncated"] == counts["failed"]
-    assert (counts["failed"] >= 2) == name.startswith("usrp")
 
 
-def test_usrp_transmitter_example_obeys_its_controls(tmp_path):
+def test_packet_example_follows_its_mode(tmp_path):
+    assert run_example("packet_link", tmp_path, FOLLOW_THE_MODE)["failed"] == 0
+
+
+def test_usrp_transceiver_example_follows_its_mode(bench, tmp_path):
+    assert run_example("usrp_transceiver", tmp_path, FOLLOW_THE_MODE, bench)["failed"] == 0
+    assert set(bench.air.counts) == {"burst"}
+
+
+def test_usrp_receiver_example_outlives_an_overflow(bench, tmp_path):
+    np.concatenate(bursts_of(payloads(30))).tofile(tmp_path / "sent.cf32")
+    bench.air.stall(RX, 100_000, 0.2)
+
+    def send():
+        bench.wait_for_listener()
+        with bench.lock:
+            bench.air.replay(tmp_path / "sent.cf32", 500e3, 915e6, gain_db=30)
+
+    threading.Thread(target=send, daemon=True).start()
     test = """
 top.start()
+wait_until(lambda: top.receiver.counts()["packets"] >= 24)
+result = top.receiver.counts()
+"""
+    counts = run_example("usrp_receiver", tmp_path, test, bench)
+    assert counts["truncated"] == counts["failed"] <= bench.air.counts["overflow"] == 1
+
+
+def test_usrp_transmitter_example_obeys_its_controls(bench, tmp_path):
+    test = """
 top.set_frequency(433e6), top.set_tx_gain(7), top.set_samp_rate(1e6)
-wait_until(lambda: len(air.bursts) >= 3)
-result = [top.usrp_sink.settings[name][0] for name in ("center_freq", "gain")], top.usrp_sink.rate
-"""
-    assert run_example("usrp_transmitter", tmp_path, test) == [[433e6, 7], 1e6]
-
-
-@pytest.mark.parametrize("name", ["downlink", "usrp_downlink"])
-def test_downlink_example_serves_both_users(name, tmp_path):
-    test = """
-air.overflow_every = 60
 top.start()
-wait_until(lambda: min(user["delivered"] for user in top.station.counts()) >= 20)
-result = [top.user0.counts(), top.user1.counts()]
+wait_until(lambda: top.usrp_sink.nitems_read(0) > 150_000)
+result = None
 """
-    for counts in run_example(name, tmp_path, test):
-        assert counts["packets"] >= 20 > 3 * counts["failed"]
+    run_example("usrp_transmitter", tmp_path, test, bench)
+    assert {(e.frequency, e.gains_db[0], e.rate) for e in bench.air.sent} == {(433e6, 7, 1e6)}
+    bench.air.save(tmp_path / "sent.cf32")
+    found = Receiver(waveform(), 4).push(np.fromfile(tmp_path / "sent.cf32", np.complex64))
+    assert [len(reception.payload) for reception in found[:4]] == [1500] * 4
+
+
+def test_usrp_paper_chain_example_shows_its_error_rate(bench, tmp_path):
+    test = """
+sink = tap(top.ber, blocks.vector_sink_f())
+top.start()
+wait_until(lambda: len(sink.data()) > 200 and sink.data()[-1] < 1e-7)
+top.set_tx_gain(0)
+wait_until(lambda: sink.data()[-1] > 1e-3)
+result = top.synchroniser.counts()
+"""
+    bench.air.loss_db = 66  # for 13 dB of Es/N0 at no gain
+    assert run_example("usrp_paper_chain", tmp_path, test, bench)["bursts"] > 20
+
+
+SERVE_BOTH = """
+import pmt
+box = blocks.message_debug()
+top.msg_connect(top.station, "status", box, "store")
+top.start()
+wait_until(lambda: min(user["delivered"] for user in top.station.counts()) >= 30)
+events = [pmt.to_python(box.get_message(i))["event"] for i in range(box.num_messages())]
+result = [top.user0.counts(), top.user1.counts()], events
+"""
+
+
+def test_downlink_example_serves_both_users(tmp_path):
+    for counts in run_example("downlink", tmp_path, SERVE_BOTH)[0]:
+        assert counts["packets"] >= 30 > 3 * counts["failed"]
+
+
+@pytest.mark.parametrize("stall_seconds", [0, 1.5])
+def test_usrp_downlink_example_keeps_the_devices_time(bench, tmp_path, stall_seconds):
+    """The B210's time doubles when both channels start, and the host may stall later."""
+    bench.air.stall(TX, 60_000, stall_seconds)
+    users, events = run_example("usrp_downlink", tmp_path, SERVE_BOTH, bench)
+    assert all(counts["packets"] >= 30 for counts in users)
+    assert bench.device().tick_rate() == 16e6
+    assert bool(bench.air.counts["late"]) == bool(stall_seconds) <= ("late" in events)
 
 
 def test_every_example_is_run_here():

@@ -1,5 +1,6 @@
 """Installs outside the checkout, with no network, and uses the result."""
 
+import ctypes
 import json
 import os
 import shutil
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 from support import ROOT, command, run
+from zerocross.modes import convolutional
 
 # The interpreter under the test's venv: it has GNU Radio, and has never seen gr-zerocross.
 SYSTEM_PYTHON = os.path.realpath(sys.executable)
@@ -89,7 +91,15 @@ def test_classic_cmake(source, tmp_path):
         "ctest", "--output-on-failure", "-R", "qa_mapper", cwd=build, env=plain
     )
     run("cmake", "--install", build, env=plain)
+    shutil.copytree(source, tmp_path / "kept")
     check_installation(tmp_path)
+
+    (tmp_path / "kept").rename(source)
+    others = tmp_path / "prefix/share/gnuradio/grc/blocks/others.block.yml"
+    others.touch()
+    run("cmake", "--build", build, "--target", "uninstall", env=plain)
+    left = list((tmp_path / "prefix").rglob("*"))
+    assert [path for path in left if path.is_file() or path.name == "zerocross"] == [others]
 
 
 def doctor(folder, fake_gnuradio=None, **environment):
@@ -111,6 +121,25 @@ def test_doctor_names_a_numpy_mismatch(tmp_path):
     status, found = doctor(tmp_path, "raise ImportError('numpy.core.multiarray failed to import')")
     assert status == 1
     assert "not built for NumPy" in found["GNU Radio"]["detail"]
+
+
+@pytest.mark.parametrize("fault", ["raise ValueError('numpy.dtype size changed')", "os.abort()"])
+def test_doctor_runs_where_scipy_cannot_be_imported(tmp_path, fault):
+    (tmp_path / "scipy").mkdir()
+    (tmp_path / "scipy/__init__.py").write_text(f"import os; {fault}")
+    status, found = doctor(tmp_path)
+    assert status == 1
+    assert "SciPy was not built for NumPy" in found["NumPy"]["detail"]
+
+
+def test_libfec_is_found_under_the_name_that_its_own_makefile_gives(monkeypatch):
+    real = ctypes.CDLL
+
+    def load(name):
+        return real("libfec.so.0" if name == "libfec.so" else "missing")
+
+    monkeypatch.setattr(ctypes, "CDLL", load)
+    assert convolutional.library.__wrapped__().create_viterbi27.restype is ctypes.c_void_p
 
 
 def test_doctor_names_the_right_python(tmp_path):

@@ -14,13 +14,11 @@ from hypothesis import strategies as st
 
 from support import (
     DATA,
-    ROOT,
     assert_refused,
     bursts_of,
     command,
     command_json,
     peak_megabytes,
-    python,
     random_bytes,
     start_command,
 )
@@ -231,26 +229,3 @@ def test_recordings_stream(folder):
         sending = peak_megabytes("tx", "file", "--to", "a.sigmf-meta")
         peaks.append([sending, peak_megabytes("rx", "--from", "a.sigmf-meta", "--out", "copy")])
     assert np.diff(peaks, axis=0).max() < 8
-
-
-ON_AIR = """
-import sys
-sys.path.append({tests!r})
-import stand_in_radio
-from zerocross.cli import main
-
-air = stand_in_radio.install()
-air.rate_error, air.overflow_every = 1.003, 3
-radio = ["--frequency", "915e6", "--gain", "12", "--antenna", "RX2"]
-assert main(["tx", "file", "--to", "{kind}:", "--repeat", "2", *radio]) == 0
-assert abs(len(air.bursts[0][0]) / 17202 - 1.003) < 1e-4
-assert main(["rx", "--from", "{kind}:", "--out", "copy", *radio]) == 0
-assert air.overflows and 12 in air.devices["source"].settings["gain"]
-"""
-
-
-@pytest.mark.parametrize("kind", ["uhd", "soapy"])
-def test_stand_in_radio(folder, kind):
-    done = python("-c", ON_AIR.format(tests=str(ROOT / "tests"), kind=kind))
-    assert done.returncode == 0, done.stderr
-    assert (folder / "copy").read_bytes() == FILE

@@ -42,11 +42,11 @@ log.write("after")
 
 
 def test_failure_stops_a_flowgraph_that_would_run_for_ever():
-    top, sender = gr.top_block(), zerocross.transmitter(waveform())
-    top.msg_connect(blocks.message_strobe(pmt.intern("no PDU"), 10), "strobe", sender, "pdus")
-    top.connect(sender, blocks.null_sink(8))
+    top, mixer = gr.top_block(), zerocross.spatial_mixer([[1]])
+    top.msg_connect(blocks.message_strobe(pmt.intern("no H"), 10), "strobe", mixer, "channel")
+    top.connect(blocks.null_source(8), mixer, blocks.null_sink(8))
     top.run()
-    with pytest.raises(zerocross.FlowgraphError, match="PDU of bytes"):
+    with pytest.raises(zerocross.FlowgraphError, match="matrix of numbers"):
         zerocross.raise_failure()
 
 

@@ -70,9 +70,10 @@ def test_wandering_oscillators_are_followed():
     assert receive(source, *wander, noisy)[1].payloads() == sent
 
 
-def test_overflow_drops_the_open_burst_and_nothing_else():
+@pytest.mark.parametrize("key", ["rx_time", "rx_rate"])  # a HackRF gives only the second
+def test_overflow_drops_the_open_burst_and_nothing_else(key):
     first, second, third = bursts_of(payloads(3, 200))
-    tags = [(len(first) + 999, "rx_time")]
+    tags = [(len(first) + 999, key)]
     stream = source_of(np.concatenate([first, second[:999], second[1500:], third]), tags)
     block, arrived, failures, signs = receive(stream, most=777)
     assert [m["sequence"] for m in arrived.metadata()] == [0, 2]

@@ -7,7 +7,9 @@ arguments. So no test can find, or reach, a real radio.
 import functools
 import os
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -42,9 +44,10 @@ class Bench:
 
     def __init__(self):
         self.air = Air()
-        self.environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": _plugins().name}
+        self.plugin_path = {"SOAPY_SDR_PLUGIN_PATH": _plugins().name}
         self._socket = Path(tempfile.mkdtemp()) / "air"  # a socket's path has to be short
         self._server = Server(self._socket, self.air)
+        self._processes = []
         self.lock = self._server.changed
 
     def arguments(self, kind, serial="a", profile="b210"):
@@ -58,14 +61,31 @@ class Bench:
     def device(self, serial="a", profile="b210"):
         return self._server.device(serial, profile)
 
-    def wait_for_listener(self, process):
+    def start(self, *words, **options):
+        """Starts Python with these arguments, where it can open our radios and nothing else."""
+        process = subprocess.Popen(
+            [*ISOLATED, sys.executable, *map(str, words)],
+            env=os.environ | self.plugin_path,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            # A test run started in the background hands an ignored SIGINT down to its children.
+            preexec_fn=functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
+            **options,
+        )
+        self._processes.append(process)
+        return process
+
+    def wait_for_listener(self, process=None):
         """Returns once a receiver is taking samples, or its process has ended."""
-        while process.poll() is None:
+        while self._server.running and (process is None or process.poll() is None):
             with self.lock:
                 if any(stream.moved for stream in self.air.streams(RX)):
                     return
             time.sleep(0.01)
 
     def close(self):
+        for process in self._processes:
+            process.kill()
         self._server.stop()
         shutil.rmtree(self._socket.parent)

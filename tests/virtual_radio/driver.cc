@@ -154,6 +154,7 @@ public:
         SoapySDR::ArgInfo info;
         info.key = info.name = name;
         info.type = SoapySDR::ArgInfo::BOOL;
+        info.value = readSensor(name); // as SoapyUHD does, and gr-soapy relies on
         return info;
     }
 

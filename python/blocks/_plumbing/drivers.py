@@ -69,6 +69,9 @@ class Uhd(Driver):
         return getattr(self.block, f"get_{setting}")(0)
 
     def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
+        if lo_offset and not self.has_clock():
+            # Behind UHD's bridge to SoapySDR, a missing digital tuner reads back as if it were set.
+            raise ValueError("--lo-offset needs a USRP's digital tuner; try a soapy: target")
         # With no offset given, UHD is left to choose one where the daughterboard needs it.
         request = self._uhd.tune_request(frequency, *([lo_offset] if lo_offset else []))
         result = self.block.set_center_freq(request, 0)
@@ -120,7 +123,7 @@ class Soapy(Driver):
 
     def reference_locked(self) -> bool:
         has_sensor = "ref_locked" in self.block.list_sensors()
-        return not has_sensor or self.block.read_sensor("ref_locked") not in (False, "false")
+        return not has_sensor or self.block.read_sensor("ref_locked") is not False
 
     def _channel(self, setting: str) -> list[int]:
         return [] if setting.endswith("_source") else [self.port]

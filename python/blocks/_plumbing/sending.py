@@ -2,6 +2,10 @@
 
 Neither GNU Radio sink waits for the air when it stops. A USRP acknowledges the end of each burst,
 so we wait for that. Any other device is given zeros until its queue can hold nothing else.
+
+Only a USRP under gr-uhd is told where bursts end. UHD would stop a HackRF, and so empty its queue,
+at each end. gr-soapy's sink counts a burst's length in a variable that it never initialises, and
+now and then drops the first burst.
 """
 
 import collections
@@ -20,7 +24,6 @@ from .block import Streams
 from .bursts import BurstSource
 from .radio import Radio
 
-_SOAPY_LENGTH_TAG = "burst_len"  # gr-soapy knows no other mark
 # A HackRF has the deepest queue that we know of: 15 transfers in its driver, 4 in libhackrf, and
 # one that is filling. With small transfers, the device's own FIFO counts more.
 _QUEUED_TRANSFERS, _LEAST_QUEUE = 21, 1 << 18
@@ -46,8 +49,6 @@ class Sending(gr.top_block):
         for port in range(radio.driver.port + 1):
             self.connect((self._feeder, port), (radio.driver.block, port))
         self._radio = radio
-        if radio.kind == "soapy" and radio.has_clock:
-            radio.driver.block.set_length_tag_name(_SOAPY_LENGTH_TAG)
 
     @property
     def unconfirmed(self) -> int:
@@ -94,6 +95,7 @@ class _Feeder(BurstSource):
         return [np.zeros_like(samples)] * self._radio.driver.port + [samples]
 
     def _stream(self, bursts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        in_bursts = self._radio.kind == "uhd" and self._radio.has_clock
         while True:
             start = time.perf_counter()
             if (burst := next(bursts, None)) is None:
@@ -102,16 +104,10 @@ class _Feeder(BurstSource):
                 self.making_seconds += time.perf_counter() - start
             self.air_seconds += len(burst) / self._radio.sample_rate
             self.bursts += 1
-            self._mark(len(burst))
+            if in_bursts:
+                self.tag_burst(self.made, len(burst))
             yield burst
-        acknowledges = self._radio.kind == "uhd" and self._radio.has_clock
-        yield from self._await_acknowledgements() if acknowledges else self._push_through()
-
-    def _mark(self, length: int) -> None:
-        # A device that knows no bursts gets one stream: UHD would stop it, and so empty its queue,
-        # at the end of each.
-        if self._radio.has_clock:
-            self.tag_burst(self.made, length, _SOAPY_LENGTH_TAG * (self._radio.kind == "soapy"))
+        yield from self._await_acknowledgements() if in_bursts else self._push_through()
 
     def _await_acknowledgements(self) -> Iterator[np.ndarray]:
         """A device that sends none gets the time that its FIFO could take."""
@@ -130,9 +126,7 @@ class _Feeder(BurstSource):
         # Once started, gr-soapy's block shows the device's transfer size as its largest call.
         soapy = self._radio.kind == "soapy"
         transfer = self._radio.driver.block.max_noutput_items() if soapy else _HACKRF_TRANSFER
-        pieces = max(_QUEUED_TRANSFERS * transfer, _LEAST_QUEUE) // _PIECE + 1
-        self._mark(pieces * _PIECE)
-        for _ in range(pieces):
+        for _ in range(max(_QUEUED_TRANSFERS * transfer, _LEAST_QUEUE) // _PIECE + 1):
             yield np.zeros(_PIECE, np.complex64)
 
     def _on_event(self, message: Any) -> None:

@@ -12,8 +12,9 @@ from .acquisition import Acquisition, Plan
 from .frame_burst import INDEX_MODULUS, FrameHeader
 from .synchroniser import Aligned, Known
 
-# Es/N0 (10 dB) that a burst cut short does not reach, since its later pilots are missing.
-_WHOLE_BURST_SNR = 10.0
+# A burst was cut short if its last pilots are much further off than its preamble. These are the
+# squared error that is always allowed, as a share of their power, and the factor on the preamble's.
+_PILOT_ERROR_FLOOR, _PILOT_ERROR_FACTOR = 0.3, 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,22 +50,29 @@ class FrameReceiver(Acquisition[FrameReception]):
         starts = np.array([*range(0, burst.HEAD_SYMBOLS, group), *pilots])
         signs = np.hstack([header.signs(self._wf), np.tile(burst.PILOT, (2, len(pilots)))])
         known = Known(starts[:, None] + np.arange(group), from_rails(signs))
-        return Plan(header, known, pilots[-1] * rx, rx)
+        return Plan(header, known, (pilots[-1] + group) * rx, rx)
 
     def _finish(
         self, header: FrameHeader, aligned: Aligned, quality: dict[str, float]
     ) -> tuple[FrameReception, bool]:
         rx = self._wf.rx_oversampling
         segments = frame_burst.segments(self._wf, header.frames)
+        gain = np.median(np.abs(aligned.samples[: len(burst.PREAMBLE) * rx : rx])) / math.sqrt(2)
+        symbols = aligned.samples[::rx] / (gain or 1)
+        preamble, pilots = (
+            np.mean(np.abs(symbols[start : start + len(signs)] / (1 + 1j) - signs) ** 2)
+            for start, signs in [(0, burst.PREAMBLE), (segments[-1].pilots, burst.PILOT)]
+        )
+        # Frames have no CRC, so only the pilots can show that the burst was there to its end.
+        if not pilots < _PILOT_ERROR_FLOOR + _PILOT_ERROR_FACTOR * preamble or not aligned.gain:
+            return self._failure("truncated", quality, header), False
         samples = np.concatenate(
             [aligned.samples[s.start * rx :][: s.length * rx] for s in segments]
         )
-        if aligned.gain > 0:
-            samples *= math.sqrt(symbol_energy(self._wf) / 2) / aligned.gain
+        samples *= math.sqrt(symbol_energy(self._wf) / 2) / aligned.gain
         missed = round(math.remainder(header.first - self._expected, INDEX_MODULUS))
         self._expected = header.first + header.frames
-        # Frames have no CRC, so only the pilots can show that the burst was there to its end.
-        return FrameReception(quality, header, samples, missed), aligned.snr > _WHOLE_BURST_SNR
+        return FrameReception(quality, header, samples, missed), True
 
     def _failure(
         self, failure: str, quality: dict[str, float], header: FrameHeader | None = None

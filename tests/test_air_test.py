@@ -1,0 +1,103 @@
+"""`zerocross air-test` on the real drivers, over the virtual radio."""
+
+import json
+import signal
+
+import pytest
+
+from support import command
+from virtual_radio import TX
+from zerocross.channel.oscillator import Offsets
+from zerocross.modes import MODES
+
+
+def start(bench, folder, *options, tx=("uhd", "a"), rx=("uhd", "a")):
+    radios = "--tx", bench.target(*tx), "--rx", bench.target(*rx), "--frequency", "915M"
+    return bench.start(
+        "-m", "zerocross", "air-test", *radios, "--out", folder, "--packets", 3, *options
+    )
+
+
+def air_test(bench, folder, *options, status=0, **radios):
+    process = start(bench, folder, *options, **radios)
+    printed, messages = process.communicate()
+    assert process.returncode == status, printed + messages
+    return json.loads((folder / "air-test.json").read_text()), printed
+
+
+def gains_sent(bench):
+    return list(dict.fromkeys(emission.gains_db[0] for emission in bench.air.sent))
+
+
+@pytest.mark.parametrize(
+    "radios", [{}, {"tx": ("soapy", "a", "hackrf"), "rx": ("soapy", "b", "b210")}]
+)
+def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
+    bench.air.offsets, bench.air.loss_db = Offsets(0, 0, frequency=900, clock=10e-6), 52
+    report, printed = air_test(bench, tmp_path, **radios)
+    assert (report["ending"], gains_sent(bench)) == ("enough", [0, 5, 10])
+    assert [(row["mode"], row["packets"]) for row in report["modes"]] == [(m, 3) for m in MODES]
+    for row in report["modes"]:
+        assert row["snr_db"] == pytest.approx(37.3, abs=1)
+        assert row["frequency_offset_hz"] == pytest.approx(900, abs=2)
+        assert row["clock_offset_ppm"] == pytest.approx(10, abs=2)
+    assert "PASSED" in printed
+    assert (tmp_path / "air-test.png").read_bytes().startswith(b"\x89PNG")
+    words = "rx", "--from", tmp_path / "air-test.sigmf-meta", "--out", tmp_path / "copy"
+    assert json.loads(command(*words, "--json").stdout)["packets"] >= len(MODES)
+
+
+def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):
+    bench.air.loss_db = 76
+    report, printed = air_test(bench, tmp_path, "--max-gain", 12.2, status=1)
+    assert (report["ending"], gains_sent(bench)) == ("max_gain", [0, 5, 10, 12])
+    assert "the signal is weak" in printed
+
+
+def test_clipping_stops_the_gain_and_takes_it_back(bench, tmp_path):
+    bench.air.loss_db, bench.air.noise_voltage = 33, 0.014
+    report, _ = air_test(bench, tmp_path, "--max-gain", 80)
+    assert (report["ending"], gains_sent(bench)) == ("clipping", [0, 5, 10])
+    assert {row["gain"] for row in report["modes"]} == {5}
+
+
+@pytest.mark.parametrize(
+    ("loss_db", "ending", "advice"),
+    [(200, "max_gain", "no burst was found"), (0, "clipping_at_lowest", "add attenuation")],
+)
+def test_hopeless_pair_gets_advice(bench, tmp_path, loss_db, ending, advice):
+    bench.air.loss_db = loss_db
+    report, printed = air_test(bench, tmp_path, "--max-gain", 0, status=1)
+    assert (report["ending"], gains_sent(bench)) == (ending, [0])
+    assert advice in printed
+
+
+def test_stream_fault_is_reported_for_its_mode(bench, tmp_path):
+    bench.air.stall(TX, 6 * 17_202 - 9000, 0.2)  # in the second packet after the gain's four
+    report, printed = air_test(bench, tmp_path, "--max-gain", 0, "--rx-gain", 40, status=1)
+    assert [(row["underflows"], row["packets"]) for row in report["modes"][:2]] == [(1, 2), (0, 3)]
+    assert "Lower --rate" in printed
+
+
+def test_ctrl_c_keeps_the_report(bench, tmp_path):
+    process = start(bench, tmp_path, "--max-gain", 0, "--packets", 5000)
+    next(line for line in process.stderr if "packets" in line)
+    process.send_signal(signal.SIGINT)
+    process.communicate()
+    assert process.returncode == 130
+    assert len(json.loads((tmp_path / "air-test.json").read_text())["steps"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "radio", "cause"),
+    [
+        (["--rx-gain", 99], ("uhd", "a"), "--rx-gain 99 dB is outside"),
+        (["--max-gain", -1], ("uhd", "a"), "under the device's lowest"),
+        (["--rx", "a.cf32"], ("uhd", "a"), "must be radios"),
+        ([], ("soapy", "a", "hackrf"), "cannot send and receive at once"),
+    ],
+)
+def test_bad_options_send_nothing(bench, tmp_path, options, radio, cause):
+    process = start(bench, tmp_path, *options, tx=radio, rx=radio)
+    assert cause in process.communicate()[1]
+    assert (process.returncode, bench.air.sent) == (2, [])
