@@ -118,8 +118,38 @@ def overhead() -> Iterator[str]:
         yield f"| Downlink, {users} users on {antennas} antennas | {excess_db:.2f} dB |"
 
 
+def chain_error_rate(esn0_db: float, seed: int) -> float:
+    """The paper's chain with a framer. Es counts all that is sent, known symbols too."""
+    wf, bits = Waveform(), np.random.default_rng(seed).integers(2, size=200 * 9600)
+    top, sent, detected = gr.top_block(), blocks.vector_sink_c(), blocks.vector_sink_b()
+    sending = zerocross.mapper(wf), zerocross.temporal_precoder(wf), zerocross.framer(wf)
+    top.connect(
+        blocks.vector_source_b(bits.tolist()), *sending, zerocross.pulse_shaper(wf, 4), sent
+    )
+    top.run()
+    samples = np.pad(np.array(sent.data(), np.complex64), 99)
+    es = np.vdot(samples, samples).real / (len(bits) / 3)
+    air = channels.channel_model(0, 0.01 / 4, 1 + 20e-6, [1j])
+    noise = zerocross.mimo_channel([[1]], math.sqrt(es / 10 ** (esn0_db / 10)), seed)
+    receiving = zerocross.synchroniser(wf), zerocross.quantizer(), zerocross.detector(wf)
+    top = gr.top_block()
+    top.connect(Source("air", [np.complex64], [[samples]]), air, noise, *receiving, detected)
+    top.run()
+    return float(np.mean(detected.data() != bits))
+
+
+def chain() -> Iterator[str]:
+    levels = np.array([16.5, 17.5, 18.5])
+    ideal = ber_sweep(esn0_db=levels, frame_errors=10**9)
+    needed = level_at(levels, column(ideal, "ber"), 1e-3)
+    yield f"The simulation needs {needed:.2f} dB for a BER of 1e-3. With a framer, in three runs:"
+    for seed in range(3):
+        rates = np.array([chain_error_rate(level, seed) for level in levels])
+        yield f"{level_at(levels, rates, 1e-3) - needed:.2f} dB more"
+
+
 def main() -> None:
-    tables = {"packet": packet_link, "downlink": downlink, "overhead": overhead}
+    tables = {"packet": packet_link, "downlink": downlink, "overhead": overhead, "chain": chain}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("link", choices=tables)
     with threadpool_limits(1):

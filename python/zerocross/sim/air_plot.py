@@ -33,7 +33,7 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
         if row["clipping"] or row["snr_db"] is None:
             steps.plot(gain, level, "C3x", markersize=10)
     steps.axvline(report["tx"]["gain"], color="0.4", linestyle=":")
-    steps.set(title="Gain search (x: no burst, or clipping; dots: chosen)")
+    steps.set(title="Gain search (x: no burst, or clipping; dotted: chosen)")
     steps.set(xlabel="transmit gain (dB)", ylabel="Es/N0 (dB)")
 
     rows = report["modes"]
