@@ -97,7 +97,7 @@ class _Slots(BurstSource):
         slot = self.station.next_slot(idle)
         self._end = slot.start + slot.samples.shape[1]
         time = (timetable.epoch, slot.start / timetable.sample_rate) if timetable else None
-        self.tag_burst(self.made, slot.samples.shape[1], time=time)
+        self._tag_burst(self.made, slot.samples.shape[1], time=time)
         for event in self.station.events:
             self.publish("status", messages.dictionary(event))
             if event["event"] != "changed":

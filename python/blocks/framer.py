@@ -82,7 +82,7 @@ class framer(BurstSource):
         for burst in bursts:
             length = len(burst) + len(self._padding)
             shaped = length // self._tx * self._sps
-            self.tag_burst(offset, shaped if self._length_tag else length, self._length_tag)
+            self._tag_burst(offset, shaped if self._length_tag else length, self._length_tag)
             pieces += burst, self._padding
             offset += length
         return [np.concatenate(pieces)] if pieces else []

@@ -138,7 +138,7 @@ class _Sender(BurstSource):
                 self._drop(str(burst))
                 continue
             length = len(burst) + len(self._padding)
-            self.tag_burst(offset, length, self._length_tag)
+            self._tag_burst(offset, length, self._length_tag)
             pieces += burst, self._padding
             self._leaving.append((offset + len(burst), packet))
             offset += length

@@ -17,7 +17,7 @@ MAX_PADDING = 1 << 22  # twice all that a HackRF queues
 class BurstSource(Block):
     """A source of whole bursts: each is finished before any of it leaves."""
 
-    def tag_burst(
+    def _tag_burst(
         self,
         offset: int,
         length: int,

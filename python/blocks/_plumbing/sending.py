@@ -105,7 +105,7 @@ class _Feeder(BurstSource):
             self.air_seconds += len(burst) / self._radio.sample_rate
             self.bursts += 1
             if in_bursts:
-                self.tag_burst(self.made, len(burst))
+                self._tag_burst(self.made, len(burst))
             yield burst
         yield from self._await_acknowledgements() if in_bursts else self._push_through()
 
