@@ -25,16 +25,13 @@ Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& i
     return filtered;
 }
 
-Array<Complex> bound_score_preamble(const Array<Complex>& y, const std::vector<float>& word,
-                                    const std::vector<float>& cover) {
-    const Preamble preamble{word, cover};
-    const py::ssize_t window = preamble.samples();
-    const py::ssize_t count = y.size() - window;
-    require(count >= 0 && cover.size() > 1 && window > 0 && (window & (window - 1)) == 0,
-            "expected a preamble whose length is a power of two, and more samples than that");
-    Array<Complex> scores(count);
-    Complex* out = scores.mutable_data();
-    without_gil([&] { score_preamble(preamble, y.data(), count, out); }, count > long_call_samples);
+Array<float> bound_score_preamble(const Array<Complex>& y, py::ssize_t word) {
+    const py::ssize_t count = y.size() - 4 * word;
+    require(count >= 0 && word > 0 && (word & (word - 1)) == 0,
+            "expected a word whose length is a power of two, and samples for four of them");
+    Array<float> scores(count);
+    float* out = scores.mutable_data();
+    without_gil([&] { score_preamble(word, y.data(), count, out); }, count > long_call_samples);
     return scores;
 }
 

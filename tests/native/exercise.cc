@@ -137,14 +137,13 @@ void filter_and_synchronise() {
 }
 
 void search_preamble() {
-    const Preamble preamble{{1, -1, -1, 1}, {1, 1, 1, -1}};
-    Samples scores(random_index(0, 2500));
+    const Index word = Index{1} << random_index(0, 5);
+    std::vector<float> scores(random_index(0, 2500));
     const auto count = static_cast<Index>(scores.size());
-    const auto y =
-        random_integers<std::complex<float>>(count + preamble.samples(), 0, random_index(0, 9));
-    score_preamble(preamble, y.data(), count, scores.data());
+    const auto y = random_integers<std::complex<float>>(count + 4 * word, 0, random_index(0, 9));
+    score_preamble(word, y.data(), count, scores.data());
     for (const auto score : scores) {
-        expect(std::abs(score) < 3, "scores are normalised");
+        expect(score >= 0 && score < 1.001F, "scores are normalised");
     }
 }
 

@@ -3,6 +3,7 @@
 import abc
 import collections
 import math
+from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from ..modem.detection import threshold
 from ..modem.filters import check_sps, receive_pulse
 from ..modem.history import History
+from ..modem.interpolation import sinc_bank
 from ..modem.waveform import Waveform
 from . import burst
-from .finder import Candidate, Finder
+from .equaliser import MARGIN_SYMBOLS, equalise
+from .finder import LOOK_BACK_SYMBOLS, Candidate, Finder
 from .synchroniser import Aligned, Known, quality_of, synchronise
 
 # Input is taken in pieces of this length, so memory stays bounded however much is pushed at once.
@@ -31,6 +34,8 @@ _PREAMBLE = Known(
 # Gauss-Newton steps for the timing offset. The head starts from the finder's estimate, up to a
 # quarter of a symbol off. The whole burst starts from the head's, and so needs fewer.
 _HEAD_PASSES, _BURST_PASSES = 3, 2
+# If equalising moves the SNR by less than this factor (0.8 dB), the channel is flat.
+_NO_CHANGE = 1.2
 
 
 Outcome = TypeVar("Outcome")
@@ -51,6 +56,17 @@ class _PendingBurst(NamedTuple):
     start: Candidate
     plan: Plan
     quality: dict[str, float]
+    swapped: bool  # whether I and Q are
+
+
+class _Request(NamedTuple):
+    """What to synchronise."""
+
+    start: Candidate
+    known: Known
+    samples: int
+    rate: int
+    symbols: int
 
 
 class Acquisition(abc.ABC, Generic[Outcome]):
@@ -61,6 +77,9 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     3. Synchronise: once the burst is complete, preamble, header and pilots give the carrier phase
        and timing throughout, and it is resampled to M_rx per symbol.
 
+    Where stage 2 or 3 is not enough, the samples are equalised and it is tried again. So a clean
+    burst costs neither the equaliser's time nor the noise of its estimates.
+
     A subclass says what a header means, and what becomes of the aligned samples.
     """
 
@@ -69,20 +88,24 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         """From the (2, HEAD_SYMBOLS) signs. None if the CRC fails; it may raise Unsupported."""
 
     @abc.abstractmethod
-    def _finish(
-        self, header: Any, aligned: Aligned, quality: dict[str, float]
-    ) -> tuple[Outcome, bool]:
-        """The burst's outcome, and whether it was surely whole, so that no other starts in it."""
+    def _finish(self, header: Any, attempts: Iterator[Aligned]) -> tuple[Outcome, bool]:
+        """The burst's outcome, and whether it was surely whole, so that no other starts in it.
+
+        The first attempt is not equalised. The others are, and cost ten times as much to take.
+        """
 
     @abc.abstractmethod
     def _failure(self, failure: str, quality: dict[str, float], header: Any = None) -> Outcome:
         """The outcome of a burst that failed as "header", "unsupported" or "truncated"."""
 
-    def __init__(self, wf: Waveform, sps: float) -> None:
+    def __init__(self, wf: Waveform, sps: float, offset: float = 0.0) -> None:
+        """`offset` is the signal's distance from the centre of the samples, in symbol rates."""
         burst.check_waveform(wf)
         self._wf, self._sps = wf, check_sps(wf, sps)
         self._pulse = receive_pulse(wf, self._sps)
         self._guard_samples = self._pulse.half + math.ceil(_TIMING_SLACK_SYMBOLS * self._sps)
+        self._look_back = self._guard_samples + math.ceil(LOOK_BACK_SYMBOLS * self._sps)
+        self._centre = math.tau * offset
         self._history = History()
         self._restart()
 
@@ -103,7 +126,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
                 found += self._advance()
             waiting = [self._pending.start] if self._pending else list(self._candidates)[:1]
             needed = min([self._finder.earliest, *(start.position for start in waiting)])
-            self._history.forget(math.floor(needed) - self._guard_samples)
+            self._history.forget(math.floor(needed) - self._look_back)
         return found
 
     def gap(self) -> list[Outcome]:
@@ -122,7 +145,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
 
     def _restart(self) -> None:
         self._history.forget(self._history.end)
-        self._finder = Finder(self._pulse, self._sps, self._history.end)
+        self._finder = Finder(self._pulse, self._sps, self._history.end, self._centre)
         self._candidates: collections.deque[Candidate] = collections.deque()
         self._pending: _PendingBurst | None = None
         self._decoded_to = 0
@@ -148,26 +171,54 @@ class Acquisition(abc.ABC, Generic[Outcome]):
 
     def _acquire(self, start: Candidate) -> list[Outcome]:
         """Stage 2. Gives the failure of this burst, or of the one that it cuts short."""
-        head = self._synchronise(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, _HEAD_PASSES)
-        if not head.snr > _MIN_PREAMBLE_SNR:
+        best = None
+        for head in self._heads(start):
+            best = head if best is None or head.snr > best.snr else best
+            if not head.snr > _MIN_PREAMBLE_SNR:
+                continue
+            signs = threshold(head.samples)
+            # The preamble is the same on both rails, so only the header shows a swap.
+            for swapped in False, True:
+                try:
+                    plan = self._plan(signs[::-1] if swapped else signs)
+                except burst.Unsupported:
+                    return [self._failure("unsupported", quality_of(head))]
+                if plan is not None:
+                    # The search goes on inside a burst, so one cut short cannot hide the next.
+                    cut_short = self._pending
+                    self._pending = _PendingBurst(head.start, plan, quality_of(head), swapped)
+                    return [self._truncated(cut_short)] if cut_short else []
+        if best is None or not best.snr > _MIN_PREAMBLE_SNR:
             return []
-        quality = quality_of(head)
-        try:
-            plan = self._plan(threshold(head.samples))
-        except burst.Unsupported:
-            return [self._failure("unsupported", quality)]
-        if plan is None:
-            return [self._failure("header", quality)]
-        # The search goes on inside a burst, so one cut short cannot hide the next.
-        cut_short, self._pending = self._pending, _PendingBurst(head.start, plan, quality)
-        return [self._truncated(cut_short)] if cut_short else []
+        return [self._failure("header", quality_of(best))]
+
+    def _heads(self, start: Candidate) -> Iterator[Aligned]:
+        """The preamble and header at one sample per symbol: as they are, and then equalised."""
+        request = _Request(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, burst.HEAD_SYMBOLS)
+        yield self._plain(request, _HEAD_PASSES)
+        yield self._equalised(request, len(burst.PREAMBLE), self._wf.tx_oversampling > 1)
 
     def _complete(self, pending: _PendingBurst) -> tuple[Outcome, bool]:
-        """Stage 3."""
-        header, known, count, rate = pending.plan
-        aligned = self._synchronise(pending.start, known, count, rate, _BURST_PASSES)
-        quality = quality_of(aligned) | {"clock_offset_ppm": 1e6 * aligned.clock_offset}
-        return self._finish(header, aligned, quality)
+        return self._finish(pending.plan.header, self._attempts(pending))
+
+    def _attempts(self, pending: _PendingBurst) -> Iterator[Aligned]:
+        """Stage 3: the burst as it is, and then equalised for each kind of sender."""
+        _, known, count, rate = pending.plan
+        if pending.swapped:
+            known = Known(known.times, _swap(known.signs))
+        request = _Request(pending.start, known, count, rate, int(known.times[-1, -1]))
+
+        def unswapped(aligned: Aligned) -> Aligned:
+            return aligned._replace(samples=_swap(aligned.samples)) if pending.swapped else aligned
+
+        plain = self._plain(request, _BURST_PASSES)
+        yield unswapped(plain)
+        likely = self._wf.tx_oversampling > 1
+        for oversampled in likely, not likely:
+            equalised = self._equalised(request, burst.HEAD_SYMBOLS, oversampled)
+            yield unswapped(equalised)
+            if plain.snr / _NO_CHANGE < equalised.snr < plain.snr * _NO_CHANGE:
+                return
 
     def _truncated(self, pending: _PendingBurst) -> Outcome:
         return self._failure("truncated", pending.quality, pending.plan.header)
@@ -180,20 +231,45 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     def _end_of(self, pending: _PendingBurst) -> int:
         return self._sample_range(pending.start, int(pending.plan.known.times[-1, -1]))[1]
 
-    def _synchronise(
-        self, start: Candidate, known: Known, count: int, rate: int, passes: int
-    ) -> Aligned:
-        first, last = self._sample_range(start, max(int(known.times[-1, -1]), burst.HEAD_SYMBOLS))
+    def _raw(self, request: _Request) -> tuple[np.ndarray, int]:
+        """The samples around a burst, and the stream position of the first."""
+        first, last = self._sample_range(request.start, request.symbols)
         first = max(first, self._history.start)
-        raw, pulse = self._history.view(first, last), self._pulse
-        return synchronise(
+        return self._history.view(first, last), first
+
+    def _plain(self, request: _Request, passes: int) -> Aligned:
+        start, known, count, rate, _ = request
+        options: dict[str, Any] = {"count": count, "rate": rate, "passes": passes}
+        bank = self._pulse.bank
+        return synchronise(*self._raw(request), start, known, bank=bank, sps=self._sps, **options)
+
+    def _equalised(self, request: _Request, head_symbols: int, oversampled: bool) -> Aligned:
+        (start, known, count, rate, symbols), (raw, first) = request, self._raw(request)
+        equalised = equalise(
             raw,
-            first,
-            start,
-            known,
-            pulse=pulse,
+            Candidate(start.position - first, start.frequency),
+            known.signs[:head_symbols],
+            symbols,
+            wf=self._wf,
             sps=self._sps,
-            count=count,
-            rate=rate,
-            passes=passes,
+            oversampled=oversampled,
         )
+        origin = Candidate(MARGIN_SYMBOLS * equalised.rate, 0.0)
+        options: dict[str, Any] = {"count": count, "rate": rate, "passes": _BURST_PASSES}
+        sent = known.signs + equalised.tx_image * known.signs.conj()
+        known = Known(known.times, sent * math.sqrt(2 / np.mean(np.abs(sent) ** 2)))
+        aligned = synchronise(
+            equalised.samples, 0, origin, known, bank=sinc_bank(), sps=equalised.rate, **options
+        )
+        delay = (aligned.start.position - origin.position) / equalised.rate * self._sps
+        frequency = equalised.start.frequency + aligned.start.frequency
+        return aligned._replace(
+            samples=aligned.samples - np.complex64(equalised.tx_image) * aligned.samples.conj(),
+            start=Candidate(start.position + delay, frequency),
+            findings=equalised.findings,
+        )
+
+
+def _swap(samples: np.ndarray) -> np.ndarray:
+    """Exchanges I and Q."""
+    return 1j * samples.conj()

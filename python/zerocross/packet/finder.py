@@ -1,29 +1,47 @@
-"""Finds preambles in raw samples, whatever their gain, phase, frequency offset and DC."""
+"""Finds preambles in raw samples, whatever their gain, carrier offset, echoes and DC."""
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from .. import _native
 from ..modem.filters import PulseFilter
 from ..modem.history import History
+from ..modem.oscillator import tone
 from ..modem.peaks import PeakPicker
-from .burst import COVER, PREAMBLE, WORD
+from .burst import PREAMBLE, WORD
 
-# Samples per symbol in the search, as lib/preamble.cc assumes. Timing is within a quarter symbol.
+# The carrier frequency offset that is searched, in symbol rates: a little over a quarter.
+MAX_OFFSET = 0.27
+# A candidate's refinement reads this far before the peak of the metric.
+LOOK_BACK_SYMBOLS = 12
+
+# Samples per symbol in the search. Timing is within a quarter of a symbol.
 _SEARCH_SPS = 2
 _WINDOW_SAMPLES = _SEARCH_SPS * len(PREAMBLE)
-# Trades missed bursts against false alarms, which the receiver must then reject. A clean preamble
-# has |M| = 1, or 0.5 at the worst timing and frequency offsets.
-_THRESHOLD = 0.3
-# A peak must be the highest for this long, which covers M's sidelobes two words (32 symbols) away.
+# A preamble scores about SNR / (1 + SNR), so this is reached at an Es/N0 of some 1 dB.
+_THRESHOLD = 0.42
+# A peak must be the highest for this long, which covers the sidelobe two words (32 symbols) away.
 _PEAK_HOLD_SYMBOLS = 40
 # Every scan filters one window more than it searches, so wait for a few new positions.
 _MIN_SCAN_POSITIONS = 8
 # The DC estimate only has to be rough, so it averages about this many samples.
 _DC_ESTIMATE_SAMPLES = 64
+
+# The metric's peak is broad, so the correlation is tried this many samples to each side of it.
+_TIMING_SEARCH = 8 * _SEARCH_SPS
+_FREQUENCY_BINS = 256  # four for each that the preamble resolves
+# The correlation's energy is summed over this many samples, to gather that of close echoes.
+_PATH_SAMPLES = 5
+# The share of the window's energy that the preamble must explain. Noise reaches about 0.3.
+_MIN_COHERENCE = 0.4
+
+# Linear prediction over three symbols can null three tones, such as DC, leakage and a spur.
+_PREDICTOR_LAGS = _SEARCH_SPS * np.arange(1, 4)
+# It is used only where tones hold about half of the power. Our own signal correlates less.
+_MIN_CORRELATION = 0.45
 
 
 class Candidate(NamedTuple):
@@ -32,25 +50,28 @@ class Candidate(NamedTuple):
 
 
 class Finder:
-    """Preamble detection by segmented correlation, with differential combining.
+    """Preamble detection in two steps, on the receive filter's output y.
 
-    With y the output of the receive filter, t in symbols, and k counting the word's four repeats,
+    1. A delayed autocorrelation looks for the four repeats of the word (lib/preamble.cc). It costs
+       little, and needs no knowledge of the carrier or the channel.
+    2. Around each of its peaks, the cross-ambiguity function
 
-        z_k(t) = sum_i WORD[i] y(t + 16 k + i),
-        M(t) = sum_{k<3} COVER[k] COVER[k+1] z_{k+1}(t) conj(z_k(t)) / (3 * 16^2 * var(y)).
+           C(t, f) = sum_k PREAMBLE[k] y(t + k) exp(-j 2 pi f k)
 
-    A peak of |M| is a candidate, and arg(M) / 16 is its carrier frequency offset. The word is
-    short, so that offset hardly weakens z. It sums to zero, which rejects DC, and dividing by the
-    variance over the preamble's length removes the gain.
+       gives the time t and the frequency offset f, and rejects false alarms.
+
+    Args:
+        centre: the middle of the search, in radians per symbol from the centre of the samples.
     """
 
-    def __init__(self, pulse: PulseFilter, sps: float, start: int) -> None:
+    def __init__(self, pulse: PulseFilter, sps: float, start: int, centre: float) -> None:
         self._pulse, self._step, self._start = pulse, sps / _SEARCH_SPS, start
+        self._centre, self._sps = centre, sps
         self._peaks = PeakPicker(_THRESHOLD, _SEARCH_SPS * _PEAK_HOLD_SYMBOLS)
 
     @property
     def earliest(self) -> float:
-        """No later candidate lies before this sample."""
+        """No later peak of the metric lies before this sample."""
         return self._start + self._peaks.earliest * self._step
 
     def skip_to(self, sample: float) -> None:
@@ -62,17 +83,57 @@ class Finder:
         count = int((history.end - self._pulse.half - first) / self._step) - _WINDOW_SAMPLES
         if count < _MIN_SCAN_POSITIONS:
             return None
-        count = min(count, _SEARCH_SPS * symbols)
+        y = self._filtered(history, first, min(count, _SEARCH_SPS * symbols) + _WINDOW_SAMPLES)
+        peaks = self._peaks.push(_native.score_preamble(y, _SEARCH_SPS * len(WORD)))
+        refined = (self._refine(history, self._start + index * self._step) for index, _ in peaks)
+        return [candidate for candidate in refined if candidate]
+
+    def _refine(self, history: History, peak: float) -> Candidate | None:
+        first, shifts = peak - _TIMING_SEARCH * self._step, 2 * _TIMING_SEARCH + 1
+        y = self._filtered(history, first, shifts + _WINDOW_SAMPLES)
+        y = y / (np.abs(y).max() or 1)
+        rows = y[np.arange(shifts)[:, None] + _SEARCH_SPS * np.arange(len(PREAMBLE))]
+        bins = np.arange(-(side := round(MAX_OFFSET * _FREQUENCY_BINS)), side + 1)
+        power = np.abs(scipy.fft.fft(rows * PREAMBLE, _FREQUENCY_BINS)[:, bins]) ** 2
+        sums = np.cumsum(np.pad(power, [(1, 0), (0, 0)]), axis=0)
+        gathered = sums[_PATH_SAMPLES:] - sums[:-_PATH_SAMPLES]
+        row, column = np.unravel_index(np.argmax(gathered), gathered.shape)
+        shift = int(row + np.argmax(power[row : row + _PATH_SAMPLES, column]))
+        # A lone path spreads over 1.9 samples' worth of the correlation.
+        most = 1.9 * len(PREAMBLE) * np.vdot(rows[shift], rows[shift]).real
+        if not gathered[row, column] > _MIN_COHERENCE * most:
+            return None
+        frequency = self._centre + math.tau * bins[column] / _FREQUENCY_BINS
+        return Candidate(first + shift * self._step, float(frequency))
+
+    def _filtered(self, history: History, first: float, count: int) -> np.ndarray:
+        """`count` samples of y from the position `first`, without strong tones."""
+        before = int(_PREDICTOR_LAGS[-1])
+        first -= before * self._step
         origin = max(math.floor(first) - self._pulse.half, history.start)
-        raw = history.view(
-            origin, math.ceil(first + (count + _WINDOW_SAMPLES) * self._step) + self._pulse.half + 1
-        )
-        positions = first - origin + self._step * np.arange(float(count + _WINDOW_SAMPLES))
+        end = math.ceil(first + (before + count) * self._step) + self._pulse.half + 1
+        raw = history.view(origin, end)
         # A large DC offset would use up single precision, so most of it is removed first.
-        dc = raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].mean()
-        y = self._pulse.at(raw - dc, positions)
-        peaks = self._peaks.push(_native.score_preamble(y, WORD.tolist(), COVER.tolist()))
-        return [
-            Candidate(self._start + index * self._step, cmath.phase(value) / len(WORD))
-            for index, value in peaks
-        ]
+        raw = raw - raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].mean()
+        if self._centre:
+            raw *= tone(-self._centre / self._sps, len(raw))
+        return _without_tones(
+            self._pulse.at(raw, first - origin + self._step * np.arange(float(before + count)))
+        )
+
+
+def _without_tones(y: np.ndarray) -> np.ndarray:
+    """The error of a least-squares linear predictor, for all but the first samples, which it needs.
+
+    Tones are predictable and the signal is not. The filter keeps the preamble periodic.
+    """
+    before, parts = int(_PREDICTOR_LAGS[-1]), y.view(np.float32)
+    y = y / (max(parts.max(), -parts.min()) or 1)
+    now, earlier = y[before:], [y[before - lag : -lag] for lag in _PREDICTOR_LAGS]
+    strongest = max(abs(np.vdot(past, now)) for past in earlier)
+    if not strongest > _MIN_CORRELATION * np.vdot(now, now).real:
+        return now
+    past = np.array(earlier, complex)
+    gram = past.conj() @ past.T
+    loading = 1e-6 * gram[0, 0].real * np.eye(len(gram))  # a lone tone makes the matrix singular
+    return now - np.linalg.solve(gram + loading, past.conj() @ now) @ past

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from ..modem.waveform import Waveform, symbol_energy
 from . import burst, frame_burst
 from .acquisition import Acquisition, Plan
 from .frame_burst import INDEX_MODULUS, FrameHeader
-from .synchroniser import Aligned, Known
+from .synchroniser import Aligned, Known, burst_quality
 
 # A burst was cut short if its last pilots are much further off than its preamble. These are the
 # squared error that is always allowed, as a share of their power, and the factor on the preamble's.
 _PILOT_ERROR_FLOOR, _PILOT_ERROR_FACTOR = 0.3, 4
+# Equalising must raise the SNR by this factor (1 dB), as it fits a little of the noise too.
+_LEAST_GAIN = 1.25
+# Where it did not, this many bursts go without, unless the SNR falls by this factor (2 dB).
+_SKIPPED_BURSTS, _SNR_DROP = 15, 1.6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,7 +39,8 @@ class FrameReceiver(Acquisition[FrameReception]):
 
     def __init__(self, wf: Waveform, sps: float) -> None:
         super().__init__(wf, sps)
-        self._expected = 0
+        self._expected = self._skips = 0
+        self._flat_snr = 0.0
         self._reason: str | None = None
 
     def _plan(self, head: np.ndarray) -> Plan | None:
@@ -52,10 +58,24 @@ class FrameReceiver(Acquisition[FrameReception]):
         known = Known(starts[:, None] + np.arange(group), from_rails(signs))
         return Plan(header, known, (pilots[-1] + group) * rx, rx)
 
+    def _choose(self, attempts: Iterator[Aligned]) -> Aligned:
+        """Frames have no CRC to say when equalising is needed, so the SNR decides."""
+        plain = next(attempts)
+        if self._skips and plain.snr * _SNR_DROP > self._flat_snr:
+            self._skips -= 1
+            return plain
+        best = max(attempts, key=lambda aligned: aligned.snr)
+        if best.snr > _LEAST_GAIN * plain.snr:
+            self._skips = 0
+            return best
+        self._skips, self._flat_snr = _SKIPPED_BURSTS, plain.snr
+        return plain
+
     def _finish(
-        self, header: FrameHeader, aligned: Aligned, quality: dict[str, float]
+        self, header: FrameHeader, attempts: Iterator[Aligned]
     ) -> tuple[FrameReception, bool]:
-        rx = self._wf.rx_oversampling
+        aligned, rx = self._choose(attempts), self._wf.rx_oversampling
+        quality = burst_quality(aligned)
         segments = frame_burst.segments(self._wf, header.frames)
         gain = np.median(np.abs(aligned.samples[: len(burst.PREAMBLE) * rx : rx])) / math.sqrt(2)
         symbols = aligned.samples[::rx] / (gain or 1)

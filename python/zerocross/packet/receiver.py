@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from . import burst
 from .acquisition import Acquisition, Plan
-from .synchroniser import Aligned, Known
+from .synchroniser import Aligned, Known, burst_quality
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
 
@@ -24,6 +25,7 @@ class Reception:
     header: burst.Header | None = None
     payload: bytes | None = None
     signs: np.ndarray | None = None  # (2, n)
+    aligned: Aligned | None = None  # what the signs were taken from, for a diagnosis
 
     def metadata(self) -> dict[str, float | str]:
         known: dict[str, float | str] = dict(self.quality)
@@ -65,12 +67,18 @@ class Receiver(Acquisition[Reception]):
         known = Known(layout.known, from_rails(burst.known_signs(header, layout)))
         return Plan(header, known, layout.signs, header.rx_oversampling)
 
-    def _finish(
-        self, header: burst.Header, aligned: Aligned, quality: dict[str, float]
-    ) -> tuple[Reception, bool]:
-        signs = threshold(aligned.samples)
-        reception = reception_of(signs, header.rx_oversampling, self._wf, quality)
-        return reception, reception.failure is None
+    def _finish(self, header: burst.Header, attempts: Iterator[Aligned]) -> tuple[Reception, bool]:
+        """The first attempt that passes its CRC, or else the one of the highest SNR."""
+        tried: list[Reception] = []
+        for aligned in attempts:
+            signs, quality = threshold(aligned.samples), burst_quality(aligned)
+            reception = reception_of(signs, header.rx_oversampling, self._wf, quality)
+            tried.append(dataclasses.replace(reception, aligned=aligned))
+            if reception.failure is None:
+                return tried[-1], True
+        best = max(tried, key=lambda reception: reception.quality["snr_db"])
+        # The header was read once, so if it fails now, the fault lies in the rest of the burst.
+        return dataclasses.replace(best, failure="crc", header=header), False
 
     def _failure(
         self, failure: str, quality: dict[str, float], header: burst.Header | None = None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from ..modem.filters import PulseFilter
+from .equaliser import Findings
 from .finder import Candidate
 
 
@@ -33,6 +33,7 @@ class Aligned(NamedTuple):
     gain: float  # the amplitude of a known symbol on one rail
     snr: float  # Es/N0, not in dB
     clock_offset: float  # a symbol lasted sps * (1 + clock_offset) samples
+    findings: Findings | None = None  # if the burst was equalised
 
 
 def synchronise(
@@ -41,7 +42,7 @@ def synchronise(
     start: Candidate,
     known: Known,
     *,
-    pulse: PulseFilter,
+    bank: _native.FilterBank,
     sps: float,
     count: int,
     rate: int,
@@ -54,13 +55,13 @@ def synchronise(
         first: the position of raw[0] in the stream.
         start: a first guess of where the burst starts, and of its carrier frequency offset.
         known: the symbols to fit.
-        pulse: the receive filter.
+        bank: the receive filter, or an interpolator if `raw` has passed it already.
         sps: samples per symbol in `raw`.
         count: the number of samples to return.
         rate: samples per symbol in the result.
         passes: Gauss-Newton steps for the timing offset.
     """
-    fit = _native.Synchroniser(pulse.bank, raw, sps, start.position - first, start.frequency)
+    fit = _native.Synchroniser(bank, raw, sps, start.position - first, start.frequency)
     fit.fit(known.times, known.signs, passes)
     refined = Candidate(start.position + fit.delay, fit.frequency)
     return Aligned(fit.resample(count, rate), refined, fit.gain, fit.snr, fit.clock_offset)
@@ -70,6 +71,11 @@ def quality_of(aligned: Aligned) -> dict[str, float]:
     """The estimates for a packet's metadata: frequency in symbol rates, timing in samples."""
     return {
         "snr_db": 10 * math.log10(max(aligned.snr, 1e-10)),
-        "frequency_offset": aligned.start.frequency / math.tau,
-        "timing": aligned.start.position,
+        "frequency_offset": float(aligned.start.frequency) / math.tau,
+        "timing": float(aligned.start.position),
     }
+
+
+def burst_quality(aligned: Aligned) -> dict[str, float]:
+    """The same for a whole burst, which is long enough to show the clock's offset too."""
+    return quality_of(aligned) | {"clock_offset_ppm": 1e6 * aligned.clock_offset}

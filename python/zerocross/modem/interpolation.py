@@ -15,11 +15,11 @@ _PHASES = 2048
 
 def interpolate(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The (n,) complex signal at fractional sample positions. It is zero beyond its ends."""
-    return _bank().apply(samples, positions)
+    return sinc_bank().apply(samples, positions)
 
 
 @functools.cache
-def _bank() -> _native.FilterBank:
+def sinc_bank() -> _native.FilterBank:
     lags = np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1) - np.arange(_PHASES)[:, None] / _PHASES
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / HALF_LENGTH) ** 2)) / np.i0(_KAISER_BETA)
     return _native.FilterBank(np.sinc(lags) * window, HALF_LENGTH - 1)
