@@ -55,7 +55,7 @@ def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):
 
 
 def test_clipping_stops_the_gain_and_takes_it_back(bench, tmp_path):
-    bench.air.loss_db, bench.air.noise_voltage = 33, 0.014
+    bench.air.loss_db, bench.air.noise_voltage = 31.5, 0.0166  # I or Q peaks near 0.7, then 1.2
     report, _ = air_test(bench, tmp_path, "--max-gain", 80)
     assert (report["ending"], gains_sent(bench)) == ("clipping", [0, 5, 10])
     assert {row["gain"] for row in report["modes"]} == {5}

@@ -16,6 +16,7 @@ from zerocross import ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.report import Report
+from zerocross.downlink.timetable import Timetable
 from zerocross.modem.noise import complex_normal
 
 
@@ -177,3 +178,15 @@ def test_hopeless_link_and_bad_input(tmp_path):
     ]
     assert_refused(command(*words, tmp_path), "would overwrite the input")
     assert_refused(command("downlink", file, *words[1:], tmp_path / "out"), "the other output")
+
+
+def test_timetable_runs_a_bounded_way_ahead_of_the_radio():
+    now = [5.0]
+    timetable, end, made = Timetable(1e6, None, lambda: now[0]), 0, 0
+    while not timetable.is_full() and made < 100:
+        end, made = end + timetable.idle_before_next(end)[0] + 2000, made + 1
+    assert made == 32
+    now[0] += 0.11  # the first few have left
+    assert not timetable.is_full()
+    now[0] = 0.0  # a clock that is set back must not be waited for
+    assert not timetable.is_full()

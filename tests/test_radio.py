@@ -136,11 +136,33 @@ def test_overflow_is_counted_and_repeats_make_up_for_it(bench, folder, kind, pro
     assert (folder / "copy").read_bytes() == FILE
 
 
+def impatient_tx(bench, kind):
+    script = (
+        "import sys; from zerocross import cli; sending = cli.common.blocks('sending');"
+        "sending._STALL_SECONDS = sending._PATIENCE_SECONDS = 2; sys.exit(cli.main())"
+    )
+    return bench.start("-c", script, "tx", "file", "--to", bench.target(kind, "a", "b210"), *TUNED)
+
+
+@DRIVERS
+def test_device_that_takes_nothing_ends_tx(bench, kind):
+    bench.device("a").unplugged = True
+    assert "stopped taking samples" in finish(impatient_tx(bench, kind), 1)[1]
+
+
+def test_usrp_that_acknowledges_nothing_fails_tx(bench):
+    bench.device("a").acknowledges = False
+    process = impatient_tx(bench, "uhd")
+    assert "14 unconfirmed" in process.communicate()[1] and process.returncode == 1
+
+
 @DRIVERS
 def test_ctrl_c_stops_both_ends(bench, folder, kind):
     (folder / "file").write_bytes(FILE * 500)
     processes = start_rx(bench, kind, "b210"), start_tx(bench, kind, "b210")
-    while len(bench.air.sent) < 300 and processes[1].poll() is None:
+    while processes[1].poll() is None and not any(
+        FILE[-1000:] in part.read_bytes() for part in folder.glob(".copy.*.part")
+    ):
         time.sleep(0.01)
     for process in processes:
         process.send_signal(signal.SIGINT)

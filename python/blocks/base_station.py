@@ -4,6 +4,7 @@ import functools
 import secrets
 import sys
 from collections.abc import Callable
+from time import sleep
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from ._plumbing.bursts import BurstSource
 from ._plumbing.hierarchy import Hierarchy
 
 MAX_BACKLOG = 10_000  # packets for one user: 82 MB at the largest size
+
+_WAIT_SECONDS = 0.001  # between readings of the radio's clock, while it has enough to send
 
 
 class base_station(Hierarchy):
@@ -90,6 +93,9 @@ class _Slots(BurstSource):
 
     def process(self, inputs: Streams) -> Streams:
         timetable = self._timetable
+        if timetable and timetable.is_full():
+            sleep(_WAIT_SECONDS)
+            return []
         idle, skipped = timetable.idle_before_next(self._end) if timetable else (0, 0.0)
         if skipped:
             reason = f"{skipped:.3f} s were skipped. If it recurs, lower the sample rate"

@@ -10,7 +10,8 @@ class Device:
     def __init__(self, air, profile):
         self.air, self.profile = air, profile
         self.settings, self.streams = {}, {}
-        self.reference_connected = True
+        self.reference_connected = self.acknowledges = True
+        self.unplugged = False
         self.under_uhd = False
         self._tick_rate, self._tick_rate_fixed = 32e6, False
         self._ticks, self._ticks_at = 1.5 * self._tick_rate, air.now  # it has been on for a while

@@ -88,7 +88,10 @@ class _Connection(socketserver.StreamRequestHandler):
         return result or (TIMEOUT, 0, 0)
 
     def on_write(self, samples, flags, ns):
-        """It never times out: by the air's clock, room always comes in time."""
+        """It times out only once unplugged: by the air's clock, room always comes in time."""
+        if self.device.unplugged:
+            self.server.changed.wait(0.05)
+            return TIMEOUT
         if self.stream.reported_underflow:
             self.stream.reported_underflow = False
             return UNDERFLOW
@@ -99,7 +102,9 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def on_status(self, timeout_us):
         events = getattr(self.device.streams.get(TX), "events", None)
-        ready = self.server.changed.wait_for(lambda: events, timeout_us / 1e6)
+        ready = self.server.changed.wait_for(
+            lambda: events and self.device.acknowledges, timeout_us / 1e6
+        )
         return events.popleft() if ready else (TIMEOUT, 0, 0)
 
 

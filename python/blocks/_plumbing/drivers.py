@@ -53,6 +53,8 @@ class Uhd(Driver):
         return bool(self.names("time_source") or self.block.get_time_now().get_real_secs())
 
     def range(self, setting: str) -> Range | None:
+        if setting == "rate" and self.has_clock():
+            return None  # UHD lists the rates of the present master clock, which a B210 then moves
         block = self.block
         read = {"frequency": block.get_freq_range, "rate": lambda _: block.get_samp_rates()}
         limits = (read.get(setting) or getattr(block, f"get_{setting}_range"))(0)

@@ -2,18 +2,19 @@
 
 import contextlib
 import queue
+import time
 from collections.abc import Iterator
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from .block import Streams
-from .bursts import RadioListener
+from .bursts import BUFFER_ITEMS, RadioListener
 from .failure import FlowgraphError, raise_failure
 from .radio import Radio
 
 # About a million samples, to ride out a pause of the reader, such as for a mode's first burst.
-_QUEUED_PIECES = 256
+_QUEUED_SAMPLES = 1 << 20
 _POLL_SECONDS = 0.1
 
 
@@ -48,7 +49,9 @@ class Listening(gr.top_block):
     def _pieces(self) -> Iterator[np.ndarray | None]:
         while True:
             try:
-                yield from self._collector.pieces.get(timeout=_POLL_SECONDS)
+                for piece in self._collector.pieces.get(timeout=_POLL_SECONDS):
+                    self._collector.handed_on += 0 if piece is None else len(piece)
+                    yield piece
             except queue.Empty:
                 try:
                     raise_failure()
@@ -62,13 +65,13 @@ class _Collector(RadioListener):
 
     def __init__(self) -> None:
         super().__init__("rx", [np.complex64], [])
-        self.pieces: queue.Queue[list[np.ndarray | None]] = queue.Queue(_QUEUED_PIECES)
+        self.pieces: queue.Queue[list[np.ndarray | None]] = queue.Queue()
         self.closing = False
+        self.handed_on = 0  # samples that the reader has had
+        self._ask_for_input_buffer(BUFFER_ITEMS)
 
     def process(self, inputs: Streams) -> Streams:
-        pieces = self.with_gaps(inputs[0].copy())
-        while not self.closing:
-            with contextlib.suppress(queue.Full):
-                self.pieces.put(pieces, timeout=_POLL_SECONDS)
-                break
+        while self.taken - self.handed_on > _QUEUED_SAMPLES and not self.closing:
+            time.sleep(_POLL_SECONDS / 20)
+        self.pieces.put(self.with_gaps(inputs[0].copy()))
         return []

@@ -21,7 +21,7 @@ import pmt
 from gnuradio import gr
 
 from .block import Streams
-from .bursts import BurstSource
+from .bursts import BUFFER_ITEMS, BurstSource
 from .radio import Radio
 
 # A HackRF has the deepest queue that we know of: 15 transfers in its driver, 4 in libhackrf, and
@@ -32,6 +32,8 @@ _HACKRF_TRANSFER = 1 << 17  # assumed under gr-uhd, which does not tell the size
 _LARGEST_FIFO = 1 << 23
 # How long past its time an acknowledgement is waited for.
 _PATIENCE_SECONDS = 5.0
+# A sink that takes nothing for this long, or at most twice as long, has lost its device.
+_STALL_SECONDS = 20.0
 _PIECE = 1 << 14
 
 
@@ -52,13 +54,13 @@ class Sending(gr.top_block):
 
     @property
     def unconfirmed(self) -> int:
-        """The bursts that a device which acknowledges bursts did not."""
-        return self._feeder.bursts - self._feeder.acknowledged if self._feeder.acknowledged else 0
+        """The bursts that a USRP did not acknowledge."""
+        return max(self._feeder.bursts - self._feeder.acknowledged, 0) * self._feeder.in_bursts
 
     @property
     def too_slow(self) -> bool:
-        """Whether making the samples took longer than sending them."""
-        return self._feeder.making_seconds > self._feeder.air_seconds
+        """Whether making the samples took longer than sending them, where underflows go unseen."""
+        return not self._feeder.in_bursts and self._feeder.making_seconds > self._feeder.air_seconds
 
     def abandon(self) -> None:
         """Ends the stream at once, from any thread, even if it has not started yet."""
@@ -74,13 +76,41 @@ class Sending(gr.top_block):
                 events = self._radio.driver.block, "async_msgs", self._feeder, "events"
                 self.msg_connect(*events)
                 stack.callback(self.msg_disconnect, *events)
+            stack.enter_context(self._watching_for_a_stall())
             run(self)
+
+    @contextlib.contextmanager
+    def _watching_for_a_stall(self) -> Iterator[None]:
+        """Both sinks try for ever to write to a device that has gone."""
+        ended, stalled = threading.Event(), threading.Event()
+
+        def watch() -> None:
+            last = None
+            while not ended.wait(_STALL_SECONDS):
+                written = self._feeder.made and self._feeder.nitems_written(0)
+                taken = written and self._radio.driver.block.nitems_read(0)
+                if taken == last and taken < written:
+                    stalled.set()
+                    self.stop()
+                last = taken
+
+        thread = threading.Thread(target=watch, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+        if stalled.is_set():
+            raise TimeoutError("the radio has stopped taking samples; is it connected?")
 
 
 class _Feeder(BurstSource):
     def __init__(self, radio: Radio, bursts: Iterator[np.ndarray]) -> None:
         super().__init__("tx", [], [np.complex64] * (radio.driver.port + 1))
-        self._radio = radio
+        self._radio, self.in_bursts = radio, radio.kind == "uhd" and radio.has_clock
+        for port in range(radio.driver.port + 1):
+            self.set_min_output_buffer(port, BUFFER_ITEMS)
         self.counts = collections.Counter(underflows=0, late_bursts=0, lost_packets=0)
         self.bursts = self.acknowledged = 0
         self.abandoned = False
@@ -95,7 +125,6 @@ class _Feeder(BurstSource):
         return [np.zeros_like(samples)] * self._radio.driver.port + [samples]
 
     def _stream(self, bursts: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        in_bursts = self._radio.kind == "uhd" and self._radio.has_clock
         while True:
             start = time.perf_counter()
             if (burst := next(bursts, None)) is None:
@@ -104,13 +133,13 @@ class _Feeder(BurstSource):
                 self.making_seconds += time.perf_counter() - start
             self.air_seconds += len(burst) / self._radio.sample_rate
             self.bursts += 1
-            if in_bursts:
+            if self.in_bursts:
                 self._tag_burst(self.made, len(burst))
             yield burst
-        yield from self._await_acknowledgements() if in_bursts else self._push_through()
+        yield from self._await_acknowledgements() if self.in_bursts else self._push_through()
 
     def _await_acknowledgements(self) -> Iterator[np.ndarray]:
-        """A device that sends none gets the time that its FIFO could take."""
+        """The device gets the time that its FIFO could take, and some more."""
         queued_seconds = min(self.air_seconds, _LARGEST_FIFO / self._radio.sample_rate)
         progress, since = None, 0.0
         while self.acknowledged < self.bursts:

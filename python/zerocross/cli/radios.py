@@ -15,10 +15,12 @@ _ADVICE = {
     "late_bursts": "the radio dropped bursts that came after their time. Lower --rate",
     "lost_packets": "samples were lost between the computer and the radio. Check the cable, or "
     "the network's MTU",
+    "unconfirmed": "the radio did not acknowledge these bursts. Is it connected?",
     "overflows": "the radio had to drop samples that were not read in time, and any burst among "
     "them is lost. Lower --rate, or close other programs",
 }
 STREAM_FAULTS = tuple(_ADVICE)
+TOO_SLOW = "samples were made more slowly than the radio sends them. Lower --symbol-rate"
 
 
 def frequency(text: str) -> float:

@@ -1,5 +1,6 @@
 """When each slot leaves, on the radio's clock."""
 
+import collections
 import math
 from collections.abc import Callable
 
@@ -13,6 +14,8 @@ _LEAST_LEAD_SECONDS = 0.005
 _LEAD_SECONDS = 0.1
 # A clock that is further ahead has been set, as a B210's is when its master clock changes.
 _LONGEST_STALL_SECONDS = 60
+# A report is matched against the last 64 slots, and a deep FIFO would take far more than that.
+_MOST_SLOTS_AHEAD = 32
 
 
 class Timetable:
@@ -37,6 +40,14 @@ class Timetable:
         self.sample_rate = _checks.real("sample_rate", sample_rate, 1)
         self.epoch = -math.inf if start_time is None else _checks.real("start_time", start_time, 0)
         self._device_time, self._last_reading = device_time, -math.inf
+        self._ends: collections.deque[int] = collections.deque(maxlen=_MOST_SLOTS_AHEAD)
+
+    def is_full(self) -> bool:
+        """Whether so many slots have yet to leave that the next should not be made."""
+        if self._device_time is None or len(self._ends) < _MOST_SLOTS_AHEAD:
+            return False
+        now = _checks.real("the result of device_time", self._device_time(), 0)
+        return self._last_reading <= now < self.epoch + self._ends[0] / self.sample_rate
 
     def idle_before_next(self, end: int) -> tuple[int, float]:
         """The idle samples after a slot that ends at sample `end`, and the seconds skipped."""
@@ -44,6 +55,7 @@ class Timetable:
         if self._device_time is None:
             return idle, 0.0
         now = _checks.real("the result of device_time", self._device_time(), 0)
+        self._ends.append(end)
         since_epoch = (end + idle) / self.sample_rate
         behind = now - self.epoch - since_epoch
         set_back, self._last_reading = now < self._last_reading, now
