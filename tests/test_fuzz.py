@@ -14,7 +14,7 @@ import scipy.io
 from support import DATA, downlink, waveform
 from zerocross import Sweep, read_channel
 from zerocross.downlink.report import Report
-from zerocross.formats import recording, sign_file
+from zerocross.formats import sign_file
 from zerocross.modem.rails import signs_from_bits
 from zerocross.modem.scrambler import scramble
 from zerocross.packet import burst, transfer

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .modem.spatial import zero_forcing
     from .modem.waveform import Waveform
     from .modes.packet_modem import PacketModem
+    from .packet.packets import Packet, receive
     from .sim.curves import plot_sweeps
     from .sim.custom import Scheme
     from .sim.results import Sweep
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Channel",
     "Frames",
+    "Packet",
     "PacketModem",
     "Precoder",
     "Scheme",
@@ -41,6 +43,7 @@ __all__ = [
     "noise_voltage",
     "plot_sweeps",
     "read_channel",
+    "receive",
     "soft_bits",
     "zero_forcing",
 ]
@@ -49,6 +52,7 @@ __all__ = [
 _MODULES = {
     "Channel": ".channel.custom",
     "Frames": ".modem.precoder",
+    "Packet": ".packet.packets",
     "PacketModem": ".modes.packet_modem",
     "Precoder": ".modem.precoder",
     "Scheme": ".sim.custom",
@@ -61,6 +65,7 @@ _MODULES = {
     "noise_voltage": ".channel.noise",
     "plot_sweeps": ".sim.curves",
     "read_channel": ".formats.channel_file",
+    "receive": ".packet.packets",
     "soft_bits": ".modem.soft",
     "zero_forcing": ".modem.spatial",
 }

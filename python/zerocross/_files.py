@@ -4,22 +4,22 @@ import contextlib
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 StrPath = str | os.PathLike[str]
+STANDARD_STREAM = "-"
 
 
 @contextlib.contextmanager
 def replacing(path: StrPath, seekable: bool = False) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole and on disk."""
     if Path(path).exists() and not Path(path).is_file():  # a device or a pipe
-        with open(path, "wb") as device, tempfile.TemporaryFile() as spool:
-            yield spool if seekable else device
-            spool.seek(0)
-            shutil.copyfileobj(spool, device)
+        with open(path, "wb") as device, _spooling(device, seekable) as file:
+            yield file
         return
     target = Path(path).resolve()
     scratch = target.with_name(f".{target.name[:64]}.{secrets.token_hex(4)}.part")
@@ -37,6 +37,28 @@ def replacing(path: StrPath, seekable: bool = False) -> Iterator[BinaryIO]:
         raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(path: str, seekable: bool = False) -> Iterator[BinaryIO]:
+    """As `replacing`, but a dash stands for standard output."""
+    if path != STANDARD_STREAM:
+        with replacing(path, seekable) as file:
+            yield file
+        return
+    with (
+        open(sys.stdout.fileno(), "wb", closefd=False) as device,
+        _spooling(device, seekable) as file,
+    ):
+        yield file
+
+
+@contextlib.contextmanager
+def _spooling(device: BinaryIO, seekable: bool) -> Iterator[BinaryIO]:
+    with tempfile.TemporaryFile() as spool:
+        yield spool if seekable else device
+        spool.seek(0)
+        shutil.copyfileobj(spool, device)
 
 
 def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None] = ()) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__, _checks, _files
-from ..formats import recording
+from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
 from ..modes import MODES
 from ..packet import transfer
@@ -63,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
     sender = _open(args, "tx", sample_rate, None)
     if sender.given["gain"] > max_gain:
         raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
-    if devices[0] == devices[1] and not sender.has_clock:
-        raise ValueError("a device of this kind, such as a HackRF, cannot send and receive at once")
+    if _same_device(*devices) and "hackrf" in args.tx.lower():
+        raise ValueError("one HackRF cannot send and receive at once; name two, each by its serial")
     listener = _open(args, "rx", sample_rate, args.rx_gain)
 
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
@@ -87,6 +87,13 @@ def run(args: argparse.Namespace) -> int:
             _save(paths, report, modes or steps[-1:], wf)
     common.show(args, report, _text(report, args.out))
     return common.DONE if report["passed"] else common.LOST
+
+
+def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:
+    """True unless the arguments of one contradict the other's, so that they can match two."""
+    one, other = (dict(re.findall(r"(\w+)\s*=\s*([^,]*)", text)) for _, text in (first, second))
+    common_keys = one.keys() & other.keys()
+    return bool(common_keys or first == second) and all(one[k] == other[k] for k in common_keys)
 
 
 def _open(args: argparse.Namespace, end: str, sample_rate: float, gain: float | None) -> Any:
@@ -117,7 +124,7 @@ def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: An
         file.write(json.dumps(report, indent=1, allow_nan=False).encode() + b"\n")
     excerpts, rates = [t.excerpt for t in trials], (report["rx"]["rate"], report["symbol_rate"])
     frequency = report["rx"]["frequency"]
-    recording.write(str(paths[2]), excerpts, SampleFormat("cf32"), wf, rates, frequency)
+    sigmf_file.write(str(paths[2]), excerpts, SampleFormat("cf32"), wf, rates, frequency)
     plot_air_test(paths[1], report, excerpts[0], wf)
 
 
@@ -125,6 +132,8 @@ def _advice(report: dict[str, Any]) -> Iterator[str]:
     rows = report["modes"] or report["steps"][-1:]
     counts = {name: sum(row.get(name, 0) for row in rows) for name in radios.STREAM_FAULTS}
     yield from radios.faults(counts)
+    if slow := any(row["too_slow"] for row in rows) and not report["passed"]:
+        yield radios.TOO_SLOW
     levels = [row["snr_db"] for row in rows if row["snr_db"] is not None]
     if any(row["clipping"] for row in rows):
         yield "the receiver clips: lower --rx-gain, or add attenuation"
@@ -133,7 +142,7 @@ def _advice(report: dict[str, Any]) -> Iterator[str]:
             "no burst was found: check the cable and the antenna names, then raise --max-gain or "
             "--rx-gain. If the picture shows bursts, the carriers may be too far apart"
         )
-    elif not report["passed"] and not any(counts.values()) and report["modes"]:
+    elif not report["passed"] and not any(counts.values()) and not slow and report["modes"]:
         weak = "the signal is weak: raise --max-gain or --rx-gain, or use less attenuation"
         distorted = "packets are lost though the signal is strong: try a lower --symbol-rate"
         yield weak if min(levels) < _AMPLE_SNR_DB else distorted

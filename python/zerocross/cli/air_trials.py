@@ -4,13 +4,13 @@ import collections
 import concurrent.futures
 import contextlib
 import io
-import math
 import statistics
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..modem.levels import Levels
 from ..modem.waveform import Waveform
 from ..packet import transfer
 from ..packet.receiver import Receiver, Reception, failure_counts
@@ -61,7 +61,7 @@ class Trials(contextlib.ExitStack):
             self.sender, map(transmitter.make, sent.values(), sent)
         )
         sps = self._listener.sample_rate / self._symbol_rate
-        levels = _Levels(min(round(_EXCERPT_SYMBOLS * sps), _MOST_EXCERPT))
+        levels = Levels(min(round(_EXCERPT_SYMBOLS * sps), _MOST_EXCERPT), _CLIP_LEVEL)
         found: list[Reception] = []
         arrived: set[int] = set()
         self._settle()
@@ -76,9 +76,11 @@ class Trials(contextlib.ExitStack):
                 levels.add(piece)
 
         summary = {"mode": mode, "gain": self.sender.given["gain"], "sent": count}
-        summary |= {"packets": len(arrived), "peak": levels.peak, "clipping": levels.clipping}
+        summary |= {"packets": len(arrived), "peak": levels.peak}
+        summary |= {"clipping": levels.clipped > _STRAY_SAMPLES}
         summary |= {"failures": failure_counts(collections.Counter(r.failure for r in found))}
-        summary |= self._estimates(found) | dict(flowgraph.counts)
+        summary |= self._estimates(found) | flowgraph.counts
+        summary |= {"unconfirmed": flowgraph.unconfirmed, "too_slow": flowgraph.too_slow}
         return Trial(
             summary | {"overflows": self._listening.overflows - overflows}, levels.loudest()
         )
@@ -150,34 +152,3 @@ def find_gain(trials: Trials, max_gain: float, note: Callable[[Trial], None]) ->
             wanted = max(wanted - 0.5, gain)
         if sender.given["gain"] <= gain:
             return "max_gain"
-
-
-class _Levels:
-    """The peak of a stream, and its strongest stretch of a given length."""
-
-    def __init__(self, length: int) -> None:
-        self.peak, self._clipped = 0.0, 0
-        self._length = length
-        self._recent = self._loudest = np.zeros(0, np.complex64)
-        self._most_energy = -math.inf
-
-    @property
-    def clipping(self) -> bool:
-        return self._clipped > _STRAY_SAMPLES
-
-    def add(self, samples: np.ndarray) -> None:
-        parts = np.abs(samples.view(np.float32))
-        self.peak = max(self.peak, float(parts.max(initial=0)))
-        self._clipped += int(np.count_nonzero(parts > _CLIP_LEVEL))
-        self._recent = np.concatenate([self._recent, samples])
-        while len(self._recent) >= self._length:
-            self._consider(self._recent[: self._length])
-            self._recent = self._recent[self._length // 4 :]
-
-    def loudest(self) -> np.ndarray:
-        self._consider(self._recent)
-        return self._loudest
-
-    def _consider(self, stretch: np.ndarray) -> None:
-        if (energy := np.vdot(stretch, stretch).real) > self._most_energy:
-            self._most_energy, self._loudest = energy, stretch

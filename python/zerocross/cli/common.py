@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from .._files import STANDARD_STREAM
 from ..modem.waveform import Waveform
 
 DONE, LOST, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -55,6 +56,7 @@ def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     """Prints to standard output, unless the command's data went there."""
     target = getattr(args, "to", None) or getattr(args, "out", None)
     piped = target and os.path.realpath(target) == os.path.realpath("/dev/stdout") != os.devnull
+    piped = piped or (target == STANDARD_STREAM and getattr(args, "dash_is_stream", False))
     text = json.dumps(result, allow_nan=False) if args.json else text
     print(text, file=sys.stderr if piped else sys.stdout)
 

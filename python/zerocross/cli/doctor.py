@@ -116,6 +116,7 @@ def _why_no_gnu_radio(error: str) -> Finding:
 def _extras() -> Iterator[Finding]:
     uses = {
         "sigmf": "SigMF recordings",
+        "soundfile": "WAV files",
         "zmq": "zmq: targets",
         "cvxpy": "the cvxpy solver",
         "osqp": "the osqp solver",

@@ -1,32 +1,36 @@
-"""Receive a file from bursts: in a recording, over ZeroMQ, or through a radio."""
+"""Receive a file from bursts: in a recording or a pipe, over ZeroMQ, or through a radio."""
 
 import argparse
 import collections
 import contextlib
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from .. import _checks, _files
-from ..formats import recording, sign_file, zeromq
-from ..formats.iq import SampleFormat
-from ..modem.waveform import Waveform
-from ..packet.receiver import Receiver, Reception, failure_counts, reception_of
+from ..formats import sigmf_file, sign_file
+from ..packet.receiver import Reception, failure_counts
 from ..packet.transfer import MAX_FILE_BYTES, Assembler
-from . import common, radios, targets
+from . import common, radios, rx_source, targets
+from .progress import Progress
 
-_LARGEST_SAMPLE = 1e30
-# The waveform, and what arrives in each short stretch of time.
-Opened = tuple[Waveform, Iterator[list[Reception]]]
+_DEFAULT_TIMEOUT_SECONDS = 10.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--from", dest="source", required=True, metavar="TARGET", help=f"{targets.HELP}; or .signs")
-    add("--out", required=True, metavar="FILE")
+    add("--out", required=True, metavar="FILE", help="or - for standard output")
+    add(
+        "--offset",
+        type=radios.frequency,
+        default=0.0,
+        metavar="HZ",
+        help="the signal's distance from the centre, if that is over a quarter of the symbol rate",
+    )
+    add("--plot", metavar="PICTURE", help="draw the spectrum, channel, eye and SNR of each burst")
+    add("--channels", type=int, default=1, metavar="N", help="interleaved in raw samples")
     add("--signs", metavar="FILE.signs", help="also record the 1-bit output, to decode again later")
     add(
         "--timeout",
@@ -44,113 +48,88 @@ class _Nothing(Exception):
 
 
 def run(args: argparse.Namespace) -> int:
-    kind, address = targets.split(args.source)
-    _files.check_outputs(
-        [args.out, args.signs], recording.files_of(address) if kind == "file" else []
-    )
-    if args.signs and not args.signs.endswith(sign_file.ENDING):
-        raise ValueError(f"--signs needs a name that ends in {sign_file.ENDING}")
-    if args.timeout is not None:
-        _checks.real("--timeout", args.timeout, 0)
+    _check_files(args)
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
-
-    tally, ending = _Tally(), None
-    on_air: dict[str, Any] = {}
+    tally, patience, ending = _Tally(), _Patience(args.timeout), None
     with contextlib.ExitStack() as stack:
-        wf, batches = _open(args, stack, on_air)
+        source = rx_source.open_source(args, stack, patience.is_over)
         signs = stack.enter_context(_files.replacing(args.signs)) if args.signs else None
         if signs:
-            sign_file.write_head(signs, wf)
-        with contextlib.suppress(_Nothing), _files.replacing(args.out, seekable=True) as out:
+            sign_file.write_head(signs, source.wf)
+        with contextlib.suppress(_Nothing), _files.writing(args.out, seekable=True) as out:
             file = Assembler(out, max_bytes)
+            progress = Progress(lambda: tally.progress(source, file))
             try:
-                for reception in _until_done(batches, file, kind != "file", args.timeout):
+                for reception in _until_done(source, file, patience, progress):
                     tally.add(reception)
+                    if source.case:
+                        source.case.add(reception)
                     if signs and reception.signs is not None:
                         sign_file.write_burst(signs, reception.signs, reception.metadata())
                     if reception.payload is not None:
                         file.add(reception.payload)
             except (KeyboardInterrupt, ValueError, ImportError) as error:
                 ending = error  # what has arrived is kept all the same
+            progress.close()
             whole = file.verify()
             if file.size is None:
                 raise _Nothing
 
+    verdict = source.case.verdict() if source.case and not whole else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
-    common.show(args, result | {"ignored_packets": file.ignored} | on_air, tally.summary(file))
-    for fault in *radios.faults(on_air), *_faults(args, file, whole):
+    result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
+    common.show(args, result | source.on_air, tally.summary(file))
+    likely = [f"likely cause: {verdict.text}"] if verdict else []
+    for fault in *radios.faults(source.on_air), *_faults(args, file, whole), *likely:
         print(f"zerocross: {fault}", file=sys.stderr)
+    if args.plot and source.case:
+        from ..diagnosis.plot import plot_case  # Matplotlib is slow to import
+
+        title = "{packets} packets arrived, and {failed} bursts failed".format(**result)
+        plot_case(args.plot, source.case, "; ".join([title, *likely]))
     if ending:
         raise ending
     return common.DONE if whole else common.LOST
 
 
-def _open(args: argparse.Namespace, stack: contextlib.ExitStack, on_air: dict[str, Any]) -> Opened:
-    """A radio leaves its settings and its count of overflows in `on_air` when it is closed."""
+def _check_files(args: argparse.Namespace) -> None:
     kind, address = targets.split(args.source)
-    if kind == "file" and address.endswith(sign_file.ENDING):
-        file = stack.enter_context(open(address, "rb"))  # noqa: SIM115
-        wf = sign_file.read_head(file)
-        return wf, ([reception_of(*burst, wf, {})] for burst in sign_file.read_bursts(file))
-
-    if kind == "file" and recording.is_sigmf(address):
-        if args.format:
-            raise ValueError("--format is for raw samples; a SigMF recording names its own")
-        source = stack.enter_context(recording.read(address))
-        _files.check_outputs([args.out, args.signs], [source.data_path])
-    elif kind == "file":
-        file = stack.enter_context(open(address, "rb"))  # noqa: SIM115
-        source = recording.Recording(SampleFormat.of_file(address, args.format).read(file))
-    elif kind == "zmq":
-        pieces = zeromq.receive(address, SampleFormat(args.format or "cf32"))
-        source = recording.Recording(stack.enter_context(pieces))
-    else:
-        source = recording.Recording(iter(()))
-    pulses = {
-        name: source.waveform[name] for name in ("rolloff", "bandwidth", "span") if source.waveform
-    }
-    wf = common.waveform_from(args, **pulses)
-    sample_rate, symbol_rate = targets.rates(args, source.sample_rate, source.symbol_rate)
-    receiver = Receiver(wf, sample_rate / symbol_rate)  # bad options fail before a radio opens
-    if kind not in targets.RADIOS:
-        return wf, _receive(receiver, source.samples)
-    radio = radios.open_radio(args, (kind, address), sample_rate, sending=False)
-    flowgraph = common.blocks("listening").Listening(radio)
-    stack.callback(lambda: on_air.update(radio=radio.given, overflows=flowgraph.overflows))
-    receiver = Receiver(wf, radio.sample_rate / symbol_rate)
-    return wf, _receive(receiver, stack.enter_context(flowgraph.running()))
+    inputs: list[Any] = ["/dev/stdin"] if address == _files.STANDARD_STREAM else []
+    inputs = inputs or (sigmf_file.files_of(address) if kind == "file" else [])
+    _files.check_outputs(rx_source.outputs(args), inputs)
+    if args.signs and not args.signs.endswith(sign_file.ENDING):
+        raise ValueError(f"--signs needs a name that ends in {sign_file.ENDING}")
+    if args.plot:
+        common.check_plot(args.plot)
 
 
-def _receive(receiver: Receiver, pieces: Iterable[np.ndarray | None]) -> Iterator[list[Reception]]:
-    """None stands for missing samples."""
-    warned = False
-    for samples in pieces:
-        if samples is None:
-            yield receiver.gap()
-            continue
-        usable = np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE
-        if not usable.all():
-            if not warned:
-                warning = "NaN or infinite samples are read as zeros; is --format right?"
-                print(f"zerocross: warning: {warning}", file=sys.stderr)
-            warned = True
-            samples = np.where(usable, samples.view(np.float32), np.float32(0)).view(np.complex64)
-        yield receiver.push(samples)
-    yield receiver.gap()
+class _Patience:
+    """How long a live source is listened to. By default the first burst is waited for for ever."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self._seconds = None if timeout is None else _checks.real("--timeout", timeout, 0)
+        self._since = time.monotonic()
+
+    def renew(self, burst: bool) -> None:
+        self._since = time.monotonic()
+        if burst and self._seconds is None:
+            self._seconds = _DEFAULT_TIMEOUT_SECONDS
+
+    def is_over(self) -> bool:
+        return self._seconds is not None and time.monotonic() > self._since + self._seconds
 
 
 def _until_done(
-    batches: Iterator[list[Reception]], file: Assembler, live: bool, timeout: float | None
+    source: rx_source.Source, file: Assembler, patience: _Patience, progress: Progress
 ) -> Iterator[Reception]:
     """Reads a recording to its end, and a live source until the file is whole or it is quiet."""
-    patience, last = timeout, time.monotonic()
-    for batch in batches:
+    patience.renew(burst=False)  # a radio takes seconds to open
+    for batch in source.batches:
         yield from batch
+        progress.tick()
         if batch:
-            patience, last = 10.0 if timeout is None else timeout, time.monotonic()
-        if live and (
-            file.complete or (patience is not None and time.monotonic() > last + patience)
-        ):
+            patience.renew(burst=True)
+        if source.live and (file.complete or patience.is_over()):
             return
 
 
@@ -177,11 +156,22 @@ class _Tally:
             "failures": failed,
         } | means
 
+    def progress(self, source: rx_source.Source, file: Assembler) -> str:
+        text = "{packets} packets, {failed} failed".format(**self.result())
+        if file.size:
+            text += f", {_arrived(file) / file.size:.0%} of the file"
+        if source.case:
+            samples = source.case.survey.samples
+            share = f" ({min(samples / source.length, 1):.0%})" if source.length else ""
+            text = f"{samples / 1e6:.1f} million samples read{share}: {text}"
+        return text
+
     def summary(self, file: Assembler) -> str:
         result = self.result()
-        arrived = (file.size or 0) - sum(end - start for start, end in file.missing())
         causes = "".join(f", {count} {name}" for name, count in result["failures"].items() if count)
-        text = f"received {arrived} of {file.size or 0} bytes in {result['packets']} packets\n"
+        text = (
+            f"received {_arrived(file)} of {file.size or 0} bytes in {result['packets']} packets\n"
+        )
         text += f"failed bursts: {result['failed']}" + (f" ({causes[2:]})" if causes else "")
         if self._measured:
             text += f"\nEs/N0 {result['snr_db']:.1f} dB, "
@@ -189,11 +179,15 @@ class _Tally:
         return text
 
 
+def _arrived(file: Assembler) -> int:
+    return (file.size or 0) - sum(end - start for start, end in file.missing())
+
+
 def _faults(args: argparse.Namespace, file: Assembler, whole: bool) -> Iterator[str]:
     if file.oversize:
         yield f"a file of {file.oversize} bytes was refused: it is over --max-bytes"
     elif file.size is None:
-        yield "no file arrived; check --sps, --format and the signal's level"
+        yield "no file arrived"
     if file.ignored:
         yield f"{file.ignored} packets were not part of the file"
     if file.missing():

@@ -9,7 +9,7 @@ from . import common, radios
 DEFAULT_SPS = 4.0
 DEFAULT_SAMPLE_RATE = 1e6
 RADIOS = ("uhd", "soapy")
-HELP = "a SigMF recording, a raw I/Q file, zmq:ADDRESS, uhd:ARGS or soapy:ARGS"
+HELP = "a recording (SigMF, WAV or raw I/Q), - for a pipe, zmq:ADDRESS, uhd:ARGS or soapy:ARGS"
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add = radios.add_options(parser)
     add("--gain", type=float, default=0.0, metavar="DB", help="default 0")
     add("--antenna", metavar="NAME", help="such as TX/RX or RX2")
-    add("--channel", type=int, default=0, metavar="N", help="of the device (default 0)")
+    add(
+        "--channel", type=int, default=0, metavar="N", help="of the device or recording (default 0)"
+    )
+    parser.set_defaults(dash_is_stream=True)
     common.add_json_option(parser)
     common.add_waveform_options(parser, frames=False)
 

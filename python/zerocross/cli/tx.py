@@ -1,27 +1,31 @@
-"""Send a file as bursts: into a recording, over ZeroMQ, or through a radio."""
+"""Send a file as bursts: into a recording or a pipe, over ZeroMQ, or through a radio."""
 
 import argparse
+import contextlib
 import itertools
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import _checks, _files
-from ..formats import recording, zeromq
+from ..formats import sigmf_file, wav, zeromq
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
 from ..packet import transfer
 from ..packet.transmitter import Transmitter
 from . import common, radios, targets
+from .progress import Progress
 
 _LEAST_STEPS = 8
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE")
+    add("file", metavar="FILE", help="or - for standard input")
     add("--to", required=True, metavar="TARGET", help=targets.HELP)
     targets.add_mode_options(parser)
     add("--noise-voltage", type=float, metavar="V", help="for --target-ber, against our full scale")
@@ -38,7 +42,8 @@ class _Bursts:
         repeat = _checks.integer("--repeat", args.repeat, 1)
         self.size = transfer.file_size(file)
         self.count = repeat * transfer.packet_count(self.size, args.packet_bytes)
-        self.samples = 0
+        self.samples = self.made = 0
+        self.progress = Progress(lambda: f"{self.made} of {self.count} packets")
 
     def at(self, sps: float) -> Iterator[np.ndarray]:
         args = self._args
@@ -49,7 +54,8 @@ class _Bursts:
 
         def make(packet: bytes, sequence: int) -> np.ndarray:
             burst = transmitter.make(packet, sequence)
-            self.samples += len(burst)
+            self.samples, self.made = self.samples + len(burst), sequence + 1
+            self.progress.tick()
             return burst
 
         return map(make, packets, itertools.count())
@@ -60,8 +66,9 @@ def run(args: argparse.Namespace) -> int:
     sample_rate, symbol_rate = targets.rates(args)
     sample_format = SampleFormat.of_file(address, args.format)
     on_air: dict[str, Any] = {}
-    with open(args.file, "rb") as file:
-        bursts = _Bursts(args, wf, file, sample_format.step)
+    with contextlib.ExitStack() as stack:
+        bursts = _Bursts(args, wf, stack.enter_context(_reading(args.file)), sample_format.step)
+        stack.callback(bursts.progress.close)
         samples = bursts.at(sample_rate / symbol_rate)  # bad options fail before a radio opens
         if kind in targets.RADIOS:
             radio = radios.open_radio(args, (kind, address), sample_rate, sending=True)
@@ -72,14 +79,11 @@ def run(args: argparse.Namespace) -> int:
             # A receiver leaves once it has the file, so the repeats need not be taken.
             zeromq.send(address, samples, sample_format, timeout, bursts.count // args.repeat)
         else:
-            _files.check_outputs(recording.files_of(address), [args.file])
-            if recording.is_sigmf(address):
-                _checks.integer("the bursts in a recording", bursts.count, 1, recording.MAX_BURSTS)
-                rates = sample_rate, symbol_rate
-                recording.write(address, samples, sample_format, wf, rates, radios.carrier(args))
-            else:
-                with _files.replacing(address) as out:
-                    out.writelines(map(sample_format.encode, samples))
+            try:
+                _record(args, samples, bursts.count, wf)
+            except BrokenPipeError:  # as over ZeroMQ, the reader may have left with the whole file
+                if bursts.made < bursts.count // args.repeat:
+                    raise OSError(f"the reader of {address} left before the file's end") from None
 
     result = {
         "bytes": bursts.size,
@@ -92,18 +96,44 @@ def run(args: argparse.Namespace) -> int:
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
     common.show(args, result | on_air, text.format(**result))
     faults = list(radios.faults(on_air))
-    if on_air.get("unconfirmed"):
-        faults.append(f"the radio did not confirm {on_air['unconfirmed']} bursts; is it connected?")
     for fault in faults:
         print(f"zerocross: {fault}", file=sys.stderr)
     return common.LOST if faults else common.DONE
+
+
+@contextlib.contextmanager
+def _reading(path: str) -> Iterator[BinaryIO]:
+    """The file is read twice, so standard input is copied first."""
+    piped = path == _files.STANDARD_STREAM
+    with tempfile.TemporaryFile() if piped else open(path, "rb") as file:
+        if piped:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+        yield file
+
+
+def _record(
+    args: argparse.Namespace, bursts: Iterator[np.ndarray], count: int, wf: Waveform
+) -> None:
+    path, sample_format = args.to, SampleFormat.of_file(args.to, args.format)
+    if path != _files.STANDARD_STREAM:
+        _files.check_outputs(sigmf_file.files_of(path), [args.file])
+    elif sys.stdout.isatty():
+        raise ValueError("--to - writes samples to standard output, which is a terminal")
+    if sigmf_file.is_sigmf(path):
+        _checks.integer("the bursts in a recording", count, 1, sigmf_file.MAX_BURSTS)
+        sigmf_file.write(path, bursts, sample_format, wf, targets.rates(args), radios.carrier(args))
+    elif path.lower().endswith(".wav"):
+        with _files.writing(path, seekable=True) as out:
+            wav.write(out, bursts, sample_format, targets.rates(args)[0])
+    else:
+        with _files.writing(path) as out:
+            out.writelines(map(sample_format.encode, bursts))
 
 
 def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:
     """Returns, once all has left the radio, its settings and its counts of faults."""
     flowgraph = common.blocks("sending").Sending(radio, bursts)
     flowgraph.send(common.run_flowgraph)
-    if flowgraph.too_slow and not radio.has_clock:
-        warning = "samples were made more slowly than the radio sends them, which cuts bursts"
-        print(f"zerocross: warning: {warning}. Lower --symbol-rate", file=sys.stderr)
+    if flowgraph.too_slow:
+        print(f"zerocross: warning: {radios.TOO_SLOW}", file=sys.stderr)
     return {"radio": radio.given, **flowgraph.counts, "unconfirmed": flowgraph.unconfirmed}

@@ -1,1 +1,1 @@
-"""File and stream formats: channel matrices, I/Q samples, SigMF, sign recordings and ZeroMQ."""
+"""File and stream formats: channel matrices, recordings of samples and of signs, and ZeroMQ."""

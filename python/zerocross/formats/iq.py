@@ -1,20 +1,45 @@
 """Raw I/Q samples in the formats that radios and their tools write."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-_PIECE_SAMPLES = 1 << 17
+from .. import _checks
+
+MAX_CHANNELS = 1024
+_PIECE_BYTES = 1 << 20
 _ALIASES = {
     **dict.fromkeys(("fc32", "cfile"), "cf32"),
     **dict.fromkeys(("cs16", "sc16"), "ci16"),
     **dict.fromkeys(("cs8", "sc8"), "ci8"),
 }
 _NAME = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
+
+
+@dataclasses.dataclass(frozen=True)
+class Channels:
+    """One of several channels whose samples are interleaved."""
+
+    count: int = 1
+    chosen: int = 0
+
+    def check(self) -> "Channels":
+        _checks.integer("the number of channels", self.count, 1, MAX_CHANNELS)
+        if not 0 <= self.chosen < self.count:
+            held = f"channels 0 to {self.count - 1}" if self.count > 1 else "only channel 0"
+            raise ValueError(f"--channel is {self.chosen}, but the samples have {held}")
+        return self
+
+    def pick(self, samples: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(samples[self.chosen :: self.count])
+
+
+_ONE_CHANNEL = Channels()
 
 
 class SampleFormat:
@@ -55,8 +80,20 @@ class SampleFormat:
         with np.errstate(all="ignore"):
             return parts.astype(np.float32, copy=False).view(np.complex64)
 
-    def read(self, file: IO[bytes], size: float = math.inf) -> Iterator[np.ndarray]:
+    def read(
+        self, file: IO[bytes], size: float = math.inf, channels: Channels = _ONE_CHANNEL
+    ) -> Iterator[np.ndarray]:
         """Streams `size` bytes from the file's current position, or up to its end."""
-        while data := file.read(int(min(size, _PIECE_SAMPLES * self.sample_bytes))):
-            size -= len(data)
-            yield self.decode(data)
+        for data in whole_items(file, self.sample_bytes * channels.count, size):
+            yield channels.pick(self.decode(data))
+
+
+def whole_items(file: Any, item_bytes: int, size: float) -> Iterator[bytes]:
+    """Up to `size` bytes, in blocks of whole items, as soon as a pipe has any."""
+    spare = b""
+    while data := file.read1(int(min(size, _PIECE_BYTES))):
+        size, data = size - len(data), spare + data
+        whole = len(data) - len(data) % item_bytes
+        spare = data[whole:]
+        if whole:
+            yield data[:whole]

@@ -21,6 +21,10 @@ _MAX_SIGNS = 2**20
 _FAULTS = ValueError, TypeError, LookupError, RecursionError
 
 
+def recognises(head: bytes) -> bool:
+    return head.startswith(f'{{"format": "{FORMAT}"'.encode())
+
+
 def write_head(file: IO[bytes], wf: Waveform) -> None:
     _write_line(file, {"format": FORMAT, "version": VERSION, "waveform": dataclasses.asdict(wf)})
 

@@ -1,4 +1,4 @@
-"""Samples over ZeroMQ, as GNU Radio's PUSH sink and PULL source carry them without tags."""
+"""Samples over ZeroMQ, as GNU Radio's PUSH and PUB sinks send them, with tags or without."""
 
 import contextlib
 import time
@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .iq import SampleFormat
+from . import pmt
+from .iq import Channels, SampleFormat
+from .recording import Piece, Retune
 
 _MAX_MESSAGE_BYTES = 2**26
-_QUEUED_MESSAGES = 16
-_POLL_MS = 100
+# A PUSH socket waits for its reader. A PUB socket does not, so a subscriber queues more.
+_QUEUED_MESSAGES, _QUEUED_PUBLICATIONS = 16, 512
+_POLL_SECONDS = 0.1
+_TAG_MAGIC = b"\xf0\x5f\x01"  # 0x5ff0, and version 1
+# A radio sends these at its start, after a retune and after an overflow. Each is a break.
+_RADIO_TAGS = {"rx_rate": "sample_rate", "rx_freq": "frequency", "rx_time": None}
 
 
 def send(
@@ -43,25 +49,78 @@ def send(
 
 
 @contextlib.contextmanager
-def receive(address: str, sample_format: SampleFormat) -> Iterator[Iterator[np.ndarray]]:
-    """Connects, and streams for ever. It yields empty arrays while no samples arrive."""
+def receive(
+    address: str, sample_format: SampleFormat, channels: Channels
+) -> Iterator[Iterator[Piece]]:
+    """Connects, and streams for ever. It yields empty arrays while no samples arrive.
 
-    def pieces(socket: Any) -> Iterator[np.ndarray]:
-        spare = b""
+    A socket of each kind connects. ZeroMQ's handshake turns away the one that does not match.
+    """
+    zmq, unpacker = _checks.optional("zmq", "zmq"), Unpacker(sample_format, channels.check())
+
+    def pieces(sockets: list[Any]) -> Iterator[Piece]:
         while True:
-            data = spare + (socket.recv() if socket.poll(_POLL_MS) else b"")
-            spare = data[len(data) - len(data) % sample_format.sample_bytes :]
-            yield sample_format.decode(data)
+            ready = zmq.select(sockets, [], [], _POLL_SECONDS)[0]
+            # A PUB sink with a filter key sends that first, as a part of its own.
+            yield from unpacker.unpack(ready[0].recv_multipart()[-1] if ready else b"")
 
-    with _socket(_checks.optional("zmq", "zmq").PULL, address) as socket:
-        yield pieces(socket)
+    with _socket(zmq.PULL, address) as pull, _socket(zmq.SUB, address) as subscriber:
+        subscriber.subscribe(b"")
+        yield pieces([pull, subscriber])
+
+
+class Unpacker:
+    """From messages to samples. The first message shows whether all begin with tags."""
+
+    def __init__(self, sample_format: SampleFormat, channels: Channels) -> None:
+        self._format, self._channels = sample_format, channels
+        self._item_bytes = sample_format.sample_bytes * channels.count
+        self._tagged: bool | None = None
+        self._next: int | None = None  # the offset at which the next message should start
+        self._spare = b""
+
+    def unpack(self, message: bytes) -> Iterator[Piece]:
+        if self._tagged is None and message:
+            self._tagged = message.startswith(_TAG_MAGIC)
+        if self._tagged and message:
+            yield from self._with_tags(message)
+            return
+        data = self._spare + message
+        whole = len(data) - len(data) % self._item_bytes
+        self._spare = data[whole:]
+        yield self._channels.pick(self._format.decode(data[:whole]))
+
+    def _with_tags(self, message: bytes) -> Iterator[Piece]:
+        reader = pmt.Reader(message, len(_TAG_MAGIC))
+        changes: dict[int, Retune] = {}
+        try:
+            if not message.startswith(_TAG_MAGIC):
+                raise ValueError("it has no header, though the first had one")
+            start = reader.number("<Q")
+            for _ in range(reader.number("<Q")):
+                offset, key, value, _ = reader.number("<Q"), *(reader.value() for _ in range(3))
+                if key in _RADIO_TAGS:
+                    change = changes.get(offset, Retune())
+                    if field := _RADIO_TAGS[key]:
+                        change = change._replace(**{field: _checks.real(key, value, 0, 1e12)})
+                    changes[offset] = change
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"a tagged ZeroMQ message is damaged: {error}") from None
+        if self._next not in (None, start):  # a PUB socket drops what is not read in time
+            yield None
+        samples, done = self._channels.pick(self._format.decode(message[reader.position :])), 0
+        self._next = start + len(samples)
+        for offset, change in sorted(changes.items()):
+            yield samples[done : (done := max(offset - start, done))]
+            yield change
+        yield samples[done:]
 
 
 @contextlib.contextmanager
 def _socket(kind: int, address: str) -> Iterator[Any]:
     zmq = _checks.optional("zmq", "zmq")
     with zmq.Context() as context, context.socket(kind) as socket:
-        socket.set_hwm(_QUEUED_MESSAGES)
+        socket.set_hwm(_QUEUED_PUBLICATIONS if kind == zmq.SUB else _QUEUED_MESSAGES)
         socket.setsockopt(zmq.LINGER, 0)
         socket.setsockopt(zmq.MAXMSGSIZE, _MAX_MESSAGE_BYTES)
         try:

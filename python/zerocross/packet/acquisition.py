@@ -3,7 +3,6 @@
 import abc
 import collections
 import math
-from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,12 +10,11 @@ import numpy as np
 from ..modem.detection import threshold
 from ..modem.filters import check_sps, receive_pulse
 from ..modem.history import History
-from ..modem.interpolation import sinc_bank
 from ..modem.waveform import Waveform
 from . import burst
-from .equaliser import MARGIN_SYMBOLS, equalise
+from .capture import Capture
 from .finder import LOOK_BACK_SYMBOLS, Candidate, Finder
-from .synchroniser import Aligned, Known, quality_of, synchronise
+from .synchroniser import Aligned, Known, quality_of
 
 # Input is taken in pieces of this length, so memory stays bounded however much is pushed at once.
 _PIECE_SYMBOLS = 1 << 15
@@ -31,11 +29,6 @@ _SHORT_SCAN_SYMBOLS, _LONG_SCAN_SYMBOLS = 256, 4096
 _PREAMBLE = Known(
     np.arange(len(burst.PREAMBLE)).reshape(-1, len(burst.PILOT)), burst.PREAMBLE * (1 + 1j)
 )
-# Gauss-Newton steps for the timing offset. The head starts from the finder's estimate, up to a
-# quarter of a symbol off. The whole burst starts from the head's, and so needs fewer.
-_HEAD_PASSES, _BURST_PASSES = 3, 2
-# If equalising moves the SNR by less than this factor (0.8 dB), the channel is flat.
-_NO_CHANGE = 1.2
 
 
 Outcome = TypeVar("Outcome")
@@ -59,16 +52,6 @@ class _PendingBurst(NamedTuple):
     swapped: bool  # whether I and Q are
 
 
-class _Request(NamedTuple):
-    """What to synchronise."""
-
-    start: Candidate
-    known: Known
-    samples: int
-    rate: int
-    symbols: int
-
-
 class Acquisition(abc.ABC, Generic[Outcome]):
     """Feedforward burst synchronisation. It takes samples in pieces of any size.
 
@@ -88,11 +71,8 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         """From the (2, HEAD_SYMBOLS) signs. None if the CRC fails; it may raise Unsupported."""
 
     @abc.abstractmethod
-    def _finish(self, header: Any, attempts: Iterator[Aligned]) -> tuple[Outcome, bool]:
-        """The burst's outcome, and whether it was surely whole, so that no other starts in it.
-
-        The first attempt is not equalised. The others are, and cost ten times as much to take.
-        """
+    def _finish(self, header: Any, capture: Capture) -> tuple[Outcome, bool]:
+        """The burst's outcome, and whether it was surely whole, so that no other starts in it."""
 
     @abc.abstractmethod
     def _failure(self, failure: str, quality: dict[str, float], header: Any = None) -> Outcome:
@@ -172,7 +152,8 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     def _acquire(self, start: Candidate) -> list[Outcome]:
         """Stage 2. Gives the failure of this burst, or of the one that it cuts short."""
         best = None
-        for head in self._heads(start):
+        capture = Capture(*self._raw(start, burst.HEAD_SYMBOLS), _PREAMBLE, burst.HEAD_SYMBOLS, 1)
+        for head in capture.attempts():
             best = head if best is None or head.snr > best.snr else best
             if not head.snr > _MIN_PREAMBLE_SNR:
                 continue
@@ -190,35 +171,25 @@ class Acquisition(abc.ABC, Generic[Outcome]):
                     return [self._truncated(cut_short)] if cut_short else []
         if best is None or not best.snr > _MIN_PREAMBLE_SNR:
             return []
-        return [self._failure("header", quality_of(best))]
+        return [self._unreadable(capture, best)]
 
-    def _heads(self, start: Candidate) -> Iterator[Aligned]:
-        """The preamble and header at one sample per symbol: as they are, and then equalised."""
-        request = _Request(start, _PREAMBLE, burst.HEAD_SYMBOLS, 1, burst.HEAD_SYMBOLS)
-        yield self._plain(request, _HEAD_PASSES)
-        yield self._equalised(request, len(burst.PREAMBLE), self._wf.tx_oversampling > 1)
+    def _unreadable(self, capture: Capture, head: Aligned) -> Outcome:
+        """The outcome of a header that fails its CRC."""
+        return self._failure("header", quality_of(head))
 
     def _complete(self, pending: _PendingBurst) -> tuple[Outcome, bool]:
-        return self._finish(pending.plan.header, self._attempts(pending))
+        """Stage 3."""
+        header, known, count, rate = pending.plan
+        raw = self._raw(pending.start, int(known.times[-1, -1]))
+        return self._finish(header, Capture(*raw, known, count, rate, pending.swapped))
 
-    def _attempts(self, pending: _PendingBurst) -> Iterator[Aligned]:
-        """Stage 3: the burst as it is, and then equalised for each kind of sender."""
-        _, known, count, rate = pending.plan
-        if pending.swapped:
-            known = Known(known.times, _swap(known.signs))
-        request = _Request(pending.start, known, count, rate, int(known.times[-1, -1]))
-
-        def unswapped(aligned: Aligned) -> Aligned:
-            return aligned._replace(samples=_swap(aligned.samples)) if pending.swapped else aligned
-
-        plain = self._plain(request, _BURST_PASSES)
-        yield unswapped(plain)
-        likely = self._wf.tx_oversampling > 1
-        for oversampled in likely, not likely:
-            equalised = self._equalised(request, burst.HEAD_SYMBOLS, oversampled)
-            yield unswapped(equalised)
-            if plain.snr / _NO_CHANGE < equalised.snr < plain.snr * _NO_CHANGE:
-                return
+    def _raw(
+        self, start: Candidate, symbols: int
+    ) -> tuple[Waveform, float, np.ndarray, int, Candidate]:
+        """The first fields of a Capture. The samples are a copy, as it may outlive the history."""
+        first, last = self._sample_range(start, symbols)
+        first = max(first, self._history.start)
+        return self._wf, self._sps, self._history.view(first, last).copy(), first, start
 
     def _truncated(self, pending: _PendingBurst) -> Outcome:
         return self._failure("truncated", pending.quality, pending.plan.header)
@@ -230,46 +201,3 @@ class Acquisition(abc.ABC, Generic[Outcome]):
 
     def _end_of(self, pending: _PendingBurst) -> int:
         return self._sample_range(pending.start, int(pending.plan.known.times[-1, -1]))[1]
-
-    def _raw(self, request: _Request) -> tuple[np.ndarray, int]:
-        """The samples around a burst, and the stream position of the first."""
-        first, last = self._sample_range(request.start, request.symbols)
-        first = max(first, self._history.start)
-        return self._history.view(first, last), first
-
-    def _plain(self, request: _Request, passes: int) -> Aligned:
-        start, known, count, rate, _ = request
-        options: dict[str, Any] = {"count": count, "rate": rate, "passes": passes}
-        bank = self._pulse.bank
-        return synchronise(*self._raw(request), start, known, bank=bank, sps=self._sps, **options)
-
-    def _equalised(self, request: _Request, head_symbols: int, oversampled: bool) -> Aligned:
-        (start, known, count, rate, symbols), (raw, first) = request, self._raw(request)
-        equalised = equalise(
-            raw,
-            Candidate(start.position - first, start.frequency),
-            known.signs[:head_symbols],
-            symbols,
-            wf=self._wf,
-            sps=self._sps,
-            oversampled=oversampled,
-        )
-        origin = Candidate(MARGIN_SYMBOLS * equalised.rate, 0.0)
-        options: dict[str, Any] = {"count": count, "rate": rate, "passes": _BURST_PASSES}
-        sent = known.signs + equalised.tx_image * known.signs.conj()
-        known = Known(known.times, sent * math.sqrt(2 / np.mean(np.abs(sent) ** 2)))
-        aligned = synchronise(
-            equalised.samples, 0, origin, known, bank=sinc_bank(), sps=equalised.rate, **options
-        )
-        delay = (aligned.start.position - origin.position) / equalised.rate * self._sps
-        frequency = equalised.start.frequency + aligned.start.frequency
-        return aligned._replace(
-            samples=aligned.samples - np.complex64(equalised.tx_image) * aligned.samples.conj(),
-            start=Candidate(start.position + delay, frequency),
-            findings=equalised.findings,
-        )
-
-
-def _swap(samples: np.ndarray) -> np.ndarray:
-    """Exchanges I and Q."""
-    return 1j * samples.conj()

@@ -47,7 +47,7 @@ class Equalised(NamedTuple):
     samples: np.ndarray  # at `rate` per symbol, from MARGIN_SYMBOLS before the preamble
     rate: int
     start: Candidate  # of the strongest path, with the carrier offset that was removed
-    tx_image: complex  # e_tx, which is still there: it can only go once the phase is tracked
+    tx_image: complex  # e_tx, which has not been removed
     findings: Findings
 
 

@@ -10,6 +10,7 @@ from ..modem.rails import from_rails
 from ..modem.waveform import Waveform, symbol_energy
 from . import burst, frame_burst
 from .acquisition import Acquisition, Plan
+from .capture import Capture
 from .frame_burst import INDEX_MODULUS, FrameHeader
 from .synchroniser import Aligned, Known, burst_quality
 
@@ -71,10 +72,8 @@ class FrameReceiver(Acquisition[FrameReception]):
         self._skips, self._flat_snr = _SKIPPED_BURSTS, plain.snr
         return plain
 
-    def _finish(
-        self, header: FrameHeader, attempts: Iterator[Aligned]
-    ) -> tuple[FrameReception, bool]:
-        aligned, rx = self._choose(attempts), self._wf.rx_oversampling
+    def _finish(self, header: FrameHeader, capture: Capture) -> tuple[FrameReception, bool]:
+        aligned, rx = self._choose(capture.attempts()), self._wf.rx_oversampling
         quality = burst_quality(aligned)
         segments = frame_burst.segments(self._wf, header.frames)
         gain = np.median(np.abs(aligned.samples[: len(burst.PREAMBLE) * rx : rx])) / math.sqrt(2)

@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from . import burst
 from .acquisition import Acquisition, Plan
-from .synchroniser import Aligned, Known, burst_quality
+from .capture import Capture
+from .synchroniser import Aligned, Known, burst_quality, quality_of
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
 
@@ -25,7 +25,9 @@ class Reception:
     header: burst.Header | None = None
     payload: bytes | None = None
     signs: np.ndarray | None = None  # (2, n)
-    aligned: Aligned | None = None  # what the signs were taken from, for a diagnosis
+    # For a diagnosis: the raw samples, and those that the signs were taken from.
+    capture: Capture | None = None
+    aligned: Aligned | None = None
 
     def metadata(self) -> dict[str, float | str]:
         known: dict[str, float | str] = dict(self.quality)
@@ -67,18 +69,21 @@ class Receiver(Acquisition[Reception]):
         known = Known(layout.known, from_rails(burst.known_signs(header, layout)))
         return Plan(header, known, layout.signs, header.rx_oversampling)
 
-    def _finish(self, header: burst.Header, attempts: Iterator[Aligned]) -> tuple[Reception, bool]:
+    def _finish(self, header: burst.Header, capture: Capture) -> tuple[Reception, bool]:
         """The first attempt that passes its CRC, or else the one of the highest SNR."""
         tried: list[Reception] = []
-        for aligned in attempts:
+        for aligned in capture.attempts():
             signs, quality = threshold(aligned.samples), burst_quality(aligned)
             reception = reception_of(signs, header.rx_oversampling, self._wf, quality)
-            tried.append(dataclasses.replace(reception, aligned=aligned))
+            tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
                 return tried[-1], True
         best = max(tried, key=lambda reception: reception.quality["snr_db"])
         # The header was read once, so if it fails now, the fault lies in the rest of the burst.
         return dataclasses.replace(best, failure="crc", header=header), False
+
+    def _unreadable(self, capture: Capture, head: Aligned) -> Reception:
+        return Reception(quality_of(head), "header", capture=capture, aligned=head)
 
     def _failure(
         self, failure: str, quality: dict[str, float], header: burst.Header | None = None

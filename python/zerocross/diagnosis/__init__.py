@@ -1,0 +1,1 @@
+"""Says why bursts were lost, from the spectrum and from what the receiver met."""

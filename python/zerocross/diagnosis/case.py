@@ -1,0 +1,187 @@
+"""Gathers the evidence of a whole run, and gives the verdict."""
+
+import collections
+import statistics
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._units import hertz
+from ..modem.waveform import Waveform, band
+from ..packet.channel_estimate import LATE_SYMBOLS
+from ..packet.finder import MAX_OFFSET
+from ..packet.receiver import Reception
+from .evidence import clipped_share, examine
+from .search import Found, find_bursts
+from .survey import Signal, Survey
+
+_MOST_EXAMINED = 200
+_MOST_LEVELS = 4096  # bursts whose SNR is kept; beyond that, every other one is dropped
+_SAME_RATE = 2e-4  # the receiver tracks twice this much
+# If the spectrum promises this much more than the bursts have, noise is not what limits them.
+_UNEXPLAINED_DB = 8
+_FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
+_ADVICE = {
+    "quantisation": "the signal is too weak for the converter: I and Q take only {:.0f} values. "
+    "Raise the receiver's gain",
+    "clipping": "clipping, of {:.1%} of the samples. Lower the gain; peaks are 11 dB over the mean",
+    "agc": "an AGC, or fast fading: the gain moves by {:.0f} dB within a burst. "
+    "Turn the AGC off and set the gain by hand",
+    "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
+    "Lower --symbol-rate",
+    "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
+    "Move an antenna, lower --symbol-rate, or use --mode zc-coded",
+    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain, or use --mode zc-shaped or zc-coded",
+}
+
+
+class Settings(NamedTuple):
+    """Where the receiver looks, in Hz."""
+
+    wf: Waveform
+    sample_rate: float
+    symbol_rate: float
+    offset: float  # from the centre of the samples
+    given_offset: float = 0.0  # the part of it that is --offset
+
+
+class Verdict(NamedTuple):
+    cause: str  # docs/on-air.md lists them
+    text: str
+
+
+class Case:
+    """Takes every sample and every reception of a run, in constant memory.
+
+    Attributes:
+        levels: (index, Es/N0 in dB, whether it arrived), for bursts spread evenly over the run.
+        example: a burst to look at: the latest that failed, or else the first.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.survey, self.unusable = settings, Survey(), False
+        self.levels: list[tuple[int, float, bool]] = []
+        self.example: Reception | None = None
+        self._bursts, self._stride = 0, 1
+        self._outcomes: collections.Counter[str | None] = collections.Counter()
+        self._evidence: dict[str, list[float]] = collections.defaultdict(list)
+
+    def add(self, reception: Reception) -> None:
+        failure = reception.failure
+        self._outcomes[failure] += 1
+        if self._bursts % self._stride == 0:
+            self.levels.append((self._bursts, reception.quality["snr_db"], failure is None))
+        if len(self.levels) > _MOST_LEVELS:
+            self.levels, self._stride = self.levels[::2], 2 * self._stride
+        self._bursts += 1
+        whole_example = self.example is not None and self.example.header is not None
+        if reception.capture and (failure == "crc" or not whole_example):
+            self.example = reception
+        if failure and self._outcomes[failure] <= _MOST_EXAMINED and (found := examine(reception)):
+            self._evidence[found.cause].append(found.value)
+
+    def verdict(self) -> Verdict | None:
+        """The likeliest reason why packets are missing. None if nothing points to one."""
+        self.survey.finish()
+        return next(self._verdicts(), None)
+
+    def _verdicts(self) -> Iterator[Verdict]:
+        outcomes, arrived = self._outcomes, self._outcomes[None]
+        if outcomes["unsupported"] > arrived:
+            text = (
+                "the bursts are of a later release, or are a framer's, which a synchroniser reads"
+            )
+            yield Verdict("unsupported", text)
+        if not arrived:
+            if self.unusable:
+                yield Verdict("format", "these bytes are not numbers of this --format")
+            yield from self._elsewhere()
+        if self._evidence and outcomes["truncated"] <= outcomes["crc"] + outcomes["header"]:
+            yield self._from_bursts()
+        if outcomes["truncated"]:
+            text = "bursts were cut short: samples are missing, or the recording ends in a burst"
+            yield Verdict("truncated", text)
+        if not arrived:
+            yield self._without_bursts()
+
+    def _elsewhere(self) -> Iterator[Verdict]:
+        """Our own bursts, where or as the receiver was not looking for them."""
+        wf, sample_rate, symbol_rate, offset, given_offset = self.settings
+        samples = self.survey.levels.loudest()
+        for signal in self.survey.signals():
+            if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
+                rate, centre = sample_rate / found.sps, found.centre * sample_rate
+                other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
+                moved = abs(centre - offset) > (MAX_OFFSET - 0.02) * rate
+                options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
+                options += [f"--symbol-rate {_option(rate, _digits(rate))}"] * other_rate
+                if options:
+                    text = f"{self._describe(found)}. Use {' '.join(options)}"
+                    yield Verdict("symbol_rate" if other_rate else "frequency", text)
+
+    def _describe(self, found: Found) -> str:
+        rate = self.settings.sample_rate
+        return (
+            f"the bursts are {_signed(found.centre * rate)} from the centre, "
+            f"at {found.sps:.4g} samples per symbol"
+        )
+
+    def _from_bursts(self) -> Verdict:
+        cause = max(self._evidence, key=lambda name: len(self._evidence[name]))
+        value, settings = statistics.median_low(self._evidence[cause]), self.settings
+        if cause == "tone":
+            where = _signed(value * settings.symbol_rate)
+            text = f"a strong tone, {where} from the carrier. Use --lo-offset or another frequency"
+            return Verdict(cause, text)
+        sps = settings.sample_rate / settings.symbol_rate
+        promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
+        if cause == "noise" and promised is not None and promised > value + _UNEXPLAINED_DB:
+            text = (
+                f"distortion or interference: the noise allows an Es/N0 of {promised:.0f} dB, but "
+                f"the bursts have {value:.0f}. Lower the sender's gain, and check that both ends "
+                "have the same --rolloff"
+            )
+            return Verdict("distortion", text)
+        return Verdict(cause, _ADVICE[cause].format(value))
+
+    def _without_bursts(self) -> Verdict:
+        samples, signals = self.survey.levels.loudest(), self.survey.signals()
+        if not self.survey.levels.peak:
+            what = "every sample is zero" if self.survey.samples else "there were no samples"
+            return Verdict("no_signal", f"no signal: {what}")
+        if (share := clipped_share(samples)) > _CLIPPED_SHARE and signals:
+            return Verdict("clipping", _ADVICE["clipping"].format(share))
+        if signals:
+            return self._foreign(signals[0])
+        text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"
+        if _FULL_SCALE_RMS < np.std(samples.astype(complex)) < 1:
+            text += ". The noise is at full scale, so check --format too, and turn off any AGC"
+        return Verdict("no_signal", text)
+
+    def _foreign(self, signal: Signal) -> Verdict:
+        wf, sample_rate, symbol_rate, offset, _ = self.settings
+        centre, width = signal.centre * sample_rate, signal.width * sample_rate
+        text = (
+            f"a signal {_signed(centre)} from the centre, {hertz(_rounded(width, 2))} wide and "
+            f"{signal.level_db:.0f} dB over the noise, holds no burst that can be read. Ours would "
+            f"be {_signed(offset)} from it, and {hertz(_rounded(band(wf) * symbol_rate, 2))} wide"
+        )
+        return Verdict("other_signal", text)
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _digits(rate: float) -> int:
+    """The fewest that give a symbol rate closely enough."""
+    return next(n for n in range(1, 9) if abs(_rounded(rate, n) / rate - 1) < _SAME_RATE / 2)
+
+
+def _option(value: float, digits: int) -> str:
+    return hertz(_rounded(value, digits)).replace(" ", "").removesuffix("Hz")
+
+
+def _signed(value: float) -> str:
+    return "+" * (round(value) > 0) + hertz(_rounded(round(value), 3))

@@ -1,0 +1,83 @@
+"""Names what spoiled one burst that was found, from what the equaliser measured in it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..packet.channel_estimate import LATE_SYMBOLS
+from ..packet.receiver import Reception
+
+_AGC_SWING_DB = 6.0
+_TONE_DB = -15.0  # a weaker one is removed, and costs nothing
+# Echoes are to blame if the response is this uneven, and equalising it costs this much SNR.
+_RIPPLE_DB, _EQUALISER_LOSS_DB = 6.0, 2.0
+# A burst correlates less than this with itself, a few symbols on, once it is this long.
+_ECHO_CORRELATION, _LEAST_SYMBOLS = 0.1, 1500
+_LONGEST_ECHO_SYMBOLS = 200  # less than the pilots' spacing
+# Gaussian values have 0.01% within 2% of their peak. Clipped ones pile up there.
+_NEAR_PEAK, _CLIPPED_SHARE = 0.98, 0.002
+_LEAST_STEPS = 12  # distinct values of I and Q, under which the converter's steps are the noise
+
+
+class Evidence(NamedTuple):
+    cause: str
+    value: float  # what `cause` is measured by: see `examine`
+
+
+def examine(reception: Reception) -> Evidence | None:
+    """The first that fits of the following. None if the burst was not sampled to its end.
+
+    quantisation  the number of values that I and Q take
+    clipping      the share of them that are clipped
+    agc           the swing of the gain, in dB
+    tone          its distance from the carrier, in symbol rates
+    long_echo     its delay, in symbols
+    echoes        the ripple of the channel's response, in dB
+    noise         Es/N0 in dB
+    """
+    capture, aligned = reception.capture, reception.aligned
+    if capture is None or aligned is None:
+        return None
+    if (steps := len(np.unique(capture.raw[:2048].view(np.float32)))) < _LEAST_STEPS:
+        return Evidence("quantisation", steps)
+    if (share := clipped_share(capture.raw)) > _CLIPPED_SHARE:
+        return Evidence("clipping", share)
+    findings = aligned.findings
+    if findings and findings.gain_swing_db > _AGC_SWING_DB:
+        return Evidence("agc", findings.gain_swing_db)
+    if findings and (tones := [f for f, level_db in findings.tones if level_db > _TONE_DB]):
+        return Evidence("tone", tones[0])
+    if delay := _long_echo(aligned.samples[:: capture.rate]):
+        return Evidence("long_echo", delay)
+    snr_db = reception.quality["snr_db"]
+    if findings:
+        channel = findings.channel
+        response = np.abs(channel.response(np.linspace(-0.6, 0.6, 121))) + 1e-30
+        ripple_db = 20 * math.log10(response.max() / response.min())
+        before_db = 10 * math.log10(2 * np.mean(response**2) / channel.noise)
+        if ripple_db > _RIPPLE_DB and before_db - snr_db > _EQUALISER_LOSS_DB:
+            return Evidence("echoes", ripple_db)
+    return Evidence("noise", snr_db)
+
+
+def clipped_share(samples: np.ndarray) -> float:
+    """Of I and Q, as a converter clips them, or of the magnitude, as an amplifier does."""
+    shares = []
+    for values in np.abs(samples.view(np.float32)), np.abs(samples):
+        near = np.count_nonzero(values > _NEAR_PEAK * values.max(initial=0))
+        under = np.count_nonzero(values > _NEAR_PEAK**3 * values.max(initial=0)) - near
+        # A large DC offset also crowds the peak, but then the values just under it are commoner.
+        shares.append(max(near - under - 8, 0) / max(len(values), 1))
+    return max(shares)
+
+
+def _long_echo(symbols: np.ndarray) -> int:
+    """The lag of a peak in the autocorrelation, beyond the equaliser's reach, or 0."""
+    if len(symbols) < _LEAST_SYMBOLS:
+        return 0
+    power = np.abs(scipy.fft.fft(symbols.astype(complex), 2 * len(symbols))) ** 2
+    correlation = np.abs(scipy.fft.ifft(power))
+    lag = LATE_SYMBOLS + int(np.argmax(correlation[LATE_SYMBOLS:_LONGEST_ECHO_SYMBOLS]))
+    return lag * bool(correlation[lag] > _ECHO_CORRELATION * correlation[0])

@@ -1,0 +1,84 @@
+"""The picture of `rx --plot`: spectrum, channel response, eye, and the SNR of each burst."""
+
+import dataclasses
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from .._files import StrPath
+from ..modem.waveform import band
+from ..packet.capture import Capture
+from ..packet.synchroniser import Aligned
+from ..sim import figures
+from .case import Case
+
+_EYE_POINTS = 8  # per sign
+_EYE_TRACES = 400
+_RANGE_DB = 90
+
+
+def plot_case(path: StrPath, case: Case, title: str) -> None:
+    figure = figures.new_figure(11, 7.5)
+    (spectrum, response), (eye, levels) = figure.subplots(2, 2)
+    figure.suptitle(textwrap.fill(title, 120), fontsize=11)
+    case.survey.finish()
+    _spectrum(spectrum, case)
+    response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB")
+    eye.set(title="Eye before the threshold", xlabel="time (symbols)", ylabel="I and Q")
+    levels.set(title="Each burst that was found", xlabel="burst", ylabel="Es/N0 (dB)")
+    if case.example and case.example.capture:
+        capture = case.example.capture
+        plain, *equalised = _finely(capture).attempts()
+        best = max(equalised, key=lambda aligned: aligned.snr)
+        _response(response, best, case)
+        used = case.example.aligned
+        _eye(eye, best if used and used.findings else plain, capture.rate)
+    for arrived, style, label in (True, "C0.", "arrived"), (False, "C3x", "failed"):
+        if points := [level[:2] for level in case.levels if level[2] == arrived]:
+            levels.plot(*np.transpose(points), style, label=label)
+            levels.legend()
+    for axes in response, eye, levels:
+        if not axes.lines:
+            axes.text(0.5, 0.5, "no burst", ha="center", transform=axes.transAxes)
+    figures.save(figure, path)
+
+
+def _finely(capture: Capture) -> Capture:
+    points = _EYE_POINTS
+    return dataclasses.replace(capture, count=capture.count * points, rate=capture.rate * points)
+
+
+def _spectrum(axes: Any, case: Case) -> None:
+    survey, (wf, sample_rate, symbol_rate, offset, _) = case.survey, case.settings
+    edge, top = band(wf) * symbol_rate / 2, survey.strongest.max() or 1
+    axes.axvspan((offset - edge) / 1e3, (offset + edge) / 1e3, color="0.9", label="expected band")
+    for power, label in (survey.strongest, "max hold"), (survey.mean, "mean"):
+        level_db = 10 * np.log10(np.maximum(power / top, 10 ** (-_RANGE_DB / 10)))
+        axes.plot(survey.frequencies * sample_rate / 1e3, level_db, linewidth=0.8, label=label)
+    axes.set(title="Spectrum", xlabel="kHz from the centre", ylabel="dB under the peak")
+    axes.legend(fontsize="small")
+
+
+def _response(axes: Any, aligned: Aligned, case: Case) -> None:
+    assert aligned.findings
+    frequencies = np.linspace(-0.5, 0.5, 201) * band(case.settings.wf)
+    power = np.abs(aligned.findings.channel.response(frequencies)) ** 2 + 1e-30
+    level_db = 10 * np.log10(power / power.mean())
+    axes.plot(frequencies * case.settings.symbol_rate / 1e3, level_db)
+    axes.set_ylim(min(level_db.min() - 1, -6), max(level_db.max() + 1, 6))
+
+
+def _eye(axes: Any, aligned: Aligned, signs_per_symbol: int) -> None:
+    """Two symbols wide. The dots are the samples whose signs are taken."""
+    rate = signs_per_symbol * _EYE_POINTS
+    samples = aligned.samples / (aligned.gain or 1)
+    starts = np.arange(0, len(samples) - 2 * rate, rate)
+    starts = starts[:: len(starts) // _EYE_TRACES + 1]
+    traces = samples[starts + np.arange(2 * rate + 1)[:, None]]
+    traces, times = np.hstack([traces.real, traces.imag]), np.arange(2 * rate + 1) / rate
+    axes.plot(times, traces, "C0", linewidth=0.3, alpha=0.2)
+    axes.plot(times[::_EYE_POINTS], traces[::_EYE_POINTS], "k.", markersize=1, alpha=0.4)
+    axes.axhline(0, color="C3", linewidth=0.6)
+    axes.set_ylim(-2, 2)
+    axes.set_title(axes.get_title() + ", equalised" * bool(aligned.findings))

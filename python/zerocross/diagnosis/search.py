@@ -1,0 +1,58 @@
+"""Looks for our bursts at another frequency or symbol rate, and proves it by decoding them."""
+
+import math
+import statistics
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..modem.filters import MAX_SPS
+from ..modem.oscillator import tone
+from ..modem.waveform import Waveform, band
+from ..packet.receiver import Receiver
+from .survey import Signal
+
+# The spectrum's width gives the symbol rate to about this share. M_tx and echoes both change it.
+_WIDTH_ERROR = 0.25
+
+
+class Found(NamedTuple):
+    centre: float  # in cycles per sample
+    sps: float
+
+
+def find_bursts(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Found | None:
+    """Tries the signal at `sps`, and at the rate that it shows. None if no header decodes."""
+    for tried in _rates(samples, signal, wf, sps):
+        receiver = Receiver(wf, tried, signal.centre * tried)
+        read = [r.quality for r in receiver.push(samples) + receiver.gap() if r.header]
+        if read:
+            return Found(statistics.median(q["frequency_offset"] for q in read) / tried, tried)
+    return None
+
+
+def _rates(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Iterator[float]:
+    rough = band(wf) / signal.width
+    # A header decodes up to some 0.5% from the true rate and a payload does not, so measuring is
+    # tried first.
+    measured = _symbol_period(samples, signal, rough)
+    if measured and band(wf) <= measured <= MAX_SPS:
+        yield measured
+    if abs(rough / sps - 1) < _WIDTH_ERROR:
+        yield sps
+
+
+def _symbol_period(samples: np.ndarray, signal: Signal, rough: float) -> float | None:
+    """From the squared envelope's spectral line at the symbol rate (Oerder and Meyr)."""
+    size = scipy.fft.next_fast_len(4 * len(samples))
+    centred = samples / (np.abs(samples).max() or 1) * tone(-math.tau * signal.centre, len(samples))
+    spectrum = scipy.fft.fft(centred)
+    distance = np.abs(scipy.fft.fftfreq(len(samples))) / signal.width
+    # The line comes from the band's two edges, so the middle would only add noise.
+    spectrum[(distance > 0.6) | (distance < 0.25)] = 0
+    lines = np.abs(scipy.fft.fft(np.abs(scipy.fft.ifft(spectrum)) ** 2, size))
+    low, high = (round(size / rough * (1 + side * _WIDTH_ERROR)) for side in (-1, 1))
+    near = lines[low : min(high, size - 1)]
+    return size / (low + int(np.argmax(near))) if low and len(near) else None

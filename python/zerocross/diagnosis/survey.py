@@ -1,0 +1,110 @@
+"""The spectrum of a whole stream, and the signals in it. Frequencies are in cycles per sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+import scipy.signal
+
+from ..modem.levels import Levels
+
+BINS = 1024
+# Periodograms in one spectrum of the max hold: about 4,000 symbols at 4 samples each.
+_AVERAGED = 16
+_EXCERPT_SAMPLES = 1 << 18
+_TONE_BINS = 9  # a median over this many removes tones and DC
+# A signal stands this far over the floor (7 dB). The max hold of noise alone reaches 3 or 4 dB.
+_OVER_FLOOR = 5
+# Its width is taken this far under its usual level (6 dB), and it ends at 20 dB under its peak.
+_EDGE, _SKIRT = 0.25, 0.01
+_LEAST_LEVEL = 1e-5  # of the strongest signal; filters' sidelobes lie below it
+_MOST_SIGNALS = 4
+_WINDOW = scipy.signal.get_window("blackmanharris", BINS).astype(np.float32)
+_WINDOW /= np.linalg.norm(_WINDOW)
+
+
+class Signal(NamedTuple):
+    centre: float
+    width: float
+    level_db: float  # of its density, over the floor
+
+
+class Survey:
+    """Takes samples in pieces, in constant memory.
+
+    Attributes:
+        strongest: (BINS,) the max hold of the power density, in the order of `frequencies`.
+        quietest: the averaged spectrum of the stretch that had the least power.
+    """
+
+    frequencies = np.arange(BINS) / BINS - 0.5
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.levels = Levels(_EXCERPT_SAMPLES)
+        self.strongest, self.quietest = np.zeros(BINS), np.full(BINS, math.inf)
+        self._total, self._count = np.zeros(BINS), 0
+        self._spare = np.zeros(0, np.complex64)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._total / max(self._count, 1)
+
+    def add(self, samples: np.ndarray) -> None:
+        self.samples += len(samples)
+        self.levels.add(samples)
+        samples = np.concatenate([self._spare, samples])
+        whole = len(samples) - len(samples) % (_AVERAGED * BINS)
+        self._spare = samples[whole:]
+        if whole:
+            self._add_spectra(samples[:whole].reshape(-1, _AVERAGED, BINS))
+
+    def finish(self) -> None:
+        """Makes do with fewer periodograms, if the stream was too short for one spectrum."""
+        if not self._count and (blocks := len(self._spare) // BINS):
+            self._add_spectra(self._spare[: blocks * BINS].reshape(1, blocks, BINS))
+
+    def signals(self) -> list[Signal]:
+        """The bands that stand out in the max hold, the strongest first. Tones do not count."""
+        spectrum = without_tones(self.strongest)
+        floor = max(np.quantile(spectrum, 0.15), _LEAST_LEVEL * spectrum.max())
+        found: list[Signal] = []
+        while len(found) < _MOST_SIGNALS and (peak := spectrum.max()) > _OVER_FLOOR * floor:
+            labels, _ = scipy.ndimage.label(spectrum > max(_SKIRT * peak, _OVER_FLOOR / 2 * floor))
+            bins = np.flatnonzero(labels == labels[np.argmax(spectrum)])
+            level = np.median(spectrum[bins])
+            low, high = self.frequencies[bins[spectrum[bins] > _EDGE * level][[0, -1]]]
+            level_db = 10 * math.log10(level / floor)
+            found.append(Signal((low + high) / 2, high - low + 1 / BINS, level_db))
+            skirt = _TONE_BINS + len(bins) // 8
+            spectrum[max(bins[0] - skirt, 0) : bins[-1] + skirt] = 0
+        return found
+
+    def snr_db(self, centre: float, sps: float) -> float | None:
+        """The Es/N0 of a signal at `centre`, against the noise in its pauses or beside it."""
+        distance = np.abs((self.frequencies - centre + 0.5) % 1 - 0.5) * sps  # in symbol rates
+        inside, beside = distance < 0.6, (distance > 0.8) & (distance < 1.6)
+        if not self._count or not inside.any():
+            return None
+        quiet, loud = (without_tones(s)[inside].mean() for s in (self.quietest, self.strongest))
+        noise = quiet
+        if loud < _OVER_FLOOR * quiet:  # it never pauses
+            noise = np.median(self.mean[beside]) if beside.any() else 0
+        if not 0 < noise < loud:
+            return None
+        # The max hold of 16 averaged periodograms lies some 2 dB over their mean.
+        return 10 * math.log10(1.2 * (loud - noise) / noise) - 2 * (self._count > 1)
+
+    def _add_spectra(self, blocks: np.ndarray) -> None:
+        scale = self.levels.peak or 1  # so that single precision holds the squares
+        spectra = np.abs(scipy.fft.fft(blocks / np.float32(scale) * _WINDOW)) ** 2
+        power = np.fft.fftshift(spectra.mean(axis=1), axes=1).astype(float) * scale**2
+        self._total, self._count = self._total + power.sum(axis=0), self._count + len(power)
+        self.strongest = np.maximum(self.strongest, power.max(axis=0))
+        self.quietest = min(self.quietest, power[np.argmin(power.sum(axis=1))], key=np.sum)
+
+
+def without_tones(spectrum: np.ndarray) -> np.ndarray:
+    return scipy.ndimage.median_filter(spectrum, 2 * _TONE_BINS + 1, mode="wrap")

@@ -1,0 +1,85 @@
+"""The tar and zip files that hold a SigMF recording. Nothing in them is unpacked to disk."""
+
+import contextlib
+import functools
+import lzma
+import shutil
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import PurePosixPath
+from typing import IO, Any, NamedTuple
+
+MAX_MEMBERS = 10_000
+DAMAGE = tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError
+_ZIP, _GZIP, _XZ = b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\0"
+
+
+class Member(NamedTuple):
+    open: Callable[[], Any]
+    size: int
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((_ZIP, _GZIP, _XZ)) or head[257:262] == b"ustar"
+
+
+def members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
+    """The regular files by name, without the metadata that macOS adds."""
+    if not file.seekable():
+        raise ValueError("an archive cannot be read from a pipe; save it first")
+    zipped = file.read(len(_ZIP)) == _ZIP
+    file.seek(0)
+    found = _zip_members(file, stack) if zipped else _tar_members(file, stack)
+    if len(found) > MAX_MEMBERS:
+        raise ValueError(f"it holds over {MAX_MEMBERS} files")
+    return {name: item for name, item in found.items() if PurePosixPath(name).name[:2] != "._"}
+
+
+def write(out: IO[bytes], kind: str, files: Mapping[str, IO[bytes]]) -> None:
+    """`kind` is "zip", or a tar file's compression: "", "gz" or "xz"."""
+    if kind == "zip":
+        with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as zipped:
+            for name, file in files.items():
+                file.seek(0)
+                with zipped.open(name, "w", force_zip64=True) as entry:
+                    shutil.copyfileobj(file, entry)
+        return
+    mode: Any = f"w|{kind}"
+    with tarfile.open(fileobj=out, mode=mode) as archive:
+        for name, file in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = file.tell()
+            file.seek(0)
+            archive.addfile(member, file)
+
+
+def _zip_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
+    def opened(entry: zipfile.ZipInfo) -> IO[bytes]:
+        # Python inflates the other methods without a bound on the memory that it takes.
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is compressed by a method other than Deflate; unpack it first")
+        try:
+            return stack.enter_context(archive.open(entry))
+        except (RuntimeError, OSError) as error:  # a password, a later version or a bad offset
+            raise ValueError(str(error)) from None
+
+    try:
+        archive = stack.enter_context(zipfile.ZipFile(file))
+    except (NotImplementedError, OSError) as error:
+        raise ValueError(str(error)) from None
+    entries = (entry for entry in archive.infolist() if not entry.is_dir())
+    return {e.filename: Member(functools.partial(opened, e), e.file_size) for e in entries}
+
+
+def _tar_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
+    archive, found = stack.enter_context(tarfile.open(fileobj=file)), {}  # noqa: SIM115
+    # An archive that was cut short still has its first members.
+    with contextlib.suppress(*DAMAGE):
+        for _, entry in zip(range(MAX_MEMBERS + 1), archive, strict=False):
+            if entry.isfile():
+                found[entry.name] = Member(
+                    functools.partial(archive.extractfile, entry), entry.size
+                )
+    return found

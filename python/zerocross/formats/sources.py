@@ -1,0 +1,114 @@
+"""Opens a file or a pipe of samples, whose kind is recognised from its content."""
+
+import contextlib
+import dataclasses
+import os
+import re
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._files import STANDARD_STREAM
+from .._units import parse_hertz
+from . import archive, file_meta, sigmf_file, wav
+from .iq import Channels, SampleFormat
+from .pipe import Pipe
+from .recording import Recording
+
+_HEAD_BYTES = 512
+_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\b")
+# As in SDRSharp_20260102_030405Z_915000000Hz_IQ.wav; HDSDR and SDRuno write kHz.
+_WAV_NAME = re.compile(r"_(\d{1,12}(?:\.\d+)?[kMG]?Hz)(?:_|\.|$)")
+
+
+@contextlib.contextmanager
+def opened(path: str, give_up: Callable[[], bool]) -> Iterator[Any]:
+    """A file that can be peeked into. While a pipe is silent, `give_up` can end it."""
+    if path != STANDARD_STREAM and path.endswith(sigmf_file.DATA):
+        path = str(sigmf_file.files_of(path)[0])
+    if path == STANDARD_STREAM and sys.stdin.isatty():
+        raise ValueError("- reads samples from standard input, which is a terminal")
+    # Opening a named pipe would wait for its writer, however short the timeout.
+    with (
+        open(sys.stdin.fileno(), "rb", closefd=False)
+        if path == STANDARD_STREAM
+        else open(path, "rb", opener=lambda name, flags: os.open(name, flags | os.O_NONBLOCK))
+    ) as file:
+        regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        yield file if regular else Pipe(file.fileno(), path, give_up)
+
+
+def read(
+    file: Any, path: str, stack: contextlib.ExitStack, sample_format: str | None, channels: Channels
+) -> Recording:
+    """With `sample_format`, the file is taken for raw samples. Only those use `channels.count`."""
+    head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
+    pair = path.endswith((sigmf_file.META, sigmf_file.DATA))
+    if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
+        raise ValueError("--format is for raw samples; a SigMF recording names its own")
+    if sample_format:
+        found = _raw(file, path, sample_format, channels)
+    elif pair or sigmf_file.recognises(head):
+        with _naming(path, "SigMF recording"):
+            found = sigmf_file.read_pair(file, path, stack, channels.chosen)
+    elif archive.recognises(head) or path.endswith(sigmf_file.TAR_ARCHIVES):
+        with _naming(path, "SigMF recording"):
+            found = sigmf_file.read_archive(file, stack, channels.chosen)
+    elif wav.recognises(head):
+        with _naming(path, "WAV file"):
+            found = wav.read(file, channels.chosen)
+        if found.frequency is None and (match := _WAV_NAME.search(Path(path).name)):
+            found = dataclasses.replace(found, frequency=parse_hertz(match[1]) or None)
+    elif file_meta.recognises(head) or _holds_headers(detached):
+        with _naming(path, "File Meta Sink recording"):
+            found = _file_meta(file, path, stack, channels.chosen, file_meta.recognises(head))
+    else:
+        found = _raw(file, path, None, channels)
+    if channels.count not in (1, found.channels):
+        raise ValueError(f"--channels is for raw samples; {path} says that it has {found.channels}")
+    return dataclasses.replace(found, live=not file.seekable())
+
+
+def _raw(file: Any, path: str, given: str | None, channels: Channels) -> Recording:
+    sample_format, gqrx = SampleFormat.of_file(path, given), _GQRX_NAME.search(Path(path).name)
+    item_bytes = sample_format.sample_bytes * channels.check().count
+    return Recording(
+        sample_format.read(file, channels=channels),
+        sample_rate=float(gqrx[2]) if gqrx else None,
+        frequency=float(gqrx[1]) if gqrx else None,
+        channels=channels.count,
+        length=os.fstat(file.fileno()).st_size // item_bytes if file.seekable() else None,
+    )
+
+
+def _holds_headers(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        return file_meta.recognises(file.read(_HEAD_BYTES))
+
+
+def _file_meta(
+    file: Any, path: str, stack: contextlib.ExitStack, channel: int, has_headers: bool
+) -> Recording:
+    if has_headers and not path.endswith(".hdr"):
+        return file_meta.read(file, file, channel)
+    other = Path(path.removesuffix(".hdr") if has_headers else f"{path}.hdr")
+    second = stack.enter_context(open(other, "rb"))  # noqa: SIM115
+    headers, data = (file, second) if has_headers else (second, file)
+    found = file_meta.read(headers, data, channel)
+    return dataclasses.replace(found, data_path=other)
+
+
+@contextlib.contextmanager
+def _naming(path: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (
+        *(ValueError, TypeError, LookupError, AttributeError, RecursionError),
+        *archive.DAMAGE,
+    ) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is not a usable {kind}: {cause}") from None

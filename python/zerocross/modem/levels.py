@@ -1,0 +1,44 @@
+"""Watches the level of a stream, and keeps its strongest stretch."""
+
+import math
+
+import numpy as np
+
+# A stretch is chosen from whole parts, so it holds any burst of under three parts whole.
+_PARTS = 4
+
+
+class Levels:
+    """The peak of I or Q, the count of values over `clip_level`, and the strongest stretch."""
+
+    def __init__(self, length: int, clip_level: float = math.inf) -> None:
+        self.peak, self.clipped = 0.0, 0
+        self._part, self._clip_level = max(length // _PARTS, 1), clip_level
+        self._spare = np.zeros(0, np.complex64)
+        self._recent: list[tuple[float, np.ndarray]] = []
+        self._loudest: list[tuple[float, np.ndarray]] = []
+
+    def add(self, samples: np.ndarray) -> None:
+        values = np.abs(samples.view(np.float32))
+        self.peak = max(self.peak, float(values.max(initial=0)))
+        self.clipped += int(np.count_nonzero(values > self._clip_level))
+        self._spare = np.concatenate([self._spare, samples])
+        while len(self._spare) >= self._part:
+            self._recent = self._with(self._spare[: self._part].copy())[-_PARTS:]
+            self._loudest = max(self._loudest, self._recent, key=_energy)
+            self._spare = self._spare[self._part :]
+
+    def loudest(self) -> np.ndarray:
+        parts = max(self._loudest, self._with(self._spare)[-_PARTS:], key=_energy)
+        return np.concatenate([self._spare[:0], *(samples for _, samples in parts)])
+
+    def _with(self, part: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        """The recent parts and this one. DC does not count as energy."""
+        scaled = part.view(np.float32) / np.float32(self.peak or 1)
+        total = scaled.view(np.complex64).sum()
+        energy = float(scaled @ scaled) - abs(total) ** 2 / max(len(part), 1)
+        return [*self._recent, (energy * self.peak**2, part)]
+
+
+def _energy(parts: list[tuple[float, np.ndarray]]) -> float:
+    return sum(energy for energy, _ in parts)

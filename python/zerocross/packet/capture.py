@@ -1,0 +1,106 @@
+"""The raw samples of one burst, and the ways to align them: as they are, or equalised."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..modem.filters import receive_pulse
+from ..modem.interpolation import sinc_bank
+from ..modem.waveform import Waveform
+from .burst import HEAD_SYMBOLS
+from .equaliser import MARGIN_SYMBOLS, equalise
+from .finder import Candidate
+from .synchroniser import Aligned, Known, synchronise
+
+# Gauss-Newton steps for the timing offset. The head starts from the finder's estimate, up to a
+# quarter of a symbol off. The whole burst starts from the head's, and so needs fewer.
+_HEAD_PASSES, _BURST_PASSES = 3, 2
+# If equalising moves the SNR by less than this factor (0.8 dB), the channel is flat.
+_NO_CHANGE = 1.2
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Capture:
+    """A burst, or only its head while the header is unread."""
+
+    wf: Waveform
+    sps: float
+    raw: np.ndarray
+    first: int  # the stream position of raw[0]
+    start: Candidate
+    known: Known  # as they were sent
+    count: int  # the samples to take, from the first preamble symbol on
+    rate: int  # per symbol
+    swapped: bool = False  # whether I and Q are
+
+    def attempts(self) -> Iterator[Aligned]:
+        """The burst as it is, and then equalised, which costs ten times as much.
+
+        The equaliser has to know whether the sender's M_tx is 1, and the header does not say. The
+        receiver's own setting is tried first.
+        """
+        yield (plain := self.plain())
+        likely = self.wf.tx_oversampling > 1
+        yield (equalised := self.equalised(likely))
+        if not self._is_head and not 1 / _NO_CHANGE < equalised.snr / (plain.snr or 1) < _NO_CHANGE:
+            yield self.equalised(not likely)
+
+    def plain(self) -> Aligned:
+        aligned = synchronise(
+            *(self.raw, self.first, self.start, self._received()),
+            bank=receive_pulse(self.wf, self.sps).bank,
+            sps=self.sps,
+            count=self.count,
+            rate=self.rate,
+            passes=_HEAD_PASSES if self._is_head else _BURST_PASSES,
+        )
+        return self._unswapped(aligned)
+
+    def equalised(self, oversampled: bool) -> Aligned:
+        start, (times, signs) = self.start, self._received()
+        equalised = equalise(
+            self.raw,
+            Candidate(start.position - self.first, start.frequency),
+            signs[:HEAD_SYMBOLS],
+            math.ceil(self.count / self.rate),
+            wf=self.wf,
+            sps=self.sps,
+            oversampled=oversampled,
+        )
+        # The sender's image turns with its carrier, so it goes after the phase has been tracked.
+        sent = signs + equalised.tx_image * signs.conj()
+        known = Known(times, sent * math.sqrt(2 / np.mean(np.abs(sent) ** 2)))
+        origin = Candidate(MARGIN_SYMBOLS * equalised.rate, 0.0)
+        aligned = synchronise(
+            *(equalised.samples, 0, origin, known),
+            bank=sinc_bank(),
+            sps=equalised.rate,
+            count=self.count,
+            rate=self.rate,
+            passes=_BURST_PASSES,
+        )
+        delay = (aligned.start.position - origin.position) / equalised.rate * self.sps
+        frequency = equalised.start.frequency + aligned.start.frequency
+        aligned = aligned._replace(
+            samples=aligned.samples - np.complex64(equalised.tx_image) * aligned.samples.conj(),
+            start=Candidate(start.position + delay, frequency),
+            findings=equalised.findings,
+        )
+        return self._unswapped(aligned)
+
+    @property
+    def _is_head(self) -> bool:
+        return self.known.times.size < HEAD_SYMBOLS
+
+    def _received(self) -> Known:
+        return Known(self.known.times, _swap(self.known.signs)) if self.swapped else self.known
+
+    def _unswapped(self, aligned: Aligned) -> Aligned:
+        return aligned._replace(samples=_swap(aligned.samples)) if self.swapped else aligned
+
+
+def _swap(samples: np.ndarray) -> np.ndarray:
+    """Exchanges I and Q."""
+    return 1j * samples.conj()

@@ -1,0 +1,68 @@
+"""The packet receiver as a function of arrays."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..modem.waveform import Waveform
+from .receiver import Receiver, Reception
+
+_PIECE_SAMPLES = 1 << 18  # so that a memory-mapped recording is never loaded whole
+
+
+@dataclasses.dataclass(frozen=True)
+class Packet:
+    """One burst that `receive` found.
+
+    Attributes:
+        payload: its bytes, or None if it failed.
+        metadata: as the `receiver` block gives it: `snr_db`, `frequency_offset` in symbol rates,
+            `timing` in samples, the header's fields if it was read, and `failure` if it failed.
+    """
+
+    payload: bytes | None
+    metadata: dict[str, Any]
+
+
+def receive(
+    samples: ArrayLike | Iterable[ArrayLike], wf: Waveform, sps: float = 4, *, offset: float = 0.0
+) -> Iterator[Packet]:
+    """Finds, synchronises, equalises and decodes the bursts in complex samples.
+
+    Args:
+        samples: an (n,) array, or an iterable of successive pieces, which is read as it is needed.
+        wf: gives the pulses. The mode and M_rx come from each burst's header.
+        sps: samples per symbol, whole or not.
+        offset: the signal's distance from the centre, in symbol rates, to within a quarter.
+
+    Returns:
+        The bursts in order, those that failed among them.
+    """
+    if not isinstance(wf, Waveform):
+        raise TypeError(f"wf must be a Waveform, not {wf!r}")
+    limit = _checks.real("sps", sps, 1) / 2
+    receiver = Receiver(wf, sps, _checks.real("offset", offset, -limit, limit))
+    one_piece = isinstance(samples, np.ndarray) or (
+        isinstance(samples, list | tuple) and all(map(np.isscalar, samples[:1]))
+    )
+    pieces: Any = [samples] if one_piece else samples
+    return (Packet(r.payload, r.metadata()) for r in _receptions(receiver, iter(pieces)))
+
+
+def _receptions(receiver: Receiver, pieces: Iterator[ArrayLike]) -> Iterator[Reception]:
+    position = 0
+    for piece in map(np.asarray, pieces):
+        if piece.ndim != 1 or (piece.dtype.kind != "c" and piece.size):
+            raise ValueError(
+                f"samples must be complex, with one axis, not {piece.dtype} of shape {piece.shape}"
+            )
+        for first in range(0, len(piece), _PIECE_SAMPLES):
+            part = np.ascontiguousarray(piece[first : first + _PIECE_SAMPLES], np.complex64)
+            _checks.finite("samples", part, position)
+            position += len(part)
+            yield from receiver.push(part)
+    yield from receiver.gap()
