@@ -66,10 +66,10 @@ def command_json(*arguments, status=0, **options):
     return json.loads(done.stdout)
 
 
-def peak_megabytes(*arguments):
+def peak_megabytes(*arguments, **options):
     """Runs a command that must succeed, and returns its peak memory."""
     words = ["time", "-f", "%M", sys.executable, "-m", "zerocross", *map(str, arguments)]
-    done = subprocess.run(words, capture_output=True, text=True)
+    done = subprocess.run(words, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return int(done.stderr.split()[-1]) / 1024
 

@@ -5,16 +5,22 @@ import contextlib
 import io
 import os
 import random
+import struct
 import zlib
 
 import numpy as np
+import pmt
 import pytest
 import scipy.io
+import soundfile
+from gnuradio import blocks, gr
 
 from support import DATA, downlink, waveform
 from zerocross import Sweep, read_channel
 from zerocross.downlink.report import Report
-from zerocross.formats import sign_file
+from zerocross.formats import sigmf_file, sign_file, sources
+from zerocross.formats.iq import Channels, SampleFormat
+from zerocross.formats.zeromq import Unpacker
 from zerocross.modem.rails import signs_from_bits
 from zerocross.modem.scrambler import scramble
 from zerocross.packet import burst, transfer
@@ -93,14 +99,54 @@ def test_result_files(tmp_path, name):
     fuzz_file(tmp_path / name, (DATA / name).read_bytes(), read)
 
 
+def read_samples(path):
+    with contextlib.ExitStack() as stack:
+        file = stack.enter_context(sources.opened(str(path), lambda: True))
+        pieces = list(sources.read(file, str(path), stack, None, Channels()).samples)
+    assert sum(len(piece) for piece in pieces if isinstance(piece, np.ndarray)) <= 10**4
+
+
 def test_sigmf_metadata(tmp_path):
     (tmp_path / "a.sigmf-data").write_bytes(bytes(800))
+    fuzz_file(tmp_path / "a.sigmf-meta", (DATA / "bursts_v1.sigmf-meta").read_bytes(), read_samples)
 
-    def read(path):
-        with recording.read(str(path)) as opened:
-            assert sum(map(len, opened.samples)) <= 400
 
-    fuzz_file(tmp_path / "a.sigmf-meta", (DATA / "bursts_v1.sigmf-meta").read_bytes(), read)
+@pytest.mark.parametrize("kind", ["zip", "gz"])
+def test_sigmf_archives(tmp_path, kind):
+    path, samples = tmp_path / f"a.sigmf.{kind}", [np.ones(9, np.complex64)]
+    sigmf_file.write(str(path), samples, SampleFormat("cf32"), waveform(), (4, 1), 9.0)
+    fuzz_file(path, path.read_bytes(), read_samples)
+
+
+@pytest.mark.parametrize("kind", ["WAV", "WAVEX", "RF64"])
+def test_wav_files(tmp_path, kind):
+    soundfile.write(file := io.BytesIO(), np.zeros((9, 2)), 10**6, format=kind)
+    original = file.getvalue().replace(b"data", b"auxi\x24\0\0\0" + bytes(range(36)) + b"data")
+    fuzz_file(tmp_path / "a.wav", original, read_samples)
+
+
+def test_file_meta_recordings(tmp_path):
+    extra = pmt.to_pmt({"rx_freq": 9e8, "list": [1, 2j], "bytes": np.zeros(2, np.float32)})
+    top, path = gr.top_block(), tmp_path / "a.dat"
+    sink = blocks.file_meta_sink(8, str(path), 1e6, 1, blocks.GR_FILE_FLOAT, True, 3, extra)
+    top.connect(blocks.vector_source_c([1j] * 5), sink)
+    top.run()
+    sink.close()
+    fuzz_file(path, path.read_bytes(), read_samples)
+
+
+def test_tagged_zeromq_messages():
+    original, refused = b"\xf0\x5f\x01" + struct.pack("<QQ", 7, 2), 0
+    for key, value in ("rx_freq", 9e8), ("rx_time", (1, [0.5, {"a": np.zeros(2, np.float32)}])):
+        values = pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F
+        original += struct.pack("<Q", 8) + b"".join(map(pmt.serialize_str, values))
+    for message in mutations(original + bytes(32)):
+        try:
+            pieces = list(Unpacker(SampleFormat("cf32"), Channels()).unpack(message))
+            assert sum(p.nbytes for p in pieces if isinstance(p, np.ndarray)) <= len(message)
+        except ValueError:
+            refused += 1
+    assert 0 < refused < ROUNDS
 
 
 def test_sign_recordings(tmp_path):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from . import _digest  # noqa: F401
 
 if TYPE_CHECKING:
+    from .channel.air import Air
     from .channel.custom import Channel
     from .channel.noise import noise_voltage
     from .formats.channel_file import read_channel
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Air",
     "Channel",
     "Frames",
     "Packet",
@@ -50,6 +52,7 @@ __all__ = [
 
 # Names are imported on first use, so that `zerocross doctor` runs where SciPy cannot be imported.
 _MODULES = {
+    "Air": ".channel.air",
     "Channel": ".channel.custom",
     "Frames": ".modem.precoder",
     "Packet": ".packet.packets",

@@ -1,4 +1,4 @@
-"""Measure bit error rate against SNR or Es/N0."""
+"""Measure bit or packet error rate against SNR or Es/N0."""
 
 import argparse
 import inspect
@@ -12,7 +12,7 @@ from ..sim.curves import plot_sweeps
 from ..sim.results import MAX_POINTS
 from ..sim.schemes import SCHEMES
 from ..sim.sweep import ber_sweep, default_span
-from . import common, sweeps
+from . import air_options, common, sweeps
 
 _PASSED_ON = (
     *("scheme", "users", "antennas", "estimate_error_db", "solver"),
@@ -56,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     defaults = inspect.signature(ber_sweep).parameters
     parser.set_defaults(**{name: defaults[name].default for name in _PASSED_ON})
     sweeps.add_run_options(parser)
+    air_options.add_options(parser)
     common.add_waveform_options(parser)
 
 
@@ -84,13 +85,18 @@ def levels(text: str) -> list[float]:
 def run(args: argparse.Namespace) -> int:
     span = default_span(args.channel == "paper", args.scheme, args.packet_bytes or args.target_ber)
     wf = common.waveform_from(args, span=span)
-    channel = args.channel
-    _files.check_outputs([args.out, args.csv, args.plot], [] if channel in MODELS else [channel])
+    channel, air = args.channel, air_options.air_from(args)
+    inputs = [None if channel in MODELS else channel, getattr(args, "response", None)]
+    _files.check_outputs([args.out, args.csv, args.plot], inputs)
+    if air and channel != "awgn":
+        raise ValueError(
+            f"bursts go from one antenna to one user, so --channel cannot be {channel}"
+        )
     if args.csv and not args.csv.lower().endswith(".csv"):
         raise ValueError(f"--csv needs a name that ends in .csv, not {args.csv}")
     if args.plot:
         common.check_plot(args.plot)
-    if args.channel_variable:
+    if args.channel_variable and not air:
         size = {"users": args.users, "antennas": args.antennas}
         channel = read_channel(channel, variable=args.channel_variable, **size)
 
@@ -100,7 +106,8 @@ def run(args: argparse.Namespace) -> int:
         with sweeps.run_options(args) as where:
             sweep = ber_sweep(
                 wf,
-                channel=channel,
+                channel=air or channel,
+                bursts=bool(air or args.bursts),
                 snr_db=args.snr,
                 esn0_db=args.esn0,
                 progress=live,

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import _checks
 from ..sim.curves import AXIS_LABELS
-from ..sim.results import Sweep
+from ..sim.results import BURST_LINK, Sweep
 from .common import add_json_option
 
 # A log gets a line with the time left this often, and none for a sweep that is nearly over.
@@ -61,12 +61,17 @@ def run_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def table(sweep: Sweep) -> list[str]:
     axis = sweep.parameters["axis"]
-    heading = f"{AXIS_LABELS[axis]:>10}       BER      95% interval      frames  in error  stop"
-    return [heading] + [
-        "{level:10g}  {ber:.2e}  {ber_low:.1e}..{ber_high:.1e}  {frames:10}  {frame_errors:8}  "
-        "{stop}".format(level=point[axis], **point)
-        for point in sweep.points
-    ]
+    rates = ["ber", "per"] if sweep.parameters.get("link") == BURST_LINK else ["ber"]
+    heading = "".join(f"{rate.upper():>10}      95% interval" for rate in rates)
+
+    def row(point: dict[str, Any]) -> str:
+        shown = "".join(
+            f"  {point[r]:.2e}  {point[f'{r}_low']:.1e}..{point[f'{r}_high']:.1e}" for r in rates
+        )
+        return "{:10g}{}  {frames:10}  {frame_errors:8}  {stop}".format(point[axis], shown, **point)
+
+    heading = f"{AXIS_LABELS[axis]:>10}{heading}      frames  in error  stop"
+    return [heading, *map(row, sweep.points)]
 
 
 def time_left(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gzip
 import lzma
 import shutil
 import tarfile
@@ -12,7 +13,14 @@ from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
 MAX_MEMBERS = 10_000
-DAMAGE = tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError
+DAMAGE = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+)
 _ZIP, _GZIP, _XZ = b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\0"
 
 

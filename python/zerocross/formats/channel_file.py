@@ -1,7 +1,9 @@
 """Channel matrices from .npy, MATLAB and text files."""
 
+import contextlib
 import os
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -32,25 +34,40 @@ def read_channel(
             whether the draws of a stack are its first axis or its last.
         antennas: if given, the number of antennas that the file must have, used like `users`.
     """
+    with _naming(path):
+        values, from_matlab = _read_values(path, variable)
+        return _arrange(values, users, antennas, either_axis=from_matlab)
+
+
+def read_responses(path: StrPath, variable: str | None) -> np.ndarray:
+    """The numbers in a file of the same kinds, as they are."""
+    with _naming(path):
+        return np.array(_checked(_read_values(path, variable)[0]))
+
+
+@contextlib.contextmanager
+def _naming(path: StrPath) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"channel file {os.fspath(path)}: {error}") from None
+
+
+def _read_values(path: StrPath, variable: str | None) -> tuple[Any, bool]:
+    """An array, and whether it is MATLAB's."""
     with open(path, "rb") as file:
         data = file.read(MAX_TEXT_BYTES + 1)  # once, as it may be a pipe
     head = data[:128]
-    try:
-        if head.startswith(b"MATLAB 7.3"):
-            raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
-        version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
-        if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
-            values = matlab.read_matrix(os.fspath(path), variable, MAX_VALUES)
-            return _arrange(values, users, antennas, either_axis=True)
-        if head.startswith(b"\x93NUMPY"):
-            values = _read_npy(path)
-        elif head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
-            raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
-        else:
-            values = _parse_text(data)
-        return _arrange(values, users, antennas, either_axis=False)
-    except ValueError as error:
-        raise ValueError(f"channel file {os.fspath(path)}: {error}") from None
+    if head.startswith(b"MATLAB 7.3"):
+        raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
+    version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
+    if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
+        return matlab.read_matrix(os.fspath(path), variable, MAX_VALUES), True
+    if head.startswith(b"\x93NUMPY"):
+        return _read_npy(path), False
+    if head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
+    return _parse_text(data), False
 
 
 def _parse_text(data: bytes) -> np.ndarray:
@@ -71,7 +88,7 @@ def _read_npy(path: StrPath) -> np.ndarray:
         raise ValueError(f"it is not a readable NumPy file of numbers ({error})") from None
 
 
-def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: bool) -> np.ndarray:
+def _checked(values: Any) -> np.ndarray:
     values = np.atleast_2d(values)
     if not 0 < values.size <= MAX_VALUES:
         raise ValueError(
@@ -79,7 +96,11 @@ def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: 
         )
     if values.dtype.kind not in "iufc" or values.ndim > 3:
         raise ValueError(f"it holds {values.dtype} of shape {values.shape}, not complex matrices")
-    layouts = [values]
+    return values
+
+
+def _arrange(values: Any, users: int | None, antennas: int | None, either_axis: bool) -> np.ndarray:
+    layouts = [values := _checked(values)]
     if values.ndim == 3 and (either_axis or users or antennas):
         layouts.append(np.moveaxis(values, 2, 0))  # as is usual in MATLAB: H(:, :, draw)
     fitting = [

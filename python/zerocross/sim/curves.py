@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files import StrPath
-from .results import Sweep
+from .results import BURST_LINK, Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AXIS_LABELS = {"snr_db": "SNR (dB)", "esn0_db": "Es/N0 (dB)"}
+_RATE_LABELS = {"ber": "bit error rate", "per": "packet error rate"}
 
 
 def column(sweep: Sweep, name: str) -> np.ndarray:
@@ -30,19 +31,22 @@ def level_at(levels: np.ndarray, rates: np.ndarray, target: float) -> float:
     return math.nan
 
 
-def draw_curve(axes: "Axes", sweep: Sweep, label: str, **style: Any) -> None:
+def draw_curve(axes: "Axes", sweep: Sweep, label: str, rate: str = "ber", **style: Any) -> None:
     """With its 95% intervals. A point with no errors shows as a triangle at its upper bound."""
     axis = sweep.parameters["axis"]
-    level, ber, low, high = (column(sweep, name) for name in (axis, "ber", "ber_low", "ber_high"))
+    names = axis, rate, f"{rate}_low", f"{rate}_high"
+    level, ber, low, high = (column(sweep, name) for name in names)
     seen = ber > 0
     spread = np.abs([ber - low, high - ber])[:, seen]
     line = axes.errorbar(level[seen], ber[seen], spread, label=label, capsize=2, **style)[0]
     axes.plot(level[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
-    axes.set(yscale="log", xlabel=AXIS_LABELS[axis], ylabel="bit error rate")
+    axes.set(yscale="log", xlabel=AXIS_LABELS[axis], ylabel=_RATE_LABELS[rate])
 
 
 def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
     """Draws the curves of sweeps together, each labelled by what sets it apart.
+
+    It shows packet error rates if all are sweeps of bursts, and otherwise bit error rates.
 
     Args:
         sweeps: results of `ber_sweep` or `Sweep.load`, all on the same axis.
@@ -54,8 +58,9 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
         raise ValueError("a plot needs sweeps that are all against SNR, or all against Es/N0")
     figure = figures.new_figure()
     axes = figure.subplots()
+    rate = "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
     for sweep, label in zip(sweeps, _labels(sweeps), strict=True):
-        draw_curve(axes, sweep, label.replace("$", r"\$"), marker=".")
+        draw_curve(axes, sweep, label.replace("$", r"\$"), rate, marker=".")
     axes.legend()
     figures.save(figure, path)
 

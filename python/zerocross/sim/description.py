@@ -15,6 +15,7 @@ from . import propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import Experiment
 from .fingerprint import Fingerprint
+from .results import BURST_LINK
 from .schemes import SCHEMES
 
 # Text that a CSV file gives back as it was: no number, line break or outer space.
@@ -67,6 +68,8 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     for role in "scheme", "channel":
         if isinstance(fields[role], Scheme | Channel):
             fields[role] = _name(role, fields[role])
+    if fields.pop("bursts"):
+        fields["link"] = BURST_LINK
     return dataclasses.asdict(fields.pop("wf")) | fields
 
 

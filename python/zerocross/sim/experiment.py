@@ -16,6 +16,7 @@ from ..modem.waveform import Waveform
 from ..modes import get_mode
 from ..modes.target import operating_point
 from . import propagation
+from .bursts import run_bursts
 from .custom import CustomSimulator, Scheme
 from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
 
@@ -37,6 +38,7 @@ class Experiment:
     solver: str
     packet_bytes: int | None  # None means the paper's frames
     target_ber: float | None
+    bursts: bool = False  # whether packets are sent as whole bursts, to the real receiver
 
     def simulator(self, batch: int = 0) -> Simulator:
         if isinstance(self.scheme, Scheme):
@@ -63,6 +65,11 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
     draws, users = experiment.batch_draws(simulator), experiment.users
     rng = np.random.default_rng([experiment.seed, batch])
     bits = rng.integers(2, size=(draws * users, simulator.bits), dtype=np.uint8)
+    if experiment.bursts:
+        channel = experiment.channel if isinstance(experiment.channel, Channel) else Channel()
+        payloads = [row.tobytes() for row in np.packbits(bits, axis=1)]
+        mode = str(experiment.scheme)
+        return run_bursts(experiment.wf, mode, channel, payloads, levels_db, rng)[..., None]
     noise = simulator.noise(rng, len(bits))
     mixing, beta = _spatial_link(experiment, rng, draws)
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.

@@ -51,7 +51,7 @@ def propagate(
     received = np.empty((len(samples), signs), np.complex64)
     for frame, row in zip(samples, received, strict=True):
         on_air = transmit_pulse(wf, sps).at(frame, sent_at) * unit_power
-        row[:] = receive_pulse(wf, sps).at(_apply(channel, on_air, sps, rng), read_at) / unit_power
+        row[:] = receive_pulse(wf, sps).at(apply(channel, on_air, sps, rng), read_at) / unit_power
     return received
 
 
@@ -64,9 +64,9 @@ def probe(channel: Channel, users: int, antennas: int) -> list[np.ndarray]:
     if (np.linalg.matrix_rank(matrices) < users).all():
         raise ValueError(f"{name_of(channel)}.matrices gives singular channels: cannot zero-force")
     # Few samples, so that another CPU seldom rounds one differently.
-    return [matrices, _apply(private_copy(channel), samples, _SPS, rng)[:: 4 * _SPS + 1]]
+    return [matrices, apply(private_copy(channel), samples, _SPS, rng)[:: 4 * _SPS + 1]]
 
 
-def _apply(channel: Channel, samples: np.ndarray, sps: int, rng: np.random.Generator) -> np.ndarray:
+def apply(channel: Channel, samples: np.ndarray, sps: int, rng: np.random.Generator) -> np.ndarray:
     result = channel.propagate(samples, sps, rng)
     return _checks.returned(f"the channel {name_of(channel)}", result, samples.shape, "iufc")

@@ -18,10 +18,12 @@ from .tally import Tally
 FORMAT, VERSION = "zerocross-sweep", 1
 MAX_POINTS = 1000
 STOPS = ("frame_errors", "max_frames", "max_seconds", "unfinished")
+BURST_LINK = "bursts"  # the parameter `link` of a sweep of whole bursts; others have none
 _AXES = ("snr_db", "esn0_db")
 _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
-_POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_COUNTS, "stop"]
+_PACKET_RATES = "per", "per_low", "per_high"
+_POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Sweep:
         parameters: the waveform's fields, scheme, channel, seed and all else that fixes it.
         bits_per_symbol: information bits per complex symbol.
         points: a dict for each level, with `snr_db` or `esn0_db`, `ber`, the 95% interval
-            `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`.
+            `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`. A sweep of bursts
+            adds the packet error rate `per`, and its interval `per_low` and `per_high`.
         seconds_left: while the sweep runs, an estimate of the time to its end; None if there is
             none. It is not saved.
     """
@@ -78,9 +81,11 @@ class Sweep:
             raise ValueError(f"{os.fspath(path)} is not a usable sweep result: {cause}") from None
 
 
-def make_point(axis: str, level_db: float, tally: Tally, stop: str) -> dict[str, Any]:
+def make_point(axis: str, level_db: float, tally: Tally, stop: str, bursts: bool) -> dict[str, Any]:
     low, high = tally.interval()
     rates = {axis: level_db, "ber": tally.ber, "ber_low": low, "ber_high": high}
+    if bursts:
+        rates |= zip(_PACKET_RATES, tally.frame_error_rate(), strict=True)
     return rates | dataclasses.asdict(tally) | {"stop": stop}
 
 
@@ -100,12 +105,16 @@ def _checked(document: dict[str, Any]) -> Sweep:
     points = []
     for point in document["points"]:
         tally = tally_of(point)
-        if not tally.bit_errors <= tally.bits >= tally.frames >= tally.draws:
+        if (
+            not tally.bit_errors
+            <= tally.bits
+            >= tally.frames
+            >= max(tally.draws, tally.frame_errors)
+        ):
             raise ValueError("a point's counts contradict each other")
         level_db = _checks.real(axis, point[axis], -MAX_DB, MAX_DB)
-        points.append(
-            make_point(axis, level_db, tally, _checks.choice("stop", point["stop"], STOPS))
-        )
+        stop = _checks.choice("stop", point["stop"], STOPS)
+        points.append(make_point(axis, level_db, tally, stop, parameters.get("link") == BURST_LINK))
     return Sweep(
         parameters, _checks.real("bits_per_symbol", document["bits_per_symbol"], 0), points
     )

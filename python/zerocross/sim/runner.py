@@ -80,7 +80,7 @@ class Runner:
         for level, tally in self._wanted().items():
             if tally.draws:
                 stop = self._stop(tally) or ("max_seconds" if self._out_of_time else "unfinished")
-                points[level] = make_point(axis, level, tally, stop)
+                points[level] = make_point(axis, level, tally, stop, self._experiment.bursts)
         ordered = [points[level] for level in sorted(points)]
         return Sweep(
             self._description.parameters(points),

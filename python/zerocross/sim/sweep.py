@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import _checks, _files
 from .._files import StrPath
-from ..channel.custom import Channel, FunctionChannel, Propagate
+from ..channel.custom import Channel, FunctionChannel, Propagate, propagates
 from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
 from ..modem.noise import MAX_DB
@@ -48,6 +48,7 @@ def ber_sweep(
     esn0_db: ArrayLike | None = None,
     target_ber: float | None = None,
     packet_bytes: int | None = None,
+    bursts: bool = False,
     users: int | None = None,
     antennas: int | None = None,
     estimate_error_db: float | None = None,
@@ -74,6 +75,8 @@ def ber_sweep(
         target_ber: or one point, at the least Es/N0 that should meet this error rate.
         packet_bytes: makes each frame a packet of this size. Modes other than "zc" always send
             packets, and so does `target_ber`; the default is then 1500.
+        bursts: sends each packet as a whole burst, which the real receiver has to find and
+            equalise. It needs `esn0_db`, and "awgn" or a channel that propagates, such as `Air`.
         users: by default 5 for "rayleigh" and "paper", and 1 for "awgn" and your own channels.
         antennas: by default 50 for "rayleigh" and "paper", and otherwise as many as users.
         estimate_error_db: the power of the error in the transmitter's H, relative to H.
@@ -94,7 +97,14 @@ def ber_sweep(
         The curve, with a 95% interval for each point.
     """
     model, users, antennas = _channel_model(channel, users, antennas)
-    in_packets = packet_bytes is not None or target_ber is not None
+    in_packets = packet_bytes is not None or target_ber is not None or bursts
+    if bursts:
+        others = {
+            "snr_db": snr_db,
+            "target_ber": target_ber,
+            "estimate_error_db": estimate_error_db,
+        }
+        _check_bursts(scheme, model, users * antennas, others)
     if wf is None:
         on_paper = isinstance(model, str) and model == "paper"
         wf = Waveform(span=default_span(on_paper, scheme, in_packets))
@@ -127,6 +137,7 @@ def ber_sweep(
         _checks.choice("solver", solver, SOLVERS),
         packet_bytes,
         target_ber,
+        bool(bursts),
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
@@ -167,6 +178,17 @@ def default_span(on_paper_channel: bool, scheme: str | Scheme, in_packets: objec
     """The paper's channel comes with its exact pulses, which only frames can use."""
     in_frames = not in_packets and (not isinstance(scheme, str) or scheme in FRAME_SCHEMES)
     return None if on_paper_channel and in_frames else Waveform.span
+
+
+def _check_bursts(scheme: str | Scheme, channel: Any, links: int, others: dict[str, Any]) -> None:
+    if not isinstance(scheme, str):
+        raise ValueError(f"bursts are sent in one of the modes {', '.join(MODES)}, not in a Scheme")
+    awgn = isinstance(channel, str) and channel == "awgn"
+    if links > 1 or not (awgn or propagates(channel)):
+        raise ValueError("bursts go from one antenna to one user, over awgn or a channel like Air")
+    for name, value in others.items():
+        if value is not None:
+            raise ValueError(f"a sweep of bursts is against esn0_db, and takes no {name}")
 
 
 def _default_cap(packet_bytes: int | None) -> int:

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
 
 _TAIL = 0.025  # on each side of a 95% interval
 
@@ -36,6 +36,13 @@ class Tally:
     @property
     def ber(self) -> float:
         return self.bit_errors / max(self.bits, 1)
+
+    def frame_error_rate(self) -> tuple[float, float, float]:
+        """With Clopper and Pearson's 95% interval, which holds where each frame is a draw."""
+        wrong, right = self.frame_errors, self.frames - self.frame_errors
+        low = float(betaincinv(wrong, right + 1, _TAIL)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 1 - _TAIL)) if right else 1.0
+        return wrong / max(self.frames, 1), low, high
 
     def interval(self) -> tuple[float, float]:
         """A 95% interval for the BER, from a gamma law with the mean and variance of the total.

@@ -1,0 +1,50 @@
+"""The options of `ber` that describe a room and its radios: one for each field of `Air`."""
+
+import argparse
+import dataclasses
+
+from ..channel.air import Air
+from ..channel.multipath import TDL
+from ..channel.radio import PRESETS
+from ..formats.channel_file import read_responses
+from . import radios
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "whole bursts, through the real receiver",
+        "Each of these implies --bursts. T is in symbols, F in symbol rates, and DB against the "
+        "signal.",
+        argument_default=argparse.SUPPRESS,
+    ).add_argument
+    add("--bursts", action="store_true", default=False, help="with preamble, header and pilots")
+    add("--echo-db", type=float, metavar="DB", help="one echo, at a random phase")
+    add("--echo-delay", type=delay, metavar="T", help="or a range such as 0:2 (default 1)")
+    add("--tdl", type=str.lower, choices=TDL, help="a tapped delay line of 3GPP TR 38.901")
+    add("--delay-spread", type=float, metavar="T", help="its RMS (default 0.1)")
+    add("--response", metavar="FILE", help="your own impulse responses, one in each row")
+    add("--response-sps", type=float, metavar="N", help="their taps per symbol (default 1)")
+    add("--doppler", type=float, metavar="F", help="the largest shift of a path")
+    add("--radio", type=str.lower, choices=PRESETS, help="sets the next five to that radio's")
+    add("--carrier-offset", type=float, metavar="F")
+    add("--clock-ppm", type=float, metavar="PPM")
+    add("--phase-noise-deg", type=float, metavar="DEG", help="RMS")
+    add("--image-db", type=float, metavar="DB", help="the I/Q image of each end")
+    add("--leakage-db", type=float, metavar="DB", help="of the sender's carrier")
+    add("--backoff-db", type=float, metavar="DB", help="from the amplifier's saturation")
+    add("--tone-db", type=float, metavar="DB", help="an interfering tone")
+    add("--tone-frequency", type=float, metavar="F", help="default 0.3")
+    add("--frequency", type=radios.frequency, metavar="HZ", help="for --radio (default 915M)")
+    add("--symbol-rate", type=radios.frequency, metavar="HZ", help="likewise (default 250k)")
+
+
+def delay(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(":")))
+
+
+def air_from(args: argparse.Namespace) -> Air | None:
+    """None if none of the options was given."""
+    given = {f.name: getattr(args, f.name) for f in dataclasses.fields(Air) if f.name in args}
+    if "response" in given:
+        given["response"] = read_responses(given["response"], args.channel_variable)
+    return Air(**given) if given else None

@@ -1,0 +1,63 @@
+"""Whole bursts in a sweep: the real transmitter, a channel, noise, and the real receiver."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..channel import multipath
+from ..channel.custom import Channel
+from ..channel.radio import phasor
+from ..modem.noise import complex_normal
+from ..modem.seamless import EDGE
+from ..modem.waveform import Waveform, band, reach
+from ..packet import burst
+from ..packet.receiver import Receiver, Reception
+from ..packet.transmitter import Transmitter
+from . import propagation
+from .custom import private_copy
+
+_LEAST_SPS = 4
+# Noise alone before and after a burst, which also leaves room for echoes and a clock offset.
+_PAUSE_SYMBOLS = 150
+
+
+def run_bursts(
+    wf: Waveform,
+    mode: str,
+    channel: Channel,
+    payloads: Sequence[bytes],
+    levels_db: Sequence[float],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The (level, packet) bit errors. Each burst arrives at a random time and carrier phase."""
+    sps, channel = max(_LEAST_SPS, math.ceil(2 * band(wf))), private_copy(channel)
+    transmitter = Transmitter(wf, sps, mode)
+    sent = [transmitter.make(payload, int(rng.integers(2**32))) for payload in payloads]
+    # The known symbols have the payload's energy, so the whole burst gives Es.
+    lasting = sum(len(samples) - 2 * (EDGE + reach(wf)) * sps for samples in sent)
+    rms = math.sqrt(sum(np.vdot(samples, samples).real for samples in sent) / lasting)
+    errors = np.empty((len(levels_db), len(payloads)), np.int32)
+    for column, payload, samples in zip(errors.T, payloads, sent, strict=True):
+        arrival = multipath.Paths.fixed(rng.random(1), np.array([phasor(0, rng)]))
+        y = propagation.apply(channel, np.pad(samples / rms, _PAUSE_SYMBOLS * sps), sps, rng)
+        y, noise = multipath.through(y, sps, arrival, 0, rng), complex_normal(rng, y.shape)
+        for index, level_db in enumerate(levels_db):
+            receiver, voltage = Receiver(wf, sps), math.sqrt(sps / 10 ** (level_db / 10))
+            found = receiver.push((y + voltage * noise).astype(np.complex64)) + receiver.gap()
+            column[index] = _bit_errors(found, payload, wf)
+    return errors
+
+
+def _bit_errors(found: list[Reception], payload: bytes, wf: Waveform) -> int:
+    """A packet that fails has at least one, and one that is not decoded at all has half wrong."""
+    counts = [4 * len(payload)]
+    for reception in found:
+        if reception.payload == payload:
+            return 0
+        if reception.signs is not None and reception.header:
+            decoded = burst.decode(reception.signs, reception.header.rx_oversampling, wf)
+            if decoded and len(decoded.payload) == len(payload):
+                wrong = int.from_bytes(decoded.payload, "big") ^ int.from_bytes(payload, "big")
+                counts.append(max(wrong.bit_count(), 1))
+    return min(counts)

@@ -1,0 +1,146 @@
+"""`rx` names the cause of a loss, and its advice works."""
+
+import functools
+import json
+import os
+import pty
+import re
+
+import numpy as np
+import pytest
+from gnuradio import analog
+
+from flowgraphs import run
+from support import command_json, random_bytes, start_command
+from zerocross import Air
+from zerocross.cli import main
+from zerocross.modem.noise import complex_normal
+from zerocross.packet.transmitter import RMS
+
+FILE = random_bytes(7000)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_bytes(FILE)
+    return tmp_path
+
+
+def recorded(esn0_db=30, sps=4, offset=0.0, **air):
+    """At 1 MS/s, `offset` Hz from the centre, with a pause after each burst."""
+    assert main(["tx", "file", "--to", "sent.sigmf-meta", "--sps", str(sps)]) == 0
+    with open("sent.sigmf-meta") as meta:
+        starts = [note["core:sample_start"] for note in json.load(meta)["annotations"]]
+    bursts = np.split(np.fromfile("sent.sigmf-data", np.complex64) / RMS, starts)
+    samples, rng = (
+        np.concatenate([np.pad(b, (0, 20_000)) for b in bursts]),
+        np.random.default_rng(0),
+    )
+    samples = Air(**air).propagate(samples, sps, rng)
+    samples = samples * np.exp(2j * np.pi * offset / 1e6 * np.arange(len(samples)))
+    return RMS * (
+        samples + complex_normal(rng, samples.shape) * np.sqrt(sps / 10 ** (esn0_db / 10))
+    )
+
+
+def diagnosed(capsys, samples, *options):
+    samples.astype(np.complex64).tofile("x.cf32")
+    capsys.readouterr()
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", "--json", *map(str, options)]) == 1
+    printed = capsys.readouterr()
+    verdict = json.loads(printed.out)["diagnosis"]
+    assert f"likely cause: {verdict['text']}" in printed.err
+    return verdict
+
+
+def clipped(level):
+    return np.clip(recorded().view(float), -level, level).view(complex)
+
+
+def after_agc():
+    return run(recorded(24, echo_db=-8), analog.agc2_cc(1e-1, 1e-2, 1, 1))
+
+
+def foreign():
+    spectrum = np.fft.fft(recorded(-60)) / 300
+    return np.fft.ifft(spectrum * (1 + 30 * (abs(np.fft.fftfreq(len(spectrum)) + 0.3) < 0.05)))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause", "words"),
+    [
+        (lambda: np.zeros(50_000), "no_signal", "every sample is zero"),
+        (lambda: recorded(-20) / 100 + 0.3, "no_signal", "no signal stands out"),
+        (lambda: recorded(-20, tone_db=40) / 1000, "no_signal", "no signal stands out"),
+        (foreign, "other_signal", "-300 kHz from the centre, 100 kHz wide"),
+        (lambda: recorded(15), "noise", "Es/N0 is 15."),
+        (lambda: recorded(7), "noise", "Es/N0 is 7."),
+        (lambda: recorded(15) + 2, "noise", "Es/N0 is 15."),
+        (lambda: clipped(0.08), "clipping", "Lower the gain"),
+        (lambda: np.round(recorded() * 8), "quantisation", "Raise the receiver's gain"),
+        (after_agc, "agc", "AGC"),
+        (lambda: recorded(24, response=[1, 0.95]), "echoes", "across the band"),
+        (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "after 20 symbols"),
+        (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
+        (lambda: recorded()[:-25_000], "truncated", "cut short"),
+    ],
+)
+def test_cause_is_named(capsys, make, cause, words):
+    verdict = diagnosed(capsys, make())
+    assert verdict["cause"] == cause and words in verdict["text"], verdict
+
+
+@pytest.mark.parametrize(
+    ("air", "cause", "advice"),
+    [
+        ({"offset": 300e3}, "frequency", "--offset 300k"),
+        ({"offset": -90e3, "echo_db": -10}, "frequency", "--offset -90k"),
+        ({"sps": 8}, "symbol_rate", "--symbol-rate 125k"),
+        ({"sps": 4.096}, "symbol_rate", "--symbol-rate 244.1"),
+        ({"sps": 4.01}, "symbol_rate", "--symbol-rate 249.4k"),
+        ({"sps": 2.5}, "symbol_rate", "--symbol-rate 400k"),
+        ({"sps": 20, "offset": -350e3}, "symbol_rate", "--offset -350k --symbol-rate 50k"),
+    ],
+)
+def test_bursts_elsewhere_are_found_and_the_advice_decodes_them(capsys, folder, air, cause, advice):
+    verdict = diagnosed(capsys, recorded(**air))
+    assert verdict["cause"] == cause and advice in verdict["text"], verdict
+    options = verdict["text"].partition("Use ")[2].split()
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
+    assert (folder / "copy").read_bytes() == FILE
+
+
+def test_wrong_format_is_named(capsys):
+    main(["tx", "file", "--to", "x.ci16"])
+    assert diagnosed(capsys, np.fromfile("x.ci16", np.complex64))["cause"] == "format"
+
+
+@pytest.mark.parametrize(
+    ("make", "status", "texts"),
+    [
+        (functools.partial(recorded, echo_db=-6), 0, ["5 packets arrived", "equalised"]),
+        (functools.partial(recorded, 15), 1, ["likely cause: noise", "failed"]),
+        (lambda: np.zeros(10), 1, ["no burst"]),
+    ],
+)
+def test_plot_is_drawn_whatever_arrives(folder, make, status, texts):
+    make().astype(np.complex64).tofile("x.cf32")
+    result = command_json(
+        "rx", "--from", "x.cf32", "--out", "copy", "--plot", "a.svg", status=status
+    )
+    assert (result["diagnosis"] is None) == (status == 0)
+    picture = (folder / "a.svg").read_text()
+    assert not [text for text in [*texts, "Channel response"] if text not in picture]
+
+
+def test_long_run_shows_progress():
+    ours, terminal = pty.openpty()
+    with start_command("rx", "--from", "/dev/zero", "--out", "copy", stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb"million samples read: 0 packets", shown):
+            shown += os.read(ours, 999)
+        process.terminate()
+    os.close(ours)
+    assert process.returncode == 130

@@ -1,0 +1,138 @@
+"""The packet receiver through rooms and radios. benchmarks/air.py measures the same at length."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support import ROOT, bursts_of, payloads, python, waveform
+from zerocross import Air, ber_sweep, receive
+from zerocross.modem.noise import complex_normal
+from zerocross.packet.transmitter import RMS
+
+PAYLOADS = payloads(4)
+
+
+@functools.cache
+def sent(rx=2, tx=2, mode="zc"):
+    bursts = bursts_of(PAYLOADS, waveform(rx, tx), mode=mode)
+    return np.concatenate([np.pad(burst, 600) for burst in bursts]) / RMS
+
+
+def on_air(samples, esn0_db=28, seed=0, **air):
+    rng = np.random.default_rng(seed)
+    noise = complex_normal(rng, samples.shape) * np.sqrt(4 / 10 ** (esn0_db / 10))
+    return Air(**air).propagate(samples, 4, rng) + noise
+
+
+def decoded(samples, **options):
+    return [packet.payload for packet in receive(samples, waveform(), **options)]
+
+
+def lost(packets, esn0_db, rx=2, size=1500, **air):
+    options = {"max_frames": packets, "frame_errors": packets, "packet_bytes": size, "workers": 1}
+    sweep = ber_sweep(waveform(rx), channel=Air(**air), bursts=True, esn0_db=esn0_db, **options)
+    return sweep.points[0]["per"]
+
+
+@pytest.mark.parametrize(
+    ("packets", "esn0_db", "most_lost", "air"),
+    [
+        (100, 26, 0.01, {"echo_db": -6, "echo_delay": (-2, 2)}),
+        (160, 26, 0.05, {"tdl": "a", "delay_spread": 0.1}),
+        (160, 26, 0.12, {"tdl": "a", "delay_spread": 0.25}),
+        (100, 35, 0.05, {"tdl": "a", "delay_spread": 0.1, "rx": 3}),
+        (100, 27, 0.01, {"radio": "b210", "carrier_offset": 0.24, "echo_db": -10}),
+    ],
+)
+def test_rooms_and_radios(packets, esn0_db, most_lost, air):
+    assert lost(packets, esn0_db, **air) <= most_lost
+
+
+@pytest.mark.parametrize(("size", "esn0_db"), [(20, 16), (1500, 19)])
+def test_clean_channel_is_within_half_a_db_of_perfect_synchronisation(size, esn0_db):
+    options = {"packet_bytes": size, "max_frames": 300, "frame_errors": 300}
+    (ideal,) = ber_sweep(esn0_db=esn0_db - 0.5, **options).points
+    assert 0 < lost(300, esn0_db, size=size) < ideal["frame_errors"] / ideal["frames"]
+
+
+@pytest.mark.parametrize(
+    "air",
+    [
+        {"carrier_offset": 0.25},
+        {"carrier_offset": -0.25, "clock_ppm": 100, "echo_db": -8},
+        {"image_db": -20, "carrier_offset": 0.01},
+        {"leakage_db": -10, "carrier_offset": 0.01},
+        {"tone_db": -5, "tone_frequency": -0.45},
+        {"echo_db": -8, "leakage_db": -15, "tone_db": -15, "image_db": -25, "carrier_offset": 0.1},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("swapped", [False, True])
+def test_faults_of_radios(air, swapped):
+    samples = on_air(sent(), **air)
+    assert decoded(1j * samples.conj() if swapped else samples) == PAYLOADS
+
+
+@pytest.mark.parametrize("decay", [2e3, 2e4, 2e5])
+def test_dc_offset_that_settles(decay):
+    assert decoded(on_air(sent()) + 6 * np.exp(1j - np.arange(len(sent())) / decay)) == PAYLOADS
+
+
+def test_gain_that_moves_over_an_echo():
+    gain = 10 ** (0.3 * np.sin(np.arange(len(sent())) / 2500))
+    assert decoded(on_air(sent(), 32, echo_db=-10) * gain) == PAYLOADS
+
+
+@pytest.mark.parametrize(
+    ("rx", "tx", "mode"), [(2, 1, "zc"), (3, 1, "zc-coded"), (3, 3, "zc-shaped")]
+)
+def test_equaliser_needs_no_setting_for_the_sender(rx, tx, mode):
+    assert decoded(on_air(sent(rx, tx, mode), 42, echo_db=-10, echo_delay=0.6)) == PAYLOADS
+
+
+def test_offset_beyond_the_search_needs_the_option():
+    samples = on_air(sent(), carrier_offset=0.9)
+    assert not any(decoded(samples))
+    packets = list(receive(samples, waveform(), offset=0.8))
+    assert [packet.payload for packet in packets] == PAYLOADS
+    assert packets[0].metadata["frequency_offset"] == pytest.approx(0.9, abs=1e-5)
+
+
+@settings(max_examples=8)
+@given(st.integers(300, 40_000), st.floats(-25, 25))
+def test_neither_the_pieces_nor_the_scale_matter(size, exponent):
+    samples = on_air(sent(), echo_db=-8, carrier_offset=0.2) * 10**exponent
+    assert decoded(samples[i : i + size] for i in range(0, len(samples), size)) == PAYLOADS
+
+
+def test_other_signals_give_no_packet():
+    done = python(ROOT / "benchmarks/air.py", "--packets", 1, "--samples", 3e6)
+    rows = [line.split(" | ")[:2] for line in done.stdout.splitlines()[-3:]]
+    assert rows == [["| noise", "0"], ["| tones", "0"], ["| QPSK", "0"]], done.stderr
+
+
+def test_failed_burst_has_a_cause_and_no_payload():
+    first = next(receive(on_air(sent(), 14), waveform()))
+    assert (first.payload, first.metadata["failure"], first.metadata["sequence"]) == (
+        None,
+        "crc",
+        0,
+    )
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "cause"),
+    [
+        (np.zeros(9), {}, "must be complex"),
+        (np.zeros((9, 2), complex), {}, "one axis"),
+        ([1j, complex("nan")], {}, "samples 1"),
+        ([1j], {"offset": 3}, "offset"),
+        ([1j], {"sps": 1}, "sps"),
+    ],
+)
+def test_bad_input(samples, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        decoded(samples, **options)
