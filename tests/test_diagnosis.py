@@ -58,10 +58,6 @@ def clipped(level):
     return np.clip(recorded().view(float), -level, level).view(complex)
 
 
-def after_agc():
-    return run(recorded(24, echo_db=-8), analog.agc2_cc(1e-1, 1e-2, 1, 1))
-
-
 def foreign():
     spectrum = np.fft.fft(recorded(-60)) / 300
     return np.fft.ifft(spectrum * (1 + 30 * (abs(np.fft.fftfreq(len(spectrum)) + 0.3) < 0.05)))
@@ -79,7 +75,11 @@ def foreign():
         (lambda: recorded(15) + 2, "noise", "Es/N0 is 15."),
         (lambda: clipped(0.08), "clipping", "Lower the gain"),
         (lambda: np.round(recorded() * 8), "quantisation", "Raise the receiver's gain"),
-        (after_agc, "agc", "AGC"),
+        (lambda: run(recorded(40), analog.agc2_cc(1, 1, 1, 1)), "agc", "the noise sinks"),
+        (lambda: run(recorded(40), analog.feedforward_agc_cc(16, 1)), "agc", "the noise sinks"),
+        (lambda: run(recorded(15), analog.agc_cc(1e-4, RMS, 1)), "noise", "Es/N0"),
+        (lambda: recorded(tdl="a", doppler=1e-3), "agc", "fast fading"),
+        (lambda: recorded(tone_db=30), "tone", "+75"),
         (lambda: recorded(24, response=[1, 0.95]), "echoes", "across the band"),
         (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "after 20 symbols"),
         (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
@@ -98,7 +98,7 @@ def test_cause_is_named(capsys, make, cause, words):
         ({"offset": -90e3, "echo_db": -10}, "frequency", "--offset -90k"),
         ({"sps": 8}, "symbol_rate", "--symbol-rate 125k"),
         ({"sps": 4.096}, "symbol_rate", "--symbol-rate 244.1"),
-        ({"sps": 4.01}, "symbol_rate", "--symbol-rate 249.4k"),
+        ({"sps": 4.01}, "symbol_rate", "--symbol-rate 249.3"),
         ({"sps": 2.5}, "symbol_rate", "--symbol-rate 400k"),
         ({"sps": 20, "offset": -350e3}, "symbol_rate", "--offset -350k --symbol-rate 50k"),
     ],
@@ -142,5 +142,6 @@ def test_long_run_shows_progress():
         while not re.search(rb"million samples read: 0 packets", shown):
             shown += os.read(ours, 999)
         process.terminate()
+        process.communicate()
     os.close(ours)
     assert process.returncode == 130

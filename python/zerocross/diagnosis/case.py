@@ -1,6 +1,7 @@
 """Gathers the evidence of a whole run, and gives the verdict."""
 
 import collections
+import math
 import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,13 +22,15 @@ _MOST_LEVELS = 4096  # bursts whose SNR is kept; beyond that, every other one is
 _SAME_RATE = 2e-4  # the receiver tracks twice this much
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
+_AGC_DROP_DB = 5
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
+_NO_AGC = "Turn the AGC off and set the gain by hand"
 _ADVICE = {
     "quantisation": "the signal is too weak for the converter: I and Q take only {:.0f} values. "
     "Raise the receiver's gain",
     "clipping": "clipping, of {:.1%} of the samples. Lower the gain; peaks are 11 dB over the mean",
-    "agc": "an AGC, or fast fading: the gain moves by {:.0f} dB within a burst. "
-    "Turn the AGC off and set the gain by hand",
+    "agc": f"an AGC, or fast fading: the gain moves by {{:.0f}} dB within a burst. {_NO_AGC}",
+    "tone": "a strong tone, {} from the carrier. Use --lo-offset, or another frequency",
     "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
     "Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
@@ -47,7 +50,7 @@ class Settings(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    cause: str  # docs/on-air.md lists them
+    cause: str  # docs/receiver.md lists them
     text: str
 
 
@@ -97,6 +100,8 @@ class Case:
             if self.unusable:
                 yield Verdict("format", "these bytes are not numbers of this --format")
             yield from self._elsewhere()
+        if agc := self._agc():
+            yield agc
         if self._evidence and outcomes["truncated"] <= outcomes["crc"] + outcomes["header"]:
             yield self._from_bursts()
         if outcomes["truncated"]:
@@ -127,20 +132,30 @@ class Case:
             f"at {found.sps:.4g} samples per symbol"
         )
 
+    def _agc(self) -> Verdict | None:
+        """An AGC sinks the noise by the signal's SNR. It is to blame if bursts have far less."""
+        drop_db, settings = self.survey.floor_drop_db(), self.settings
+        promised_db = drop_db + 10 * math.log10(settings.sample_rate / settings.symbol_rate)
+        failed_db = [snr_db for _, snr_db, arrived in self.levels if not arrived]
+        if drop_db < _AGC_DROP_DB or (self._outcomes[None] and not failed_db):
+            return None
+        if failed_db and statistics.median(failed_db) > promised_db - _AGC_DROP_DB:
+            return None
+        text = f"an AGC: the noise sinks by {drop_db:.0f} dB when a signal comes. {_NO_AGC}"
+        return Verdict("agc", text)
+
     def _from_bursts(self) -> Verdict:
         cause = max(self._evidence, key=lambda name: len(self._evidence[name]))
         value, settings = statistics.median_low(self._evidence[cause]), self.settings
         if cause == "tone":
-            where = _signed(value * settings.symbol_rate)
-            text = f"a strong tone, {where} from the carrier. Use --lo-offset or another frequency"
-            return Verdict(cause, text)
+            return Verdict(cause, _ADVICE[cause].format(_signed(value * settings.symbol_rate)))
         sps = settings.sample_rate / settings.symbol_rate
         promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
         if cause == "noise" and promised is not None and promised > value + _UNEXPLAINED_DB:
             text = (
                 f"distortion or interference: the noise allows an Es/N0 of {promised:.0f} dB, but "
                 f"the bursts have {value:.0f}. Lower the sender's gain, and check that both ends "
-                "have the same --rolloff"
+                "have the same --rolloff and steady oscillators"
             )
             return Verdict("distortion", text)
         return Verdict(cause, _ADVICE[cause].format(value))
@@ -152,6 +167,9 @@ class Case:
             return Verdict("no_signal", f"no signal: {what}")
         if (share := clipped_share(samples)) > _CLIPPED_SHARE and signals:
             return Verdict("clipping", _ADVICE["clipping"].format(share))
+        if signals and (tone := self.survey.tone_over(signals[0])) is not None:
+            where = (tone - signals[0].centre) * self.settings.sample_rate
+            return Verdict("tone", _ADVICE["tone"].format(_signed(where)))
         if signals:
             return self._foreign(signals[0])
         text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"

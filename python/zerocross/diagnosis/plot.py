@@ -8,7 +8,9 @@ import numpy as np
 
 from .._files import StrPath
 from ..modem.waveform import band
+from ..packet import burst
 from ..packet.capture import Capture
+from ..packet.receiver import Reception
 from ..packet.synchroniser import Aligned
 from ..sim import figures
 from .case import Case
@@ -33,7 +35,7 @@ def plot_case(path: StrPath, case: Case, title: str) -> None:
         best = max(equalised, key=lambda aligned: aligned.snr)
         _response(response, best, case)
         used = case.example.aligned
-        _eye(eye, best if used and used.findings else plain, capture.rate)
+        _eye(eye, best if used and used.findings else plain, _decided(case.example, capture))
     for arrived, style, label in (True, "C0.", "arrived"), (False, "C3x", "failed"):
         if points := [level[:2] for level in case.levels if level[2] == arrived]:
             levels.plot(*np.transpose(points), style, label=label)
@@ -42,6 +44,14 @@ def plot_case(path: StrPath, case: Case, title: str) -> None:
         if not axes.lines:
             axes.text(0.5, 0.5, "no burst", ha="center", transform=axes.transAxes)
     figures.save(figure, path)
+
+
+def _decided(reception: Reception, capture: Capture) -> np.ndarray:
+    """(symbols, M_rx): which signs carry data. Between known symbols the signal is left free."""
+    decided = np.zeros(capture.count, bool)
+    header = reception.header
+    decided[burst.layout_of(header, capture.wf).payload if header else slice(None)] = True
+    return decided[: len(decided) - len(decided) % capture.rate].reshape(-1, capture.rate)
 
 
 def _finely(capture: Capture) -> Capture:
@@ -69,11 +79,12 @@ def _response(axes: Any, aligned: Aligned, case: Case) -> None:
     axes.set_ylim(min(level_db.min() - 1, -6), max(level_db.max() + 1, 6))
 
 
-def _eye(axes: Any, aligned: Aligned, signs_per_symbol: int) -> None:
+def _eye(axes: Any, aligned: Aligned, decided: np.ndarray) -> None:
     """Two symbols wide. The dots are the samples whose signs are taken."""
-    rate = signs_per_symbol * _EYE_POINTS
+    rate = decided.shape[1] * _EYE_POINTS
     samples = aligned.samples / (aligned.gain or 1)
-    starts = np.arange(0, len(samples) - 2 * rate, rate)
+    whole = decided.all(axis=1)
+    starts = rate * np.flatnonzero(whole[:-2] & whole[1:-1] & whole[2:])
     starts = starts[:: len(starts) // _EYE_TRACES + 1]
     traces = samples[starts + np.arange(2 * rate + 1)[:, None]]
     traces, times = np.hstack([traces.real, traces.imag]), np.arange(2 * rate + 1) / rate

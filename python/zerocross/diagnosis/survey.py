@@ -21,6 +21,9 @@ _OVER_FLOOR = 5
 _EDGE, _SKIRT = 0.25, 0.01
 _LEAST_LEVEL = 1e-5  # of the strongest signal; filters' sidelobes lie below it
 _MOST_SIGNALS = 4
+# A periodogram's 90th percentile over its 20th is 10 in noise alone. Over 30, a signal is there.
+_PERCENTILES, _PAUSE_CONTRAST, _BUSY_CONTRAST = (0.2, 0.9), 16, 30
+_LEAST_BLOCKS = 8  # of each kind, to compare their floors
 _WINDOW = scipy.signal.get_window("blackmanharris", BINS).astype(np.float32)
 _WINDOW /= np.linalg.norm(_WINDOW)
 
@@ -47,6 +50,7 @@ class Survey:
         self.strongest, self.quietest = np.zeros(BINS), np.full(BINS, math.inf)
         self._total, self._count = np.zeros(BINS), 0
         self._spare = np.zeros(0, np.complex64)
+        self._floors = np.zeros((2, 2))  # in pauses and under signals: a count, and a sum in dB
 
     @property
     def mean(self) -> np.ndarray:
@@ -82,6 +86,18 @@ class Survey:
             spectrum[max(bins[0] - skirt, 0) : bins[-1] + skirt] = 0
         return found
 
+    def floor_drop_db(self) -> float:
+        """How far the noise floor sinks when a signal comes. Only an AGC makes it."""
+        counts, sums = self._floors.T
+        return float(-np.diff(sums / counts)[0]) if counts.min() >= _LEAST_BLOCKS else 0.0
+
+    def tone_over(self, signal: Signal) -> float | None:
+        """The frequency of a tone in this band that is stronger than all the rest of it."""
+        inside = np.abs(self.frequencies - signal.centre) < signal.width / 2
+        rest = without_tones(self.strongest)
+        tones = (self.mean - rest) * inside * (np.abs(self.frequencies) > _TONE_BINS / BINS)
+        return self.frequencies[np.argmax(tones)] if tones.max() > rest[inside].sum() else None
+
     def snr_db(self, centre: float, sps: float) -> float | None:
         """The Es/N0 of a signal at `centre`, against the noise in its pauses or beside it."""
         distance = np.abs((self.frequencies - centre + 0.5) % 1 - 0.5) * sps  # in symbol rates
@@ -100,6 +116,10 @@ class Survey:
     def _add_spectra(self, blocks: np.ndarray) -> None:
         scale = self.levels.peak or 1  # so that single precision holds the squares
         spectra = np.abs(scipy.fft.fft(blocks / np.float32(scale) * _WINDOW)) ** 2
+        ranks = [round(share * BINS / 4) for share in _PERCENTILES]
+        low, high = np.sort(spectra.reshape(-1, BINS)[:, ::4])[:, ranks].T.astype(float)
+        kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
+        self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
         power = np.fft.fftshift(spectra.mean(axis=1), axes=1).astype(float) * scale**2
         self._total, self._count = self._total + power.sum(axis=0), self._count + len(power)
         self.strongest = np.maximum(self.strongest, power.max(axis=0))
