@@ -62,10 +62,11 @@ def modulator_rate() -> float:
     return timed(top)
 
 
-def receiving_rates() -> tuple[Rate, Rate]:
-    """Both are given their own signal, at an Es/N0 of 25 dB."""
+def receiving_rates(echo: float = 0.0) -> tuple[Rate, Rate]:
+    """Both are given their own signal, at an Es/N0 of 25 dB. Only ours has the echo."""
     make = Transmitter(WF, 4).make
     ours = np.concatenate([make(RNG.bytes(1500), sequence) for sequence in range(20)])
+    ours += echo * np.roll(ours, 4)
     top, modulator, sink = gr.top_block(), qpsk(digital.generic_mod), blocks.vector_sink_c()
     top.connect(blocks.vector_source_b(list(RNG.bytes(len(ours) // 16))), modulator, sink)
     top.run()
@@ -116,6 +117,7 @@ def rows() -> Iterator[Row]:
     for work, peer, rates, target in [
         ("`transmitter` block", "`generic_mod`", (transmitter_rate, modulator_rate), 0.5),
         ("`receiver` block", "`generic_demod`", receiving_rates(), 1),
+        ("`receiver` block, equalising", "`generic_demod`", receiving_rates(echo=0.3), None),
     ]:
         ours, theirs = medians(*rates)
         yield Row(

@@ -40,9 +40,10 @@ templates:
 
 documentation: |-
   Receives the bursts of the Zero-Crossing Transmitter. It finds each preamble, and corrects the
-  DC offset, carrier frequency offset, phase and timing. It then quantizes to 1 bit, and detects
-  the data from those signs alone. There is no equaliser. Samples per Symbol need not be an
-  integer. The mode and the oversampling are read from each burst's header.
+  DC offset, phase, timing and a carrier offset of up to 25% of the symbol rate. Where a burst
+  needs it, it also removes echoes, I/Q images, leakage and tones. It then quantizes to 1 bit, and
+  detects the data from those signs alone. Samples per Symbol need not be an integer.
+  The mode and the oversampling are read from each burst's header.
 
   Each PDU's metadata has sequence, mode, rx_oversampling, snr_db (Es/N0), frequency_offset (a
   fraction of the symbol rate), timing (the input sample at which the preamble starts) and

@@ -34,8 +34,9 @@ templates:
   make: zerocross.synchroniser(${wf}, ${sps})
 
 documentation: |-
-  Finds the Framer's bursts, corrects DC, carrier and timing offsets, and gives back the frames
-  at M_rx samples per symbol. It takes the place of the Receive Filter, before the Quantizer.
+  Finds the Framer's bursts, corrects DC, carrier and timing offsets and echoes, and gives back
+  the frames at M_rx samples per symbol. It takes the place of the Receive Filter, before the
+  Quantizer.
 
   Lost frames are reported on the failures port and replaced by zeros, so later frames keep their
   place. Each burst's first sample is tagged zc_burst, with its Es/N0 and offsets, and

@@ -229,6 +229,7 @@ float seamless_step(const SeamlessAdmm& job, const Row<float>* in, Row<float>* o
     const SeamlessAdmm b = job;
     const Index depth = 2 * b.half_taps + band_rows;
     const Floats one = Floats{} + 1.0F;
+    const bool floored = b.floor > 0;
     Floats max_squared_residual = {};
     for (Index first = 0, band = 0; first < b.length; first += band_rows) {
         Row<float> y[band_rows];
@@ -242,7 +243,7 @@ float seamless_step(const SeamlessAdmm& job, const Row<float>* in, Row<float>* o
                 const Floats floor = low == high ? one : one * b.floor;
                 const auto prox = [&](Floats h) {
                     const Floats pulled = h + stiffness * (smaller(larger(h, low), high) - h);
-                    return smaller(larger(pulled, floor * low), floor * high);
+                    return floored ? smaller(larger(pulled, floor * low), floor * high) : pulled;
                 };
                 Floats& h = vectors(b.state[i])[v];
                 const Floats residual = vectors(y[i - first])[v] - prox(h);

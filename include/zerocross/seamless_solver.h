@@ -9,7 +9,7 @@ namespace zerocross {
 
 struct SeamlessSettings {
     float stiffness; ///< k below: 1 enforces one-sided limits; less makes them a quadratic penalty
-    float floor;     ///< this share of a one-sided limit is enforced whatever the stiffness
+    float floor;     ///< this share of a one-sided limit is always enforced; 0 enforces nothing
     float tolerance; ///< stop once the primal residual |y - z| is within this at every sample
     int max_steps;
 };

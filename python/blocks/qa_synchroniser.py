@@ -95,3 +95,15 @@ def test_version_1_recording_decodes():
     """Three bursts of up to five frames, as ci8. Never remake it."""
     samples = np.fromfile(DATA / "frames_v1.ci8", np.int8).astype(np.float32).view(np.complex64)
     assert np.packbits(receive(samples, waveform())[0].data()).tolist() == list(range(200))
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_echo_that_appears_in_mid_stream_is_equalised_at_a_large_offset(swapped):
+    wf, bits = waveform(), random_bits(5 * 9600)
+    bursts = [np.pad(burst, 200) for burst in bursts_for(bits, wf)]
+    bursts[2:] = [burst + 0.45j * np.roll(burst, 5) for burst in bursts[2:]]
+    samples = np.concatenate(bursts)
+    samples = samples * np.exp(2j * np.pi * 0.23 / 4 * np.arange(len(samples)))
+    samples += 0.008 * gaussian(len(samples))
+    sink, _, failures = receive(1j * samples.conj() if swapped else samples, wf)
+    assert not failures and np.array_equal(sink.data(), bits)

@@ -19,7 +19,7 @@ from ._plumbing.tags import BURST_TAG
 
 
 class receiver(Hierarchy):
-    """Finds bursts, synchronises to them, thresholds to 1 bit, and detects from the signs.
+    """Finds, synchronises and equalises bursts, thresholds to 1 bit, and detects from the signs.
 
     Input: `sps` samples per symbol, whole or not. An `rx_time` or `rx_rate` tag, with which a radio
     marks an overflow, drops the open burst.

@@ -39,13 +39,18 @@ class Capture:
         """The burst as it is, and then equalised, which costs ten times as much.
 
         The equaliser has to know whether the sender's M_tx is 1, and the header does not say. The
-        receiver's own setting is tried first.
+        receiver's own setting is tried first. Nor can it tell a moving gain from a sender's
+        changing power, as that of frames with guards, so it tries both.
         """
         yield (plain := self.plain())
         likely = self.wf.tx_oversampling > 1
         yield (equalised := self.equalised(likely))
+        steady = False
+        if equalised.findings and equalised.findings.gain_swing_db:
+            yield (other := self.equalised(likely, steady=True))
+            steady, equalised = other.snr > equalised.snr, max(equalised, other, key=lambda a: a.snr)
         if not self._is_head and not 1 / _NO_CHANGE < equalised.snr / (plain.snr or 1) < _NO_CHANGE:
-            yield self.equalised(not likely)
+            yield self.equalised(not likely, steady)
 
     def plain(self) -> Aligned:
         aligned = synchronise(
@@ -58,7 +63,7 @@ class Capture:
         )
         return self._unswapped(aligned)
 
-    def equalised(self, oversampled: bool) -> Aligned:
+    def equalised(self, oversampled: bool, steady: bool = False) -> Aligned:
         start, (times, signs) = self.start, self._received()
         equalised = equalise(
             self.raw,
@@ -68,6 +73,7 @@ class Capture:
             wf=self.wf,
             sps=self.sps,
             oversampled=oversampled,
+            steady=steady,
         )
         # The sender's image turns with its carrier, so it goes after the phase has been tracked.
         sent = signs + equalised.tx_image * signs.conj()

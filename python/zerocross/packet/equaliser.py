@@ -60,6 +60,7 @@ def equalise(
     wf: Waveform,
     sps: float,
     oversampled: bool,
+    steady: bool,
 ) -> Equalised:
     """Equalises one burst.
 
@@ -68,11 +69,12 @@ def equalise(
         head: the complex known symbols from time 0 on: the preamble, and maybe the header.
         length: of the burst, in symbols.
         oversampled: whether the sender's M_tx is taken to be 2 or more.
+        steady: whether the gain is taken to be constant, whatever the power does.
     """
     rate, model = work_rate(wf), HeadModel(wf, head, oversampled)
     first, last = MARGIN_SYMBOLS * rate, (MARGIN_SYMBOLS + length) * rate
     y, image = _baseband(raw, start, last + first, wf, sps)
-    gain = interference.gain_track(y, rate, first, last)
+    gain = None if steady else interference.gain_track(y, rate, first, last)
     if gain is not None:
         y, image = y / gain, image / gain
     fitted = slice(first - EARLY_SYMBOLS * rate, first - EARLY_SYMBOLS * rate + len(model.times))
