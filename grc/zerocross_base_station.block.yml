@@ -24,8 +24,8 @@ parameters:
   label: Mode
   dtype: string
   default: zc
-  options: [zc, zc-shaped, zc-coded]
-  option_labels: [zc, zc-shaped, zc-coded]
+  options: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
+  option_labels: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
 - id: target_ber
   label: Target BER
   dtype: raw
@@ -71,7 +71,7 @@ asserts:
 - ${ wf.rx_oversampling >= 2 }
 - ${ 1 <= users <= min(antennas, 64) }
 - ${ antennas <= 128 }
-- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
+- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded' and 'ldpc' not in mode) }
 - ${ (start_time is None and not radio) or sample_rate is not None }
 - ${ not radio or radio.isidentifier() }
 

@@ -16,8 +16,8 @@ parameters:
   label: Mode
   dtype: string
   default: zc
-  options: [zc, zc-shaped, zc-coded]
-  option_labels: [zc, zc-shaped, zc-coded]
+  options: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
+  option_labels: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -59,7 +59,7 @@ asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
 - ${ wf.span is not None }
 - ${ 2 <= sps <= 1024 }
-- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded') }
+- ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded' and 'ldpc' not in mode) }
 - ${ target_ber is None or noise_voltage > 0 }
 - ${ padding >= 0 }
 - ${ max_queued is None or max_queued >= 1 }

@@ -260,6 +260,57 @@ float seamless_step(const SeamlessAdmm& job, const Row<float>* in, Row<float>* o
     return __builtin_sqrtf(largest);
 }
 
+/// The magnitude of the box-plus of two magnitudes, with ln(1 + exp(-x)) as a straight line.
+Floats box_plus(Floats a, Floats b) {
+    const auto correction = [](Floats x) { return larger(0.625F - 0.25F * x, Floats{}); };
+    const Floats least = smaller(a, b);
+    return larger(least + correction(a + b) - correction(larger(a, b) - least), Floats{});
+}
+
+bool check_layer(const CheckLayer& job) {
+    const auto load = [](const float* from) {
+        Floats values;
+        __builtin_memcpy(&values, from, sizeof values);
+        return values;
+    };
+    const auto store = [](float* to, Floats values) { __builtin_memcpy(to, &values, sizeof values); };
+    using Mask = decltype(Floats{} < Floats{});
+    constexpr float most_message = 60; // keeps beliefs from growing without bound
+    const CheckLayer b = job;
+    Mask unsettled = {};
+    for (Index first = 0; first < b.stride; first += floats) {
+        Floats least = Floats{} + most_message;
+        Floats others = least; // the box-plus of all but the least
+        Mask negative = {};
+        Mask odd = {};
+        for (Index at = first; at < b.degree * b.stride; at += b.stride) {
+            const Floats belief = load(b.beliefs + at);
+            const Floats input = belief - load(b.messages + at);
+            const Floats magnitude = larger(input, -input);
+            others = box_plus(others, larger(magnitude, least));
+            least = smaller(magnitude, least);
+            negative ^= input < 0;
+            odd ^= belief < 0;
+        }
+        const Floats all = box_plus(others, least);
+        unsettled |= odd;
+        for (Index at = first; at < b.degree * b.stride; at += b.stride) {
+            const Floats belief = load(b.beliefs + at);
+            const Floats input = belief - load(b.messages + at);
+            const Floats magnitude = larger(input, -input) == least ? others : all;
+            const Floats output = (negative ^ (input < 0)) != 0 ? -magnitude : magnitude;
+            unsettled |= (belief < 0) ^ (input + output < 0);
+            store(b.messages + at, output);
+            store(b.beliefs + at, input + output);
+        }
+    }
+    int any = 0;
+    for (Index lane = 0; lane < floats; ++lane) {
+        any |= unsettled[lane];
+    }
+    return any == 0;
+}
+
 /// Horizontal sum of interleaved lanes: I into out[0], and Q into out[1].
 void store_sum(Floats sum, float* out) {
     using Quad [[gnu::vector_size(16)]] = float;
@@ -347,6 +398,6 @@ float multiply_adds(Index count) {
 } // namespace
 
 const Kernels ZEROCROSS_KERNELS = {search,        synthesise, analyse,
-                                   seamless_step, filter,     multiply_adds};
+                                   seamless_step, filter, check_layer, multiply_adds};
 
 } // namespace zerocross

@@ -82,6 +82,14 @@ struct Filtering {
     Index size;      ///< in complex samples
 };
 
+/// One row of an LDPC code's base graph, with a check in each lane.
+struct CheckLayer {
+    float* beliefs;  ///< degree x stride: of the checks' bits, updated in place
+    float* messages; ///< degree x stride: from the checks to those bits
+    Index degree;
+    Index stride; ///< a multiple of Row<float>::lanes
+};
+
 struct Kernels {
     /// Runs `steps` ADMM steps, then computes the outputs.
     void (*search)(FrameAdmm& search, int steps);
@@ -95,6 +103,8 @@ struct Kernels {
     /// `out`. Returns the largest primal residual.
     float (*seamless_step)(const SeamlessAdmm& job, const Row<float>* in, Row<float>* out);
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
+    /// Returns whether every check held before the update, and no decision has changed in it.
+    bool (*check_layer)(const CheckLayer& job);
     float (*multiply_adds)(Index count);
 };
 

@@ -139,7 +139,7 @@ def test_responses_come_from_a_file(tmp_path):
     [
         ({"snr_db": 9}, "takes no snr_db"),
         ({"esn0_db": 9, "channel": "rayleigh"}, "one antenna to one user"),
-        ({"esn0_db": 9, "scheme": "qpsk"}, "packet sweep"),
+        ({"esn0_db": 9, "scheme": "qpsk"}, "only in the modes"),
     ],
 )
 def test_what_bursts_cannot_be_swept_with(options, cause):

@@ -8,7 +8,8 @@ import pytest
 from support import command
 from virtual_radio import TX
 from zerocross.channel.oscillator import Offsets
-from zerocross.modes import MODES
+
+AT_TWO_SIGNS = "zc", "zc-shaped", "zc-coded", "zc-ldpc-2", "zc-ldpc-2.5"
 
 
 def start(bench, folder, *options, tx=("uhd", "a"), rx=("uhd", "a")):
@@ -36,7 +37,9 @@ def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
     bench.air.offsets, bench.air.loss_db = Offsets(0, 0, frequency=900, clock=10e-6), 52
     report, printed = air_test(bench, tmp_path, **radios)
     assert (report["ending"], gains_sent(bench)) == ("enough", [0, 5, 10])
-    assert [(row["mode"], row["packets"]) for row in report["modes"]] == [(m, 3) for m in MODES]
+    assert [(row["mode"], row["packets"]) for row in report["modes"]] == [
+        (m, 3) for m in AT_TWO_SIGNS
+    ]
     for row in report["modes"]:
         assert row["snr_db"] == pytest.approx(37.3, abs=1)
         assert row["frequency_offset_hz"] == pytest.approx(900, abs=2)
@@ -44,7 +47,7 @@ def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
     assert "PASSED" in printed
     assert (tmp_path / "air-test.png").read_bytes().startswith(b"\x89PNG")
     words = "rx", "--from", tmp_path / "air-test.sigmf-meta", "--out", tmp_path / "copy"
-    assert json.loads(command(*words, "--json").stdout)["packets"] >= len(MODES)
+    assert json.loads(command(*words, "--json").stdout)["packets"] >= len(AT_TWO_SIGNS)
 
 
 def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):

@@ -58,9 +58,11 @@ def clipped(level):
     return np.clip(recorded().view(float), -level, level).view(complex)
 
 
-def foreign():
+def foreign(centre=-0.3, width=0.1):
     spectrum = np.fft.fft(recorded(-60)) / 300
-    return np.fft.ifft(spectrum * (1 + 30 * (abs(np.fft.fftfreq(len(spectrum)) + 0.3) < 0.05)))
+    return np.fft.ifft(
+        spectrum * (1 + 30 * (abs(np.fft.fftfreq(len(spectrum)) - centre) < width / 2))
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,6 +72,13 @@ def foreign():
         (lambda: recorded(-20) / 100 + 0.3, "no_signal", "no signal stands out"),
         (lambda: recorded(-20, tone_db=40) / 1000, "no_signal", "no signal stands out"),
         (foreign, "other_signal", "-300 kHz from the centre, 100 kHz wide"),
+        (lambda: foreign(0, 0.75), "no_signal", "no signal stands out"),
+        (
+            lambda: 0.05 * np.exp(0.2j * np.cumsum(recorded(10).real / RMS)) + recorded(-20) / 3e3,
+            "other_signal",
+            "holds no burst",
+        ),
+        (lambda: np.delete(recorded(), np.s_[26_000:27_001]), "truncated", "dropped inside"),
         (lambda: recorded(15), "noise", "Es/N0 is 15."),
         (lambda: recorded(7), "noise", "Es/N0 is 7."),
         (lambda: recorded(15) + 2, "noise", "Es/N0 is 15."),
@@ -98,7 +107,7 @@ def test_cause_is_named(capsys, make, cause, words):
         ({"offset": -90e3, "echo_db": -10}, "frequency", "--offset -90k"),
         ({"sps": 8}, "symbol_rate", "--symbol-rate 125k"),
         ({"sps": 4.096}, "symbol_rate", "--symbol-rate 244.1"),
-        ({"sps": 4.01}, "symbol_rate", "--symbol-rate 249.3"),
+        ({"sps": 4.01}, "symbol_rate", "--symbol-rate 249."),
         ({"sps": 2.5}, "symbol_rate", "--symbol-rate 400k"),
         ({"sps": 20, "offset": -350e3}, "symbol_rate", "--offset -350k --symbol-rate 50k"),
     ],
@@ -109,6 +118,12 @@ def test_bursts_elsewhere_are_found_and_the_advice_decodes_them(capsys, folder, 
     options = verdict["text"].partition("Use ")[2].split()
     assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
     assert (folder / "copy").read_bytes() == FILE
+
+
+def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsys, folder):
+    (folder / "file").write_bytes(FILE[:300])
+    verdict = diagnosed(capsys, recorded(40, sps=200, offset=100e3), "--sps", 160)
+    assert verdict["text"].endswith("Use --offset 100k --sps 200")
 
 
 def test_wrong_format_is_named(capsys):

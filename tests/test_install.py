@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from support import ROOT, command, run
-from zerocross.modes import convolutional
+from zerocross.coding import convolutional
 
 # The interpreter under the test's venv: it has GNU Radio, and has never seen gr-zerocross.
 SYSTEM_PYTHON = os.path.realpath(sys.executable)

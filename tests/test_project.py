@@ -12,7 +12,18 @@ import zerocross
 from support import ROOT, command, python, random_bytes
 
 # A package may import from those before it.
-LAYERS = ["modem", "channel", "modes", "packet", "downlink", "formats", "sim", "diagnosis", "cli"]
+LAYERS = [
+    "coding",
+    "modem",
+    "channel",
+    "modes",
+    "packet",
+    "downlink",
+    "formats",
+    "sim",
+    "diagnosis",
+    "cli",
+]
 CALLED_BY_GNU_RADIO = "to_basic_block", "forecast", "general_work", "start", "stop"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

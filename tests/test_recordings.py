@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import struct
 import subprocess
@@ -17,7 +18,7 @@ import sigmf
 import soundfile
 from gnuradio import blocks, gr, zeromq
 
-from support import ROOT, peak_megabytes, random_bytes, start_command
+from support import ROOT, assert_refused, command, peak_megabytes, random_bytes, start_command
 from zerocross.cli import main
 
 FILE = random_bytes(5000)
@@ -110,14 +111,16 @@ def test_wav_as_sdr_programs_leave_it(samples, name, before, size, after):
     assert decodes(name, *TUNED)
 
 
-@pytest.mark.parametrize(("options", "dtype"), [([], "float32"), (["--format", "ci16"], "int16")])
+@pytest.mark.parametrize(
+    ("options", "dtype"), [(["--format", "cf32"], "float32"), (["--format", "cu16_be"], "int16")]
+)
 @pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")  # of the PEAK chunk
 def test_tx_writes_a_true_wav(centred, options, dtype):
     assert main(["tx", "file", "--to", "a.WAV", "--rate", "2M", "--sps", "8", *options]) == 0
     values, rate = soundfile.read("a.WAV")
     assert rate == RATE and np.abs(values - pairs(centred)).max() < 1e-4
     assert scipy.io.wavfile.read("a.WAV")[1].dtype == dtype
-    assert decodes("a.WAV", "--symbol-rate", "250k")
+    assert decodes("a.WAV", "--symbol-rate", "250k") and decodes("a.WAV", "--sps", 8, *options)
 
 
 def test_zip_archives_go_both_ways():
@@ -145,7 +148,10 @@ def test_file_meta_sink(samples, detached, short, killed):
     kind = blocks.GR_FILE_SHORT if short else blocks.GR_FILE_FLOAT
     samples[half:] *= (-1) ** np.arange(len(samples) - half)
     tags = [tag(0, "rx_rate", float(RATE)), tag(0, "rx_freq", float(CENTRE))]
-    tags += [tag(9, "note", {"a": np.zeros(3, np.float32)}), tag(half, "rx_freq", CARRIER + 500e3)]
+    tags += [
+        tag(5000, "note", {"a": np.zeros(3, np.float32)}),
+        tag(half, "rx_freq", CARRIER + 500e3),
+    ]
     sink = blocks.file_meta_sink(
         4 if short else 8, "a", 1, 1, kind, True, 20_000, pmt.make_dict(), detached
     )
@@ -180,6 +186,7 @@ def test_sigmf_offset_with_header_bytes(samples, first):
     data = b"abc" + samples[:9000].tobytes() + b"12345" + samples[9000:].tobytes()
     captures = [(first, 3), (first + 9000, 5)]
     captures = [{"sample_start": s, "header_bytes": n, "frequency": CENTRE} for s, n in captures]
+    captures[0]["global_index"] = 12_345  # which is no gap, though the next has none
     write_sigmf(np.frombuffer(data, np.uint8), captures, offset=10**6)
     assert decodes("x.sigmf-meta", *TUNED)
 
@@ -223,7 +230,7 @@ def test_assumptions_are_stated(centred, capsys, options, note):
         ("rx --from file --out x --channel 1", "only channel 0"),
         ("rx --from file --out x --offset 400k", "span only 1 MHz"),
         ("rx --from file --out x --plot x.gif", ".png"),
-        ("tx file --to x.wav --format ci8", "--format of a WAV"),
+        ("rx --from low.sigmf-meta --out x --frequency 1G", "span only 1 MHz"),
         ("tx file --to x.wav --rate 1000.5", "cannot hold a rate"),
     ],
 )
@@ -234,6 +241,7 @@ def test_bad_input(capsys, words, cause):
     write_sigmf(
         np.zeros(9), [], extensions=[{"name": "antenna", "version": "1", "optional": False}]
     )
+    main(["tx", "file", "--to", "low.sigmf-meta", "--frequency", "433M"])
     blocks.file_meta_sink(4, "real", 1, 1, blocks.GR_FILE_FLOAT, False).close()
     assert main(words.split()) == 2
     assert cause in capsys.readouterr().err
@@ -260,10 +268,15 @@ def test_pipe_that_stays_open_ends_with_the_file(name):
     assert Path("copy").read_bytes() == FILE
 
 
+def test_standard_input_is_not_overwritten():
+    with open("file") as file:
+        assert_refused(command("tx", "-", "--to", "file", stdin=file), "would overwrite")
+
+
 def test_silent_pipe_times_out(capsys):
     os.mkfifo("pipe")
     assert not decodes("pipe", "--timeout", 0.2)
-    assert "there were no samples" in capsys.readouterr().err
+    assert re.search(r"(?s)gave up after 0.2 s.*there were no samples", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .packet.packets import Packet, receive
     from .sim.curves import plot_sweeps
     from .sim.custom import Scheme
+    from .sim.information import information_rate
     from .sim.results import Sweep
     from .sim.sweep import ber_sweep
 
@@ -41,6 +42,7 @@ __all__ = [
     "ber_sweep",
     "detect_bits",
     "frame_matrices",
+    "information_rate",
     "map_bits",
     "noise_voltage",
     "plot_sweeps",
@@ -64,6 +66,7 @@ _MODULES = {
     "ber_sweep": ".sim.sweep",
     "detect_bits": ".modem.detection",
     "frame_matrices": ".modem.model",
+    "information_rate": ".sim.information",
     "map_bits": ".modem.mapping",
     "noise_voltage": ".channel.noise",
     "plot_sweeps": ".sim.curves",

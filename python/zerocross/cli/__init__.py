@@ -14,7 +14,7 @@ from .. import __version__
 from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
 
 _COMMANDS = (
-    *("loopback", "grc", "ber", "plot", "paper", "modes"),
+    *("loopback", "grc", "ber", "rate", "plot", "paper", "modes"),
     *("tx", "rx", "air-test", "downlink", "doctor"),
 )
 

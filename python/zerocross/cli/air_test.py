@@ -70,19 +70,20 @@ def run(args: argparse.Namespace) -> int:
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
     report |= {"waveform": vars(wf), "symbol_rate": symbol_rate, "max_gain": max_gain}
     report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
+    usable = [name for name, mode in MODES.items() if mode.least_oversampling <= wf.rx_oversampling]
     steps: list[Trial] = []
     modes: list[Trial] = []
     try:
         with Trials(wf, sender, listener, symbol_rate, args.packet_bytes) as trials:
             report["ending"] = find_gain(trials, max_gain, lambda trial: _noted(steps, trial))
             report["tx"]["gain"] = sender.given["gain"]
-            for mode in MODES:
+            for mode in usable:
                 _noted(modes, trials.run(mode, packets))
     finally:  # also after Ctrl-C or a fault, which is when a report is wanted most
         if steps:
             report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
             whole = [trial.summary["packets"] == packets for trial in modes]
-            report["passed"] = len(modes) == len(MODES) and all(whole)
+            report["passed"] = len(modes) == len(usable) and all(whole)
             report["advice"] = list(_advice(report))
             _save(paths, report, modes or steps[-1:], wf)
     common.show(args, report, _text(report, args.out))

@@ -9,8 +9,8 @@ from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
 from ..sim.curves import plot_sweeps
+from ..sim.experiment import SCHEMES
 from ..sim.results import MAX_POINTS
-from ..sim.schemes import SCHEMES
 from ..sim.sweep import ber_sweep, default_span
 from . import air_options, common, sweeps
 

@@ -30,7 +30,12 @@ def add_waveform_options(parser: argparse.ArgumentParser, frames: bool = True) -
     add = group.add_argument
     if frames:
         add("--symbols", type=int, metavar="N", help="per frame (default 50)")
-    add("--rx-oversampling", type=int, metavar="M", help="signs per symbol (default 2)")
+    add(
+        "--rx-oversampling",
+        type=int,
+        metavar="M",
+        help="signs per symbol (default 2, or the mode's own)",
+    )
     add("--tx-oversampling", type=int, metavar="M", help="divides M_rx (default: equal to it)")
     add("--rolloff", type=float, metavar="R", help="of both pulses (default 0.22)")
     add("--bandwidth", type=float, metavar="WT", help="in symbol rates (default 1 + rolloff)")
@@ -42,8 +47,12 @@ def span(text: str) -> int | None:
 
 
 def waveform_from(args: argparse.Namespace, **defaults: Any) -> Waveform:
+    from ..modes import usual_waveform  # `doctor` has to run where SciPy cannot be imported
+
     names = (field.name for field in dataclasses.fields(Waveform))
-    given = defaults | {name: getattr(args, name) for name in names if name in args}
+    usual = usual_waveform(getattr(args, "mode", None) or getattr(args, "scheme", None))
+    usual.pop("tx_oversampling", None)
+    given = usual | defaults | {name: getattr(args, name) for name in names if name in args}
     given.setdefault("tx_oversampling", given.get("rx_oversampling", Waveform.rx_oversampling))
     return Waveform(**given)
 

@@ -132,7 +132,7 @@ def _extras() -> Iterator[Finding]:
 
 
 def _libfec() -> Finding:
-    from ..modes import convolutional
+    from ..coding import convolutional
 
     try:
         convolutional.library()

@@ -1,10 +1,10 @@
-"""Draw rate against required Eb/N0 for every mode, beside QPSK and forward mapping."""
+"""Draw the rate and the SNR of every mode, beside QPSK, forward mapping and Shannon's limit."""
 
 import argparse
 import sys
 from typing import Any
 
-from ..sim import modes_figure
+from ..sim import efficiency_figure, modes_figure
 from . import common, sweeps
 
 _HEADING = f"{'':28}bits/symbol  Eb/N0 at 1e-4 (95%)    Es/N0 at 1% packet errors"
@@ -16,15 +16,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     folder, rows = common.make_folder(args.out), []
+    effort = 0.1 if args.quick else 1.0
     with sweeps.run_options(args) as where:
         for entry in modes_figure.ENTRIES:
             print(entry, file=sys.stderr)
             out = folder / f"{entry.kind.replace(',', '').replace(' ', '_')}_{entry.rx}.json"
-            effort = 0.1 if args.quick else 1.0
             sweep = modes_figure.measure(
                 entry, effort, out=out, progress=sweeps.LiveTable(), **where
             )
-            rows.append(modes_figure.summarise(entry, sweep))
+            row = modes_figure.summarise(entry, sweep)
+            rows.append(row | efficiency_figure.in_band(entry, row))
+    efficiency_figure.draw(rows, folder / f"efficiency.{args.format}", effort, args.seed)
     modes_figure.draw(rows, folder / f"rate_vs_ebn0.{args.format}")
     common.show(args, {"modes": rows}, "\n".join([_HEADING, *map(_line, rows)]))
     return common.DONE

@@ -80,7 +80,10 @@ def run(args: argparse.Namespace) -> int:
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
     common.show(args, result | source.on_air, tally.summary(file))
     likely = [f"likely cause: {verdict.text}"] if verdict else []
-    for fault in *radios.faults(source.on_air), *_faults(args, file, whole), *likely:
+    faults = [*radios.faults(source.on_air), *_faults(args, file, whole)]
+    if patience.ran_out and not whole:
+        faults.append(f"gave up after {patience.seconds:g} s with no burst; --timeout sets that")
+    for fault in faults + likely:
         print(f"zerocross: {fault}", file=sys.stderr)
     if args.plot and source.case:
         from ..diagnosis.plot import plot_case  # Matplotlib is slow to import
@@ -107,16 +110,17 @@ class _Patience:
     """How long a live source is listened to. By default the first burst is waited for for ever."""
 
     def __init__(self, timeout: float | None) -> None:
-        self._seconds = None if timeout is None else _checks.real("--timeout", timeout, 0)
-        self._since = time.monotonic()
+        self.seconds = None if timeout is None else _checks.real("--timeout", timeout, 0)
+        self._since, self.ran_out = time.monotonic(), False
 
     def renew(self, burst: bool) -> None:
         self._since = time.monotonic()
-        if burst and self._seconds is None:
-            self._seconds = _DEFAULT_TIMEOUT_SECONDS
+        if burst and self.seconds is None:
+            self.seconds = _DEFAULT_TIMEOUT_SECONDS
 
     def is_over(self) -> bool:
-        return self._seconds is not None and time.monotonic() > self._since + self._seconds
+        self.ran_out |= self.seconds is not None and time.monotonic() > self._since + self.seconds
+        return self.ran_out
 
 
 def _until_done(

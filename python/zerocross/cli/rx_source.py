@@ -53,10 +53,8 @@ def open_source(
     pulses = ("rolloff", "bandwidth", "span") if recording.waveform else ()
     wf = common.waveform_from(args, **{name: recording.waveform[name] for name in pulses})
     case = Case(_settings(args, wf, recording))
-    if not recording.retunes:
-        _check_in_band(case.settings)
-    for note in _assumptions(args, recording, case.settings):
-        print(f"zerocross: note: {note}", file=sys.stderr)
+    if not recording.retunes:  # so that bad options fail before any output
+        _receiver(case.settings)
     return Source(wf, _receive(args, recording, case), recording.live, recording.length, case)
 
 
@@ -73,8 +71,9 @@ def _open_signs(args: argparse.Namespace, file: Any) -> Source:
 
 def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source:
     wf, (sample_rate, symbol_rate) = common.waveform_from(args), targets.rates(args)
-    settings = Settings(wf, sample_rate, symbol_rate, args.offset, args.offset)
-    _check_in_band(settings)
+    settings = Settings(
+        wf, sample_rate, symbol_rate, args.offset, args.offset, args.sps is not None
+    )
     _receiver(settings)  # bad options fail before a radio opens
     radio = radios.open_radio(args, targets.split(args.source), sample_rate, sending=False)
     flowgraph = common.blocks("listening").Listening(radio)
@@ -89,7 +88,7 @@ def _settings(args: argparse.Namespace, wf: Waveform, recording: Recording) -> S
     rates = targets.rates(args, recording.sample_rate, recording.symbol_rate)
     carrier, centre = radios.carrier(args), recording.frequency
     tuning = 0 if carrier is None or centre is None else carrier - centre
-    return Settings(wf, *rates, tuning + args.offset, args.offset)
+    return Settings(wf, *rates, tuning + args.offset, args.offset, args.sps is not None)
 
 
 def _in_band(settings: Settings) -> bool:
@@ -97,16 +96,13 @@ def _in_band(settings: Settings) -> bool:
     return not settings.offset or abs(settings.offset) + half_band <= settings.sample_rate / 2
 
 
-def _check_in_band(settings: Settings) -> None:
+def _receiver(settings: Settings) -> Receiver:
+    wf, sample_rate, symbol_rate, offset, *_ = settings
     if not _in_band(settings):
         raise ValueError(
-            f"--frequency and --offset put the signal {hertz(settings.offset)} from the centre. "
-            f"It does not fit there, as the samples span only {hertz(settings.sample_rate)}"
+            f"--frequency and --offset put the signal {hertz(offset)} from the centre. "
+            f"It does not fit there, as the samples span only {hertz(sample_rate)}"
         )
-
-
-def _receiver(settings: Settings) -> Receiver:
-    wf, sample_rate, symbol_rate, offset, _ = settings
     return Receiver(wf, sample_rate / symbol_rate, offset / symbol_rate)
 
 
@@ -119,7 +115,9 @@ def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings)
         )
     elif args.rate is None and found.sample_rate is None and (args.sps is None or args.offset):
         yield f"assuming {rates}; give --rate if that is wrong"
-    if args.frequency is not None and found.frequency is None and not found.retunes:
+    if not _in_band(settings):
+        yield "the samples begin tuned elsewhere, and are skipped until they hold --frequency"
+    if args.frequency is not None and found.frequency is None:
         yield "the recording gives no centre frequency, so --frequency is unused; try --offset"
     if found.channels > 1:
         yield f"reading channel {args.channel} of {found.channels}; --channel chooses another"
@@ -128,26 +126,31 @@ def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings)
 def _receive(
     args: argparse.Namespace, recording: Recording, case: Case
 ) -> Iterator[list[Reception]]:
-    receiver = _receiver(case.settings)  # at once, so that a bad rate fails before any output
-
-    def batches(receiver: Receiver, recording: Recording) -> Iterator[list[Reception]]:
-        listening = _in_band(case.settings)
-        for piece in recording.samples:
-            if isinstance(piece, np.ndarray):
-                case.survey.add(samples := _usable(piece, case))
-                yield receiver.push(samples) if listening else []
-                continue
-            yield receiver.gap()
+    """The receiver is made when samples come, as a stream's tags may first give their rate."""
+    receiver, settings = None, case.settings
+    noted, listened = targets.split(args.source)[0] in targets.RADIOS, False
+    for piece in recording.samples:
+        if not isinstance(piece, np.ndarray):
+            yield receiver.gap() if receiver else []
             if isinstance(piece, Retune):
                 changes = {name: value for name, value in piece._asdict().items() if value}
                 recording = dataclasses.replace(recording, **changes)
-                settings = _settings(args, case.settings.wf, recording)
-                listening = _in_band(settings)
-                if listening and settings != case.settings:
-                    case.settings, receiver = settings, _receiver(settings)
-        yield receiver.gap()
-
-    return batches(receiver, recording)
+                settings, before = _settings(args, settings.wf, recording), settings
+                receiver = receiver if settings == before else None
+            continue
+        if len(piece) and not noted:
+            noted = True
+            for note in _assumptions(args, recording, settings):
+                print(f"zerocross: note: {note}", file=sys.stderr)
+        # A recording that is tuned elsewhere may yet come back.
+        if len(piece) and not receiver and (_in_band(settings) or settings.offset == args.offset):
+            case.settings, receiver, listened = settings, _receiver(settings), True
+        if receiver:
+            case.survey.add(piece := _usable(piece, case))
+        yield receiver.push(piece) if receiver else []
+    if not listened:
+        _receiver(settings)  # says why not
+    yield receiver.gap() if receiver else []
 
 
 def _usable(samples: np.ndarray, case: Case) -> np.ndarray:

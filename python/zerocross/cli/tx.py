@@ -116,7 +116,8 @@ def _record(
 ) -> None:
     path, sample_format = args.to, SampleFormat.of_file(args.to, args.format)
     if path != _files.STANDARD_STREAM:
-        _files.check_outputs(sigmf_file.files_of(path), [args.file])
+        source = "/dev/stdin" if args.file == _files.STANDARD_STREAM else args.file
+        _files.check_outputs(sigmf_file.files_of(path), [source])
     elif sys.stdout.isatty():
         raise ValueError("--to - writes samples to standard output, which is a terminal")
     if sigmf_file.is_sigmf(path):

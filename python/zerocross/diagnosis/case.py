@@ -13,13 +13,13 @@ from ..modem.waveform import Waveform, band
 from ..packet.channel_estimate import LATE_SYMBOLS
 from ..packet.finder import MAX_OFFSET
 from ..packet.receiver import Reception
-from .evidence import clipped_share, examine
+from .evidence import examine
 from .search import Found, find_bursts
 from .survey import Signal, Survey
 
 _MOST_EXAMINED = 200
 _MOST_LEVELS = 4096  # bursts whose SNR is kept; beyond that, every other one is dropped
-_SAME_RATE = 2e-4  # the receiver tracks twice this much
+_SAME_RATE = 1e-4  # the receiver tracks a clock offset of this much
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
@@ -31,6 +31,8 @@ _ADVICE = {
     "clipping": "clipping, of {:.1%} of the samples. Lower the gain; peaks are 11 dB over the mean",
     "agc": f"an AGC, or fast fading: the gain moves by {{:.0f}} dB within a burst. {_NO_AGC}",
     "tone": "a strong tone, {} from the carrier. Use --lo-offset, or another frequency",
+    "truncated": "samples were dropped inside bursts, which begin at an Es/N0 of {:.0f} dB and "
+    "then lose their pilots. Record at a lower rate, or to a faster disk",
     "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
     "Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
@@ -47,6 +49,7 @@ class Settings(NamedTuple):
     symbol_rate: float
     offset: float  # from the centre of the samples
     given_offset: float = 0.0  # the part of it that is --offset
+    by_sps: bool = False  # whether the symbol rate was given as --sps
 
 
 class Verdict(NamedTuple):
@@ -63,7 +66,11 @@ class Case:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.survey, self.unusable = settings, Survey(), False
+        self.settings, self.survey, self.unusable = (
+            settings,
+            Survey(settings.sample_rate / settings.symbol_rate),
+            False,
+        )
         self.levels: list[tuple[int, float, bool]] = []
         self.example: Reception | None = None
         self._bursts, self._stride = 0, 1
@@ -112,7 +119,7 @@ class Case:
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset = self.settings
+        wf, sample_rate, symbol_rate, offset, given_offset, by_sps = self.settings
         samples = self.survey.levels.loudest()
         for signal in self.survey.signals():
             if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
@@ -120,7 +127,9 @@ class Case:
                 other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
                 moved = abs(centre - offset) > (MAX_OFFSET - 0.02) * rate
                 options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
-                options += [f"--symbol-rate {_option(rate, _digits(rate))}"] * other_rate
+                as_sps = f"--sps {_rounded(found.sps, _digits(found.sps)):g}"
+                as_rate = f"--symbol-rate {_option(rate, _digits(rate))}"
+                options += [as_sps if by_sps else as_rate] * other_rate
                 if options:
                     text = f"{self._describe(found)}. Use {' '.join(options)}"
                     yield Verdict("symbol_rate" if other_rate else "frequency", text)
@@ -162,10 +171,13 @@ class Case:
 
     def _without_bursts(self) -> Verdict:
         samples, signals = self.survey.levels.loudest(), self.survey.signals()
+        signals = [signal for signal in signals if not self.survey.is_passband(signal)]
         if not self.survey.levels.peak:
             what = "every sample is zero" if self.survey.samples else "there were no samples"
             return Verdict("no_signal", f"no signal: {what}")
-        if (share := clipped_share(samples)) > _CLIPPED_SHARE and signals:
+        # Only a converter's exact limit counts here, as another signal's envelope may be constant.
+        values = np.abs(samples.view(np.float32))
+        if (share := np.mean(values == values.max())) > _CLIPPED_SHARE and signals:
             return Verdict("clipping", _ADVICE["clipping"].format(share))
         if signals and (tone := self.survey.tone_over(signals[0])) is not None:
             where = (tone - signals[0].centre) * self.settings.sample_rate
@@ -178,7 +190,7 @@ class Case:
         return Verdict("no_signal", text)
 
     def _foreign(self, signal: Signal) -> Verdict:
-        wf, sample_rate, symbol_rate, offset, _ = self.settings
+        wf, sample_rate, symbol_rate, offset, *_ = self.settings
         centre, width = signal.centre * sample_rate, signal.width * sample_rate
         text = (
             f"a signal {_signed(centre)} from the centre, {hertz(_rounded(width, 2))} wide and "

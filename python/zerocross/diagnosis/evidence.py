@@ -8,8 +8,10 @@ import scipy.fft
 
 from ..packet.channel_estimate import LATE_SYMBOLS
 from ..packet.receiver import Reception
+from ..packet.synchroniser import quality_of
 
 _AGC_SWING_DB = 6.0
+_COLLAPSE_DB = 10.0  # pilots that are out of place have less Es/N0, and lose more
 _TONE_DB = -15.0  # a weaker one is removed, and costs nothing
 # Echoes are to blame if the response is this uneven, and equalising it costs this much SNR.
 _RIPPLE_DB, _EQUALISER_LOSS_DB = 6.0, 2.0
@@ -32,6 +34,7 @@ def examine(reception: Reception) -> Evidence | None:
     quantisation  the number of values that I and Q take
     clipping      the share of them that are clipped
     agc           the swing of the gain, in dB
+    truncated     the Es/N0 of the head, in dB, where that of the pilots is far lower
     tone          its distance from the carrier, in symbol rates
     long_echo     its delay, in symbols
     echoes        the ripple of the channel's response, in dB
@@ -42,16 +45,18 @@ def examine(reception: Reception) -> Evidence | None:
         return None
     if (steps := len(np.unique(capture.raw[:2048].view(np.float32)))) < _LEAST_STEPS:
         return Evidence("quantisation", steps)
-    if (share := clipped_share(capture.raw)) > _CLIPPED_SHARE:
+    if (share := _clipped_share(capture.raw)) > _CLIPPED_SHARE:
         return Evidence("clipping", share)
     findings = aligned.findings
     if findings and findings.gain_swing_db > _AGC_SWING_DB:
         return Evidence("agc", findings.gain_swing_db)
+    snr_db, head_db = reception.quality["snr_db"], quality_of(capture.head().plain())["snr_db"]
+    if snr_db < min(head_db - _COLLAPSE_DB, _COLLAPSE_DB):
+        return Evidence("truncated", head_db)
     if findings and (tones := [f for f, level_db in findings.tones if level_db > _TONE_DB]):
         return Evidence("tone", tones[0])
     if delay := _long_echo(aligned.samples[:: capture.rate]):
         return Evidence("long_echo", delay)
-    snr_db = reception.quality["snr_db"]
     if findings:
         channel = findings.channel
         response = np.abs(channel.response(np.linspace(-0.6, 0.6, 121))) + 1e-30
@@ -62,7 +67,7 @@ def examine(reception: Reception) -> Evidence | None:
     return Evidence("noise", snr_db)
 
 
-def clipped_share(samples: np.ndarray) -> float:
+def _clipped_share(samples: np.ndarray) -> float:
     """Of I and Q, as a converter clips them, or of the magnitude, as an amplifier does."""
     shares = []
     for values in np.abs(samples.view(np.float32)), np.abs(samples):

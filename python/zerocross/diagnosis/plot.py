@@ -60,7 +60,7 @@ def _finely(capture: Capture) -> Capture:
 
 
 def _spectrum(axes: Any, case: Case) -> None:
-    survey, (wf, sample_rate, symbol_rate, offset, _) = case.survey, case.settings
+    survey, (wf, sample_rate, symbol_rate, offset, *_) = case.survey, case.settings
     edge, top = band(wf) * symbol_rate / 2, survey.strongest.max() or 1
     axes.axvspan((offset - edge) / 1e3, (offset + edge) / 1e3, color="0.9", label="expected band")
     for power, label in (survey.strongest, "max hold"), (survey.mean, "mean"):

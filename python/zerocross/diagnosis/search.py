@@ -29,7 +29,9 @@ def find_bursts(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -
         receiver = Receiver(wf, tried, signal.centre * tried)
         read = [r.quality for r in receiver.push(samples) + receiver.gap() if r.header]
         if read:
-            return Found(statistics.median(q["frequency_offset"] for q in read) / tried, tried)
+            centre = statistics.median(q["frequency_offset"] for q in read) / tried
+            clock_ppm = statistics.median(q.get("clock_offset_ppm", 0) for q in read)
+            return Found(centre, tried * (1 + 1e-6 * clock_ppm))
     return None
 
 

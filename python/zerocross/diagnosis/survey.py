@@ -10,7 +10,8 @@ import scipy.signal
 
 from ..modem.levels import Levels
 
-BINS = 1024
+# Beyond this many samples per symbol, bins and excerpt grow, so that a signal is no mere line.
+_BINS, _USUAL_SPS, _MOST_GROWTH = 1024, 16, 16
 # Periodograms in one spectrum of the max hold: about 4,000 symbols at 4 samples each.
 _AVERAGED = 16
 _EXCERPT_SAMPLES = 1 << 18
@@ -24,8 +25,8 @@ _MOST_SIGNALS = 4
 # A periodogram's 90th percentile over its 20th is 10 in noise alone. Over 30, a signal is there.
 _PERCENTILES, _PAUSE_CONTRAST, _BUSY_CONTRAST = (0.2, 0.9), 16, 30
 _LEAST_BLOCKS = 8  # of each kind, to compare their floors
-_WINDOW = scipy.signal.get_window("blackmanharris", BINS).astype(np.float32)
-_WINDOW /= np.linalg.norm(_WINDOW)
+# A band this wide may be only noise, through the radio's own filter.
+_PASSBAND = 0.55
 
 
 class Signal(NamedTuple):
@@ -38,17 +39,20 @@ class Survey:
     """Takes samples in pieces, in constant memory.
 
     Attributes:
-        strongest: (BINS,) the max hold of the power density, in the order of `frequencies`.
+        strongest: the max hold of the power density, in the order of `frequencies`.
         quietest: the averaged spectrum of the stretch that had the least power.
     """
 
-    frequencies = np.arange(BINS) / BINS - 0.5
-
-    def __init__(self) -> None:
+    def __init__(self, sps: float) -> None:
+        growth = min(2 ** math.ceil(math.log2(max(sps / _USUAL_SPS, 1))), _MOST_GROWTH)
+        self._bins = _BINS * growth
+        self.frequencies = np.arange(self._bins) / self._bins - 0.5
+        window = scipy.signal.get_window("blackmanharris", self._bins)
+        self._window = (window / np.linalg.norm(window)).astype(np.float32)
         self.samples = 0
-        self.levels = Levels(_EXCERPT_SAMPLES)
-        self.strongest, self.quietest = np.zeros(BINS), np.full(BINS, math.inf)
-        self._total, self._count = np.zeros(BINS), 0
+        self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4))
+        self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
+        self._total, self._count = np.zeros(self._bins), 0
         self._spare = np.zeros(0, np.complex64)
         self._floors = np.zeros((2, 2))  # in pauses and under signals: a count, and a sum in dB
 
@@ -60,20 +64,33 @@ class Survey:
         self.samples += len(samples)
         self.levels.add(samples)
         samples = np.concatenate([self._spare, samples])
-        whole = len(samples) - len(samples) % (_AVERAGED * BINS)
+        whole = len(samples) - len(samples) % (_AVERAGED * self._bins)
         self._spare = samples[whole:]
         if whole:
-            self._add_spectra(samples[:whole].reshape(-1, _AVERAGED, BINS))
+            self._add_spectra(samples[:whole].reshape(-1, _AVERAGED, self._bins))
 
     def finish(self) -> None:
         """Makes do with fewer periodograms, if the stream was too short for one spectrum."""
-        if not self._count and (blocks := len(self._spare) // BINS):
-            self._add_spectra(self._spare[: blocks * BINS].reshape(1, blocks, BINS))
+        if not self._count and (blocks := len(self._spare) // self._bins):
+            self._add_spectra(self._spare[: blocks * self._bins].reshape(1, blocks, self._bins))
 
     def signals(self) -> list[Signal]:
         """The bands that stand out in the max hold, the strongest first. Tones do not count."""
         spectrum = without_tones(self.strongest)
         floor = max(np.quantile(spectrum, 0.15), _LEAST_LEVEL * spectrum.max())
+        found = self._bands(spectrum.copy(), floor)
+        if found and found[0].width > _PASSBAND:  # then look for signals on top of it too
+            inside = np.abs(self.frequencies - found[0].centre) < found[0].width / 2
+            found = self._bands(spectrum, float(np.quantile(spectrum[inside], 0.15))) + found[:1]
+        return found
+
+    def is_passband(self, signal: Signal) -> bool:
+        """Whether a band is as wide and as steady as filtered noise."""
+        steady = without_tones(self.strongest).sum() < _OVER_FLOOR * self.quietest.sum()
+        return bool(signal.width > _PASSBAND and steady)
+
+    def _bands(self, spectrum: np.ndarray, floor: float) -> list[Signal]:
+        """Each is erased from `spectrum` once it is found."""
         found: list[Signal] = []
         while len(found) < _MOST_SIGNALS and (peak := spectrum.max()) > _OVER_FLOOR * floor:
             labels, _ = scipy.ndimage.label(spectrum > max(_SKIRT * peak, _OVER_FLOOR / 2 * floor))
@@ -81,7 +98,7 @@ class Survey:
             level = np.median(spectrum[bins])
             low, high = self.frequencies[bins[spectrum[bins] > _EDGE * level][[0, -1]]]
             level_db = 10 * math.log10(level / floor)
-            found.append(Signal((low + high) / 2, high - low + 1 / BINS, level_db))
+            found.append(Signal((low + high) / 2, high - low + 1 / self._bins, level_db))
             skirt = _TONE_BINS + len(bins) // 8
             spectrum[max(bins[0] - skirt, 0) : bins[-1] + skirt] = 0
         return found
@@ -95,7 +112,7 @@ class Survey:
         """The frequency of a tone in this band that is stronger than all the rest of it."""
         inside = np.abs(self.frequencies - signal.centre) < signal.width / 2
         rest = without_tones(self.strongest)
-        tones = (self.mean - rest) * inside * (np.abs(self.frequencies) > _TONE_BINS / BINS)
+        tones = (self.mean - rest) * inside * (np.abs(self.frequencies) > _TONE_BINS / self._bins)
         return self.frequencies[np.argmax(tones)] if tones.max() > rest[inside].sum() else None
 
     def snr_db(self, centre: float, sps: float) -> float | None:
@@ -115,9 +132,11 @@ class Survey:
 
     def _add_spectra(self, blocks: np.ndarray) -> None:
         scale = self.levels.peak or 1  # so that single precision holds the squares
-        spectra = np.abs(scipy.fft.fft(blocks / np.float32(scale) * _WINDOW)) ** 2
-        ranks = [round(share * BINS / 4) for share in _PERCENTILES]
-        low, high = np.sort(spectra.reshape(-1, BINS)[:, ::4])[:, ranks].T.astype(float)
+        spectra = np.abs(scipy.fft.fft(blocks / np.float32(scale) * self._window)) ** 2
+        ranks = [round(share * _BINS / 4) for share in _PERCENTILES]
+        low, high = np.sort(spectra.reshape(-1, self._bins)[:, :: 4 * self._bins // _BINS])[
+            :, ranks
+        ].T.astype(float)
         kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
         self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
         power = np.fft.fftshift(spectra.mean(axis=1), axes=1).astype(float) * scale**2

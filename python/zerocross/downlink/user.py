@@ -110,7 +110,7 @@ class UserLogic:
 
     def _our_header(self, signs: np.ndarray) -> burst.Header | None:
         try:
-            header = burst.read_header(signs)
+            header = burst.read_header(signs) or burst.correct_header(signs)
         except burst.Unsupported:
             return None
         ours = header and (header.address, header.rx_oversampling) == (self._user + 1, self._rx)

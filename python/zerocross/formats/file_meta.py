@@ -34,7 +34,9 @@ def read(headers: IO[bytes], data: IO[bytes], channel: int) -> Recording:
         raise ValueError("its first header is cut short")
     Channels(first.channels, channel).check()
     pieces = _pieces(first, headers, data, channel)
-    return Recording(pieces, first.sample_rate, None, first.frequency, channels=first.channels)
+    return Recording(
+        pieces, first.sample_rate, None, first.frequency, channels=first.channels, retunes=True
+    )
 
 
 def _pieces(first: _Segment, headers: IO[bytes], data: IO[bytes], channel: int) -> Iterator[Piece]:
@@ -55,7 +57,8 @@ def _pieces(first: _Segment, headers: IO[bytes], data: IO[bytes], channel: int) 
         elapsed = (following.start_seconds - segment.start_seconds) * segment.sample_rate
         if (following.sample_rate, following.frequency) != (segment.sample_rate, segment.frequency):
             yield Retune(following.sample_rate, following.frequency)
-        elif abs(elapsed - samples) > 1 + 1e-6 * segment.sample_rate:  # an overflow
+        elif elapsed and abs(elapsed - samples) > 1 + 1e-6 * segment.sample_rate:
+            # An overflow. Any other tag starts a segment too, but leaves the time as it was.
             yield None
         segment = following
 

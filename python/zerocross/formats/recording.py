@@ -32,4 +32,4 @@ class Recording:
     length: int | None = None  # in samples, roughly
     data_path: Path | None = None  # a file that is read besides the one that was named
     live: bool = False  # whether it may never end
-    retunes: bool = False  # whether it is known to change its frequency
+    retunes: bool = False  # whether its rate or frequency may change

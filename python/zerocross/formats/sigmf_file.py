@@ -193,16 +193,17 @@ def _check_extensions(extensions: list[dict[str, Any]]) -> None:
 
 
 def _captures(metadata: Any) -> list[_Capture]:
-    found = []
+    found, lost = [], 0
     for capture in metadata.get_captures():
         start, skipped = (
             _checks.integer(key, capture.get(key) or 0, 0)
             for key in ("core:sample_start", "core:header_bytes")
         )
-        index = _checks.integer("core:global_index", capture.get("core:global_index", start), 0)
+        if (index := capture.get("core:global_index")) is not None:
+            lost = _checks.integer("core:global_index", index, 0) - start
         if (frequency := capture.get("core:frequency")) is not None:
             frequency = _checks.real("core:frequency", frequency, -1e12, 1e12)
-        found.append(_Capture(start, skipped, frequency, index - start))
+        found.append(_Capture(start, skipped, frequency, lost))
     found.sort(key=lambda capture: capture.start)
     # Indices are absolute, and the file begins at core:offset. Some tools count from 0 regardless.
     offset = _checks.integer("core:offset", metadata.get_global_field("core:offset") or 0, 0)

@@ -43,12 +43,12 @@ def opened(path: str, give_up: Callable[[], bool]) -> Iterator[Any]:
 def read(
     file: Any, path: str, stack: contextlib.ExitStack, sample_format: str | None, channels: Channels
 ) -> Recording:
-    """With `sample_format`, the file is taken for raw samples. Only those use `channels.count`."""
+    """With `sample_format`, all but WAV is taken for raw samples, which use `channels.count`."""
     head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
     pair = path.endswith((sigmf_file.META, sigmf_file.DATA))
     if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
         raise ValueError("--format is for raw samples; a SigMF recording names its own")
-    if sample_format:
+    if sample_format and not wav.recognises(head):
         found = _raw(file, path, sample_format, channels)
     elif pair or sigmf_file.recognises(head):
         with _naming(path, "SigMF recording"):

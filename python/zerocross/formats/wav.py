@@ -18,8 +18,9 @@ from .recording import Recording
 
 MAX_HEADER_BYTES = 1 << 20
 MAX_WRITTEN_BYTES = 2**32 - 1024
-_SUBTYPES = {"cu8": "PCM_U8", "ci16_le": "PCM_16", "ci32_le": "PCM_32"}
-_SUBTYPES |= {"cf32_le": "FLOAT", "cf64_le": "DOUBLE"}
+# By a sample format's bits, or its name if it is not of integers. WAV fixes sign and byte order.
+_SUBTYPES = {"8": "PCM_U8", "16": "PCM_16", "32": "PCM_32", "f32": "FLOAT", "f64": "DOUBLE"}
+_RATE_ROUNDING = 1e-5  # the header holds whole hertz, and a receiver takes this for a clock offset
 _VALUE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 _CHUNK = struct.Struct("<4sI")
 _CENTRE_AT = 32  # in a binary `auxi` chunk, after the times of its start and end
@@ -68,14 +69,13 @@ def write(
 ) -> None:
     import soundfile
 
-    if sample_format.name not in _SUBTYPES:
-        raise ValueError("the --format of a WAV file is one of cf32, cf64, ci32, ci16 and cu8")
-    if sample_rate != int(sample_rate) or sample_rate * sample_format.sample_bytes >= 2**32:
+    rate = round(sample_rate)
+    if abs(rate / sample_rate - 1) > _RATE_ROUNDING or rate * sample_format.sample_bytes >= 2**32:
         raise ValueError(f"a WAV file cannot hold a rate of {sample_rate!r}; use SigMF")
-    subtype, written = _SUBTYPES[sample_format.name], 0
+    subtype, written = _SUBTYPES[sample_format.name.partition("_")[0].lstrip("ciu")], 0
     try:
         with soundfile.SoundFile(
-            file.fileno(), "w", int(sample_rate), 2, subtype, format="WAV", closefd=False
+            file.fileno(), "w", rate, 2, subtype, format="WAV", closefd=False
         ) as out:
             for burst in bursts:
                 if (

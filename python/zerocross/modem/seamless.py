@@ -50,7 +50,8 @@ class SeamlessPrecoder:
         self._rx, self._stride = wf.rx_oversampling, wf.rx_oversampling // wf.tx_oversampling
         response = _two_sided(pulses.overlap(raised_cosine, root_raised_cosine, wf))
         self._energy = _two_sided(pulses.overlap(raised_cosine, raised_cosine, wf)[:: self._stride])
-        sample_taps = self._sample_filter(response, _PENALTY_PER_RMS * rms)
+        self.penalty = _PENALTY_PER_RMS * rms
+        sample_taps = self._sample_filter(response, self.penalty)
         self._to_samples = _native.FilterBank(sample_taps[None], len(sample_taps) // 2)
         self._solver = _native.SeamlessSolver(self._step_filter(response, sample_taps, rms))
         # A as a polyphase interpolator, from M_tx to M_rx samples per symbol.

@@ -8,7 +8,7 @@ import functools
 
 from .. import _checks
 from ..modem.waveform import Waveform, require_waveform
-from . import coded, shaped, zc  # noqa: F401
+from . import coded, ldpc, shaped, zc  # noqa: F401
 from .base import Mode, registered
 
 MODES: dict[str, type[Mode]] = {mode.name: mode for _, mode in sorted(registered.items())}
@@ -19,6 +19,13 @@ def get_mode(wf: Waveform, name: str) -> Mode:
     if require_waveform(wf).span is None:
         raise ValueError("packets need pulses of finite length: give the waveform a span")
     return _mode(wf, _checks.choice("mode", name, MODES))
+
+
+def usual_waveform(name: object) -> dict[str, int]:
+    """The fields of the waveform that a mode gets by default. Any other scheme changes none."""
+    if not isinstance(name, str) or name not in MODES:
+        return {}
+    return dict.fromkeys(("rx_oversampling", "tx_oversampling"), MODES[name].usual_oversampling)
 
 
 def name_of(number: int) -> str | None:

@@ -42,15 +42,22 @@ class Mode(abc.ABC):
 
     The margin is the nominal distance of a noiseless received sample from the threshold, and is
     the unit of all amplitudes here. A rail is I or Q. `offset` is where the scrambler's sequence
-    starts. Defining a subclass registers it.
+    starts. Defining a subclass registers it, unless it is declared with `abstract=True`.
     """
 
     name: ClassVar[str]
     number: ClassVar[int]  # in the burst header, so it can never change
     takes_target_ber: ClassVar[bool] = True
+    # Whether it works in such noise that the header's own errors must be corrected.
+    corrects_header: ClassVar[bool] = False
+    # The M_rx that it needs at least, and the one that it gets unless the user chooses.
+    least_oversampling: ClassVar[int] = 1
+    usual_oversampling: ClassVar[int] = Waveform.rx_oversampling
     objective = Objective(softness=0.0, floor=1.0)
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, abstract: bool = False) -> None:
+        if abstract:
+            return
         if not 0 <= cls.number < FRAMES_NUMBER:
             raise TypeError(f"the number of {cls.__name__} must be under {FRAMES_NUMBER}")
         for other in registered.values():
@@ -82,8 +89,7 @@ class Mode(abc.ABC):
         The received samples y obey y / target >= 1, softened by `objective`, and y = target at the
         indices in `exact`. Returns the complex samples at M_tx per symbol, and y as (2, signs).
         """
-        stiffness = max(1 - self.objective.softness / self.rms**2, _MIN_STIFFNESS)
-        samples = self.precoder.solve(targets, exact, stiffness, self.objective.floor)
+        samples = self.precoder.solve(targets, exact, *self._stiffness())
         return samples, rails(self.precoder.received(samples, targets.shape[1]))
 
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
@@ -91,11 +97,20 @@ class Mode(abc.ABC):
         bound = _MIN_MARGIN_FRACTION * self.objective.floor * targets
         return bool(((received - bound) * targets).min() >= 0)
 
+    def _stiffness(self) -> tuple[float, float]:
+        """The precoder's `stiffness` and `floor`."""
+        softness, floor = self.objective
+        return max(1 - softness / self.rms**2, _MIN_STIFFNESS), floor
+
     def with_objective(self, objective: Objective) -> "Mode":
         """The same mode with another objective. The filters do not depend on it, and are shared."""
         other = type(self)(self.wf)
         other.objective, other.rms, other.precoder = objective, self.rms, self.precoder
         return other
+
+    def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:
+        """Random targets of about so many bits, without any code, and their entropy in bits."""
+        return self.encode(rng.integers(2, size=bits, dtype=np.uint8), 0), bits
 
     def probe(self, bits: int = _PROBE_BITS) -> tuple[np.ndarray, np.ndarray]:
         """Random bits, the same each time, and their targets."""

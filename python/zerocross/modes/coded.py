@@ -12,9 +12,9 @@ import functools
 
 import numpy as np
 
+from ..coding import convolutional
 from ..modem.scrambler import descramble_soft
 from ..modem.soft import SoftTable
-from . import convolutional
 from .base import Objective
 from .zc import ZeroCrossing
 
@@ -40,6 +40,9 @@ class Coded(ZeroCrossing):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         llrs = self._llr_table(signs).ravel()[: convolutional.coded_length(bits)]
         return convolutional.decode(descramble_soft(llrs, offset), bits)
+
+    def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:
+        return super().encode(rng.integers(2, size=bits, dtype=np.uint8), 0), bits
 
     @functools.cached_property
     def _llr_table(self) -> SoftTable:

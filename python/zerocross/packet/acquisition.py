@@ -3,6 +3,7 @@
 import abc
 import collections
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ _PIECE_SYMBOLS = 1 << 15
 # Es/N0 (4.8 dB) under which a candidate is a false alarm, and is not counted as a failed burst.
 # It is far below what any payload needs, so it costs no packets.
 _MIN_PREAMBLE_SNR = 3.0
+# An equaliser that is fitted to the preamble seems to raise its SNR by up to this factor (1 dB).
+_EQUALISER_BIAS = 1.25
 # Samples kept on each side of a burst for its timing to move: 100 ppm over 30,000 symbols.
 _TIMING_SLACK_SYMBOLS = 3
 # Symbols searched per scan. Long scans have less overhead. But a burst often follows the last at
@@ -151,17 +154,27 @@ class Acquisition(abc.ABC, Generic[Outcome]):
 
     def _acquire(self, start: Candidate) -> list[Outcome]:
         """Stage 2. Gives the failure of this burst, or of the one that it cuts short."""
-        best = None
         capture = Capture(*self._raw(start, burst.HEAD_SYMBOLS), _PREAMBLE, burst.HEAD_SYMBOLS, 1)
-        for head in capture.attempts():
-            best = head if best is None or head.snr > best.snr else best
-            if not head.snr > _MIN_PREAMBLE_SNR:
-                continue
+        heads: list[Aligned] = []
+
+        def readings() -> Iterator[tuple[Aligned, Callable[[np.ndarray], Plan | None]]]:
+            for head in capture.attempts():
+                if head.snr > _MIN_PREAMBLE_SNR:
+                    heads.append(head)
+                    yield head, self._plan
+                    if not head.findings:
+                        heads[-1] = capture.refitted(head)
+                        yield heads[-1], self._plan
+            # Last, as errors that the equaliser would have mended could be corrected wrongly.
+            heads.sort(key=lambda head: -head.snr / (_EQUALISER_BIAS if head.findings else 1))
+            yield from ((head, self._corrected_plan) for head in heads)
+
+        for head, read in readings():
             signs = threshold(head.samples)
             # The preamble is the same on both rails, so only the header shows a swap.
             for swapped in False, True:
                 try:
-                    plan = self._plan(signs[::-1] if swapped else signs)
+                    plan = read(signs[::-1] if swapped else signs)
                 except burst.Unsupported:
                     return [self._failure("unsupported", quality_of(head))]
                 if plan is not None:
@@ -169,9 +182,11 @@ class Acquisition(abc.ABC, Generic[Outcome]):
                     cut_short = self._pending
                     self._pending = _PendingBurst(head.start, plan, quality_of(head), swapped)
                     return [self._truncated(cut_short)] if cut_short else []
-        if best is None or not best.snr > _MIN_PREAMBLE_SNR:
-            return []
-        return [self._unreadable(capture, best)]
+        return [self._unreadable(capture, heads[0])] if heads else []
+
+    def _corrected_plan(self, head: np.ndarray) -> Plan | None:
+        """As `_plan`, for a header that has failed its CRC."""
+        return None
 
     def _unreadable(self, capture: Capture, head: Aligned) -> Outcome:
         """The outcome of a header that fails its CRC."""

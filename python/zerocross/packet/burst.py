@@ -1,8 +1,11 @@
 """The burst format, version 1 (docs/bursts.md), shared by the packet link and the downlink."""
 
 import binascii
+import collections
+import contextlib
 import dataclasses
 import functools
+import itertools
 import struct
 import zlib
 from typing import NamedTuple
@@ -130,29 +133,51 @@ def head_signs(fields: bytes) -> np.ndarray:
 
 def read_fields(signs: np.ndarray) -> bytes | None:
     """The inverse of `head_signs`. None if the CRC fails."""
-    bits = (signs[:, len(PREAMBLE) :].T < 0).ravel().view(np.uint8)
-    data = np.packbits(scramble(bits)).tobytes()
+    data = _header_bytes(signs)
     return data[:-2] if _header_crc(data[:-2]) == data[-2:] else None
 
 
 def read_header(signs: np.ndarray) -> Header | None:
     """From (2, HEAD_SYMBOLS) signs, one per symbol. None if its CRC fails."""
-    if (fields := read_fields(signs)) is None:
-        return None
+    return None if (fields := read_fields(signs)) is None else _header_of(fields)
+
+
+def correct_header(signs: np.ndarray) -> Header | None:
+    """The nearest header, within two wrong signs, of a mode that works in that much noise.
+
+    The CRC's minimum distance is four, so the fields that must be valid settle most ties. A wrong
+    choice only loses the packet, whose own CRC covers the header.
+    """
+    data = _header_bytes(signs)
+    for error in _errors_by_syndrome().get(_syndrome(data), []):
+        fields = (int.from_bytes(data, "big") ^ error).to_bytes(len(data), "big")[:-2]
+        with contextlib.suppress(Unsupported):
+            if MODES[(header := _header_of(fields)).mode].corrects_header:
+                return header
+    return None
+
+
+def _header_of(fields: bytes) -> Header:
     version, number, packed, address, length, sequence = _FIELDS.unpack(fields)
     rx, seed = divmod(packed, SEEDS)
     mode = name_of(number)
     if version != VERSION or mode is None:
         raise Unsupported(f"burst version {version}, mode {number} needs a later release")
-    if length > MAX_PAYLOAD or not 1 <= rx <= MAX_OVERSAMPLING:
+    if length > MAX_PAYLOAD or not MODES[mode].least_oversampling <= rx <= MAX_OVERSAMPLING:
         raise Unsupported(f"a header claims {length} bytes at {rx} signs per symbol")
     return Header(mode, rx, length, sequence, address, seed)
 
 
-def decode(signs: np.ndarray, rx_oversampling: int, wf: Waveform) -> Decoded | None:
-    """Reads a burst from its (2, n) signs and nothing else. None if there is no whole burst."""
+def decode(
+    signs: np.ndarray, rx_oversampling: int, wf: Waveform, header: Header | None = None
+) -> Decoded | None:
+    """Reads a burst from its (2, n) signs and nothing else. None if there is no whole burst.
+
+    `header` is one that an earlier pass has read from them, for use if this pass cannot.
+    """
     head = signs[:, : HEAD_SYMBOLS * rx_oversampling : rx_oversampling]
-    header = read_header(head) if head.shape[1] == HEAD_SYMBOLS else None
+    if head.shape[1] == HEAD_SYMBOLS:
+        header = read_header(head) or header or correct_header(head)
     if header is None or header.rx_oversampling != rx_oversampling:
         return None
     mode = mode_of(header, wf)
@@ -176,6 +201,24 @@ def _layout(pattern_signs: int, rx: int) -> Layout:
     starts = np.append(np.arange(0, HEAD_SYMBOLS, len(PILOT)), last_of_segments // rx + 2)
     known = starts[:, None] + np.arange(len(PILOT))
     return Layout(int(known[-1, -1]) * rx + 1, payload, known)
+
+
+def _header_bytes(signs: np.ndarray) -> bytes:
+    bits = (signs[:, len(PREAMBLE) :].T < 0).ravel().view(np.uint8)
+    return np.packbits(scramble(bits)).tobytes()
+
+
+def _syndrome(data: bytes, start: int = 0xFFFF) -> int:
+    return binascii.crc_hqx(data, start)
+
+
+@functools.cache
+def _errors_by_syndrome() -> dict[int, list[int]]:
+    """Every error of one bit and then of two. The CRC is linear but for its initial value."""
+    found, singles = collections.defaultdict(list), [1 << i for i in range(2 * HEADER_SYMBOLS)]
+    for error in *singles, *map(sum, itertools.combinations(singles, 2)):
+        found[_syndrome(error.to_bytes(HEADER_SYMBOLS // 4, "big"), 0)].append(error)
+    return dict(found)
 
 
 def _header_crc(fields: bytes) -> bytes:

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..modem.detection import threshold
 from ..modem.filters import receive_pulse
 from ..modem.interpolation import sinc_bank
+from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from .burst import HEAD_SYMBOLS
 from .equaliser import MARGIN_SYMBOLS, equalise
@@ -48,9 +50,28 @@ class Capture:
         steady = False
         if equalised.findings and equalised.findings.gain_swing_db:
             yield (other := self.equalised(likely, steady=True))
-            steady, equalised = other.snr > equalised.snr, max(equalised, other, key=lambda a: a.snr)
+            steady, equalised = (
+                other.snr > equalised.snr,
+                max(equalised, other, key=lambda a: a.snr),
+            )
         if not self._is_head and not 1 / _NO_CHANGE < equalised.snr / (plain.snr or 1) < _NO_CHANGE:
             yield self.equalised(not likely, steady)
+
+    def head(self) -> "Capture":
+        """Its preamble and header alone."""
+        times, signs = self.known
+        known = Known(times[: HEAD_SYMBOLS // times.shape[1]], signs[:HEAD_SYMBOLS])
+        return dataclasses.replace(self, known=known, count=HEAD_SYMBOLS, rate=1)
+
+    def refitted(self, head: Aligned) -> Aligned:
+        """The head again, synchronised to the signs that it showed as well as to the preamble.
+
+        In much noise, the preamble alone leaves the header's phase several degrees off.
+        """
+        shown = from_rails(threshold(head.samples))[self.known.times.size :]
+        times = np.arange(HEAD_SYMBOLS).reshape(-1, self.known.times.shape[1])
+        known = Known(times, np.append(self.known.signs, shown))
+        return dataclasses.replace(self, start=head.start, known=known).plain()
 
     def plain(self) -> Aligned:
         aligned = synchronise(

@@ -43,10 +43,14 @@ def failure_counts(outcomes: collections.Counter[str | None]) -> dict[str, int]:
 
 
 def reception_of(
-    signs: np.ndarray, rx_oversampling: int, wf: Waveform, quality: dict[str, float]
+    signs: np.ndarray,
+    rx_oversampling: int,
+    wf: Waveform,
+    quality: dict[str, float],
+    header: burst.Header | None = None,
 ) -> Reception:
     try:
-        decoded = burst.decode(signs, rx_oversampling, wf)
+        decoded = burst.decode(signs, rx_oversampling, wf, header)
     except burst.Unsupported:
         return Reception(quality, "unsupported")
     if decoded is None:
@@ -63,7 +67,13 @@ class Receiver(Acquisition[Reception]):
     """
 
     def _plan(self, head: np.ndarray) -> Plan | None:
-        if (header := burst.read_header(head)) is None:
+        return self._plan_of(burst.read_header(head))
+
+    def _corrected_plan(self, head: np.ndarray) -> Plan | None:
+        return self._plan_of(burst.correct_header(head))
+
+    def _plan_of(self, header: burst.Header | None) -> Plan | None:
+        if header is None:
             return None
         layout = burst.layout_of(header, self._wf)
         known = Known(layout.known, from_rails(burst.known_signs(header, layout)))
@@ -74,7 +84,7 @@ class Receiver(Acquisition[Reception]):
         tried: list[Reception] = []
         for aligned in capture.attempts():
             signs, quality = threshold(aligned.samples), burst_quality(aligned)
-            reception = reception_of(signs, header.rx_oversampling, self._wf, quality)
+            reception = reception_of(signs, header.rx_oversampling, self._wf, quality, header)
             tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
                 return tried[-1], True

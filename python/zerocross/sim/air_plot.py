@@ -42,5 +42,6 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
         modes.bar([row["mode"] for row in rows], shares),
         [f"{row['packets']} of {row['sent']}" for row in rows],
     )
+    modes.tick_params(axis="x", labelsize="small")
     modes.set(title="Packets that arrived", ylabel="%", ylim=(0, 110))
     figures.save(figure, path)

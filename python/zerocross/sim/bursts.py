@@ -56,7 +56,9 @@ def _bit_errors(found: list[Reception], payload: bytes, wf: Waveform) -> int:
         if reception.payload == payload:
             return 0
         if reception.signs is not None and reception.header:
-            decoded = burst.decode(reception.signs, reception.header.rx_oversampling, wf)
+            decoded = burst.decode(
+                reception.signs, reception.header.rx_oversampling, wf, reception.header
+            )
             if decoded and len(decoded.payload) == len(payload):
                 wrong = int.from_bytes(decoded.payload, "big") ^ int.from_bytes(payload, "big")
                 counts.append(max(wrong.bit_count(), 1))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files import StrPath
+from .coded_qpsk import CODED_QPSK
 from .results import BURST_LINK, Sweep
 
 if TYPE_CHECKING:
@@ -67,8 +68,8 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
 
 def curve_name(sweep: Sweep) -> str:
     get = sweep.parameters.get
-    if get("scheme") == "qpsk":
-        return "qpsk"
+    if get("scheme") in ("qpsk", *CODED_QPSK):
+        return str(get("scheme"))
     return f"{get('scheme')} ({get('rx_oversampling')},{get('tx_oversampling')})"
 
 

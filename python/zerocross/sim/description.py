@@ -13,10 +13,9 @@ from ..channel.custom import Channel, FunctionChannel
 from ..channel.fading import MODELS
 from . import propagation
 from .custom import CustomSimulator, Scheme
-from .experiment import Experiment
+from .experiment import SCHEMES, Experiment
 from .fingerprint import Fingerprint
 from .results import BURST_LINK
-from .schemes import SCHEMES
 
 # Text that a CSV file gives back as it was: no number, line break or outer space.
 _NAME = re.compile(r"(?!(?i:nan|inf|infinity)$)[^\W\d_]([^\x00-\x1f\x85\u2028\u2029]{0,62}\S)?")

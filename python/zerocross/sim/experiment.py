@@ -13,13 +13,15 @@ from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
 from ..modem.waveform import Waveform
-from ..modes import get_mode
+from ..modes import MODES, get_mode
 from ..modes.target import operating_point
 from . import propagation
 from .bursts import run_bursts
+from .coded_qpsk import CODED_QPSK, CodedQpsk
 from .custom import CustomSimulator, Scheme
 from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
 
+SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES, *CODED_QPSK]))
 _MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
 
 
@@ -45,6 +47,8 @@ class Experiment:
             return CustomSimulator(self.wf, self.scheme, (self.seed, batch, 2))
         if self.packet_bytes is None:
             return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
+        if self.scheme in CODED_QPSK:
+            return CodedQpsk(self.wf, self.scheme, self.packet_bytes)
         mode = get_mode(self.wf, self.scheme)
         if self.target_ber is not None:
             mode = operating_point(mode, self.target_ber).mode

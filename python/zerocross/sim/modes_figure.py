@@ -24,12 +24,17 @@ class Entry(NamedTuple):
     target: bool = False
 
     @property
+    def family(self) -> str:
+        """What one line of the figure joins."""
+        return self.kind.rpartition("-")[0] if "ldpc" in self.scheme else self.kind
+
+    @property
     def kind(self) -> str:
         suffix = ", target BER" if self.target else ", packets" if self.packets else ", frames"
         return self.scheme + (suffix if self.scheme == "zc" or self.target else "")
 
     def __str__(self) -> str:
-        return self.kind if self.scheme == "qpsk" else f"{self.kind} ({self.rx},{self.rx})"
+        return self.kind if self.rx == 1 else f"{self.kind} ({self.rx},{self.rx})"
 
 
 ENTRIES = [
@@ -46,6 +51,15 @@ ENTRIES = [
     Entry("zc-shaped", 3, True, (20, 0.5, 25), 1500),
     Entry("zc-coded", 2, True, (14, 0.5, 16.5), 3000),
     Entry("zc-coded", 3, True, (19, 0.5, 22.5), 1000),
+    Entry("zc-ldpc-2", 2, True, (8.3, 0.15, 8.9), 600),
+    Entry("zc-ldpc-2.5", 3, True, (10.8, 0.15, 11.55), 600),
+    Entry("zc-ldpc-3", 3, True, (13.6, 0.15, 14.2), 600),
+    Entry("zc-ldpc-3.5", 3, True, (16.8, 0.15, 17.55), 600),
+    Entry("zc-ldpc-4", 7, True, (18.6, 0.15, 19.2), 600),
+    Entry("zc-ldpc-5", 7, True, (23.2, 0.15, 23.95), 600),
+    Entry("qpsk-ldpc-1", 1, True, (2.4, 0.1, 3.0), 600),
+    Entry("qpsk-ldpc-1.5", 1, True, (5.3, 0.1, 6.0), 600),
+    Entry("qpsk-ldpc-1.75", 1, True, (7.3, 0.1, 8.0), 600),
 ]
 
 
@@ -70,7 +84,8 @@ def summarise(entry: Entry, sweep: Sweep) -> dict[str, Any]:
     levels = column(sweep, "esn0_db")
     per_bit = levels - 10 * math.log10(sweep.bits_per_symbol)
     needs = [level_at(per_bit, column(sweep, name), BER) for name in ("ber_low", "ber", "ber_high")]
-    errors = column(sweep, "frame_errors") / column(sweep, "frames")
+    # A steep curve can go from over 1% to no errors in one step. Those count as half an error.
+    errors = np.maximum(column(sweep, "frame_errors"), 0.5) / column(sweep, "frames")
     figures = {
         "ebn0_db": per_bit[0] if entry.target else needs[1],
         "ebn0_low_db": needs[0],
@@ -88,12 +103,12 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     figure = figures.new_figure(10, 5.5)
     # Forward mapping is some 25 dB away, and would squeeze the rest together.
     near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
-    kinds = list(dict.fromkeys(entry.kind for entry in ENTRIES))
+    kinds = list(dict.fromkeys(entry.family for entry in ENTRIES))
     for index, kind in enumerate(kinds):
         own = [
             row
             for entry, row in zip(ENTRIES, rows, strict=True)
-            if entry.kind == kind and row["ebn0_db"]
+            if entry.family == kind and row["ebn0_db"]
         ]
         x, low, high, y = (
             np.array([row[name] for row in own], float)
@@ -101,7 +116,7 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
         )
         open_ended = np.isnan(high) & (kind == "forward-mapping")
         axes = far if kind == "forward-mapping" else near
-        style = {"color": f"C{index}", "marker": "os^vxDP"[index], "linestyle": ":", "capsize": 5}
+        style = {"color": f"C{index}", "marker": "os^vxDP*h"[index], "linestyle": ":", "capsize": 5}
         axes.errorbar(
             x, y, xerr=np.nan_to_num([x - low, high - x]), label=kind, markersize=4, **style
         )
@@ -109,7 +124,9 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     near.set(
         ylabel="information bits per complex symbol", xlabel=f"Eb/N0 for a BER of {BER:g} (dB)"
     )
-    near.set_title("Lines join (2,2) to (3,3); bars are 95% intervals, and an arrow is an open end")
+    near.set_title(
+        "Lines join the rates of a scheme; bars are 95% intervals; an arrow is an open end"
+    )
     far.set(title="forward mapping", xlabel="Eb/N0 (dB)")
     near.legend(loc="lower right")
     figures.save(figure, path)

@@ -19,7 +19,6 @@ from ..modem.pulses import root_raised_cosine
 from ..modem.rails import from_rails
 from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, pattern_length, sample_count, symbol_energy
-from ..modes import MODES
 from ..modes.base import UNMAKEABLE, Mode
 
 # From (frames, 2, samples) signs to (frames, bits).
@@ -131,6 +130,10 @@ class Qpsk(FrameSimulator):
         return (signs[..., :-1:2] < 0).reshape(len(signs), -1)
 
 
+def packet_batch(packet_bytes: int) -> int:
+    return math.ceil(_BATCH_BYTES / max(packet_bytes, _LEAST_PACKET_COST))
+
+
 class Packets:
     """A mode of the packet link, without preamble or pilots. A frame is one packet."""
 
@@ -142,7 +145,7 @@ class Packets:
         self._signs = mode.signs_for(self.bits)
         self.symbols = (self._signs - 1) // mode.wf.rx_oversampling
         self.samples_sent = self.symbols * mode.wf.tx_oversampling + 1
-        self.batch_frames = math.ceil(_BATCH_BYTES / max(packet_bytes, _LEAST_PACKET_COST))
+        self.batch_frames = packet_batch(packet_bytes)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         solved = [self._mode.precode(self._mode.encode(packet, 0)) for packet in bits]
@@ -166,7 +169,6 @@ FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Simulator]] = {
     "forward-mapping": ForwardMapping,
     "qpsk": Qpsk,
 }
-SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES]))
 
 
 @functools.lru_cache(maxsize=8)

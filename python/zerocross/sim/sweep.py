@@ -21,15 +21,16 @@ from ..modem.noise import MAX_DB
 from ..modem.solvers import SOLVERS
 from ..modem.spatial import check_array_size, zero_forcing
 from ..modem.waveform import Waveform, require_waveform
-from ..modes import MODES, get_mode
+from ..modes import MODES, get_mode, usual_waveform
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
+from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
-from .experiment import Experiment
+from .experiment import SCHEMES, Experiment
 from .results import MAX_POINTS, Sweep
 from .runner import Limits, Runner
-from .schemes import FRAME_SCHEMES, SCHEMES
+from .schemes import FRAME_SCHEMES
 from .workers import Cluster, Threads
 
 _REPORT_SECONDS = 0.25
@@ -66,8 +67,10 @@ def ber_sweep(
     """Measures the bit error rate against noise, by Monte Carlo simulation.
 
     Args:
-        wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel.
-        scheme: a mode (docs/modes.md), "forward-mapping", "qpsk", or a `Scheme` of your own.
+        wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel. An LDPC
+            mode gets the M_rx that it is made for.
+        scheme: a mode (docs/modes.md), "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
+            of docs/sweeps.md, or a `Scheme` of your own.
         channel: "awgn", "rayleigh", "paper", a channel file, a matrix, a stack of matrices, a
             `Channel` of your own, or a function like `Channel.propagate`.
         snr_db: the points, as the paper's SNR, which is taken before the channel.
@@ -107,14 +110,11 @@ def ber_sweep(
         _check_bursts(scheme, model, users * antennas, others)
     if wf is None:
         on_paper = isinstance(model, str) and model == "paper"
-        wf = Waveform(span=default_span(on_paper, scheme, in_packets))
+        wf = Waveform(span=default_span(on_paper, scheme, in_packets), **usual_waveform(scheme))
+    check_own_scheme(scheme)
     if isinstance(scheme, Scheme):
         if packet_bytes is not None or target_ber is not None or solver != "native":
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
-    elif isinstance(scheme, type):
-        raise TypeError(f"scheme must be an object, such as {scheme.__name__}(), not a class")
-    elif callable(scheme):
-        raise TypeError("a scheme of your own must be an object of a subclass of zerocross.Scheme")
     elif _checks.choice("scheme", scheme, SCHEMES) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
     if target_ber is not None and isinstance(scheme, str):
@@ -180,9 +180,17 @@ def default_span(on_paper_channel: bool, scheme: str | Scheme, in_packets: objec
     return None if on_paper_channel and in_frames else Waveform.span
 
 
+def check_own_scheme(scheme: object) -> None:
+    """Names the two likely slips with a scheme of the user's."""
+    if isinstance(scheme, type):
+        raise TypeError(f"scheme must be an object, such as {scheme.__name__}(), not a class")
+    if callable(scheme) and not isinstance(scheme, Scheme):
+        raise TypeError("a scheme of your own must be an object of a subclass of zerocross.Scheme")
+
+
 def _check_bursts(scheme: str | Scheme, channel: Any, links: int, others: dict[str, Any]) -> None:
-    if not isinstance(scheme, str):
-        raise ValueError(f"bursts are sent in one of the modes {', '.join(MODES)}, not in a Scheme")
+    if not isinstance(scheme, str) or scheme not in MODES:
+        raise ValueError(f"bursts are sent only in the modes {', '.join(MODES)}")
     awgn = isinstance(channel, str) and channel == "awgn"
     if links > 1 or not (awgn or propagates(channel)):
         raise ValueError("bursts go from one antenna to one user, over awgn or a channel like Air")
@@ -198,7 +206,8 @@ def _default_cap(packet_bytes: int | None) -> int:
 
 
 def _packet_bytes(wf: Waveform, scheme: str, solver: str, given: int | None) -> int:
-    get_mode(wf, _checks.choice("the scheme of a packet sweep", scheme, MODES))
+    _checks.choice("the scheme of a packet sweep", scheme, [*MODES, *CODED_QPSK])
+    get_mode(wf, scheme if scheme in MODES else "zc")  # which checks the waveform
     if solver != "native":
         raise ValueError(f"packets are precoded by the native solver only, not by {solver}")
     return _checks.integer("packet_bytes", 1500 if given is None else given, 1, MAX_PAYLOAD)
@@ -208,9 +217,13 @@ def _levels(snr_db: ArrayLike | None, esn0_db: ArrayLike | None) -> tuple[str, l
     if (snr_db is None) == (esn0_db is None):
         raise ValueError("give either snr_db or esn0_db")
     axis, given = ("snr_db", snr_db) if esn0_db is None else ("esn0_db", esn0_db)
+    return axis, check_levels(axis, given)
+
+
+def check_levels(axis: str, given: Any) -> list[float]:
     many = given if isinstance(given, range) else np.ravel(np.asarray(given))
     _checks.integer("the number of points", len(many), 1, MAX_POINTS)
-    return axis, sorted({round(_checks.real(axis, v, -MAX_DB, MAX_DB), 9) for v in many})
+    return sorted({round(_checks.real(axis, v, -MAX_DB, MAX_DB), 9) for v in many})
 
 
 def _channel_model(

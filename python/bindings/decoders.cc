@@ -1,0 +1,56 @@
+// The LDPC decoder and the demapper.
+#include "bindings.h"
+#include "zerocross/demapper.h"
+#include "zerocross/ldpc_decoder.h"
+
+#include <algorithm>
+
+namespace zerocross {
+namespace {
+
+LdpcDecoder make_decoder(const Array<std::int32_t>& edges, py::ssize_t lifting) {
+    require(edges.ndim() == 2 && edges.shape(1) == 3, "edges must have shape (count, 3)");
+    return {edges.data(), edges.shape(0), lifting};
+}
+
+py::tuple run_decoder(LdpcDecoder& decoder, const Array<float>& channel, int iterations) {
+    require(channel.size() == decoder.size(), "there must be an LLR for each bit of the code");
+    Array<float> posterior(channel.size());
+    float* out = posterior.mutable_data();
+    const bool settled = without_gil([&] { return decoder.run(channel.data(), iterations, out); });
+    return py::make_tuple(posterior, settled);
+}
+
+Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& likelihoods,
+                        const Array<std::int32_t>& observations, const Array<float>& priors) {
+    require(priors.ndim() == 2 && priors.shape(0) == observations.size() && priors.shape(1) < 4,
+            "priors must have shape (steps, bits of a label)");
+    const int labels = 1 << priors.shape(1);
+    require(level.size() == py::ssize_t{2} * labels &&
+                *std::max_element(level.data(), level.data() + level.size()) < 2,
+            "level must hold a 0 or 1 for each level and label");
+    require(likelihoods.ndim() == 2 && likelihoods.shape(1) > 0 &&
+                likelihoods.shape(1) % (level.size() * labels) == 0,
+            "likelihoods must have shape (observations, branches)");
+    require(std::all_of(observations.data(), observations.data() + observations.size(),
+                        [&](std::int32_t i) { return i >= 0 && i < likelihoods.shape(0); }),
+            "an observation is out of range");
+    const DemapperTrellis trellis{labels, likelihoods.shape(1) / level.size(), level.data(),
+                                  likelihoods.data()};
+    Array<float> extrinsic({priors.shape(0), priors.shape(1)});
+    float* out = extrinsic.mutable_data();
+    without_gil(
+        [&] { demap(trellis, observations.data(), observations.size(), priors.data(), out); });
+    return extrinsic;
+}
+
+} // namespace
+
+void bind_decoders(py::module_& module) {
+    py::class_<LdpcDecoder>(module, "LdpcDecoder")
+        .def(py::init(&make_decoder))
+        .def("run", run_decoder);
+    module.def("demap", demap_rail);
+}
+
+} // namespace zerocross

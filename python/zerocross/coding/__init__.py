@@ -1,0 +1,1 @@
+"""Error-correcting codes. They know nothing of the waveform."""
