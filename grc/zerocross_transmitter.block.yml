@@ -83,7 +83,11 @@ documentation: |-
   For a Soapy sink, give a Length Tag instead; it is then the only mark.
 
   zc is the paper's mapping, zc-shaped needs less energy at 94% of its rate, and zc-coded adds a
-  convolutional code of rate 3/4. With a Target BER, bursts get the least power that meets it,
+  convolutional code of rate 3/4. The zc-ldpc modes need the least energy, and are named by their
+  bits per symbol. Give the waveform an Rx Oversampling of 2 for zc-ldpc-2, of 3 up to zc-ldpc-3.5,
+  and of 7 beyond.
+
+  With a Target BER, bursts get the least power that meets it,
   given the receiver's Noise Voltage as it would measure at this block's output. These three may
   change while the flowgraph runs.
 

@@ -273,7 +273,9 @@ bool check_layer(const CheckLayer& job) {
         __builtin_memcpy(&values, from, sizeof values);
         return values;
     };
-    const auto store = [](float* to, Floats values) { __builtin_memcpy(to, &values, sizeof values); };
+    const auto store = [](float* to, Floats values) {
+        __builtin_memcpy(to, &values, sizeof values);
+    };
     using Mask = decltype(Floats{} < Floats{});
     constexpr float most_message = 60; // keeps beliefs from growing without bound
     const CheckLayer b = job;
@@ -397,7 +399,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search,        synthesise, analyse,
-                                   seamless_step, filter, check_layer, multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search, synthesise,  analyse,      seamless_step,
+                                   filter, check_layer, multiply_adds};
 
 } // namespace zerocross

@@ -53,6 +53,8 @@ def test_margin_is_even_throughout_the_longest_burst(case):
     st.integers(50, 5000),
 )
 def test_any_packet_arrives(mode, case, payload, sps, offset, log_gain, piece):
+    least = MODES[mode].least_oversampling
+    case = case if case[0] >= least else (least, least)
     (samples,) = bursts_of([payload], waveform(*case), sps, mode=mode)
     turned = samples * np.exp(2j * np.pi * offset / sps * np.arange(len(samples)))
     found = receive((np.pad(turned, (piece % 97, 0)) + 2 - 1j) * 10**log_gain, sps, piece)

@@ -1,5 +1,7 @@
 // Drives every kernel on every SIMD path with seeded sizes, for the sanitizers to watch.
+#include "zerocross/demapper.h"
 #include "zerocross/frame_solver.h"
+#include "zerocross/ldpc_decoder.h"
 #include "zerocross/preamble.h"
 #include "zerocross/seamless_solver.h"
 #include "zerocross/simd.h"
@@ -163,6 +165,31 @@ void shape() {
     }
 }
 
+void decode() {
+    const Index lifting = random_index(1, 70);
+    const Index count = random_index(1, 30);
+    const auto edges = random_integers<std::int32_t>(3 * count, 0, 3);
+    LdpcDecoder decoder(edges.data(), count, lifting);
+    const auto channel = random_integers<float>(decoder.size(), -20, 20);
+    std::vector<float> posterior(decoder.size());
+    decoder.run(channel.data(), 5, posterior.data());
+
+    const Index bits = random_index(1, 3);
+    const Index labels = Index{1} << bits;
+    const Index histories = random_index(0, 1) == 0 ? labels : labels * labels;
+    const Index steps = random_index(0, 50);
+    const auto level = random_integers<std::uint8_t>(2 * labels, 0, 1);
+    const auto table = random_integers<float>(6 * histories * labels, 0, 1);
+    const auto seen = random_integers<std::int32_t>(steps, 0, 2);
+    const auto priors = random_integers<float>(steps * bits, -500, 500);
+    std::vector<float> extrinsic(priors.size());
+    demap({static_cast<int>(labels), histories, level.data(), table.data()}, seen.data(), steps,
+          priors.data(), extrinsic.data());
+    for (const float llr : extrinsic) {
+        expect(std::isfinite(llr), "LLRs are finite, even of impossible observations");
+    }
+}
+
 void exercise(unsigned seed, long rounds) {
     generator.seed(seed);
     for (long round = 0; round < rounds; ++round) {
@@ -171,6 +198,7 @@ void exercise(unsigned seed, long rounds) {
         filter_and_synchronise();
         search_preamble();
         shape();
+        decode();
     }
 }
 

@@ -18,6 +18,8 @@ _MOST_LIFTING = 384
 _DATA_COLUMNS, _ROWS = {1: 22, 2: 10}, {1: 46, 2: 42}
 _CORE_ROWS = 4  # of high degree; each later row adds a parity bit that no other uses
 _PUNCTURED_COLUMNS = 2  # the first data bits are never sent
+# In bits. With less, a short block could not bear even the signs that the precoder gives up.
+_LEAST_REDUNDANCY = 112
 _FILLER_LLR = -1000.0
 
 
@@ -94,7 +96,8 @@ class Code:
         self.bits, self.blocks = bits, math.ceil(bits / (_DATA_COLUMNS[graph] * _MOST_LIFTING))
         each = math.ceil(bits / self.blocks)
         columns = 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
-        self.block = Block(graph, each, math.ceil(each / rate), columns if graph == 2 else None)
+        sent = max(math.ceil(each / rate), each + _LEAST_REDUNDANCY)
+        self.block = Block(graph, each, sent, columns if graph == 2 else None)
         self.length = self.blocks * len(self.block.positions)
 
     def encode(self, bits: np.ndarray) -> np.ndarray:

@@ -36,8 +36,8 @@ _ADVICE = {
     "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
     "Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
-    "Move an antenna, lower --symbol-rate, or use --mode zc-coded",
-    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain, or use --mode zc-shaped or zc-coded",
+    "Move an antenna, lower --symbol-rate, or try --mode zc-ldpc-2",
+    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain, or try --mode zc-ldpc-2",
 }
 
 

@@ -97,6 +97,10 @@ class Mode(abc.ABC):
         bound = _MIN_MARGIN_FRACTION * self.objective.floor * targets
         return bool(((received - bound) * targets).min() >= 0)
 
+    def readable(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
+        """Whether the noiseless samples of an achieved pattern give back its bits."""
+        return True
+
     def _stiffness(self) -> tuple[float, float]:
         """The precoder's `stiffness` and `floor`."""
         softness, floor = self.objective

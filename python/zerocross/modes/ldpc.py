@@ -36,6 +36,8 @@ _UNEVEN_WIDTHS = {
 _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
 # Turns of demapping, and the code's iterations in each. A good packet ends in the first.
 _TURNS, _ITERATIONS = 10, 6
+# Under this length, the signs that were given up can by chance be too many, so the sender checks.
+_SURE_BITS = 2000
 _MOST_LLR = 12.0
 # Uncoded packets need about this Es/N0, plus their RMS in margins.
 _UNIT_RMS_ESN0_DB, _LEAST_RMS = 13.5, 0.8
@@ -93,6 +95,11 @@ class Ldpc(Mode, abstract=True):
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
         agreement = np.count_nonzero(received * targets > 0) / np.count_nonzero(targets)
         return bool(agreement > _LEAST_AGREEMENT)
+
+    def readable(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
+        if len(bits) > _SURE_BITS:
+            return True
+        return np.array_equal(self.decode(quantize(received), len(bits), offset), bits)
 
     @functools.cached_property
     def rms(self) -> float:

@@ -38,13 +38,18 @@ def precode_burst(mode: Mode, payload: bytes, sequence: int, address: int) -> np
         layout = burst.layout_of(header, mode.wf)
         known = layout.known.ravel() * rx
         targets = np.zeros((2, layout.signs), np.float32)
-        pattern = mode.encode(burst.payload_bits(header, payload), header.scrambler_offset)
+        bits, offset = burst.payload_bits(header, payload), header.scrambler_offset
+        pattern = mode.encode(bits, offset)
         targets[0, layout.payload], targets[1, layout.payload] = pattern
         targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
         samples, received = mode.precode(targets, known)
         energy_limit = _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy * received.size
         within_limit = np.vdot(received, received) < energy_limit
-        if mode.achieves(received, targets) and (within_limit or seed >= _MAX_POWER_RETRIES):
+        if (
+            mode.achieves(received, targets)
+            and (within_limit or seed >= _MAX_POWER_RETRIES)
+            and mode.readable(received.take(layout.payload, axis=1), bits, offset)
+        ):
             return samples
     raise ValueError(UNMAKEABLE)
 

@@ -1,0 +1,215 @@
+"""The LDPC code against py3gpp, the demapper against brute force, and the modes that use them."""
+
+import dataclasses
+import itertools
+import json
+
+import numpy as np
+import py3gpp
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from py3gpp.nrDLSCHInfo import getZarray
+from py3gpp.nrLDPCEncode import _lift_basegraph, _load_basegraph
+
+from support import (
+    DATA,
+    assert_refused,
+    bursts_of,
+    command,
+    payloads,
+    random_bits,
+    random_bytes,
+    waveform,
+)
+from zerocross import Air, PacketModem, _native, ber_sweep, receive
+from zerocross.cli import main
+from zerocross.coding import ldpc
+from zerocross.modem.mapping import pattern_of
+from zerocross.modem.width_mapping import WidthMapping
+from zerocross.modes import MODES, get_mode
+from zerocross.packet import burst
+
+LADDER = [name for name in MODES if "ldpc" in name]
+# Graph 2 with each of its four widths, and graph 1, so that every set of shifts is used.
+SIZES = [(32, 0.5), (250, 0.8), (600, 0.5), (832, 0.6), (2000, 0.5), (3500, 0.34)]
+SIZES += [(bits, 0.75) for bits in (330, 832, 1100, 1300, 1500, 4200, 4500, 5600, 6016, 8448)]
+
+
+def reference_codeword(block, bits):
+    """py3gpp's, without the two columns that are never sent, and with -1 for filler."""
+    graph = 1 if block._data_columns == 22 else 2
+    data = np.pad(bits.astype(int), (0, block._parity_start - len(bits)), constant_values=-1)
+    return py3gpp.nrLDPCEncode(data[:, None], graph, algo="thangaraj"), graph
+
+
+@pytest.mark.parametrize(("size", "rate"), SIZES[:2])
+def test_short_codewords_satisfy_py3gpps_matrix(size, rate):
+    """Its encoder takes the wrong set of shifts where graph 2 has a lifting of 64 or less."""
+    block = ldpc.Code(size, rate).block
+    (index,) = [i for i, sizes in enumerate(getZarray()) if block.lifting in sizes]
+    matrix = _lift_basegraph(_load_basegraph(index, 2), block.lifting)
+    word = block.encode(random_bits(size))
+    assert (
+        word.any() and not (matrix[: len(word) - block._parity_start, : len(word)] @ word % 2).any()
+    )
+
+
+@pytest.mark.parametrize(("size", "rate"), SIZES[2:])
+def test_encoder_and_rate_matching_agree_with_py3gpp(size, rate):
+    code, bits = ldpc.Code(size, rate), random_bits(size)
+    theirs, _ = reference_codeword(code.block, bits)
+    assert np.array_equal(code.encode(bits), np.resize(theirs[theirs >= 0], code.length))
+    if code.length % 2 == 0:  # py3gpp also interleaves, for QPSK
+        matched = py3gpp.nrRateMatchLDPC(theirs, code.length, 0, "QPSK", 1)
+        assert np.array_equal(code.encode(bits), matched.reshape(-1, 2).T.ravel())
+
+
+@pytest.mark.parametrize(("size", "rate"), SIZES)
+def test_graph_and_lifting_are_the_standards(size, rate):
+    code, crc_bits = ldpc.Code(size, rate), 16 if size <= 3840 else 24
+    info = py3gpp.nrDLSCHInfo(size - crc_bits, rate)
+    assert (code.block.lifting, code.block._parity_start) == (info["Zc"], info["K"])
+
+
+def test_decoder_does_at_least_as_well_as_py3gpp_near_the_threshold():
+    code, rng, wrong = ldpc.Code(700, 0.5), np.random.default_rng(0), np.zeros(2, int)
+    for seed in range(8):
+        bits = random_bits(700, seed=seed)
+        llrs = 2 * (2.0 * code.encode(bits) - 1 + rng.normal(0, 0.84, code.length)) / 0.84**2
+        (decoder := ldpc.Decoder(code)).run(llrs.astype(np.float32), 20)
+        reference, graph = reference_codeword(code.block, bits)
+        channel = np.zeros(reference.shape)
+        channel[: code.block.size - 2 * code.block.lifting, 0] = -code.block.recover(llrs)[
+            2 * code.block.lifting :
+        ]
+        theirs = py3gpp.nrLDPCDecode(channel, graph, 20)[0][:700, 0]
+        wrong += [(decoder.bits() != bits).any(), (theirs != bits).any()]
+        assert decoder.settled == np.array_equal(decoder.bits(), bits)
+    assert wrong[0] <= wrong[1] < 8
+
+
+@pytest.mark.parametrize("path", _native.simd_paths())
+def test_every_instruction_set_corrects_errors(path):
+    code, bits, usual = ldpc.Code(9000, 0.7), random_bits(9000), _native.simd_path()
+    flips = np.random.default_rng(0).random(code.length) < 0.025
+    _native.use_simd_path(path)
+    try:
+        (decoder := ldpc.Decoder(code)).run(np.where(code.encode(bits) ^ flips, 3.6, -3.6), 30)
+    finally:
+        _native.use_simd_path(usual)
+    assert decoder.settled and np.array_equal(decoder.bits(), bits)
+
+
+def test_demapper_gives_the_exact_posteriors():
+    rng, steps = np.random.default_rng(0), 4
+    level, table = rng.integers(2, size=(2, 4)), rng.random((5, 2, 4, 4))
+    seen, priors = rng.integers(5, size=steps), rng.normal(0, 2, (steps, 2))
+    sums = np.zeros((2, steps, 2))
+    for labels in itertools.product(range(4), repeat=steps):
+        bits = np.array(labels)[:, None] >> [1, 0] & 1
+        weight, state, last = np.exp(np.sum(bits * priors)), 0, 0
+        for observation, label in zip(seen, labels, strict=True):
+            weight *= table[observation, state, last, label]
+            state, last = level[state, last], label
+        sums += weight * np.array([1 - bits, bits])
+    ours = _native.demap(level, table.reshape(5, -1), seen, priors)
+    assert ours == pytest.approx(np.log(sums[1] / sums[0]) - priors, abs=1e-4)
+
+
+@pytest.mark.parametrize("rx", [3, 7])
+def test_width_labels_make_the_papers_patterns_and_a_moved_crossing_costs_one_bit(rx):
+    mapping = WidthMapping(rx, np.arange(rx + 1))
+    bits = np.array(list(itertools.product([0, 1], repeat=3 * mapping.bits)), np.uint8)
+    label_of = {row.tobytes(): b for row, b in zip(mapping.pattern(bits), bits, strict=True)}
+    papers = pattern_of(np.array(list(itertools.product(range(rx + 1), repeat=3))), rx)
+    assert set(label_of) == {row.tobytes() for row in papers}
+    for row, place in itertools.product(papers, range(1, 3 * rx + 1)):
+        moved = row * np.where(np.arange(len(row)) == place, -1, 1).astype(np.int8)
+        if moved.tobytes() in label_of:
+            assert np.sum(label_of[moved.tobytes()] != label_of[row.tobytes()]) == 1
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(LADDER), st.integers(1, 3000), st.data())
+def test_any_length_at_any_oversampling_survives_a_clean_channel(name, size, data):
+    rx = data.draw(st.integers(MODES[name].least_oversampling, 8))
+    modem, bits = PacketModem(waveform(rx), name), random_bits(size, seed=size)
+    y = modem.received(modem.modulate(bits), size)
+    assert np.array_equal(modem.demodulate(np.sign(y.real) + 1j * np.sign(y.imag), size), bits)
+
+
+@pytest.mark.parametrize(
+    ("name", "esn0_db"), list(zip(LADDER, [9.0, 11.5, 14.3, 17.5, 19.3, 24.1], strict=True))
+)
+def test_ladder_holds_its_levels_and_rates_also_as_bursts(name, esn0_db):
+    ideal = ber_sweep(scheme=name, esn0_db=[esn0_db - 2, esn0_db], max_frames=24, frame_errors=8)
+    assert [p["frame_errors"] / p["frames"] for p in ideal.points] == [1, 0]
+    assert ideal.bits_per_symbol == pytest.approx(float(name.rpartition("-")[2]), rel=1e-3)
+    air = Air(carrier_offset=-0.2, clock_ppm=50)
+    bursts = ber_sweep(scheme=name, esn0_db=esn0_db + 0.7, max_frames=24, bursts=True, channel=air)
+    assert bursts.points[0]["frame_errors"] == 0
+
+
+def test_coded_qpsk_is_the_better_choice_at_low_rates():
+    sweep = ber_sweep(scheme="qpsk-ldpc-1.5", esn0_db=[4.6, 6.1], max_frames=16)
+    assert [point["frame_errors"] for point in sweep.points] == [16, 0]
+    assert sweep.bits_per_symbol == 1.5
+
+
+def test_header_survives_one_wrong_sign_and_nearly_any_two():
+    header = burst.Header("zc-ldpc-2", 2, 1500, 77)
+
+    def read(header, places):
+        signs = header.signs()
+        signs[:, len(burst.PREAMBLE) :].flat[list(places)] *= -1
+        return burst.correct_header(signs)
+
+    assert all(read(header, [place]) == header for place in range(96))
+    pairs = itertools.combinations(range(96), 2)
+    assert np.mean([read(header, pair) == header for pair in pairs]) > 0.9
+    assert read(dataclasses.replace(header, mode="zc"), [70]) is None
+
+
+def test_header_with_too_few_signs_for_its_mode_is_unsupported():
+    with pytest.raises(burst.Unsupported):
+        burst.read_header(burst.Header("zc-ldpc-5", 3, 10, 0).signs())
+
+
+@pytest.mark.parametrize("name", LADDER)
+def test_largest_and_empty_packets(name):
+    mode = get_mode(waveform(MODES[name].usual_oversampling), name)
+    for payload in b"", *payloads(1, 8192), bytes(500):
+        bits = burst.payload_bits(burst.Header(name, 2, len(payload), 0), payload)
+        received = mode.precode(mode.encode(bits, 5))[1]
+        assert np.array_equal(mode.decode(np.sign(received), len(bits), 5), bits)
+
+
+def test_short_bursts_decode_with_no_noise_though_signs_are_given_up():
+    sent, wf = payloads(150, 27), waveform(5)
+    samples = np.concatenate(bursts_of(sent, wf, mode="zc-ldpc-4"))
+    assert [packet.payload for packet in receive(samples, wf)] == sent
+
+
+def test_recording_of_each_mode_decodes(tmp_path, capsys):
+    """Each burst has its own part of the file, and most M_rx are among them. Never remake it."""
+    words = ["rx", "--from", DATA / "ldpc_v1.sigmf-meta", "--out", tmp_path / "copy", "--json"]
+    assert main([*map(str, words), "--signs", str(tmp_path / "a.signs")]) == 0
+    assert json.loads(capsys.readouterr().out)["failed"] == 0
+    assert (tmp_path / "copy").read_bytes() == bytes(range(256)) * 18
+    signs = (tmp_path / "a.signs").read_bytes()
+    assert all(f'"mode": "{name}"'.encode() in signs for name in LADDER)
+
+
+def test_commands_choose_the_oversampling_and_refuse_too_little(tmp_path):
+    (tmp_path / "file").write_bytes(data := random_bytes(4000))
+    for words in (
+        "tx file --to a.cf32 --mode zc-ldpc-5",
+        "rx --from a.cf32 --out copy",
+        "downlink file copy --antennas 4 --mode zc-ldpc-3 --esn0 17 --out got",
+    ):
+        done = command(*words.split(), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    assert {path.read_bytes() for path in [tmp_path / "copy", *tmp_path.glob("got/*")]} == {data}
+    words = "ber --scheme zc-ldpc-3 --esn0 15 --rx-oversampling 2"
+    assert_refused(command(*words.split()), "needs an rx_oversampling of 3")
