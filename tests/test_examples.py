@@ -51,6 +51,8 @@ top.start()
 wait_until(lambda: modes().count("zc") >= 5)
 top.set_mode("zc-shaped")
 wait_until(lambda: modes().count("zc-shaped") >= 5)
+top.set_mode("zc-ldpc-2")
+wait_until(lambda: modes().count("zc-ldpc-2") >= 3)
 result = top.receiver.counts()
 """
 
