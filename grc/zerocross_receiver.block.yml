@@ -12,6 +12,13 @@ parameters:
   label: Samples per Symbol
   dtype: real
   default: '4'
+- id: steering
+  label: Steering
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Off', 'On']
+  hide: ${ 'none' if steering else 'part' }
 
 inputs:
 - domain: stream
@@ -36,7 +43,7 @@ asserts:
 
 templates:
   imports: from gnuradio import zerocross
-  make: zerocross.receiver(${wf}, ${sps})
+  make: zerocross.receiver(${wf}, ${sps}, steering=${steering})
 
 documentation: |-
   Receives the bursts of the Zero-Crossing Transmitter. It finds each preamble, and corrects the
@@ -44,6 +51,10 @@ documentation: |-
   needs it, it also removes echoes, I/Q images, leakage and tones. It then quantizes to 1 bit, and
   detects the data from those signs alone. Samples per Symbol need not be an integer.
   The mode and the oversampling are read from each burst's header.
+
+  With Steering, it is a true 1-bit receiver instead: it moves its own oscillator, clock and
+  thresholds by its signs alone. It then has no equaliser and no snr_db, holds a carrier offset of
+  2%, and needs a transmitter with Steering and the same Rx Oversampling.
 
   Each PDU's metadata has sequence, mode, rx_oversampling, snr_db (Es/N0), frequency_offset (a
   fraction of the symbol rate), timing (the input sample at which the preamble starts) and

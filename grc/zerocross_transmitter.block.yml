@@ -43,6 +43,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if max_queued is None else 'none' }
+- id: steering
+  label: Steering
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Off', 'On']
+  hide: ${ 'none' if steering else 'part' }
 
 inputs:
 - id: pdus
@@ -69,7 +76,7 @@ templates:
   make: >-
     zerocross.transmitter(${wf}, ${sps}, mode=${mode}, length_tag=${length_tag},
     target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage},
-    padding=${padding}, max_queued=${max_queued})
+    padding=${padding}, max_queued=${max_queued}, steering=${steering})
   callbacks:
   - >-
     set_mode(${mode}, target_ber=${target_ber},
@@ -90,6 +97,8 @@ documentation: |-
   With a Target BER, bursts get the least power that meets it,
   given the receiver's Noise Voltage as it would measure at this block's output. These three may
   change while the flowgraph runs.
+
+  Steering puts a lead-in before each burst, for a true 1-bit receiver. Others ignore it.
 
   Padding adds zeros after each burst, which push its end through filters and resamplers. A PDU
   that is malformed, too long, or beyond Max Queued is dropped, and reported on the status port.

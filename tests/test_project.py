@@ -17,6 +17,7 @@ LAYERS = [
     "modem",
     "channel",
     "modes",
+    "steering",
     "packet",
     "downlink",
     "formats",

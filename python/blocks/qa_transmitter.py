@@ -40,10 +40,13 @@ def test_length_tag_is_the_only_mark():
     assert (len(sink.tags()), start, first + second) == (2, first, len(sink.data()))
 
 
-@pytest.mark.parametrize("mode", ["zc", "zc-shaped", "zc-coded"])
-def test_lone_packet_leaves_and_arrives_at_once(mode):
-    top, sender = gr.top_block(), zerocross.transmitter(waveform(), mode=mode)
-    listener = zerocross.receiver(waveform())
+@pytest.mark.parametrize(
+    ("mode", "steering"),
+    [("zc", False), ("zc-shaped", False), ("zc-coded", False), ("zc-ldpc-2", False), ("zc", True)],
+)
+def test_lone_packet_leaves_and_arrives_at_once(mode, steering):
+    top, sender = gr.top_block(), zerocross.transmitter(waveform(), mode=mode, steering=steering)
+    listener = zerocross.receiver(waveform(), steering=steering)
     top.connect(sender, listener)
     arrived = Mailbox(top, listener, "pdus")
 

@@ -1,6 +1,7 @@
 """The receiver of the packet link: samples to PDUs."""
 
 import collections
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.modem.rails import from_rails
-from zerocross.packet.receiver import Receiver, Reception, failure_counts
+from zerocross.packet.receiver import Reception, failure_counts
+from zerocross.packet.steered_receiver import packet_receiver
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -32,10 +34,12 @@ class receiver(Hierarchy):
     Args:
         wf: gives the pulses. The mode and M_rx come from each burst's header.
         sps: the samples per symbol of the input, whole or not.
+        steering: makes it a true 1-bit receiver, which steers its oscillator, clock and thresholds
+            by its own signs (docs/steering.md). It needs a lead-in, and gives no `snr_db`.
     """
 
-    def __init__(self, wf: Waveform, sps: float = 4) -> None:
-        self._listener = _Listener(wf, sps)
+    def __init__(self, wf: Waveform, sps: float = 4, *, steering: bool = False) -> None:
+        self._listener = _Listener(wf, sps, steering)
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._listener, self)
         self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
@@ -48,8 +52,9 @@ class receiver(Hierarchy):
 
 
 class _Listener(RadioListener):
-    def __init__(self, wf: Waveform, sps: float) -> None:
-        self._wf, self._sps, self._receiver = wf, sps, Receiver(wf, sps)
+    def __init__(self, wf: Waveform, sps: float, steering: bool) -> None:
+        self._make = functools.partial(packet_receiver, wf, sps, steering)
+        self._receiver = self._make()
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.counts: collections.Counter[str | None] = collections.Counter()
         self.add_message_outputs("pdus", "failures")
@@ -58,7 +63,7 @@ class _Listener(RadioListener):
 
     def reset(self) -> None:
         super().reset()
-        self._receiver = Receiver(self._wf, self._sps)
+        self._receiver = self._make()
 
     def holds_input(self) -> bool:
         return self._receiver.in_burst

@@ -45,6 +45,7 @@ class transmitter(Hierarchy):
         padding: samples of zeros after each burst, inside its tags. They push its end through
             filters and resamplers downstream.
         max_queued: how many PDUs may wait. Any more are dropped. None sets no bound.
+        steering: puts a lead-in before each burst, for a receiver with `steering`.
     """
 
     def __init__(
@@ -58,10 +59,11 @@ class transmitter(Hierarchy):
         noise_voltage: float | None = None,
         padding: int = 0,
         max_queued: int | None = None,
+        steering: bool = False,
     ) -> None:
-        self._wf, self._sps = wf, sps
+        self._wf, self._sps, self._steering = wf, sps, steering
         self._sender = _Sender(
-            Transmitter(wf, sps, mode, target_ber, noise_voltage),
+            Transmitter(wf, sps, mode, target_ber, noise_voltage, steering),
             length_tag,
             _checks.integer("padding", padding, 0, MAX_PADDING),
             None if max_queued is None else _checks.integer("max_queued", max_queued, 1),
@@ -92,7 +94,9 @@ class transmitter(Hierarchy):
             Whether the settings were taken.
         """
         try:
-            self._sender.bursts = Transmitter(self._wf, self._sps, mode, target_ber, noise_voltage)
+            self._sender.bursts = Transmitter(
+                self._wf, self._sps, mode, target_ber, noise_voltage, self._steering
+            )
         except ValueError as error:
             self._sender.status.report("refused", f"{error}; the earlier settings stay")
             return False

@@ -1,11 +1,9 @@
 """The tags with which radios mark bursts and lost samples."""
 
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pmt
-
-from zerocross.packet.acquisition import Acquisition, Outcome
 
 from .block import Block
 
@@ -41,6 +39,15 @@ class BurstSource(Block):
             self.tag(offset, "tx_time", stamp)
 
 
+Outcome = TypeVar("Outcome")
+
+
+class BurstReceiver(Protocol[Outcome]):
+    def push(self, samples: np.ndarray) -> list[Outcome]: ...
+
+    def gap(self) -> list[Outcome]: ...
+
+
 class RadioListener(Block):
     """A block behind a radio, which tags the first sample after an overflow.
 
@@ -63,7 +70,7 @@ class RadioListener(Block):
         self._gaps.clear()
         return pieces[1:]
 
-    def receive(self, receiver: Acquisition[Outcome], samples: np.ndarray) -> list[Outcome]:
+    def receive(self, receiver: BurstReceiver[Outcome], samples: np.ndarray) -> list[Outcome]:
         """Gives this call's input to a burst receiver, and tells it of the gaps."""
         found = []
         for piece in self.with_gaps(samples):

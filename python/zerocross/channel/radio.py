@@ -48,6 +48,14 @@ def phase_noise(
     return samples * np.exp(1j * math.radians(degrees) * phase)
 
 
+def phase_walk(
+    samples: np.ndarray, sps: float, degrees: float, rng: np.random.Generator
+) -> np.ndarray:
+    """A free-running oscillator's Wiener phase, which moves by `degrees` RMS in 4,000 symbols."""
+    steps = rng.standard_normal(len(samples)) * math.radians(degrees) / math.sqrt(4000 * sps)
+    return samples * np.exp(1j * np.cumsum(steps))
+
+
 def amplifier(samples: np.ndarray, backoff_db: float) -> np.ndarray:
     """Rapp's model, which saturates `backoff_db` over the mean power."""
     drive = np.abs(samples) / 10 ** (backoff_db / 20)

@@ -18,6 +18,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         argument_default=argparse.SUPPRESS,
     ).add_argument
     add("--bursts", action="store_true", default=False, help="with preamble, header and pilots")
+    add("--steering", action="store_true", default=False, help="to the true 1-bit receiver")
     add("--echo-db", type=float, metavar="DB", help="one echo, at a random phase")
     add("--echo-delay", type=delay, metavar="T", help="or a range such as 0:2 (default 1)")
     add("--tdl", type=str.lower, choices=TDL, help="a tapped delay line of 3GPP TR 38.901")
@@ -32,6 +33,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--image-db", type=float, metavar="DB", help="the I/Q image of each end")
     add("--leakage-db", type=float, metavar="DB", help="of the sender's carrier")
     add("--backoff-db", type=float, metavar="DB", help="from the amplifier's saturation")
+    add("--phase-walk-deg", type=float, metavar="DEG", help="RMS over 4000 symbols")
+    add("--dc-db", type=float, metavar="DB", help="the receiver's DC offset")
     add("--tone-db", type=float, metavar="DB", help="an interfering tone")
     add("--tone-frequency", type=float, metavar="F", help="default 0.3")
     add("--frequency", type=radios.frequency, metavar="HZ", help="for --radio (default 915M)")

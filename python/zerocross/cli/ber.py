@@ -107,7 +107,8 @@ def run(args: argparse.Namespace) -> int:
             sweep = ber_sweep(
                 wf,
                 channel=air or channel,
-                bursts=bool(air or args.bursts),
+                bursts=bool(air or args.bursts or args.steering),
+                steering=args.steering,
                 snr_db=args.snr,
                 esn0_db=args.esn0,
                 progress=live,

@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="the signal's distance from the centre, if that is over a quarter of the symbol rate",
     )
+    add("--steering", action="store_true", help="be a true 1-bit receiver, for `tx --steering`")
     add("--plot", metavar="PICTURE", help="draw the spectrum, channel, eye and SNR of each burst")
     add("--channels", type=int, default=1, metavar="N", help="interleaved in raw samples")
     add("--signs", metavar="FILE.signs", help="also record the 1-bit output, to decode again later")
@@ -141,19 +142,19 @@ class _Tally:
     def __init__(self) -> None:
         self._counts: collections.Counter[str | None] = collections.Counter()
         self._sums = {"snr_db": 0.0, "frequency_offset": 0.0}
-        self._measured = 0
+        self._measured: collections.Counter[str] = collections.Counter()
 
     def add(self, reception: Reception) -> None:
         self._counts[reception.failure] += 1
-        if reception.quality:
-            self._measured += 1
-            self._sums = {
-                name: total + reception.quality[name] for name, total in self._sums.items()
-            }
+        for name in self._sums.keys() & reception.quality.keys():
+            self._sums[name] += reception.quality[name]
+            self._measured[name] += 1
 
     def result(self) -> dict[str, Any]:
         failed = failure_counts(self._counts)
-        means = {k: v / self._measured if self._measured else None for k, v in self._sums.items()}
+        means = {
+            k: v / self._measured[k] if self._measured[k] else None for k, v in self._sums.items()
+        }
         return {
             "packets": self._counts[None],
             "failed": sum(failed.values()),
@@ -178,7 +179,7 @@ class _Tally:
         )
         text += f"failed bursts: {result['failed']}" + (f" ({causes[2:]})" if causes else "")
         if self._measured:
-            text += f"\nEs/N0 {result['snr_db']:.1f} dB, "
+            text += "\n" if result["snr_db"] is None else f"\nEs/N0 {result['snr_db']:.1f} dB, "
             text += f"frequency offset {result['frequency_offset']:+.5f} of the symbol rate"
         return text
 

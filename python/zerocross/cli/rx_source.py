@@ -17,6 +17,7 @@ from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
 from ..formats.recording import Recording, Retune
 from ..modem.waveform import Waveform, band
 from ..packet.receiver import Receiver, Reception, reception_of
+from ..packet.steered_receiver import SteeredReceiver, packet_receiver
 from . import common, radios, targets
 
 _LARGEST_SAMPLE = 1e30
@@ -88,7 +89,9 @@ def _settings(args: argparse.Namespace, wf: Waveform, recording: Recording) -> S
     rates = targets.rates(args, recording.sample_rate, recording.symbol_rate)
     carrier, centre = radios.carrier(args), recording.frequency
     tuning = 0 if carrier is None or centre is None else carrier - centre
-    return Settings(wf, *rates, tuning + args.offset, args.offset, args.sps is not None)
+    return Settings(
+        wf, *rates, tuning + args.offset, args.offset, args.sps is not None, args.steering
+    )
 
 
 def _in_band(settings: Settings) -> bool:
@@ -96,14 +99,14 @@ def _in_band(settings: Settings) -> bool:
     return not settings.offset or abs(settings.offset) + half_band <= settings.sample_rate / 2
 
 
-def _receiver(settings: Settings) -> Receiver:
+def _receiver(settings: Settings) -> Receiver | SteeredReceiver:
     wf, sample_rate, symbol_rate, offset, *_ = settings
     if not _in_band(settings):
         raise ValueError(
             f"--frequency and --offset put the signal {hertz(offset)} from the centre. "
             f"It does not fit there, as the samples span only {hertz(sample_rate)}"
         )
-    return Receiver(wf, sample_rate / symbol_rate, offset / symbol_rate)
+    return packet_receiver(wf, sample_rate / symbol_rate, settings.steering, offset / symbol_rate)
 
 
 def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings) -> Iterator[str]:

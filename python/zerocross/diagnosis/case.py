@@ -37,6 +37,8 @@ _ADVICE = {
     "Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
     "Move an antenna, lower --symbol-rate, or try --mode zc-ldpc-2",
+    "steering": "the bursts are there, but --steering needs a sender with --steering and the same "
+    "--rx-oversampling, a carrier within 2% of the symbol rate, and no echoes",
     "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain, or try --mode zc-ldpc-2",
 }
 
@@ -50,6 +52,7 @@ class Settings(NamedTuple):
     offset: float  # from the centre of the samples
     given_offset: float = 0.0  # the part of it that is --offset
     by_sps: bool = False  # whether the symbol rate was given as --sps
+    steering: bool = False
 
 
 class Verdict(NamedTuple):
@@ -81,7 +84,9 @@ class Case:
         failure = reception.failure
         self._outcomes[failure] += 1
         if self._bursts % self._stride == 0:
-            self.levels.append((self._bursts, reception.quality["snr_db"], failure is None))
+            self.levels.append(
+                (self._bursts, reception.quality.get("snr_db", math.nan), failure is None)
+            )
         if len(self.levels) > _MOST_LEVELS:
             self.levels, self._stride = self.levels[::2], 2 * self._stride
         self._bursts += 1
@@ -98,7 +103,7 @@ class Case:
 
     def _verdicts(self) -> Iterator[Verdict]:
         outcomes, arrived = self._outcomes, self._outcomes[None]
-        if outcomes["unsupported"] > arrived:
+        if outcomes["unsupported"] > arrived and not self.settings.steering:
             text = (
                 "the bursts are of a later release, or are a framer's, which a synchroniser reads"
             )
@@ -114,12 +119,12 @@ class Case:
         if outcomes["truncated"]:
             text = "bursts were cut short: samples are missing, or the recording ends in a burst"
             yield Verdict("truncated", text)
-        if not arrived:
+        if not arrived and not outcomes["crc"]:
             yield self._without_bursts()
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset, by_sps = self.settings
+        wf, sample_rate, symbol_rate, offset, given_offset, by_sps, steering = self.settings
         samples = self.survey.levels.loudest()
         for signal in self.survey.signals():
             if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
@@ -133,6 +138,8 @@ class Case:
                 if options:
                     text = f"{self._describe(found)}. Use {' '.join(options)}"
                     yield Verdict("symbol_rate" if other_rate else "frequency", text)
+                elif steering:
+                    yield Verdict("steering", _ADVICE["steering"])
 
     def _describe(self, found: Found) -> str:
         rate = self.settings.sample_rate
@@ -145,7 +152,9 @@ class Case:
         """An AGC sinks the noise by the signal's SNR. It is to blame if bursts have far less."""
         drop_db, settings = self.survey.floor_drop_db(), self.settings
         promised_db = drop_db + 10 * math.log10(settings.sample_rate / settings.symbol_rate)
-        failed_db = [snr_db for _, snr_db, arrived in self.levels if not arrived]
+        failed_db = [
+            snr_db for _, snr_db, arrived in self.levels if not arrived and math.isfinite(snr_db)
+        ]
         if drop_db < _AGC_DROP_DB or (self._outcomes[None] and not failed_db):
             return None
         if failed_db and statistics.median(failed_db) > promised_db - _AGC_DROP_DB:

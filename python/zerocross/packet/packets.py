@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..modem.waveform import Waveform
 from .receiver import Receiver, Reception
+from .steered_receiver import SteeredReceiver, packet_receiver
 
 _PIECE_SAMPLES = 1 << 18  # so that a memory-mapped recording is never loaded whole
 
@@ -29,7 +30,12 @@ class Packet:
 
 
 def receive(
-    samples: ArrayLike | Iterable[ArrayLike], wf: Waveform, sps: float = 4, *, offset: float = 0.0
+    samples: ArrayLike | Iterable[ArrayLike],
+    wf: Waveform,
+    sps: float = 4,
+    *,
+    offset: float = 0.0,
+    steering: bool = False,
 ) -> Iterator[Packet]:
     """Finds, synchronises, equalises and decodes the bursts in complex samples.
 
@@ -38,6 +44,7 @@ def receive(
         wf: gives the pulses. The mode and M_rx come from each burst's header.
         sps: samples per symbol, whole or not.
         offset: the signal's distance from the centre, in symbol rates, to within a quarter.
+        steering: uses the true 1-bit receiver, for bursts that have a lead-in. It has no `snr_db`.
 
     Returns:
         The bursts in order, those that failed among them.
@@ -45,7 +52,7 @@ def receive(
     if not isinstance(wf, Waveform):
         raise TypeError(f"wf must be a Waveform, not {wf!r}")
     limit = _checks.real("sps", sps, 1) / 2
-    receiver = Receiver(wf, sps, _checks.real("offset", offset, -limit, limit))
+    receiver = packet_receiver(wf, sps, steering, _checks.real("offset", offset, -limit, limit))
     one_piece = isinstance(samples, np.ndarray) or (
         isinstance(samples, list | tuple) and all(map(np.isscalar, samples[:1]))
     )
@@ -53,7 +60,9 @@ def receive(
     return (Packet(r.payload, r.metadata()) for r in _receptions(receiver, iter(pieces)))
 
 
-def _receptions(receiver: Receiver, pieces: Iterator[ArrayLike]) -> Iterator[Reception]:
+def _receptions(
+    receiver: Receiver | SteeredReceiver, pieces: Iterator[ArrayLike]
+) -> Iterator[Reception]:
     position = 0
     for piece in map(np.asarray, pieces):
         if piece.ndim != 1 or (piece.dtype.kind != "c" and piece.size):

@@ -8,6 +8,7 @@ from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
 from ..modes.base import UNMAKEABLE, Mode
 from ..modes.target import mode_and_margin
+from ..steering.lead_in import with_lead_in
 from . import burst
 
 # Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
@@ -64,9 +65,10 @@ class Transmitter:
         mode: str = "zc",
         target_ber: float | None = None,
         noise_voltage: float | None = None,
+        steering: bool = False,
     ) -> None:
         burst.check_waveform(wf)
-        self._wf, self._sps = wf, check_sps(wf, sps)
+        self._wf, self._sps, self._steering = wf, check_sps(wf, sps), steering
         self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
         full_power_margin = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
         if margin and margin > full_power_margin:
@@ -85,7 +87,7 @@ class Transmitter:
         positions = np.arange(-lead, len(precoded) + lead, step)
         samples = transmit_pulse(wf, self._sps).at(precoded * self._margin, positions)
         samples *= peak_scale(samples)
-        return samples
+        return with_lead_in(samples, wf, self._sps, self.rms) if self._steering else samples
 
 
 def peak_scale(samples: np.ndarray) -> float:

@@ -12,8 +12,10 @@ from ..modem.noise import complex_normal
 from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, band, reach
 from ..packet import burst
-from ..packet.receiver import Receiver, Reception
+from ..packet.receiver import Reception
+from ..packet.steered_receiver import packet_receiver
 from ..packet.transmitter import Transmitter
+from ..steering.lead_in import with_lead_in
 from . import propagation
 from .custom import private_copy
 
@@ -29,6 +31,7 @@ def run_bursts(
     payloads: Sequence[bytes],
     levels_db: Sequence[float],
     rng: np.random.Generator,
+    steering: bool,
 ) -> np.ndarray:
     """The (level, packet) bit errors. Each burst arrives at a random time and carrier phase."""
     sps, channel = max(_LEAST_SPS, math.ceil(2 * band(wf))), private_copy(channel)
@@ -37,13 +40,18 @@ def run_bursts(
     # The known symbols have the payload's energy, so the whole burst gives Es.
     lasting = sum(len(samples) - 2 * (EDGE + reach(wf)) * sps for samples in sent)
     rms = math.sqrt(sum(np.vdot(samples, samples).real for samples in sent) / lasting)
+    if steering:
+        sent = [with_lead_in(samples, wf, sps, transmitter.rms) for samples in sent]
     errors = np.empty((len(levels_db), len(payloads)), np.int32)
     for column, payload, samples in zip(errors.T, payloads, sent, strict=True):
         arrival = multipath.Paths.fixed(rng.random(1), np.array([phasor(0, rng)]))
         y = propagation.apply(channel, np.pad(samples / rms, _PAUSE_SYMBOLS * sps), sps, rng)
         y, noise = multipath.through(y, sps, arrival, 0, rng), complex_normal(rng, y.shape)
         for index, level_db in enumerate(levels_db):
-            receiver, voltage = Receiver(wf, sps), math.sqrt(sps / 10 ** (level_db / 10))
+            receiver, voltage = (
+                packet_receiver(wf, sps, steering),
+                math.sqrt(sps / 10 ** (level_db / 10)),
+            )
             found = receiver.push((y + voltage * noise).astype(np.complex64)) + receiver.gap()
             column[index] = _bit_errors(found, payload, wf)
     return errors

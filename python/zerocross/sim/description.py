@@ -69,6 +69,8 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
             fields[role] = _name(role, fields[role])
     if fields.pop("bursts"):
         fields["link"] = BURST_LINK
+    if fields.pop("steering"):
+        fields["receiver"] = "steered"
     return dataclasses.asdict(fields.pop("wf")) | fields
 
 

@@ -41,6 +41,7 @@ class Experiment:
     packet_bytes: int | None  # None means the paper's frames
     target_ber: float | None
     bursts: bool = False  # whether packets are sent as whole bursts, to the real receiver
+    steering: bool = False  # and whether that is the steered one
 
     def simulator(self, batch: int = 0) -> Simulator:
         if isinstance(self.scheme, Scheme):
@@ -73,7 +74,9 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         channel = experiment.channel if isinstance(experiment.channel, Channel) else Channel()
         payloads = [row.tobytes() for row in np.packbits(bits, axis=1)]
         mode = str(experiment.scheme)
-        return run_bursts(experiment.wf, mode, channel, payloads, levels_db, rng)[..., None]
+        return run_bursts(
+            experiment.wf, mode, channel, payloads, levels_db, rng, experiment.steering
+        )[..., None]
     noise = simulator.noise(rng, len(bits))
     mixing, beta = _spatial_link(experiment, rng, draws)
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.

@@ -50,6 +50,7 @@ def ber_sweep(
     target_ber: float | None = None,
     packet_bytes: int | None = None,
     bursts: bool = False,
+    steering: bool = False,
     users: int | None = None,
     antennas: int | None = None,
     estimate_error_db: float | None = None,
@@ -80,6 +81,7 @@ def ber_sweep(
             packets, and so does `target_ber`; the default is then 1500.
         bursts: sends each packet as a whole burst, which the real receiver has to find and
             equalise. It needs `esn0_db`, and "awgn" or a channel that propagates, such as `Air`.
+        steering: with `bursts`, sends them with a lead-in to the true 1-bit receiver.
         users: by default 5 for "rayleigh" and "paper", and 1 for "awgn" and your own channels.
         antennas: by default 50 for "rayleigh" and "paper", and otherwise as many as users.
         estimate_error_db: the power of the error in the transmitter's H, relative to H.
@@ -101,6 +103,8 @@ def ber_sweep(
     """
     model, users, antennas = _channel_model(channel, users, antennas)
     in_packets = packet_bytes is not None or target_ber is not None or bursts
+    if steering and not bursts:
+        raise ValueError("steering needs bursts=True")
     if bursts:
         others = {
             "snr_db": snr_db,
@@ -138,6 +142,7 @@ def ber_sweep(
         packet_bytes,
         target_ber,
         bool(bursts),
+        bool(steering),
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),

@@ -1,0 +1,109 @@
+"""The true 1-bit receiver of the packet link."""
+
+import numpy as np
+import pytest
+from gnuradio import channels, gr, zerocross
+
+from flowgraphs import source_of
+from support import bursts_of, command, command_json, payloads, random_bytes, waveform
+from zerocross import Air, ber_sweep, receive
+from zerocross.modem.noise import complex_normal
+from zerocross.packet.steered_receiver import Logic, SteeredReceiver
+from zerocross.packet.transmitter import RMS
+from zerocross.steering.comparators import Comparators
+
+FAULTS = {"carrier_offset": 0.02, "clock_ppm": 50, "dc_db": -10, "phase_walk_deg": 10}
+PAYLOADS = payloads(5, 400)
+
+
+def on_air(esn0_db=26, wf=None, sps=4, mode="zc", **air):
+    rng, bursts = np.random.default_rng(0), bursts_of(PAYLOADS, wf, sps, mode=mode, steering=True)
+    y = Air(**air).propagate(np.pad(np.concatenate(bursts), (333, 20)) / RMS, sps, rng)
+    y = y * np.exp(2j) + complex_normal(rng, y.shape) * np.sqrt(sps / 10 ** (esn0_db / 10))
+    return (RMS * y).astype(np.complex64)
+
+
+def test_loss_is_under_two_db_from_a_cold_start_with_every_fault_at_once():
+    options = {"packet_bytes": 1500, "max_frames": 160, "frame_errors": 160, "workers": 1}
+    (ideal,) = ber_sweep(esn0_db=19.2, **options).points
+    (ours,) = ber_sweep(
+        esn0_db=21.2, channel=Air(**FAULTS), bursts=True, steering=True, **options
+    ).points
+    assert ours["frame_errors"] <= ideal["frame_errors"] < 32
+
+
+@pytest.mark.parametrize(
+    ("rx", "sps", "mode", "esn0_db", "offset"),
+    [(2, 4, "zc", 26, -0.02), (2, 7.3, "zc-ldpc-2", 15, 0), (3, 4, "zc-ldpc-3", 21, 0.013)],
+)
+def test_both_receivers_read_a_burst_with_a_lead_in(rx, sps, mode, esn0_db, offset):
+    samples = on_air(esn0_db, waveform(rx), sps, mode, carrier_offset=offset, dc_db=-10)
+    steered, ordinary = (
+        list(receive(samples, waveform(rx), sps, steering=s)) for s in (True, False)
+    )
+    assert [p.payload for p in steered] == [p.payload for p in ordinary] == PAYLOADS
+    for ours, theirs in zip(steered, ordinary, strict=True):
+        assert ours.metadata["timing"] == pytest.approx(theirs.metadata["timing"], abs=0.1 * sps)
+        assert ours.metadata["frequency_offset"] == pytest.approx(offset, abs=3e-4)
+
+
+def test_every_correction_depends_on_past_signs_alone():
+    """Logic that is given only the recorded signs sets the same controls, block for block.
+
+    And samples that have not yet been filtered can change without changing any of them.
+    """
+
+    def run(samples):
+        comparators, logic, record = Comparators(waveform(), 4), Logic(waveform(), 4), []
+        comparators.feed(samples)
+        while (signs := comparators.take(controls := logic.controls)) is not None:
+            record.append((controls, signs, logic.step(signs)))
+        return record
+
+    samples = on_air(**FAULTS)
+    record, replayed = run(samples), Logic(waveform(), 4)
+    assert [found.payload for *_, found in record if found] == PAYLOADS
+    for controls, signs, _ in record:
+        assert set(signs) <= {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j} and len(signs) == 16 * 4
+        assert replayed.controls == controls
+        replayed.step(signs)
+
+    cut = 4 * round(record[150][0].time + 9)  # the filter reaches 8 symbols ahead
+    other = run(np.concatenate([samples[:cut], 1j * samples[cut:]]))
+    assert [row[0] for row in other[:151]] == [row[0] for row in record[:151]]
+    assert other[152][0] != record[152][0]
+
+
+def test_pieces_do_not_matter_and_a_gap_costs_one_burst():
+    samples, receiver = on_air(**FAULTS), SteeredReceiver(waveform(), 4)
+    found = [r for i in range(0, 11_000, 77) for r in receiver.push(samples[:11_000][i : i + 77])]
+    found += receiver.gap() + receiver.push(samples[11_501:])
+    assert [r.failure for r in found] == [None, "truncated", None, None, None]
+
+
+def test_noise_and_bursts_without_a_lead_in_give_nothing():
+    noise = complex_normal(np.random.default_rng(0), (100_000,))
+    assert not list(receive([noise, *bursts_of(PAYLOADS)], waveform(), steering=True))
+
+
+def test_block_receives_through_gnu_radios_channel_model():
+    top, block = gr.top_block(), zerocross.receiver(waveform(), steering=True)
+    top.connect(
+        source_of(np.pad(on_air(40), (0, 99))), channels.channel_model(0.01, 0.004, 1.00005), block
+    )
+    top.run()
+    zerocross.raise_failure()
+    assert (block.counts()["packets"], block.counts()["failed"]) == (5, 0)
+
+
+def test_commands_move_a_file_and_record_its_signs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_bytes(data := random_bytes(4000))
+    command_json("tx", "file", "--to", "a.cf32", "--steering")
+    words = "rx", "--out", "copy", "--from"
+    done = command(*words, "a.cf32", "--steering", "--signs", "a.signs", "--plot", "a.png")
+    assert done.returncode == 0 and (tmp_path / "copy").read_bytes() == data, done.stderr
+    assert command_json(*words, "a.signs")["complete"]
+    command_json("tx", "file", "--to", "plain.cf32")
+    result = command_json(*words, "plain.cf32", "--steering", status=1)
+    assert result["diagnosis"]["cause"] == "steering"
