@@ -23,11 +23,11 @@ def on_air(esn0_db=26, wf=None, sps=4, mode="zc", **air):
     return (RMS * y).astype(np.complex64)
 
 
-def test_loss_is_under_two_db_from_a_cold_start_with_every_fault_at_once():
+def test_loss_is_under_one_and_a_half_db_from_a_cold_start_with_every_fault_at_once():
     options = {"packet_bytes": 1500, "max_frames": 160, "frame_errors": 160, "workers": 1}
     (ideal,) = ber_sweep(esn0_db=19.2, **options).points
     (ours,) = ber_sweep(
-        esn0_db=21.2, channel=Air(**FAULTS), bursts=True, steering=True, **options
+        esn0_db=20.7, channel=Air(**FAULTS), bursts=True, steering=True, **options
     ).points
     assert ours["frame_errors"] <= ideal["frame_errors"] < 32
 

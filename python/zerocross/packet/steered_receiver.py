@@ -9,6 +9,7 @@ from ..modem.waveform import Waveform
 from ..steering.comparators import Comparators, Controls
 from ..steering.lead_in import LOWER_SYMBOLS, Search
 from ..steering.loops import Loops
+from ..steering.nulling import Nulling
 from ..steering.thresholds import Thresholds
 from . import burst
 from .receiver import Receiver, Reception, reception_of
@@ -30,20 +31,23 @@ class Logic:
         self._signs: list[np.ndarray] = []  # the data signs since then
         self._start: int | None = None  # of the preamble among them
         self._polarity, self._loops = 1, Loops(2 * self._rx, self._thresholds)
+        self._nulling = Nulling()
         self.header: burst.Header | None = None
 
     def step(self, signs: np.ndarray) -> Reception | None:
         if self._locked is None:
             self.controls, found = self._search.step(signs, self.controls)
-            self._locked = self.controls if found else None
+            if found:
+                self._locked, self._nulling = self.controls, Nulling()
+                self.controls = self._nulling.start(self.controls)
             return None
         self._signs.append(signs[::2])
-        # The loops wait for the preamble, as what comes before it would mislead them.
-        self.controls = (
-            self._loops.step(signs, self.controls, not self.header)
-            if self._start is not None
-            else self.controls.advanced()
-        )
+        if not self._nulling.done:
+            self.controls = self._nulling.step(signs, self.controls)
+        elif self._start is None:  # what comes before the header would mislead the loops
+            self.controls = self.controls.advanced()
+        else:
+            self.controls = self._loops.step(signs, self.controls, not self.header)
         count = len(self._signs) * len(self._signs[0])
         if self._start is None:
             self._find_preamble()
@@ -70,7 +74,7 @@ class Logic:
     def _find_preamble(self) -> None:
         symbols = np.concatenate(self._signs)[:: self._rx]
         if len(symbols) >= len(burst.PREAMBLE):
-            match = np.correlate(symbols.real + symbols.imag, burst.PREAMBLE) / 2
+            match = np.correlate(symbols.real, burst.PREAMBLE)  # Q was nulled
             best = int(np.argmax(np.abs(match)))
             if abs(match[best]) > _PREAMBLE_THRESHOLD * len(burst.PREAMBLE):
                 # The lead-in leaves the phase open by half a turn, which only inverts the signs.

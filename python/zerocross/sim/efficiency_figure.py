@@ -66,9 +66,10 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
         place, style = (row["snr_db"], row["bits_per_hz"]), _MARKERS[family]
         axes.plot(*place, style[0], color=style[1:], markersize=5)
         name = entry.scheme + f" ({entry.rx},{entry.rx})" * (family == "zc")
-        below = (-8, 5) if family == "zc-ldpc" else (4, -11)
-        side = "right" if family == "zc-ldpc" else "left"
-        axes.annotate(name, place, below, textcoords="offset points", fontsize=8, ha=side)
+        shift, side = ((-5, 6), "right") if family == "qpsk-ldpc" else ((4, -12), "left")
+        if entry.scheme in ("zc", "zc-shaped"):
+            shift, side = ((0, 8) if entry.scheme == "zc" else (0, -14)), "center"
+        axes.annotate(name, place, shift, textcoords="offset points", fontsize=8, ha=side)
     axes.set(xlabel="SNR in the band (dB)", ylabel="bit/s/Hz", xlim=(0, 30), ylim=(0, 5.5))
     axes.set_title(
         "Points: 1,500-byte packets at 1% errors. Dashed: what the signs carry, at least"

@@ -20,7 +20,7 @@ from .thresholds import AT_CROSSINGS, Thresholds
 _PHASE_RAD, _FREQUENCY_RAD = 3.6e-3, 1.5e-6
 _TIME_SYMBOLS, _PERIOD_SYMBOLS = 5e-4, 2.5e-7
 # The lead-in's phase is stale, so the gain starts higher, and falls as a Kalman filter's would.
-_FIRST_PHASE_RAD, _HALVING_BLOCKS = 1e-2, 4
+_FIRST_PHASE_RAD, _HALVING_BLOCKS = 7e-3, 6
 
 
 class Loops:
