@@ -29,6 +29,8 @@ _PEAK_HOLD_SYMBOLS = 40
 _MIN_SCAN_POSITIONS = 8
 # The DC estimate only has to be rough, so it averages about this many samples.
 _DC_ESTIMATE_SAMPLES = 64
+# It is believed beyond three standard errors. A false one would drown a weak burst near a strong.
+_DC_SIGNIFICANCE = 3**2 / _DC_ESTIMATE_SAMPLES
 
 # The metric's peak is broad, so the correlation is tried this many samples to each side of it.
 _TIMING_SEARCH = 8 * _SEARCH_SPS
@@ -114,9 +116,11 @@ class Finder:
         end = math.ceil(first + (before + count) * self._step) + self._pulse.half + 1
         raw = history.view(origin, end)
         # A large DC offset would use up single precision, so most of it is removed first.
-        raw = raw - raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].mean()
+        some = raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].astype(complex)
+        if abs(dc := some.sum() / len(some)) ** 2 > _DC_SIGNIFICANCE * some.var():
+            raw = raw - np.complex64(dc)
         if self._centre:
-            raw *= tone(-self._centre / self._sps, len(raw))
+            raw = raw * tone(-self._centre / self._sps, len(raw))
         return _without_tones(
             self._pulse.at(raw, first - origin + self._step * np.arange(float(before + count)))
         )
