@@ -10,8 +10,9 @@ endforeach()
 configure_file(source_digest.cc.in source_digest.cc @ONLY)
 
 add_library(zerocross STATIC ${CMAKE_CURRENT_BINARY_DIR}/source_digest.cc
-    active_set.cc demapper.cc filter_bank.cc frame_model.cc frame_solver.cc ldpc_decoder.cc
-    preamble.cc prover.cc seamless_solver.cc simd.cc smoothing.cc synchroniser.cc trellis.cc)
+    active_set.cc comparators.cc demapper.cc filter_bank.cc frame_model.cc frame_solver.cc
+    ldpc_decoder.cc preamble.cc prover.cc seamless_solver.cc simd.cc smoothing.cc steering.cc
+    synchroniser.cc thresholds.cc tone_search.cc trellis.cc)
 target_include_directories(zerocross PUBLIC ../include)
 target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

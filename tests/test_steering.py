@@ -8,9 +8,9 @@ from flowgraphs import source_of
 from support import bursts_of, command, command_json, payloads, random_bytes, waveform
 from zerocross import Air, ber_sweep, receive
 from zerocross.modem.noise import complex_normal
-from zerocross.packet.steered_receiver import Logic, SteeredReceiver
+from zerocross.packet.steered_receiver import PacketLogic, SteeredReceiver
 from zerocross.packet.transmitter import RMS
-from zerocross.steering.comparators import Comparators
+from zerocross.steering.logic import SteeredFrontEnd
 
 FAULTS = {"carrier_offset": 0.02, "clock_ppm": 50, "dc_db": -10, "phase_walk_deg": 10}
 PAYLOADS = payloads(5, 400)
@@ -53,23 +53,28 @@ def test_every_correction_depends_on_past_signs_alone():
     And samples that have not yet been filtered can change without changing any of them.
     """
 
+    def settings(logic):
+        c = logic.steering.controls
+        return c.time, c.period, c.phase, c.frequency, c.threshold
+
     def run(samples):
-        comparators, logic, record = Comparators(waveform(), 4), Logic(waveform(), 4), []
-        comparators.feed(samples)
-        while (signs := comparators.take(controls := logic.controls)) is not None:
-            record.append((controls, signs, logic.step(signs)))
-        return record
+        """Sample by sample, so that each block is seen on its own."""
+        front_end, logic, record = SteeredFrontEnd(waveform(), 4), PacketLogic(waveform(), 4), []
+        for piece in samples[:, None]:
+            before = settings(logic)
+            record += [(before, signs) for signs in front_end.push(piece, logic)]
+        return record, logic.results()
 
     samples = on_air(**FAULTS)
-    record, replayed = run(samples), Logic(waveform(), 4)
-    assert [found.payload for *_, found in record if found] == PAYLOADS
-    for controls, signs, _ in record:
+    (record, found), replayed = run(samples), PacketLogic(waveform(), 4)
+    assert [reception.payload for reception in found] == PAYLOADS
+    for controls, signs in record:
         assert set(signs) <= {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j} and len(signs) == 16 * 4
-        assert replayed.controls == controls
-        replayed.step(signs)
+        assert settings(replayed) == controls
+        replayed.replay(signs)
 
-    cut = 4 * round(record[150][0].time + 9)  # the filter reaches 8 symbols ahead
-    other = run(np.concatenate([samples[:cut], 1j * samples[cut:]]))
+    cut = 4 * round(record[150][0][0] + 9)  # the filter reaches 8 symbols ahead
+    other, _ = run(np.concatenate([samples[:cut], 1j * samples[cut:]]))
     assert [row[0] for row in other[:151]] == [row[0] for row in record[:151]]
     assert other[152][0] != record[152][0]
 

@@ -35,5 +35,6 @@ auto without_gil(Work work, bool worthwhile = true) {
 void bind_decoders(py::module_& module);
 void bind_precoders(py::module_& module);
 void bind_signals(py::module_& module);
+void bind_steering(py::module_& module);
 
 } // namespace zerocross

@@ -12,4 +12,5 @@ PYBIND11_MODULE(_native, module) {
     zerocross::bind_decoders(module);
     zerocross::bind_precoders(module);
     zerocross::bind_signals(module);
+    zerocross::bind_steering(module);
 }

@@ -1,6 +1,10 @@
 """The C++ kernels. Their methods, units and array shapes are in include/zerocross/."""
 
+import enum
+
 import numpy as np
+
+BLOCK_SYMBOLS: int
 
 def simd_paths() -> list[str]: ...
 def source_digest() -> str: ...
@@ -57,3 +61,29 @@ class LdpcDecoder:
 def demap(
     level: np.ndarray, likelihoods: np.ndarray, observations: np.ndarray, priors: np.ndarray
 ) -> np.ndarray: ...
+
+class Stage(enum.Enum):
+    hold = 0
+    idle = 1
+    search = 2
+    head = 3
+    payload = 4
+
+class Controls:
+    time: float
+    period: float
+    phase: float
+    frequency: float
+    threshold: complex
+
+class Steering:
+    controls: Controls
+    stage: Stage
+    block_signs: int
+    def __init__(self, rx_oversampling: int, /) -> None: ...
+    def step(self, signs: np.ndarray, /) -> None: ...
+
+class Comparators:
+    def __init__(self, bank: FilterBank, half: int, sps: float, per_symbol: int, /) -> None: ...
+    def feed(self, samples: np.ndarray, /) -> None: ...
+    def run(self, steering: Steering, blocks: int, /) -> np.ndarray: ...

@@ -5,6 +5,7 @@
 #include "zerocross/preamble.h"
 #include "zerocross/seamless_solver.h"
 #include "zerocross/simd.h"
+#include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/trellis.h"
 
@@ -138,6 +139,37 @@ void filter_and_synchronise() {
     expect(std::isfinite(sync.frequency() + sync.delay()), "a fit to noise stays finite");
 }
 
+void steer_on_tones() {
+    const auto rx = static_cast<int>(random_index(1, 8));
+    const Index half = random_index(0, 40);
+    const std::vector<float> bank(2 * half + 1, 1);
+    const FilterBank filter(bank.data(), 1, random_index(0, 1) * 2 * half + 1, 0);
+    const double sps = static_cast<double>(random_index(13, 90)) / 10;
+    Comparators comparators(filter, half, sps, 2 * rx);
+    Steering steering(rx);
+    double phase = 0;
+    for (int piece = 0; piece < 12; ++piece) {
+        if (piece % 4 == 0) {
+            steering.controls.frequency = 0;
+            steering.enter(static_cast<Stage>(piece == 0 ? 2 : random_index(0, 4)));
+        }
+        Samples samples(random_index(0, static_cast<Index>(500 * sps)));
+        for (auto& sample : samples) {
+            phase += (piece % 2 == 0 ? M_PI : -M_PI) / 2 / sps;
+            sample = std::complex<float>(std::polar(1.0, phase));
+        }
+        comparators.feed(samples.data(), static_cast<Index>(samples.size()));
+        const Index blocks = random_index(0, 40);
+        Samples signs(blocks * steering.block_signs());
+        signs.resize(steer(comparators, steering, blocks, signs.data()) * steering.block_signs());
+        for (const auto sign : signs) {
+            expect(std::norm(sign) == 2, "comparators give signs");
+        }
+        expect(std::isfinite(steering.controls.time + steering.controls.phase),
+               "controls are finite");
+    }
+}
+
 void search_preamble() {
     const Index word = Index{1} << random_index(0, 5);
     std::vector<float> scores(random_index(0, 2500));
@@ -196,6 +228,7 @@ void exercise(unsigned seed, long rounds) {
         solve_frames();
         solve_seamless();
         filter_and_synchronise();
+        steer_on_tones();
         search_preamble();
         shape();
         decode();

@@ -5,13 +5,13 @@ preamble on I alone. What is left on Q is the phase error times I, and the produ
 measures it. The oscillator is turned back before the header.
 """
 
-import dataclasses
 import math
 
 import numpy as np
 from scipy.special import ndtri
 
-from .comparators import Controls
+from .._native import Stage, Steering
+from .logic import Steps
 
 # The preamble starts two or three blocks after the lock. These are the blocks that see only it, or
 # silence, and after the last there is just time to turn back.
@@ -22,29 +22,14 @@ _NOISE_RAD, _MOST_PRODUCT = 0.1, 0.85
 _FREQUENCY_SHARE = 0.5 / 200
 
 
-class Nulling:
-    def __init__(self) -> None:
-        self._products: list[float] = []
-
-    @property
-    def done(self) -> bool:
-        return len(self._products) >= _LAST_BLOCK
-
-    def start(self, controls: Controls) -> Controls:
-        return dataclasses.replace(controls, phase=controls.phase + math.pi / 4)
-
-    def step(self, signs: np.ndarray, controls: Controls) -> Controls:
-        """The next block's controls."""
-        self._products.append(float(np.mean(signs.real * signs.imag)))
-        following = controls.advanced()
-        if not self.done:
-            return following
-        product = np.clip(
-            np.mean(self._products[_FIRST_BLOCK - 1 :]), -_MOST_PRODUCT, _MOST_PRODUCT
-        )
-        error = _NOISE_RAD * float(ndtri((1 + product) / 2))
-        return dataclasses.replace(
-            following,
-            phase=following.phase - math.pi / 4 + error,
-            frequency=following.frequency + _FREQUENCY_SHARE * error,
-        )
+def null_phase(steering: Steering) -> Steps[np.ndarray]:
+    """Runs from the lock on, and gives the signs that it has taken."""
+    controls = steering.controls
+    controls.phase += math.pi / 4
+    signs = yield Stage.hold, _LAST_BLOCK
+    seen = signs[(_FIRST_BLOCK - 1) * steering.block_signs :]
+    product = min(max(float(seen.real @ seen.imag) / len(seen), -_MOST_PRODUCT), _MOST_PRODUCT)
+    error = _NOISE_RAD * float(ndtri((1 + product) / 2))
+    controls.phase += error - math.pi / 4
+    controls.frequency += _FREQUENCY_SHARE * error
+    return signs

@@ -1,0 +1,55 @@
+// The fast part of a steered receiver's logic. It is given signs, and sets the controls.
+#pragma once
+
+#include "zerocross/comparators.h"
+#include "zerocross/thresholds.h"
+#include "zerocross/tone_search.h"
+
+namespace zerocross {
+
+/// What is done with each block of signs. The caller chooses, between blocks.
+enum class Stage {
+    hold,    ///< nothing: both oscillators run free
+    idle,    ///< only the thresholds move
+    search,  ///< for a lead-in. Once locked, the stage becomes `hold`
+    head,    ///< tracking, on data signs that are a whole symbol apart
+    payload, ///< tracking, on all data signs
+};
+
+/// Carrier and clock recovery by two second-order bang-bang loops. Every other sign is a data sign,
+/// and those between are edge signs.
+///
+/// Where a rail changes sign between two data signs, the edge sign should lie on its zero crossing.
+/// If it has the new sign already, the clock is late (Alexander's detector). A phase error e adds
+/// -e Q to I and e I to Q. So where only one rail crosses, its edge sign times the other rail's
+/// shows the sign of e. An offset makes all edge signs at crossings lean its way.
+class Steering {
+public:
+    explicit Steering(int rx_oversampling);
+
+    Controls controls; ///< for the next block
+
+    Stage stage() const { return stage_; }
+    std::ptrdiff_t block_signs() const { return block_symbols * 2 * rx_; }
+    void enter(Stage stage);
+
+    /// Takes one block of signs, and moves the controls on to the next.
+    void step(const std::complex<float>* signs);
+
+private:
+    void follow_offset(const std::complex<float>* signs);
+    void track(const std::complex<float>* signs);
+
+    std::ptrdiff_t rx_;
+    Stage stage_ = Stage::hold;
+    Thresholds thresholds_;
+    ToneSearch search_;
+    int payload_blocks_ = 0;
+};
+
+/// Closes the loop for `blocks` blocks, or until the samples run out or the stage changes. Returns
+/// how many it has written to `signs`.
+std::ptrdiff_t steer(Comparators& comparators, Steering& steering, std::ptrdiff_t blocks,
+                     std::complex<float>* signs);
+
+} // namespace zerocross

@@ -1,0 +1,123 @@
+#include "zerocross/steering.h"
+
+#include "kernels.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace zerocross {
+namespace {
+
+using Single = std::complex<float>;
+using Double = std::complex<double>;
+
+// Per vote, of which a block has about 15 for the phase and 24 for the timing. At (2,2) near 20 dB,
+// that takes out a sixth of the phase error and a twelfth of the timing error. The first balances
+// the votes' noise against a phase walk of 10 degrees in 4,000 symbols.
+constexpr double phase_gain_rad = 3.6e-3;
+constexpr double frequency_gain_rad = 1.5e-6;
+constexpr double time_gain_symbols = 5e-4;
+constexpr double period_gain_symbols = 2.5e-7;
+// The lead-in's phase is stale, so the gain starts higher, and falls as a Kalman filter's would.
+constexpr double first_phase_gain_rad = 7e-3;
+constexpr double halving_blocks = 6;
+constexpr double most_clock_offset = 2e-3; // keeps a loop that has lost its signal from running off
+
+int checked(int rx_oversampling) {
+    if (rx_oversampling < 1) {
+        throw std::invalid_argument("steering needs a data sign per symbol, or more");
+    }
+    return rx_oversampling;
+}
+
+} // namespace
+
+Steering::Steering(int rx_oversampling)
+    : rx_(checked(rx_oversampling)), search_(2 * rx_oversampling) {}
+
+void Steering::enter(Stage stage) {
+    stage_ = stage;
+    payload_blocks_ = 0;
+    if (stage == Stage::search) {
+        search_.start(controls);
+    }
+}
+
+void Steering::step(const Single* signs) {
+    switch (stage_) {
+    case Stage::search:
+        stage_ = search_.step(signs, controls, thresholds_) ? Stage::hold : Stage::search;
+        break;
+    case Stage::idle:
+        follow_offset(signs);
+        [[fallthrough]];
+    case Stage::hold:
+        controls.advance(block_symbols);
+        break;
+    default:
+        track(signs);
+    }
+}
+
+/// From one sign per symbol, as their neighbours say much the same.
+void Steering::follow_offset(const Single* signs) {
+    const Double turn = std::polar(1.0, controls.frequency * controls.period);
+    Double oscillator = std::polar(1 / (std::sqrt(2.0) * block_symbols), controls.phase);
+    Double mean;
+    for (Index i = 0; i < block_signs(); i += 2 * rx_) {
+        mean += Double(signs[i]) * oscillator;
+        oscillator *= turn;
+    }
+    controls.threshold += thresholds_.correction(mean, Thresholds::usual);
+}
+
+void Steering::track(const Single* signs) {
+    const Index half = stage_ == Stage::head ? rx_ : 1; // from a data sign to the next edge sign
+    const double turn_rad =
+        controls.frequency * controls.period * static_cast<double>(half) / static_cast<double>(rx_);
+    const Single turn(std::polar(1.0, turn_rad));
+    Single oscillator(std::polar(1.0, controls.phase + turn_rad / 2));
+    Single leaning;
+    float late = 0;
+    float ahead = 0;
+    float crossings = 0;
+    for (Index i = half; i + half < block_signs(); i += 2 * half) {
+        const Single edge = signs[i];
+        const Single change = (signs[i + half] - signs[i - half]) / 2.0F;
+        const float on_i = std::abs(change.real());
+        const float on_q = std::abs(change.imag());
+        late += change.real() * edge.real() + change.imag() * edge.imag();
+        ahead += (on_q - on_i) * edge.real() * edge.imag();
+        leaning += Single(on_i * edge.real(), on_q * edge.imag()) * oscillator;
+        crossings += on_i + on_q;
+        oscillator *= turn;
+    }
+    const double phase_gain =
+        std::max(first_phase_gain_rad / (1 + payload_blocks_ / halving_blocks), phase_gain_rad);
+    payload_blocks_ += static_cast<int>(stage_ == Stage::payload && phase_gain > phase_gain_rad);
+    controls.advance(block_symbols - time_gain_symbols * late);
+    controls.period = std::clamp(controls.period - period_gain_symbols * late,
+                                 1 - most_clock_offset, 1 + most_clock_offset);
+    controls.phase += phase_gain * ahead;
+    controls.frequency += frequency_gain_rad * ahead;
+    const Double mean = Double(leaning) * (std::sqrt(2.0) / std::max(crossings, 1.0F));
+    controls.threshold += thresholds_.correction(mean, Thresholds::usual);
+}
+
+Index steer(Comparators& comparators, Steering& steering, Index blocks, Single* signs) {
+    if (comparators.block_signs() != steering.block_signs()) {
+        throw std::invalid_argument("the comparators and the steering differ in M_rx");
+    }
+    const Stage stage = steering.stage();
+    Index done = 0;
+    while (done < blocks && steering.stage() == stage &&
+           comparators.take(steering.controls, signs)) {
+        steering.step(signs);
+        signs += steering.block_signs();
+        ++done;
+    }
+    return done;
+}
+
+} // namespace zerocross

@@ -1,0 +1,65 @@
+"""Reads one burst by steering, from the lock on its lead-in. Both links use it."""
+
+import math
+
+import numpy as np
+
+from .._native import BLOCK_SYMBOLS, Stage, Steering
+from ..modem.detection import threshold
+from ..modem.waveform import Waveform
+from ..steering.lead_in import LOWER_SYMBOLS
+from ..steering.logic import Steps
+from ..steering.nulling import null_phase
+from . import burst
+
+# 85% of the preamble's signs must be right. Its own sidelobes reach a quarter.
+_PREAMBLE_THRESHOLD = 0.7
+
+
+class SteeredBurst:
+    """Its three steps are run in turn, for as long as they succeed.
+
+    Attributes:
+        time: of the first preamble symbol, in symbols of the input's nominal clock.
+    """
+
+    def __init__(self, wf: Waveform, steering: Steering) -> None:
+        self._wf, self._rx, self._steering = wf, wf.rx_oversampling, steering
+        self._signs = np.zeros(0, np.complex64)  # the data signs
+        self._polarity, self.time = 1, steering.controls.time
+
+    def find_preamble(self) -> Steps[bool]:
+        """The loops are held, as what comes before the header would mislead them."""
+        self._signs = (yield from null_phase(self._steering))[::2]
+        while True:
+            symbols = self._signs[:: self._rx].real  # Q was nulled
+            match = np.correlate(symbols, burst.PREAMBLE)
+            best = int(np.argmax(np.abs(match)))
+            if abs(match[best]) > _PREAMBLE_THRESHOLD * len(burst.PREAMBLE):
+                # The lead-in leaves the phase open by half a turn, which only inverts the signs.
+                self._signs, self._polarity = self._signs[best * self._rx :], np.sign(match[best])
+                self.time += best
+                return True
+            if len(symbols) > LOWER_SYMBOLS + len(burst.PREAMBLE):
+                return False
+            yield from self._extend(Stage.hold, len(self._signs) + 1)
+
+    def read_header(self) -> Steps[burst.Header | None]:
+        """None if it fails its CRC. It may raise Unsupported."""
+        yield from self._extend(Stage.head, burst.HEAD_SYMBOLS * self._rx)
+        head = self._rails(burst.HEAD_SYMBOLS * self._rx)[:, :: self._rx]
+        return burst.read_header(head) or burst.correct_header(head)
+
+    def read_signs(self, header: burst.Header) -> Steps[np.ndarray]:
+        """The (2, n) data signs of the whole burst."""
+        count = burst.layout_of(header, self._wf).signs
+        yield from self._extend(Stage.payload, count)
+        return self._rails(count)
+
+    def _extend(self, stage: Stage, count: int) -> Steps[None]:
+        if count > len(self._signs):
+            signs = yield stage, math.ceil((count - len(self._signs)) / self._rx / BLOCK_SYMBOLS)
+            self._signs = np.concatenate([self._signs, signs[::2]])
+
+    def _rails(self, count: int) -> np.ndarray:
+        return threshold(self._signs[:count]) * np.int8(self._polarity)
