@@ -1,9 +1,9 @@
-"""A simulated flat-fading channel with noise."""
+"""A simulated channel with noise."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zerocross import _checks
+from zerocross import SelectiveChannel, _checks
 from zerocross.channel.noise import add_noise
 
 from ._plumbing.block import Streams
@@ -11,18 +11,27 @@ from ._plumbing.matrix import MatrixBlock
 
 
 class mimo_channel(MatrixBlock):
-    """A flat-fading channel: y = H x + noise. It neither delays nor drops samples.
+    """A channel, flat or with echoes: y = H x + noise. It neither delays nor drops samples.
 
     Inputs: one per antenna. Outputs: one per user.
     Message `channel`, and tags: as for `spatial_mixer`.
 
     Args:
-        H: the (users, antennas) channel.
+        H: the (users, antennas) matrix, or a `SelectiveChannel`.
         noise_voltage: the RMS of the complex noise in each sample; see `noise_voltage()`.
         seed: fixes the noise.
+        sps: the samples per symbol of the streams, which places the echoes.
     """
 
-    def __init__(self, H: ArrayLike, noise_voltage: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self,
+        H: ArrayLike | SelectiveChannel,
+        noise_voltage: float = 0.0,
+        seed: int = 0,
+        *,
+        sps: float = 4,
+    ) -> None:
+        self._sps = sps
         self.set_noise_voltage(noise_voltage)
         self._rng = np.random.default_rng(_checks.integer("seed", seed, 0))
         super().__init__("mimo_channel", H)
@@ -35,8 +44,10 @@ class mimo_channel(MatrixBlock):
         """
         self._noise_voltage = _checks.real("noise_voltage", noise_voltage, 0)
 
-    def _matrix_for(self, channel: np.ndarray) -> np.ndarray:
-        return channel
+    def _taps_for(self, channel: np.ndarray | SelectiveChannel) -> np.ndarray:
+        return (
+            channel.taps(self._sps) if isinstance(channel, SelectiveChannel) else channel[..., None]
+        )
 
     def process(self, inputs: Streams) -> Streams:
         outputs = super().process(inputs)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .channel.air import Air
     from .channel.custom import Channel
     from .channel.noise import noise_voltage
+    from .channel.selective import SelectiveChannel
     from .formats.channel_file import read_channel
     from .modem.detection import detect_bits
     from .modem.mapping import map_bits
@@ -37,6 +38,7 @@ __all__ = [
     "PacketModem",
     "Precoder",
     "Scheme",
+    "SelectiveChannel",
     "Sweep",
     "Waveform",
     "ber_sweep",
@@ -61,6 +63,7 @@ _MODULES = {
     "PacketModem": ".modes.packet_modem",
     "Precoder": ".modem.precoder",
     "Scheme": ".sim.custom",
+    "SelectiveChannel": ".channel.selective",
     "Sweep": ".sim.results",
     "Waveform": ".modem.waveform",
     "ber_sweep": ".sim.sweep",

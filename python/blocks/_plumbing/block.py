@@ -170,7 +170,7 @@ class Block(Owned, gr.basic_block):
 
     def to_basic_block(self) -> Any:
         self._keep_alive()
-        if type(self).flush is Block.flush or not self.__input_types:
+        if not self._flushes() or not self.__input_types:
             return super().to_basic_block()
         if self.__end_watch is None:
             streams = self.__input_types, self.__output_types
@@ -205,6 +205,9 @@ class Block(Owned, gr.basic_block):
             self.__guard(self._on_end)
         self.__starved = False
         return True
+
+    def _flushes(self) -> bool:
+        return type(self).flush is not Block.flush
 
     def _on_end(self) -> None:
         """Called when the input has run out for good, too late for more output."""

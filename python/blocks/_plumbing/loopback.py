@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from zerocross import Waveform
+from zerocross import SelectiveChannel, Waveform
 
 from ..detector import detector
 from ..mapper import mapper
@@ -34,12 +34,13 @@ class Loopback(gr.top_block):
         self,
         wf: Waveform,
         sps: int,
-        channel: np.ndarray,
+        channel: np.ndarray | SelectiveChannel,
         noise_voltage: float,
         seed: int,
         bits: Iterable[np.ndarray],
         deliver: Callable[[np.ndarray], None],
         solver: str = "native",
+        esn0_db: float = 30,
     ) -> None:
         super().__init__("loopback")
         users, antennas = channel.shape
@@ -48,7 +49,8 @@ class Loopback(gr.top_block):
         source = Source("reader", [np.uint8] * users, map(list, bits))
         sink = Sink("writer", [np.uint8] * users, lambda streams: deliver(np.stack(streams)))
         probe = Sink("probe", [np.complex64] * 2, lambda streams: self._keep(list(streams)))
-        mixer, air = spatial_mixer(channel), mimo_channel(channel, noise_voltage, seed)
+        mixer = spatial_mixer(channel, wf=wf, sps=sps, esn0_db=esn0_db)
+        air = mimo_channel(channel, noise_voltage, seed, sps=sps)
         buffer_items = min(_BUFFER_ITEMS, _ALL_PORTS_ITEMS // (2 * users))
 
         for user, precoder in enumerate(self.precoders):

@@ -1,4 +1,4 @@
-"""The base class of blocks that multiply their streams by a matrix."""
+"""The base class of blocks that pass their streams through a matrix, of gains or of filters."""
 
 from typing import Any
 
@@ -6,40 +6,50 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from zerocross.modem.spatial import channel_matrix
+from zerocross import SelectiveChannel
+from zerocross.channel.selective import any_channel
+from zerocross.modem.matrix_filter import MatrixFilter, Overlap
 
 from .block import Block, Streams
 from .tags import PERIOD_TAG
 
 
 class MatrixBlock(Block):
-    """Applies a matrix made from the channel, and changes it only between frames."""
+    """Applies a matrix made from the channel, and changes it only between frames.
 
-    def __init__(self, name: str, H: ArrayLike) -> None:
-        channel = channel_matrix(H)
+    Output n is centred on input n, so filters hold back half their length until the stream ends.
+    """
+
+    def __init__(self, name: str, H: ArrayLike | SelectiveChannel) -> None:
+        channel = any_channel(H)
         self._shape = channel.shape
-        self._matrix = self._wanted = self._matrix_for(channel).astype(np.complex64)
-        outputs, inputs = self._matrix.shape
+        self._filter = self._wanted = MatrixFilter(self._taps_for(channel))
+        inputs, outputs = self._filter.inputs, self._filter.outputs
         self._scratch = np.empty((inputs + outputs, 0), np.complex64)
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
         self.add_message_input("channel", self._on_channel)
 
     def reset(self) -> None:
         self._first_frame, self._period = 0, 1
+        self._overlap = Overlap(self._filter.inputs, self._filter.half)
 
-    def _matrix_for(self, channel: np.ndarray) -> np.ndarray:
+    def _taps_for(self, channel: np.ndarray | SelectiveChannel) -> np.ndarray:
+        """(outputs, inputs, taps), with the middle tap at no delay."""
         raise NotImplementedError
 
-    def set_channel(self, H: ArrayLike) -> None:
+    def set_channel(self, H: ArrayLike | SelectiveChannel) -> None:
         """Uses a new channel from the next frame boundary on.
 
         Args:
-            H: the (users, antennas) channel, of the same shape as before.
+            H: a channel of the same shape as the first, and with echoes no longer than its.
         """
-        channel = channel_matrix(H)
+        channel = any_channel(H)
         if channel.shape != self._shape:
             raise ValueError(f"the new channel has shape {channel.shape}, not {self._shape}")
-        self._wanted = self._matrix_for(channel).astype(np.complex64)
+        taps = self._taps_for(channel)
+        if (spare := self._filter.half - taps.shape[2] // 2) < 0:
+            raise ValueError("the new channel has longer echoes than the block was made for")
+        self._wanted = MatrixFilter(np.pad(taps, [(0, 0), (0, 0), (spare, spare)]))
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
         if key == PERIOD_TAG and port == 0:
@@ -47,17 +57,31 @@ class MatrixBlock(Block):
         super().on_tag(port, offset, key, value)
 
     def process(self, inputs: Streams) -> Streams:
-        count, wanted = len(inputs[0]), self._wanted
+        count = len(inputs[0])
         if self._scratch.shape[1] < count:  # kept, as fresh memory for many antennas is slow
             self._scratch = np.empty((len(self._scratch), count), np.complex64)
         samples, mixed = np.split(self._scratch[:, :count], [len(inputs)])
-        np.stack(inputs, out=samples)
-        boundary = (self._first_frame - self.taken) % self._period
-        np.matmul(self._matrix, samples[:, :boundary], out=mixed[:, :boundary])
-        if boundary < count:
-            self._matrix = wanted
-            np.matmul(wanted, samples[:, boundary:], out=mixed[:, boundary:])
+        samples = self._overlap.push(np.stack(inputs, out=samples))
+        overlap, wanted = 2 * self._filter.half, self._wanted
+        mixed = mixed[:, : max(samples.shape[1] - overlap, 0)]
+        boundary = (self._first_frame - self.made) % self._period * (wanted is not self._filter)
+        if boundary:
+            self._filter.valid(samples[:, : boundary + overlap], mixed[:, :boundary])
+        if boundary < mixed.shape[1]:
+            self._filter = wanted
+            wanted.valid(samples[:, boundary:], mixed[:, boundary:])
         return list(mixed)
+
+    def holds_input(self) -> bool:
+        """Whether `flush` would return anything now."""
+        return self.made < self.taken
+
+    def flush(self) -> Streams:
+        """The last outputs of the filters."""
+        return self.process([np.zeros(self._filter.half, np.complex64)] * self._filter.inputs)
+
+    def _flushes(self) -> bool:
+        return self._filter.half > 0
 
     def _on_channel(self, message: Any) -> None:
         values = pmt.to_python(pmt.cdr(message) if pmt.is_pair(message) else message)

@@ -22,7 +22,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--echo-db", type=float, metavar="DB", help="one echo, at a random phase")
     add("--echo-delay", type=delay, metavar="T", help="or a range such as 0:2 (default 1)")
     add("--tdl", type=str.lower, choices=TDL, help="a tapped delay line of 3GPP TR 38.901")
-    add("--delay-spread", type=float, metavar="T", help="its RMS (default 0.1)")
+    add(
+        "--delay-spread",
+        type=float,
+        metavar="T",
+        help="its RMS, or that of --channel (default 0.1)",
+    )
     add("--response", metavar="FILE", help="your own impulse responses, one in each row")
     add("--response-sps", type=float, metavar="N", help="their taps per symbol (default 1)")
     add("--doppler", type=float, metavar="F", help="the largest shift of a path")
@@ -38,7 +43,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--tone-db", type=float, metavar="DB", help="an interfering tone")
     add("--tone-frequency", type=float, metavar="F", help="default 0.3")
     add("--frequency", type=radios.frequency, metavar="HZ", help="for --radio (default 915M)")
-    add("--symbol-rate", type=radios.frequency, metavar="HZ", help="likewise (default 250k)")
+    add(
+        "--symbol-rate",
+        type=radios.frequency,
+        metavar="HZ",
+        help="likewise (default 250k), or for a channel file",
+    )
 
 
 def delay(text: str) -> tuple[float, ...]:

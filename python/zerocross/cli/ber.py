@@ -5,9 +5,9 @@ import inspect
 import math
 
 from .. import _files
-from ..channel.fading import MODELS
 from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
+from ..sim.channel_models import NAMED, TDL_MODELS
 from ..sim.curves import plot_sweeps
 from ..sim.experiment import SCHEMES
 from ..sim.results import MAX_POINTS
@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scheme", choices=SCHEMES, help="default %(default)s")
     add("--packet-bytes", type=int, metavar="N", help="send seamless packets instead of frames")
-    add("--channel", default="awgn", metavar="C", help=f"{', '.join(MODELS)} or a channel file")
+    add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")
     add("--antennas", type=int, metavar="A", help="default 1 for awgn, else 50")
@@ -85,8 +85,12 @@ def levels(text: str) -> list[float]:
 def run(args: argparse.Namespace) -> int:
     span = default_span(args.channel == "paper", args.scheme, args.packet_bytes or args.target_ber)
     wf = common.waveform_from(args, span=span)
-    channel, air = args.channel, air_options.air_from(args)
-    inputs = [None if channel in MODELS else channel, getattr(args, "response", None)]
+    # These two describe the channel where it can take them, and otherwise an `Air`.
+    channel, own = args.channel, vars(args).pop
+    delay_spread = own("delay_spread", None) if channel in TDL_MODELS else None
+    symbol_rate = None if channel in NAMED else own("symbol_rate", None)
+    air = air_options.air_from(args)
+    inputs = [None if channel in NAMED else channel, getattr(args, "response", None)]
     _files.check_outputs([args.out, args.csv, args.plot], inputs)
     if air and channel != "awgn":
         raise ValueError(
@@ -96,9 +100,11 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--csv needs a name that ends in .csv, not {args.csv}")
     if args.plot:
         common.check_plot(args.plot)
-    if args.channel_variable and not air:
+    if (args.channel_variable or symbol_rate) and not air:
         size = {"users": args.users, "antennas": args.antennas}
-        channel = read_channel(channel, variable=args.channel_variable, **size)
+        channel = read_channel(
+            channel, variable=args.channel_variable, symbol_rate=symbol_rate, **size
+        )
 
     live = sweeps.LiveTable()
     options = {name: getattr(args, name) for name in _PASSED_ON}
@@ -109,6 +115,7 @@ def run(args: argparse.Namespace) -> int:
                 channel=air or channel,
                 bursts=bool(air or args.bursts or args.steering),
                 steering=args.steering,
+                delay_spread=delay_spread,
                 snr_db=args.snr,
                 esn0_db=args.esn0,
                 progress=live,

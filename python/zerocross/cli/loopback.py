@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import _checks, _files
 from ..channel.noise import noise_voltage
-from ..formats.channel_file import read_channel
-from ..modem.noise import complex_normal
+from ..channel.selective import SelectiveChannel
 from ..modem.solvers import SOLVERS
-from ..modem.spatial import check_array_size, zero_forcing
-from . import common
+from ..modem.spatial import zero_forcing
+from . import channels, common
 
 _BYTES_PER_USER = 4096
+_NOISELESS_DB = 45  # the Es/N0 for which echoes are undone when there is no noise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="COPY", help="where to put what arrives")
     add("--users", type=int, metavar="U", help="default 5")
     add("--antennas", type=int, metavar="A", help="default 50")
-    add("--channel-file", metavar="H", help=".npy, .mat or text (default: Rayleigh fading)")
-    add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
+    channels.add_options(parser)
     add("--esn0", type=float, metavar="DB", help="Es/N0 at each user (default: no noise)")
-    add("--seed", type=int, default=0, metavar="S", help="of the Rayleigh channel and the noise")
+    add("--seed", type=int, default=0, metavar="S", help="of the channel and the noise")
     add("--sps", type=int, default=4, metavar="N", help="samples per symbol (default 4)")
     add("--solver", choices=SOLVERS, default="native")
     add("--plot", metavar="PICTURE", help="draw the waveform and spectrum (.png, .pdf or .svg)")
@@ -42,13 +41,25 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         common.check_plot(args.plot)
     channel = _channel(args)
-    beta = zero_forcing(channel)[1]
+    expected_db = _NOISELESS_DB if args.esn0 is None else args.esn0
+    if isinstance(channel, SelectiveChannel):
+        beta = channel.precoder(wf, args.sps, expected_db)[1]
+    else:
+        beta = zero_forcing(channel)[1]
     noise = 0.0 if args.esn0 is None else noise_voltage(wf, args.esn0, beta)
 
     with open(args.file, "rb") as original, _files.replacing(args.out) as copy:
-        transfer = _Transfer(original, copy, len(channel))
+        transfer = _Transfer(original, copy, channel.shape[0])
         flowgraph = common.blocks("loopback").Loopback(
-            wf, args.sps, channel, noise, args.seed, transfer.send(), transfer.receive, args.solver
+            wf,
+            args.sps,
+            channel,
+            noise,
+            args.seed,
+            transfer.send(),
+            transfer.receive,
+            args.solver,
+            expected_db,
         )
         start = time.perf_counter()
         common.run_flowgraph(flowgraph)
@@ -78,17 +89,14 @@ def run(args: argparse.Namespace) -> int:
     return common.DONE if result["identical"] else common.LOST
 
 
-def _channel(args: argparse.Namespace) -> np.ndarray:
+def _channel(args: argparse.Namespace) -> np.ndarray | SelectiveChannel:
     _checks.integer("seed", args.seed, 0)
     if args.channel_file:
-        size = {"users": args.users, "antennas": args.antennas}
-        return read_channel(args.channel_file, variable=args.channel_variable, **size)
+        return channels.from_file(args, args.users, args.antennas)
     users = 5 if args.users is None else args.users
     antennas = 50 if args.antennas is None else args.antennas
-    check_array_size(users, antennas)
     # A stream of its own, as the channel block seeds its noise with the same number.
-    rng = np.random.default_rng([args.seed, 1])
-    return complex_normal(rng, (users, antennas))
+    return channels.draw(args, np.random.default_rng([args.seed, 1]), users, antennas)
 
 
 class _Transfer:

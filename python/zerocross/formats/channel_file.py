@@ -1,4 +1,4 @@
-"""Channel matrices from .npy, MATLAB and text files."""
+"""Channels from NumPy, MATLAB and text files."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._files import StrPath
 from ..modem.spatial import channel_matrix
-from . import matlab
+from . import matlab, selective_file
 from .matrix_text import decode, parse_matrix
 
 MAX_VALUES = 2**24
@@ -24,25 +24,40 @@ def read_channel(
     variable: str | None = None,
     users: int | None = None,
     antennas: int | None = None,
-) -> np.ndarray:
+    symbol_rate: float | None = None,
+) -> Any:
     """Reads a complex (users, antennas) matrix, or a (draws, users, antennas) stack of them.
 
+    A file of taps or of frequency responses (docs/files.md) gives a `SelectiveChannel` instead.
+
     Args:
-        path: a .npy, MATLAB or text file. The format is recognised from its content.
+        path: a NumPy, MATLAB or text file. The format is recognised from its content.
         variable: the name of the matrix, for a .mat file that holds several.
         users: if given, the number of users that the file must have. It also helps to decide
             whether the draws of a stack are its first axis or its last.
         antennas: if given, the number of antennas that the file must have, used like `users`.
+        symbol_rate: in symbols per second, for a file whose axis is in seconds or hertz.
     """
     with _naming(path):
         values, from_matlab = _read_values(path, variable)
-        return _arrange(values, users, antennas, either_axis=from_matlab)
+        if not isinstance(values, dict):
+            return _arrange(values, users, antennas, either_axis=from_matlab)
+        channel = selective_file.from_arrays(values, symbol_rate)
+        if users not in (None, channel.shape[0]) or antennas not in (None, channel.shape[1]):
+            raise ValueError(
+                f"it has (users, antennas) = {channel.shape}, not "
+                f"({users or 'any'}, {antennas or 'any'})"
+            )
+        return channel
 
 
 def read_responses(path: StrPath, variable: str | None) -> np.ndarray:
     """The numbers in a file of the same kinds, as they are."""
     with _naming(path):
-        return np.array(_checked(_read_values(path, variable)[0]))
+        values = _read_values(path, variable)[0]
+        if isinstance(values, dict):
+            raise ValueError("it holds named arrays; save one link's taps as a .npy file")
+        return np.array(_checked(values))
 
 
 @contextlib.contextmanager
@@ -54,7 +69,7 @@ def _naming(path: StrPath) -> Iterator[None]:
 
 
 def _read_values(path: StrPath, variable: str | None) -> tuple[Any, bool]:
-    """An array, and whether it is MATLAB's."""
+    """An array or a dict of named ones, and whether it is MATLAB's."""
     with open(path, "rb") as file:
         data = file.read(MAX_TEXT_BYTES + 1)  # once, as it may be a pipe
     head = data[:128]
@@ -62,9 +77,15 @@ def _read_values(path: StrPath, variable: str | None) -> tuple[Any, bool]:
         raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
     version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
     if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
-        return matlab.read_matrix(os.fspath(path), variable, MAX_VALUES), True
+        arrays = matlab.read_arrays(os.fspath(path), variable, MAX_VALUES, selective_file.AXES)
+        return arrays.get("matrix", arrays), True
     if head.startswith(b"\x93NUMPY"):
         return _read_npy(path), False
+    if (
+        head.startswith(b"PK\x03\x04")
+        and (named := selective_file.read_archive(path, MAX_VALUES)) is not None
+    ):
+        return named, False
     if head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
     return _parse_text(data), False

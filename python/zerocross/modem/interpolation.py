@@ -21,5 +21,12 @@ def interpolate(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
 @functools.cache
 def sinc_bank() -> _native.FilterBank:
     lags = np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1) - np.arange(_PHASES)[:, None] / _PHASES
-    window = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / HALF_LENGTH) ** 2)) / np.i0(_KAISER_BETA)
-    return _native.FilterBank(np.sinc(lags) * window, HALF_LENGTH - 1)
+    return _native.FilterBank(windowed_sinc(lags), HALF_LENGTH - 1)
+
+
+def windowed_sinc(lags: np.ndarray) -> np.ndarray:
+    """The interpolator's impulse response, at lags in samples."""
+    inside = np.maximum(1 - (lags / HALF_LENGTH) ** 2, 0)
+    return (
+        np.sinc(lags) * (inside > 0) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA)
+    )

@@ -1,5 +1,6 @@
 """The transmit pulse g_Tx and the receive filter g_Rx."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ _CUT_TOLERANCE = 1e-9
 # The model's samples per symbol, per unit of bandwidth. A cut pulse is not band-limited, so a finer
 # grid is nearer to the continuous pulse; it only takes longer to set up.
 _MODEL_OVERSAMPLING = 16
+_SPECTRUM_SYMBOLS = 4096  # the FFT's length for `spectrum`, which is smooth between its bins
 
 
 def raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
@@ -61,6 +63,19 @@ def overlap(first: Shape, second: Shape, wf: Waveform) -> np.ndarray:
     rate = model_rate(wf)
     both = np.convolve(taps(first, wf, rate), taps(second, wf, rate))
     return both[len(both) // 2 :: rate // wf.rx_oversampling]
+
+
+def spectrum(shape: Shape, wf: Waveform, frequencies: np.ndarray) -> np.ndarray:
+    """The real Fourier transform of the pulse at unit energy, at frequencies in symbol rates."""
+    return np.interp(np.abs(frequencies), *_spectrum_table(shape, wf))
+
+
+@functools.lru_cache(maxsize=16)
+def _spectrum_table(shape: Shape, wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
+    rate = model_rate(wf)
+    values, size = taps(shape, wf, rate), _SPECTRUM_SYMBOLS * rate
+    centred = np.roll(np.pad(values, (0, size - len(values))), -(len(values) // 2))
+    return np.fft.rfftfreq(size, 1 / rate), np.fft.rfft(centred).real / math.sqrt(rate)
 
 
 def _half_length(wf: Waveform) -> float:

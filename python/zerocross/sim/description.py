@@ -11,6 +11,7 @@ import numpy as np
 
 from ..channel.custom import Channel, FunctionChannel
 from ..channel.fading import MODELS
+from ..channel.selective import SelectiveChannel, Tdl
 from . import propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import SCHEMES, Experiment
@@ -64,6 +65,11 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     if isinstance(experiment.channel, np.ndarray):
         digest = hashlib.sha256(experiment.channel.astype("<c16").tobytes()).hexdigest()
         fields["channel"] = f"matrices:{digest[:16]}"
+    elif isinstance(channel := experiment.channel, SelectiveChannel):
+        paths = np.append(channel.gains, channel.delays).astype("<c8")
+        fields["channel"] = f"paths:{hashlib.sha256(paths.tobytes()).hexdigest()[:16]}"
+    elif isinstance(channel, Tdl):
+        fields["channel"] = f"tdl-{channel.model}:{channel.delay_spread!r}"
     for role in "scheme", "channel":
         if isinstance(fields[role], Scheme | Channel):
             fields[role] = _name(role, fields[role])

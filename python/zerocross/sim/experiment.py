@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..channel.custom import Channel, propagates
 from ..channel.fading import draw_channels
+from ..channel.selective import SelectiveChannel, Tdl
 from ..modem.detection import quantize
 from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
@@ -19,10 +20,12 @@ from . import propagation
 from .bursts import run_bursts
 from .coded_qpsk import CODED_QPSK, CodedQpsk
 from .custom import CustomSimulator, Scheme
+from .echoes import EchoLink
 from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
 
 SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES, *CODED_QPSK]))
 _MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
+_MOST_ECHO_ENTRIES = 2**14  # with echoes, each entry has some 100 frequencies or paths
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Experiment:
 
     wf: Waveform
     scheme: str | Scheme
-    channel: str | np.ndarray | Channel
+    channel: str | np.ndarray | Channel | SelectiveChannel | Tdl
     users: int
     antennas: int
     estimate_error_db: float | None
@@ -57,6 +60,8 @@ class Experiment:
 
     def batch_draws(self, simulator: Simulator) -> int:
         most = _MOST_CHANNEL_ENTRIES // (self.users * self.antennas)
+        if isinstance(self.channel, SelectiveChannel | Tdl):
+            most = _MOST_ECHO_ENTRIES // (self.users * max(self.users**2, self.antennas))
         return max(min(simulator.batch_frames // self.users, most), 1)
 
 
@@ -78,13 +83,61 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
             experiment.wf, mode, channel, payloads, levels_db, rng, experiment.steering
         )[..., None]
     noise = simulator.noise(rng, len(bits))
-    mixing, beta = _spatial_link(experiment, rng, draws)
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.
-    esn0_per_level, amplitude = 1.0, np.ones(len(bits), np.float32)
-    if experiment.axis == "snr_db":
+    esn0_per_level, at_users = 1.0, experiment.axis == "esn0_db"
+    if not at_users:
         # SNR = E0 / (N_q N0 (1 + rolloff)), where E0 is all users' energy in a frame.
         excess = 1 + experiment.wf.rolloff
         esn0_per_level = simulator.samples_sent * excess / (users * simulator.symbols)
+    esn0s = [esn0_per_level * 10 ** (level_db / 10) for level_db in levels_db]
+    through = _echoes if isinstance(experiment.channel, SelectiveChannel | Tdl) else _flat
+    errors = np.empty((len(levels_db), draws * users), np.int32)
+    arrivals = through(experiment, simulator, bits, esn0s, rng, batch)
+    for row, esn0, (received, receiver) in zip(errors, esn0s, arrivals, strict=True):
+        signs = quantize(received + noise * np.float32(math.sqrt(0.5 / esn0)))
+        row[:] = np.count_nonzero(receiver(signs) != bits, axis=1)
+    return errors.reshape(len(levels_db), draws, users)
+
+
+def _echoes(
+    experiment: Experiment,
+    simulator: Simulator,
+    bits: np.ndarray,
+    esn0s: list[float],
+    rng: np.random.Generator,
+    batch: int,
+) -> Iterator[tuple[np.ndarray, Receiver]]:
+    """As `_flat`, but the precoder's regularisation depends on the level."""
+    assert isinstance(experiment.channel, SelectiveChannel | Tdl)
+    users, at_users = experiment.users, experiment.axis == "esn0_db"
+    shape = len(bits) // users, users, experiment.antennas
+    link = EchoLink(experiment.channel, shape, experiment.estimate_error_db, simulator, rng)
+
+    def amplitudes(beta: np.ndarray) -> np.ndarray:
+        return np.repeat(np.ones_like(beta) if at_users else beta, users)
+
+    shared = None if simulator.adapts_to_noise else simulator.send(bits, None)
+    for esn0 in esn0s:
+        inverse = link.inverse(esn0, at_users)
+        sent = shared or simulator.send(bits, _decibels(esn0 * amplitudes(inverse.beta) ** 2))
+        interference, beta = link.arriving(inverse, sent.samples, sent.received.shape[-1])
+        yield (sent.received + interference) * amplitudes(beta)[:, None, None], sent.receiver
+
+
+def _flat(
+    experiment: Experiment,
+    simulator: Simulator,
+    bits: np.ndarray,
+    esn0s: list[float],
+    rng: np.random.Generator,
+    batch: int,
+) -> Iterator[tuple[np.ndarray, Receiver]]:
+    """For each level, the noiseless output of the receive filter, and its detector."""
+    users = experiment.users
+    draws = len(bits) // users
+    mixing, beta = _spatial_link(experiment, rng, draws)
+    amplitude = np.ones(len(bits), np.float32)
+    if experiment.axis == "snr_db":
         amplitude = np.repeat(beta, users).astype(np.float32)
 
     def mixed(frames: np.ndarray) -> np.ndarray:
@@ -106,13 +159,8 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         return received * amplitude[:, None, None], receiver
 
     shared = None if simulator.adapts_to_noise else transmit(None)
-    errors = np.empty((len(levels_db), draws * users), np.int32)
-    for row, level_db in zip(errors, levels_db, strict=True):
-        esn0 = esn0_per_level * 10 ** (level_db / 10)
-        received, receiver = shared or transmit(_decibels(esn0 * amplitude.astype(float) ** 2))
-        signs = quantize(received + noise * np.float32(math.sqrt(0.5 / esn0)))
-        row[:] = np.count_nonzero(receiver(signs) != bits, axis=1)
-    return errors.reshape(len(levels_db), draws, users)
+    for esn0 in esn0s:
+        yield shared or transmit(_decibels(esn0 * amplitude.astype(float) ** 2))
 
 
 def _decibels(ratios: np.ndarray) -> np.ndarray:
@@ -130,6 +178,7 @@ def _spatial_link(
     if isinstance(model, Channel):
         channels = propagation.draw_matrices(model, rng, shape)
     else:
+        assert isinstance(model, str | np.ndarray)
         channels = draw_channels(model, rng, shape)
     if experiment.estimate_error_db is None:
         return None, invert_channels(channels)[1]

@@ -14,16 +14,15 @@ from threadpoolctl import threadpool_limits
 
 from .. import _checks, _files
 from .._files import StrPath
-from ..channel.custom import Channel, FunctionChannel, Propagate, propagates
-from ..channel.fading import MODELS
-from ..formats.channel_file import read_channel
+from ..channel.custom import Channel, Propagate, propagates
+from ..channel.selective import SelectiveChannel, invertible_band
 from ..modem.noise import MAX_DB
 from ..modem.solvers import SOLVERS
-from ..modem.spatial import check_array_size, zero_forcing
 from ..modem.waveform import Waveform, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
+from .channel_models import channel_model
 from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
@@ -44,7 +43,7 @@ def ber_sweep(
     wf: Waveform | None = None,
     *,
     scheme: str | Scheme = "zc",
-    channel: StrPath | ArrayLike | Channel | Propagate = "awgn",
+    channel: StrPath | ArrayLike | SelectiveChannel | Channel | Propagate = "awgn",
     snr_db: ArrayLike | None = None,
     esn0_db: ArrayLike | None = None,
     target_ber: float | None = None,
@@ -53,6 +52,7 @@ def ber_sweep(
     steering: bool = False,
     users: int | None = None,
     antennas: int | None = None,
+    delay_spread: float | None = None,
     estimate_error_db: float | None = None,
     seed: int = 0,
     solver: str = "native",
@@ -72,8 +72,9 @@ def ber_sweep(
             mode gets the M_rx that it is made for.
         scheme: a mode (docs/modes.md), "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
             of docs/sweeps.md, or a `Scheme` of your own.
-        channel: "awgn", "rayleigh", "paper", a channel file, a matrix, a stack of matrices, a
-            `Channel` of your own, or a function like `Channel.propagate`.
+        channel: "awgn", "rayleigh", "paper", "tdl-a", "tdl-c", "tdl-d", a channel file, a matrix,
+            a stack of matrices, a `SelectiveChannel`, a `Channel` of your own, or a function like
+            `Channel.propagate`.
         snr_db: the points, as the paper's SNR, which is taken before the channel.
         esn0_db: or the points as Es/N0 at a user.
         target_ber: or one point, at the least Es/N0 that should meet this error rate.
@@ -82,8 +83,9 @@ def ber_sweep(
         bursts: sends each packet as a whole burst, which the real receiver has to find and
             equalise. It needs `esn0_db`, and "awgn" or a channel that propagates, such as `Air`.
         steering: with `bursts`, sends them with a lead-in to the true 1-bit receiver.
-        users: by default 5 for "rayleigh" and "paper", and 1 for "awgn" and your own channels.
-        antennas: by default 50 for "rayleigh" and "paper", and otherwise as many as users.
+        users: by default 5 for the fading models, and 1 for "awgn" and your own channels.
+        antennas: by default 50 for the fading models, and otherwise as many as users.
+        delay_spread: the RMS of a "tdl-" channel, in symbols; by default 0.1.
         estimate_error_db: the power of the error in the transmitter's H, relative to H.
         seed: fixes the bits, channels and noise.
         solver: "native", "osqp" or "cvxpy", for frames of our own schemes.
@@ -101,7 +103,7 @@ def ber_sweep(
     Returns:
         The curve, with a 95% interval for each point.
     """
-    model, users, antennas = _channel_model(channel, users, antennas)
+    model, users, antennas = channel_model(channel, users, antennas, delay_spread)
     in_packets = packet_bytes is not None or target_ber is not None or bursts
     if steering and not bursts:
         raise ValueError("steering needs bursts=True")
@@ -116,6 +118,8 @@ def ber_sweep(
         on_paper = isinstance(model, str) and model == "paper"
         wf = Waveform(span=default_span(on_paper, scheme, in_packets), **usual_waveform(scheme))
     check_own_scheme(scheme)
+    if isinstance(model, SelectiveChannel):
+        invertible_band(model, require_waveform(wf))
     if isinstance(scheme, Scheme):
         if packet_bytes is not None or target_ber is not None or solver != "native":
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
@@ -229,36 +233,6 @@ def check_levels(axis: str, given: Any) -> list[float]:
     many = given if isinstance(given, range) else np.ravel(np.asarray(given))
     _checks.integer("the number of points", len(many), 1, MAX_POINTS)
     return sorted({round(_checks.real(axis, v, -MAX_DB, MAX_DB), 9) for v in many})
-
-
-def _channel_model(
-    channel: Any, users: int | None, antennas: int | None
-) -> tuple[str | np.ndarray | Channel, int, int]:
-    if isinstance(channel, type):
-        raise TypeError(f"channel must be an object, such as {channel.__name__}(), not a class")
-    if callable(channel) and not isinstance(channel, Channel):
-        channel = FunctionChannel(channel)
-    if isinstance(channel, Channel) or (isinstance(channel, str) and channel in MODELS):
-        fading = channel in ("rayleigh", "paper")
-        users = (5 if fading else 1) if users is None else users
-        antennas = (50 if fading else users) if antennas is None else antennas
-        check_array_size(users, antennas)
-        return channel, int(users), int(antennas)
-    if isinstance(channel, str | os.PathLike):
-        if not Path(channel).exists():
-            raise ValueError(f"the channel {channel} is no file, nor one of {', '.join(MODELS)}")
-        channel = read_channel(channel, users=users, antennas=antennas)
-    stack = np.array(channel, complex, ndmin=3)
-    if stack.ndim > 3 or not stack.size:
-        raise ValueError(f"channels must have shape (draws, users, antennas), not {stack.shape}")
-    for index, matrix in enumerate(stack):
-        try:
-            zero_forcing(matrix)
-        except ValueError as error:
-            raise ValueError(f"channel matrix {index + 1}: {error}") from None
-    if users not in (None, stack.shape[1]) or antennas not in (None, stack.shape[2]):
-        raise ValueError(f"the channel has (users, antennas) = {stack.shape[1:]}, not those given")
-    return stack, stack.shape[1], stack.shape[2]
 
 
 def _earlier(out: StrPath | None, description: Description, levels: list[float]) -> Sweep | None:

@@ -1,0 +1,64 @@
+"""A matrix of FIR filters, from several streams to several others."""
+
+import numpy as np
+import scipy.fft
+
+# The FFT is this many times as long as the filters. Longer wastes less on the overlap, but its
+# matrices leave the cache.
+_FFT_PER_TAP = 3
+_MOST_ENTRIES = 2**26  # in those matrices: 512 MB
+
+
+class MatrixFilter:
+    """y[o, n] = sum_i sum_d taps[o, i, d] x[i, n + half - d], by overlap-save.
+
+    Args:
+        taps: (outputs, inputs, 2 half + 1). The middle one acts without delay.
+    """
+
+    def __init__(self, taps: np.ndarray) -> None:
+        self.outputs, self.inputs, count = taps.shape
+        self.half = count // 2
+        self._size = 1 << (_FFT_PER_TAP * count).bit_length() if self.half else 1
+        if self._size * self.outputs * self.inputs > _MOST_ENTRIES:
+            raise ValueError(
+                f"{self.outputs} x {self.inputs} filters of {count} taps would take too much memory"
+            )
+        by_tap = np.moveaxis(taps.astype(np.complex64), 2, 0)
+        self._matrices = scipy.fft.fft(by_tap, self._size, axis=0) if self.half else by_tap
+
+    def valid(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """From (inputs, n) to (outputs, n - 2 half): all but the first and last `half` outputs."""
+        x, overlap = np.asarray(x, np.complex64), 2 * self.half
+        if not overlap:
+            return np.matmul(self._matrices[0], x, out=out)
+        count, step = max(x.shape[1] - overlap, 0), self._size - overlap
+        blocks = max(-(-count // step), 1)
+        padded = np.zeros((self.inputs, blocks * step + overlap), np.complex64)
+        padded[:, : x.shape[1]] = x
+        windows = np.lib.stride_tricks.sliding_window_view(padded, self._size, axis=1)[:, ::step]
+        spectra = self._matrices @ scipy.fft.fft(windows.transpose(2, 0, 1), axis=0)
+        y = scipy.fft.ifft(spectra, axis=0, overwrite_x=True)[overlap:]
+        y = y.transpose(1, 2, 0).reshape(self.outputs, -1)[:, :count]
+        if out is not None:
+            out[:] = y
+        return y
+
+    def same(self, x: np.ndarray) -> np.ndarray:
+        """From (inputs, n) to (outputs, n), with zeros beyond the ends of x."""
+        return self.valid(np.pad(x, [(0, 0), (self.half, self.half)]) if self.half else x)
+
+
+class Overlap:
+    """Cuts a stream into the overlapping pieces that `MatrixFilter.valid` takes."""
+
+    def __init__(self, inputs: int, half: int) -> None:
+        self._half, self._held = half, np.zeros((inputs, half), np.complex64)
+
+    def push(self, x: np.ndarray) -> np.ndarray:
+        """The outputs lag by `half` samples, which as many zeros push out at the end."""
+        if not self._half:
+            return x
+        joined = np.hstack([self._held, x])
+        self._held = joined[:, -2 * self._half :]
+        return joined
