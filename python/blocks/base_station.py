@@ -24,7 +24,7 @@ _WAIT_SECONDS = 0.001  # between readings of the radio's clock, while it has eno
 
 
 class base_station(Hierarchy):
-    """Sounds the channel, and sends each user's PDUs zero-forced, pre-rotated and pre-delayed.
+    """Sounds the channel from its users' signs, and sends each its PDUs by zero forcing.
 
     Messages `pdus0`, `pdus1`, ...: packets for each user, sent until they are acknowledged.
     Message `reports`: from every user.
@@ -37,13 +37,18 @@ class base_station(Hierarchy):
         users: how many it serves, up to 64 and no more than `antennas`.
         antennas: how many outputs it has, up to 128.
         sps: the samples per symbol of the outputs, whole or not.
-        mode: how payloads are sent; see docs/modes.md.
+        mode: how payloads are sent; see docs/modes.md. "auto" gives each user the fastest mode that
+            it can decode.
         target_ber: if given, bursts get the least power that meets this bit error rate.
         sample_rate: in samples per second; timed slots need it.
         start_time: if given, slots are timed, and the first leaves at this time on the radio's
             clock, in seconds.
         device_time: a function that reads that clock, in seconds. With it, slots are timed, need no
             `start_time`, and catch up after a stall.
+        steering: serves users that have `steering`, with a lead-in before each burst. It still
+            serves passive ones.
+        delay_spread: the RMS of the echoes to sound and precode for, in symbols, up to 2. Users
+            must be given the same.
     """
 
     def __init__(
@@ -58,10 +63,14 @@ class base_station(Hierarchy):
         sample_rate: float | None = None,
         start_time: float | None = None,
         device_time: Callable[[], float] | None = None,
+        steering: bool = False,
+        delay_spread: float = 0,
     ) -> None:
         # Users that outlive us must not take a new run's packets for those of the last.
         first_sequence = secrets.randbelow(2**31)
-        station = BaseStation(wf, users, antennas, sps, mode, target_ber, first_sequence)
+        station = BaseStation(
+            wf, users, antennas, sps, mode, target_ber, first_sequence, steering, delay_spread
+        )
         timed = start_time is not None or device_time is not None
         timetable = Timetable(sample_rate, start_time, device_time) if timed else None
         self._slots = _Slots(station, antennas, timetable)
@@ -76,6 +85,14 @@ class base_station(Hierarchy):
             {"delivered": outbox.delivered, "resent": outbox.resent, "waiting": len(outbox)}
             for outbox in self._slots.station.outboxes
         ]
+
+    def links(self) -> list[dict[str, Any]]:
+        """For each user, its `state`, `mode`, expected `snr_db`, and recent `bits_per_symbol`.
+
+        The SNR is the Es/N0 of its latest burst, with interference counted as noise, or None before
+        the first. The rate is of delivered packets, over all the air time of the last 64 slots.
+        """
+        return [link.summary() for link in self._slots.station.links]
 
 
 class _Slots(BurstSource):

@@ -52,8 +52,11 @@ def phase_walk(
     samples: np.ndarray, sps: float, degrees: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A free-running oscillator's Wiener phase, which moves by `degrees` RMS in 4,000 symbols."""
-    steps = rng.standard_normal(len(samples)) * math.radians(degrees) / math.sqrt(4000 * sps)
-    return samples * np.exp(1j * np.cumsum(steps))
+    return samples * np.exp(1j * walked_phase(len(samples), sps, degrees, rng))
+
+
+def walked_phase(count: int, sps: float, degrees: float, rng: np.random.Generator) -> np.ndarray:
+    return np.cumsum(rng.standard_normal(count) * math.radians(degrees) / math.sqrt(4000 * sps))
 
 
 def amplifier(samples: np.ndarray, backoff_db: float) -> np.ndarray:

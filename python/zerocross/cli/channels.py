@@ -12,7 +12,7 @@ from ..modem.spatial import check_array_size
 from . import radios
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse._ActionsContainer) -> None:
     add = parser.add_argument
     add("--channel-file", metavar="H", help=".npy, .npz, .mat or text (default: Rayleigh fading)")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")

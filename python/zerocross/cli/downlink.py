@@ -11,16 +11,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _files
-from ..channel.oscillator import Offsets
 from ..downlink import slot
 from ..downlink.base_station import BaseStation, describe
-from ..downlink.report import WINDOW
-from ..formats.channel_file import read_channel
-from ..modem.noise import complex_normal
-from ..modem.spatial import channel_matrix
 from ..packet import transfer
 from ..sim.downlink import SPS, Downlink
-from . import common, targets
+from . import channels, common, downlink_air, targets
+
+_USUAL_SPREAD = 0.3  # symbols: twice that of a room at 2.5 MBd
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,16 +25,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="one for each user")
     add("--antennas", type=int, required=True, metavar="A")
     add("--out", required=True, metavar="DIR", help="each file arrives as DIR/NAME")
-    add("--esn0", type=float, default=26, metavar="DB", help="at full power (default 26)")
     add("--seed", type=int, default=0, metavar="S")
-    targets.add_mode_options(parser)
-    add("--channel-file", metavar="H", help=".npy, .mat or text (default: Rayleigh fading)")
-    add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
+    targets.add_mode_options(parser, auto=True)
     add(
-        "--frequency-offset", type=float, default=1e-4, metavar="F", help="at most, in symbol rates"
+        "--steering",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="users steer themselves, or else are passive",
     )
-    add("--clock-offset-ppm", type=float, default=20, metavar="PPM", help="at most (default 20)")
-    add("--jump-every", type=int, metavar="SLOTS", help="draw a new Rayleigh channel this often")
+    add(
+        "--sound-for",
+        type=float,
+        metavar="T",
+        help=f"the RMS delay spread that the station expects (default {_USUAL_SPREAD}, or "
+        "--delay-spread if that is more)",
+    )
     add(
         "--patience",
         type=int,
@@ -45,25 +47,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SLOTS",
         help="give up after this many slots in which nothing arrives (default 100)",
     )
+    downlink_air.add_options(parser)
     common.add_json_option(parser)
     common.add_waveform_options(parser, frames=False)
 
 
 def run(args: argparse.Namespace) -> int:
     wf, users = common.waveform_from(args), len(args.files)
-    station = BaseStation(wf, users, args.antennas, SPS, args.mode, args.target_ber)
+    mode = args.mode or ("auto" if args.target_ber is None else "zc")
+    spread = min(max(_USUAL_SPREAD, args.delay_spread or 0), slot.MAX_DELAY_SPREAD)
+    if args.sound_for is not None:
+        spread = _checks.real("--sound-for", args.sound_for, 0, slot.MAX_DELAY_SPREAD)
+    station = BaseStation(
+        wf, users, args.antennas, SPS, mode, args.target_ber, 0, args.steering, spread
+    )
     rng = np.random.default_rng(_checks.integer("--seed", args.seed, 0))
-    channel = complex_normal(rng, (users, args.antennas))
-    if args.channel_file:
-        size = {"users": users, "antennas": args.antennas}
-        channel = channel_matrix(
-            read_channel(args.channel_file, variable=args.channel_variable, **size)
-        )
-    offsets = [Offsets.draw(rng, args.frequency_offset, args.clock_offset_ppm) for _ in args.files]
-    link = Downlink(wf, station, channel, offsets, args.esn0, rng)
+    link = downlink_air.link_from(args, wf, station, rng)
     _checks.integer("--patience", args.patience, 1)
-    if args.jump_every is not None:
-        _checks.integer("--jump-every", args.jump_every, 1)
 
     with contextlib.ExitStack() as stack:
         inputs = [stack.enter_context(open(name, "rb")) for name in args.files]
@@ -83,11 +83,11 @@ def run(args: argparse.Namespace) -> int:
                 "bytes": size,
                 "complete": copy.verify(),
                 "missing": [(0, size)] if copy.size is None else copy.missing(),
-                "resent": outbox.resent,
+                "resent": own.outbox.resent,
+                "mode": own.mode or None,
+                "snr_db": own.snr_db,
             }
-            for name, size, copy, outbox in zip(
-                args.files, sizes, copies, station.outboxes, strict=True
-            )
+            for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
         ]
     result = {"complete": all(row["complete"] for row in rows), "users": rows} | totals
     summary = "{slots} slots, {symbols} symbols, of which sounding took {sounding_share:.0%}"
@@ -107,8 +107,8 @@ def _deliver(
     station, events = link.station, collections.Counter[str]()
     slots = progress = samples = 0
     while not all(copy.complete for copy in copies) and slots - progress < args.patience:
-        for user, queue in enumerate(queues):
-            while len(station.outboxes[user]) <= WINDOW and (packet := next(queue, None)):
+        for user, (queue, outbox) in enumerate(zip(queues, station.outboxes, strict=True)):
+            while len(outbox) <= outbox.window and (packet := next(queue, None)):
                 station.send(user, packet)
         sent, bursts = link.step()
         slots, samples = slots + 1, samples + sent.samples.shape[1]
@@ -122,11 +122,13 @@ def _deliver(
                 print(f"slot {slots}: {describe(event)}", file=sys.stderr)
         station.events.clear()
         if args.jump_every and slots % args.jump_every == 0:
-            link.set_channel(complex_normal(rng, (len(copies), args.antennas)))
-    share = slots * slot.burst_time(args.antennas) * SPS / samples
+            link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
+    share = slots * station.layout.burst_time * SPS / samples
     return {"slots": slots, "symbols": samples // SPS, "sounding_share": share, "events": events}
 
 
 def _line(user: int, row: dict[str, Any]) -> str:
     verdict = "identical" if row["complete"] else f"MISSING bytes {common.ranges(row['missing'])}"
-    return f"user {user}: {row['file']}, {row['bytes']} bytes, {row['resent']} resent, {verdict}"
+    how = f"{row['mode']} at {row['snr_db']:.1f} dB, " if row["mode"] else ""
+    sent = f"{row['bytes']} bytes, {how}{row['resent']} resent"
+    return f"user {user}: {row['file']}, {sent}, {verdict}"

@@ -48,8 +48,11 @@ def rates(
     return sample_rate, symbol_rate or sample_rate / DEFAULT_SPS
 
 
-def add_mode_options(parser: argparse.ArgumentParser) -> None:
+def add_mode_options(parser: argparse.ArgumentParser, auto: bool = False) -> None:
     add = parser.add_argument
-    add("--mode", choices=MODES, default="zc", help="default zc")
+    if auto:
+        add("--mode", choices=[*MODES, "auto"], help="default auto, or zc with --target-ber")
+    else:
+        add("--mode", choices=MODES, default="zc", help="default zc")
     add("--target-ber", type=float, metavar="BER", help="use the least power that meets this rate")
     add("--packet-bytes", type=int, default=1500, metavar="N", help="17 to 8192 (default 1500)")

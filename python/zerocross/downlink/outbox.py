@@ -3,22 +3,22 @@
 import collections
 from collections.abc import Iterable
 
-from .report import WINDOW
+from .report import PASSIVE_WINDOW
 
 
 class Outbox:
-    """Selective-repeat ARQ, with a window of WINDOW sequence numbers.
+    """Selective-repeat ARQ, with a `window` of sequence numbers.
 
     There is no timer. A packet is sent again once a report on a later slot fails to acknowledge it.
     """
 
     def __init__(self, first_sequence: int) -> None:
-        self.delivered = self.resent = 0
+        self.delivered = self.resent = self.delivered_bytes = 0
+        self.window = PASSIVE_WINDOW
         self._waiting: collections.deque[bytes] = collections.deque()
         self._unacknowledged: dict[int, bytes] = {}  # by sequence number, oldest first
-        self._sent_in: dict[int, int] = {}  # the slot in which each was last sent
+        self._in_flight: dict[int, int] = {}  # the slot of each whose fate is not yet known
         self._next_sequence = first_sequence
-        self._last_reported_slot = -1
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._unacknowledged)
@@ -28,12 +28,11 @@ class Outbox:
 
     def peek(self) -> tuple[int, bytes] | None:
         """The sequence number and payload that should go next."""
-        # A report precedes its own slot's burst, so it can only acknowledge those of earlier slots.
         for sequence, payload in self._unacknowledged.items():
-            if self._sent_in[sequence] < self._last_reported_slot:
+            if sequence not in self._in_flight:
                 return sequence, payload
         window_start = next(iter(self._unacknowledged), self._next_sequence)
-        if self._waiting and self._next_sequence < window_start + WINDOW:
+        if self._waiting and self._next_sequence < window_start + self.window:
             return self._next_sequence, self._waiting[0]
         return None
 
@@ -43,12 +42,23 @@ class Outbox:
             self._next_sequence += 1
         else:
             self.resent += 1
-        self._sent_in[sequence] = slot
+        self._in_flight[sequence] = slot
 
-    def acknowledge(self, received: Iterable[int], slot: int) -> None:
-        """Takes the sequence numbers in the user's report on a slot."""
-        self._last_reported_slot = max(self._last_reported_slot, slot)
+    def acknowledge(self, received: Iterable[int], slot: int) -> list[tuple[int, bool]]:
+        """Takes the sequence numbers in the user's report on a slot.
+
+        Returns the bursts whose fate is now known, in order: each one's slot, and if it arrived.
+        """
         numbers = set(received)
+        # A report precedes its own slot's burst, so it speaks only of those of earlier slots.
+        fates = [
+            (sequence, sent_in, sequence % 2**32 in numbers)
+            for sequence, sent_in in self._in_flight.items()
+            if sent_in < slot or sequence % 2**32 in numbers
+        ]
+        for sequence, *_ in fates:
+            del self._in_flight[sequence]
         for sequence in [s for s in self._unacknowledged if s % 2**32 in numbers]:
-            del self._unacknowledged[sequence], self._sent_in[sequence]
+            self.delivered_bytes += len(self._unacknowledged.pop(sequence))
             self.delivered += 1
+        return [fate[1:] for fate in fates]

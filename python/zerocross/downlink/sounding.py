@@ -1,63 +1,49 @@
-"""Channel sounding from 1-bit samples: maximum likelihood estimation in a probit model.
+"""Channel sounding from 1-bit samples: maximum a posteriori estimation in a probit model.
 
-Without noise, and in units of the noise's standard deviation on one rail, a user's sample k is
+Without noise, and in units of the noise's standard deviation on one rail, a user's sample i is
 
-    y[k] = exp(j Omega u_k) sum_a h_a s_a(t_0 + L u_k + tau),    u_k = (k / n - 1/2) / (1 + e),
+    y[i] = c exp(j (phi + Omega u_i)) s(i / rate + tau + e u_i),    u_i = i / n - 1/2,
 
-where s_a is antenna a's signal after both filters, and the user takes n samples of the L pilots,
-whose middle is t_0. The unknowns are the channel row h, the timing offset tau, and the phase Omega
-that the carrier frequency offset adds over the pilots. The clock offset e comes from tracking.
-On each rail, with Phi the normal distribution function,
+where s is the signal of pilot_model.py for the (antennas, K) gains g, of unit norm. The other
+unknowns are the amplitude c, the phase phi, the phase Omega that the carrier offset adds over the
+pilots, the timing offset tau, and the time e that the clock offset adds. On each rail, with Phi the
+normal distribution function,
 
     P(sign) = Phi(sign * y).
 
-A correlation search gives a starting point, and Gauss-Newton maximises the sum of ln P.
-
 A sign shows only a quadrant. But every antenna sends its own pseudo-random phases at once, so the
 sum that arrives sweeps all angles, every pair of antennas adds and cancels in turn, and the signs
-between symbols show the timing offset.
+between symbols show the timing offset and the echoes.
+
+Gauss-Newton maximises the sum of ln P, plus a Gaussian prior on g. Each step is taken in a small
+subspace: the five scalars, the gradient for g, and the last step of g, as conjugate gradients do.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
-from scipy.special import log_ndtr
+from scipy.special import erfcx
 
-from ..modem.filters import PulseFilter
-from ..modem.pulses import raised_cosine
-from ..modem.rails import from_rails
-from ..modem.waveform import Waveform, band
 from . import slot
+from .pilot_model import PilotModel
+from .pilot_search import Alignment
 
-# The last pilots fade by 30 dB. Signs do not change with the channel's gain unless noise flips
-# some, so the gain can only be estimated from pilots that are as weak as the noise.
-_FADE = np.geomspace(1, 0.03, 96)
-
-# The coarse search's detection threshold. Another slot's pilots, or noise, score up to 0.12.
-_MIN_COHERENCE = 0.17
-# Zero padding of its FFT. An offset halfway between two bins then loses 0.4 dB.
-_FFT_PADDING = 3
-# The correlation gives no gain, so the fit starts at a low SNR, where every sign has a gradient.
-_INITIAL_GAIN = 2
-
-# A weak Gaussian prior on the parameters. It keeps the gain finite when noise has flipped no sign.
-_RIDGE = 1e-4
-# Bounds the time spent on a report whose fit does not converge.
-_MAX_ITERATIONS = 30
-# The squared Newton decrement at which to stop: the step left is about 0.2 standard deviations.
-_CONVERGED_DECREMENT = 0.05
-# The backtracking line search. Each length that is tried costs one evaluation of the model.
-_STEP_LENGTHS = 1, 0.4, 0.1, 0.01
-# Half the span of the central difference for dy/dtau: short against the pulse, but long against
-# the 1/1024 symbol to which PulseFilter rounds its instants.
-_DERIVATIVE_STEP_SYMBOLS = 0.05
-# A sign this many noise deviations on its own side is wrong once in 10^9. It adds next to nothing
+_AMPLITUDE, _PHASE, _ADVANCE, _DELAY, _STRETCH = range(5)
+# The correlation gives no amplitude, so the fit starts at a low SNR, where all signs count.
+_FIRST_AMPLITUDE = 3
+# Weak Gaussian priors, as inverse variances. They keep c finite when noise has flipped no sign.
+_RIDGES = 1e-4, 1e-4, 1e-4, 1e-4
+_CLOCK_OFFSET_STD = 300e-6
+_MAX_STEPS = 30  # bounds the time spent on a report whose fit does not converge
+# The squared Newton decrement at which to stop, for each real unknown: the step left is then about
+# 0.3 standard deviations of each.
+_CONVERGED_DECREMENT = 0.1
+# A step is shortened to this many radians, or its like in time, beyond which y is not linear.
+_LONGEST_STEP = np.array([math.inf, 0.4, 0.8, 0.2, 0.2])
+# A sign this many noise deviations on its own side is wrong once in 10^6. It adds next to nothing
 # to the gradient or the Hessian, so it is skipped.
-_CERTAIN_SIGMAS = 6
+_CERTAIN_SIGMAS = 4.8
 
 
 class Estimate(NamedTuple):
@@ -66,135 +52,159 @@ class Estimate(NamedTuple):
 
 
 class Sounding(NamedTuple):
-    """The estimates from one report. They refer to the middle of the pilots."""
+    """The scalars of one report. They refer to the middle of the pilots."""
 
-    row: np.ndarray  # (antennas,): the channel h, over the noise's standard deviation on one rail
-    direction_variance: float  # of the error orthogonal to h, relative to |h|^2
-    phase_variance: float  # of the phase common to all of h, in radians^2
+    amplitude: float  # c
+    phase: Estimate  # phi
     frequency_offset: Estimate  # of the carrier, in radians per symbol
     timing_offset: Estimate  # tau: how many symbols late the user samples the pilots
 
 
-def broadcast(number: int, antennas: int) -> np.ndarray:
-    """(antennas, symbols): the sync and the pilots of a slot, which are new each time."""
-    rng = np.random.default_rng([number, antennas])
-    phases = rng.random((antennas, len(slot.SYNC) + slot.pilot_symbols(antennas)))
-    beams, pilots = np.split(np.exp(2j * np.pi * phases), [len(slot.SYNC)], axis=1)
-    pilots[:, -len(_FADE) :] *= _FADE
-    sync = (beams[:, :, None] * slot.SYNC).reshape(antennas, -1)
-    return np.hstack([sync, pilots]).astype(np.complex64)
+class Innovation(NamedTuple):
+    """What a report alone says of the gains, to first order."""
+
+    change: np.ndarray  # (antennas, K), from those of the fit
+    variance: float  # of each entry
 
 
-def estimate(
-    sent: np.ndarray, signs: np.ndarray, wf: Waveform, clock_offset: float
-) -> Sounding | None:
-    """Fits the (2, n) `signs` to a slot's `broadcast`. None if they are not of that slot.
-
-    `clock_offset` is the current estimate of the user's clock rate over ours, minus 1.
-    """
-    params = _coarse_search(sent[:, slot.SYNC.size :], from_rails(signs), wf.rx_oversampling)
-    if params is None:
-        return None
-    model = _ProbitModel(sent, signs, wf, clock_offset)
-    log_likelihood, gradient, hessian = model.evaluate(params)
-    for _ in range(_MAX_ITERATIONS):
-        step = scipy.linalg.cho_solve(scipy.linalg.cho_factor(hessian), gradient)
-        if step @ gradient < _CONVERGED_DECREMENT:
-            break
-        for length in _STEP_LENGTHS:
-            tried = model.evaluate(params + length * step)
-            if tried[0] > log_likelihood:
-                params = params + length * step
-                log_likelihood, gradient, hessian = tried
-                break
-        else:
-            break
-
-    # The inverse Hessian is the covariance if the noise is independent from sign to sign. Only
-    # `band` samples per symbol are, so it is scaled up by the oversampling beyond that.
-    covariance = np.linalg.inv(hessian) * max(wf.rx_oversampling / band(wf), 1)
-    row = params[:-2].view(complex)
-    power = np.vdot(row, row).real
-    # An error along h is one of gain, and along j h one of phase. The rest is one of direction.
-    gain_variance, phase_variance = (
-        v.view(float) @ covariance[:-2, :-2] @ v.view(float) / power**2 for v in (row, 1j * row)
-    )
-    total_variance = np.trace(covariance[:-2, :-2]) / power
-    direction_variance = max(total_variance - gain_variance - phase_variance, 0)
-    frequency = Estimate(params[-2] / model.symbols, covariance[-2, -2] / model.symbols**2)
-    timing = Estimate(params[-1], covariance[-1, -1])
-    return Sounding(row, direction_variance, phase_variance, frequency, timing)
-
-
-def _coarse_search(pilots: np.ndarray, signs: np.ndarray, rx: int) -> np.ndarray | None:
-    """Initial parameters for _ProbitModel, or None if the signs are not of these pilots.
-
-    The (n,) complex signs r, taken once per symbol, are correlated with the (antennas, L) pilots p
-    at every frequency offset f, by FFT, and at each timing offset within half a symbol. It picks
-    the peak of the coherence, sum_a |mean_i conj(p[a, i]) r[i] exp(-j 2 pi f i)|^2 / 2.
-    """
-    symbols = pilots.shape[1]
-    size = scipy.fft.next_fast_len(_FFT_PADDING * symbols)
-    best: tuple[float, np.ndarray | None] = _MIN_COHERENCE, None
-    for shift in range(-(rx // 2), rx // 2 + 1):
-        spectra = scipy.fft.fft(pilots.conj() * np.roll(signs, shift)[::rx], size) / symbols
-        coherence = np.sum(spectra.real**2 + spectra.imag**2, axis=0) / 2
-        peak = int(np.argmax(coherence))
-        if coherence[peak] > best[0]:
-            phase_advance = math.tau * math.remainder(peak / size, 1) * symbols
-            row = _INITIAL_GAIN * spectra[:, peak].astype(complex) * np.exp(0.5j * phase_advance)
-            best = coherence[peak], np.append(row.view(float), [phase_advance, shift / rx])
-    return best[1]
-
-
-class _ProbitModel:
-    """The likelihood of one report's signs.
-
-    Its (2 antennas + 2,) real parameters are Re and Im of each h_a in order, then the phase advance
-    Omega, then the timing offset tau.
-    """
+class Fit:
+    """The fit to one report's (n,) complex signs. `gains` is None if nothing is known of them."""
 
     def __init__(
-        self, sent: np.ndarray, signs: np.ndarray, wf: Waveform, clock_offset: float
+        self,
+        model: PilotModel,
+        spectra: np.ndarray,
+        signs: np.ndarray,
+        start: Alignment,
+        gains: np.ndarray | None,
     ) -> None:
-        self._sent, self._signs = sent, signs.T.ravel()
-        self._pulse = _end_to_end_pulse(wf)
-        self.symbols = signs.shape[1] / wf.rx_oversampling
-        self._centred = (np.arange(signs.shape[1]) / signs.shape[1] - 0.5) / (1 + clock_offset)
-        self._times = slot.SYNC.size + self.symbols * (0.5 + self._centred)
+        self._model, self._spectra, self._signs = model, spectra, signs.view(np.float32)
+        self._rate, self._count = len(signs) // model.symbols, len(signs)
+        self._centred = np.arange(self._count, dtype=np.float32) / self._count - 0.5
+        self._fade = np.ones(self._count, np.float32)
+        self._fade[-len(slot.FADE) * self._rate :] = np.repeat(slot.FADE, self._rate)
+        self._scalars = np.array([_FIRST_AMPLITUDE, start.phase, start.advance, start.delay, 0.0])
+        self._ridges = np.array([*_RIDGES, (_CLOCK_OFFSET_STD * model.symbols) ** -2])
+        # Signs taken within one symbol share their noise, so the likelihood is divided by this.
+        self._redundancy = 1.0
+        self._place()
+        if gains is None:  # a linear estimate, from the signs as if they were samples
+            matched = (
+                model.analysed(signs * self._rotation.conj(), self._rate) * self._advance.conj()
+            )
+            gains = model.correlations(spectra, matched) * np.sqrt(model.basis.prior)
+        self._set_gains(gains)
 
-    def evaluate(self, params: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log-likelihood with its prior, its gradient, and the Hessian of its negative.
+    def align(self) -> Innovation:
+        """Fits the scalars alone."""
+        for _ in range(_MAX_STEPS):
+            self._evaluate()
+            if self._step([], np.zeros(0), np.zeros((0, 0)))[1] < _CONVERGED_DECREMENT * len(
+                self._scalars
+            ):
+                break
+        self._evaluate()
+        score, information = self._score()
+        chance = self._model.analysed(self._residual * self._fade, self._rate)
+        variance = (
+            self._scalars[_AMPLITUDE] ** 2 * self._model.chance_power(chance) / information**2
+        )
+        self._redundancy = min(max(variance * information / 2, 1), self._rate)
+        return Innovation(score / information, 2 * self._redundancy / information)
 
-        With d = sign * y on each rail, m = phi(d) / Phi(d) the inverse Mills ratio, and J the
-        (parameters, 2 n) Jacobian of y, the signs contribute
+    def refine(self, mean: np.ndarray, variances: np.ndarray) -> float:
+        """Fits everything, after `align`, under a prior on the gains with (K,) variances.
 
-            gradient = J (m sign),    Hessian = J diag(m (m + d)) J^T    (Gauss-Newton).
+        Returns the variance with which this report measures each gain.
         """
-        row, phase_advance, times = params[:-2].view(complex), params[-2], self._times + params[-1]
-        combined = (row @ self._sent).astype(np.complex64)
-        dt = _DERIVATIVE_STEP_SYMBOLS
-        early, late = (self._pulse.at(combined, times + shift) for shift in (-dt, dt))
-        derivatives = np.empty((len(params), len(times)), np.complex64)
-        derivatives[:-2:2] = [self._pulse.at(antenna, times) for antenna in self._sent]
-        derivatives[1:-2:2] = 1j * derivatives[:-2:2]
-        y = self._pulse.at(combined, times)
-        derivatives[-2], derivatives[-1] = 1j * self._centred * y, (late - early) / (2 * dt)
-        rotation = np.exp(1j * phase_advance * self._centred)
-        derivatives *= rotation.astype(np.complex64)
+        precision, last = 2 * self._redundancy / variances, list[np.ndarray]()
+        for _ in range(_MAX_STEPS):
+            score, information = self._score()
+            pull = precision * (mean - self.gains)
+            direction = (score + pull) / (information + precision)
+            directions = [d - self.gains * np.vdot(self.gains, d) for d in (direction, *last)]
+            flat = np.array(directions).reshape(len(directions), -1).conj()
+            weighted = (np.array(directions) * precision).reshape(len(directions), -1)
+            lengths, decrement = self._step(
+                directions, (flat @ pull.ravel()).real, (flat @ weighted.T).real
+            )
+            last = [np.tensordot(lengths, directions, 1)]
+            self._set_gains(self.gains + last[0])
+            if decrement < _CONVERGED_DECREMENT * self._redundancy * (
+                2 * mean.size + len(self._scalars)
+            ):
+                break
+            self._evaluate()
+        return 2 * self._redundancy / information
 
-        distance = (y * rotation).view(float) * self._signs
-        log_p = log_ndtr(distance)
-        mills = np.exp(-(distance**2) / 2 - log_p) / math.sqrt(math.tau)
-        informative = distance < _CERTAIN_SIGMAS
-        jacobian = derivatives.view(np.float32)[:, informative].astype(float)
-        weighted = jacobian * np.sqrt(np.maximum(mills * (mills + distance), 0))[informative]
-        log_likelihood = log_p.sum() - _RIDGE * (params @ params) / 2
-        gradient = jacobian @ (mills * self._signs)[informative] - _RIDGE * params
-        return log_likelihood, gradient, weighted @ weighted.T + _RIDGE * np.eye(len(params))
+    def sounding(self) -> Sounding:
+        scalars, symbols = self._scalars, self._model.symbols
+        variances = np.linalg.inv(self._hessian).diagonal() * self._redundancy
+        return Sounding(
+            abs(scalars[_AMPLITUDE]),
+            Estimate(scalars[_PHASE], variances[_PHASE]),
+            Estimate(scalars[_ADVANCE] / symbols, variances[_ADVANCE] / symbols**2),
+            Estimate(scalars[_DELAY], variances[_DELAY]),
+        )
 
+    def _set_gains(self, gains: np.ndarray) -> None:
+        self.gains = gains / np.linalg.norm(gains)
+        self._spectrum = self._model.spectrum(self._spectra, self.gains)
 
-@functools.lru_cache(maxsize=8)
-def _end_to_end_pulse(wf: Waveform) -> PulseFilter:
-    """Pilots go out in the receive filter's own shape, so they arrive as raised cosines."""
-    return PulseFilter(raised_cosine, wf, 1, 1, 1)
+    def _place(self) -> None:
+        _, phase, advance, delay, _ = self._scalars.tolist()
+        angles = phase + advance * self._centred
+        self._rotation = np.cos(angles) + 1j * np.sin(angles)
+        self._advance = self._model.advance(delay)
+
+    def _evaluate(self) -> None:
+        """With d = sign * y on each rail, and m = phi(d) / Phi(d) the inverse Mills ratio,
+
+        d ln P / dy = m sign,    -d^2 ln P / dy^2 = m (m + d).
+        """
+        amplitude, stretch = float(self._scalars[_AMPLITUDE]), float(self._scalars[_STRETCH])
+        placed = self._spectrum * self._advance
+        both = np.array([placed, self._model.derivative(placed)])
+        signal, slope = self._model.signals(both, self._rate, self._count) * self._rotation
+        signal += stretch * self._centred * slope
+        distance = amplitude * signal.view(np.float32) * self._signs
+        self._open = np.flatnonzero(distance < _CERTAIN_SIGMAS)
+        distance = distance[self._open].astype(float)
+        mills = math.sqrt(2 / math.pi) / erfcx(distance * -math.sqrt(0.5))
+        self._gradient, self._weights = mills * self._signs[self._open], mills * (mills + distance)
+        turned, slope = 1j * amplitude * signal, amplitude * slope
+        self._columns = [signal, turned, self._centred * turned, slope, self._centred * slope]
+
+    def _score(self) -> tuple[np.ndarray, float]:
+        """The gradient for the gains, and the curvature, which is about the same for all."""
+        amplitude, residual = self._scalars[_AMPLITUDE], np.zeros(2 * self._count, np.float32)
+        residual[self._open] = self._gradient
+        self._residual = residual.view(np.complex64) * self._rotation.conj()
+        matched = self._model.analysed(self._residual, self._rate) * self._advance.conj()
+        weight = self._weights @ self._fade[self._open // 2] ** 2 + _RIDGES[0]
+        score = amplitude * self._model.correlations(self._spectra, matched)
+        return score, amplitude**2 * self._model.power * weight / 2
+
+    def _step(
+        self, directions: list[np.ndarray], pull: np.ndarray, stiffness: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Moves the scalars. Returns how far to go in each direction of g, and the decrement.
+
+        `pull` and `stiffness` are the gradient and curvature of g's prior along the directions.
+        """
+        columns, scalars = self._columns, len(self._scalars)
+        if directions:
+            spectra = np.array([self._model.spectrum(self._spectra, d) for d in directions])
+            moved = self._model.signals(spectra * self._advance, self._rate, self._count)
+            columns = [*columns, *moved * (float(self._scalars[_AMPLITUDE]) * self._rotation)]
+        jacobian = np.array(columns).view(np.float32).take(self._open, axis=1).astype(float)
+        hessian, gradient = (jacobian * self._weights) @ jacobian.T, jacobian @ self._gradient
+        hessian[:scalars, :scalars] += np.diag(self._ridges)
+        hessian[scalars:, scalars:] += stiffness + 1e-9 * np.eye(len(directions))
+        gradient += np.append(-self._ridges * self._scalars, pull)
+        self._hessian, step = hessian[:scalars, :scalars], np.linalg.solve(hessian, gradient)
+        decrement = float(step @ gradient)
+        step /= max(np.max(np.abs(step[:scalars]) / _LONGEST_STEP), 1)
+        self._scalars += step[:scalars]
+        self._place()
+        return step[scalars:], decrement

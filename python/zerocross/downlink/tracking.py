@@ -1,4 +1,4 @@
-"""Tracking and prediction of one user's channel, carrier phase and clock, from its soundings."""
+"""Prediction of a passive user's carrier phase and clock, from its soundings."""
 
 import math
 
@@ -21,13 +21,6 @@ _GROWTH_ONSET_NIS, _MAX_PROCESS_NOISE_GROWTH = 2, 30
 _CLOCK_OFFSET_PRIOR = Estimate(0, 100e-6**2)
 # The predicted phase must be this good for unwrapping: a cycle slip (pi) is then 5 deviations away.
 _MAX_UNWRAP_STD_RAD = 0.6
-# Soundings in the average of the channel row. More lower its noise, but lag a changing channel.
-_AVERAGED_SOUNDINGS = 16
-# The channel has jumped if the mismatch of directions is this many standard deviations over its
-# mean. It sums over the antennas, so its deviation is about mean / sqrt(antennas).
-_JUMP_SIGMAS = 8
-# A mismatch of -35 dB is allowed on top, so that at high SNR a small model error is no jump.
-_JUMP_FLOOR = 3e-4
 # The RMS error, in margins, that mispredicted phase and timing may add to a received sample.
 # A lower limit gives cleaner bursts, but keeps a user waiting for more reports.
 _MAX_ALIGNMENT_ERROR = 0.13
@@ -97,59 +90,35 @@ class KalmanFilter:
         return F @ self._covariance @ F.T + Q
 
 
-class UserTrack:
-    """One user's channel, carrier phase and clock. At our time t, in symbols,
+class Predictor:
+    """At our time t, in symbols,
 
-        channel = row * exp(j phase.at(t)),    the user's time = t + clock.at(t).
+        the channel = that of the user's ChannelTrack * exp(j phase.at(t)),
+        the user's time = t + clock.at(t).
 
     So phase.rate is the carrier frequency offset in radians per symbol, and clock.rate the clock
-    offset. The (antennas,) row changes slowly, and is a running average of the soundings with
-    their common phase removed. `time_offset` is a measurement of clock.at(time).
+    offset. `time_offset` is a measurement of clock.at(time).
     """
 
     def __init__(self, time: float, sounding: Sounding, time_offset: float) -> None:
-        self.row, self._count = sounding.row, 1
-        self._direction_variance = sounding.direction_variance
-        phase = Estimate(0, sounding.phase_variance)
         clock = Estimate(time_offset, sounding.timing_offset.variance)
-        self.phase = KalmanFilter(time, phase, sounding.frequency_offset)
+        self.phase = KalmanFilter(time, sounding.phase, sounding.frequency_offset)
         self.clock = KalmanFilter(time, clock, _CLOCK_OFFSET_PRIOR)
+        self._confirmed = False
 
-    def update(self, time: float, sounding: Sounding, time_offset: float) -> bool:
-        """Takes in a later sounding, and returns whether the channel has jumped.
-
-        With c the normalised inner product of the row and the sounding's, arg(c) measures the
-        phase, and 1 - |c|^2 the mismatch of their directions.
-        """
+    def update(self, time: float, sounding: Sounding, time_offset: float, jumped: bool) -> None:
+        """Takes in a later sounding. After a jump of the channel, the phase has a new origin."""
         variance = sounding.timing_offset.variance
         if not self.clock.observe(time, time_offset - self.clock.at(time), variance):
             self.clock.restart(time, Estimate(time_offset, variance), _CLOCK_OFFSET_PRIOR)
-
-        old_gain, new_gain = np.linalg.norm(self.row), np.linalg.norm(sounding.row)
-        correlation = np.vdot(self.row, sounding.row) / (old_gain * new_gain)
-        phase, variance = float(np.angle(correlation)), sounding.phase_variance
-        expected = sounding.direction_variance + self._direction_variance / self._count
-        limit = expected * (1 + _JUMP_SIGMAS / math.sqrt(len(self.row))) + _JUMP_FLOOR
-        if 1 - abs(correlation) ** 2 > limit:
-            self.row, self._count = sounding.row, 1
-            self._direction_variance = sounding.direction_variance
-            self.phase.restart(time, Estimate(0, variance))
-            return True
-
-        innovation = math.remainder(phase - self.phase.at(time), math.tau)
+        self._confirmed = not jumped
+        if jumped:
+            self.phase.restart(time, sounding.phase)
+            return
+        innovation = math.remainder(sounding.phase.value - self.phase.at(time), math.tau)
         may_have_slipped = self.phase.variance_at(time) > _MAX_UNWRAP_STD_RAD**2
-        if may_have_slipped or not self.phase.observe(time, innovation, variance):
-            self.phase.restart(time, Estimate(phase, variance), sounding.frequency_offset)
-        self._count = min(self._count + 1, _AVERAGED_SOUNDINGS)
-        weight = 1 / self._count
-        # Direction and gain are averaged apart, so that a noisy gain does not weight the direction.
-        old_part = (1 - weight) * self.row / old_gain
-        new_part = weight * sounding.row / new_gain * np.exp(-1j * phase)
-        direction = (old_part + new_part) / np.linalg.norm(old_part + new_part)
-        self.row = direction * old_gain ** (1 - weight) * new_gain**weight
-        variance_change = sounding.direction_variance - self._direction_variance
-        self._direction_variance += weight * variance_change
-        return False
+        if may_have_slipped or not self.phase.observe(time, innovation, sounding.phase.variance):
+            self.phase.restart(time, sounding.phase, sounding.frequency_offset)
 
     def ready(self, time: float, rms_in_margins: float) -> bool:
         """Whether a burst that ends at this time would arrive well enough aligned.
@@ -159,4 +128,4 @@ class UserTrack:
         """
         timing_term = _RMS_SLOPE_PER_SYMBOL**2 * self.clock.variance_at(time)
         relative_error = math.sqrt(self.phase.variance_at(time) + timing_term)
-        return self._count > 1 and relative_error * rms_in_margins < _MAX_ALIGNMENT_ERROR
+        return self._confirmed and relative_error * rms_in_margins < _MAX_ALIGNMENT_ERROR

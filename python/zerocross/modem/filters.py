@@ -3,6 +3,7 @@
 import functools
 import math
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,14 @@ _PHASES_PER_SYMBOL = 1024
 # A stream's rate is held as a fraction, so that positions gather no rounding error. This limit
 # keeps its integers small, and is within 2^-24 of any rate.
 _MAX_RATE_DENOMINATOR = 2**24
+
+
+class Pulse(Protocol):
+    """A filter that can be read at any position, and reaches `half` samples to each side."""
+
+    half: int
+
+    def at(self, samples: np.ndarray, positions: np.ndarray) -> np.ndarray: ...
 
 
 class PulseFilter:
@@ -54,13 +63,13 @@ class PulseFilter:
 
 
 class StreamFilter:
-    """Runs a PulseFilter over a stream that arrives in pieces of any size.
+    """Runs a Pulse over a stream that arrives in pieces of any size.
 
     Output k is centred on input position k * step + lead. It is given as soon as the input
     reaches `lead + filter.half` beyond k * step, which is as far as the taps go.
     """
 
-    def __init__(self, pulse: PulseFilter, step: Fraction, lead: int | Fraction) -> None:
+    def __init__(self, pulse: Pulse, step: Fraction, lead: int | Fraction) -> None:
         self.step = step
         self._pulse = pulse
         self._lead = lead

@@ -18,6 +18,12 @@ def interpolate(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return sinc_bank().apply(samples, positions)
 
 
+class Interpolator:
+    """`interpolate`, for a StreamFilter."""
+
+    half, at = HALF_LENGTH, staticmethod(interpolate)
+
+
 @functools.cache
 def sinc_bank() -> _native.FilterBank:
     lags = np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1) - np.arange(_PHASES)[:, None] / _PHASES

@@ -45,7 +45,8 @@ class Band:
     """The frequencies at which a precoder is designed.
 
     Args:
-        delay: the channel's longest delay, either way, in symbols.
+        delay: the channel's longest delay, either way, in symbols. None is a flat channel, which
+            needs one frequency and one tap.
 
     Attributes:
         half: half the length of its filters, in symbols.
@@ -53,9 +54,9 @@ class Band:
         weights: (F,) the share of each in the received power.
     """
 
-    def __init__(self, wf: Waveform, delay: float) -> None:
-        self.half = _LEAST_HALF_SYMBOLS + 2 * math.floor(delay)
-        count = math.ceil(2 * _FREQUENCIES_PER_TAP * self.half * band(wf))
+    def __init__(self, wf: Waveform, delay: float | None) -> None:
+        self.half = 0 if delay is None else _LEAST_HALF_SYMBOLS + 2 * math.floor(delay)
+        count = max(math.ceil(2 * _FREQUENCIES_PER_TAP * self.half * band(wf)), 1)
         self.frequencies = ((np.arange(count) + 0.5) / count - 0.5) * band(wf)
         power = pulses.spectrum(pulses.root_raised_cosine, wf, self.frequencies) ** 2
         self.weights = power / power.sum()

@@ -48,6 +48,7 @@ class Mode(abc.ABC):
     name: ClassVar[str]
     number: ClassVar[int]  # in the burst header, so it can never change
     takes_target_ber: ClassVar[bool] = True
+    automatic: ClassVar[bool] = True  # whether the downlink's mode "auto" may choose it
     # Whether it works in such noise that the header's own errors must be corrected.
     corrects_header: ClassVar[bool] = False
     # The M_rx that it needs at least, and the one that it gets unless the user chooses.

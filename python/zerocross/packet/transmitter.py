@@ -83,11 +83,15 @@ class Transmitter:
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
         wf = self._wf
         precoded = precode_burst(self._mode, payload, sequence, 0)
-        step, lead = wf.tx_oversampling / self._sps, reach(wf) * wf.tx_oversampling
-        positions = np.arange(-lead, len(precoded) + lead, step)
-        samples = transmit_pulse(wf, self._sps).at(precoded * self._margin, positions)
+        samples = shaped_burst(wf, self._sps, precoded * self._margin)
         samples *= peak_scale(samples)
         return with_lead_in(samples, wf, self._sps, self.rms) if self._steering else samples
+
+
+def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray) -> np.ndarray:
+    """From M_tx to `sps` samples per symbol, with the full tails of the pulses."""
+    step, lead = wf.tx_oversampling / sps, reach(wf) * wf.tx_oversampling
+    return transmit_pulse(wf, sps).at(precoded, np.arange(-lead, len(precoded) + lead, step))
 
 
 def peak_scale(samples: np.ndarray) -> float:

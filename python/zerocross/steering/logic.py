@@ -26,12 +26,14 @@ class Logic(abc.ABC, Generic[Result]):
     Attributes:
         steering: holds the controls for the next block.
         wanted: the blocks that it needs before its next decision.
+        taken: the signs so far.
         found: its results, for the caller to take away.
     """
 
     def __init__(self, rx_oversampling: int) -> None:
         self.steering = Steering(rx_oversampling)
         self.found: list[Result] = []
+        self.taken = 0
         self.restart()
 
     @abc.abstractmethod
@@ -46,6 +48,7 @@ class Logic(abc.ABC, Generic[Result]):
     def take(self, signs: np.ndarray) -> None:
         """Takes up to `wanted` blocks that `steering` has just stepped through."""
         self._pieces.append(signs)
+        self.taken += len(signs)
         self.wanted -= len(signs) // self.steering.block_signs
         if not self.wanted or self.steering.stage != self._stage:
             self._begin(*self._steps.send(np.concatenate(self._pieces)))

@@ -1,0 +1,110 @@
+"""All that the base station knows of one user."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from .channel_track import ChannelTrack
+from .outbox import Outbox
+from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
+from .tracking import Predictor
+
+REMEMBERED_SLOTS = 64  # how late a report may be. More would lengthen the search for its slot.
+# What a user needs beyond the ideal level of its mode, in dB: at first, and at the extremes.
+_PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
+_LEAST_ALLOWANCE_DB, _MOST_ALLOWANCE_DB = -1.5, 8.0
+_RISE_DB = 0.5  # for each loss
+# A packet that arrives with more margin than this (3 dB) does not show that less would have done.
+_TELLING_MARGIN = 2
+# A user that has lost this many packets in a row sits out, twice as long after each further one.
+PATIENCE = 3
+LONGEST_WAIT_SLOTS = 32
+
+Event = dict[str, Any]
+
+
+class Link:
+    """Attributes:
+    responses: its channel, (frequencies, antennas), over the RMS of its complex noise.
+    allowance_db: the Es/N0 that it is given beyond its mode's ideal level.
+    air: the symbols of the slots in which it was served, for the scheduler's fairness.
+    """
+
+    def __init__(
+        self, index: int, track: ChannelTrack, outbox: Outbox, events: list[Event]
+    ) -> None:
+        self.index, self.track, self.outbox, self._events = index, track, outbox, events
+        self.responses = np.zeros((0, 0), complex)
+        self.steered: bool | None = None  # until it has reported
+        self.predictor: Predictor | None = None  # if it is passive
+        self.time_offset = 0.0  # its time minus ours, at its last report
+        self.last_heard = self.last_served = -1
+        self.misses = 0  # reports in a row that matched no slot
+        self.losses = 0  # packets in a row
+        self.unready = 0  # slots in a row for which its predictor was too unsure
+        self.allowance_db, self.air = 0.0, 0.0
+        self.state, self.mode = "idle", ""
+        self.snr_db: float | None = None
+        self._bursts: dict[int, tuple[float, float]] = {}  # by slot: their allowance and margin
+        self._noted: dict[str, int] = {}
+        self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
+
+    def introduce(self, report: Report) -> None:
+        """A report says what kind of user it is."""
+        if report.steered != self.steered:
+            self.steered, self.predictor = report.steered, None
+            self.outbox.window = STEERED_WINDOW if report.steered else PASSIVE_WINDOW
+            self.allowance_db = self._usual_allowance_db
+
+    @property
+    def _usual_allowance_db(self) -> float:
+        return _STEERED_ALLOWANCE_DB if self.steered else _PASSIVE_ALLOWANCE_DB
+
+    def sent(self, sequence: int, slot: int, margin: float) -> None:
+        self.outbox.sent(sequence, slot)
+        self.last_served, self._bursts[slot] = slot, (self.allowance_db, margin)
+
+    def acknowledge(self, received: tuple[int, ...], slot: int, loss_rate: float) -> None:
+        """Outer-loop link adaptation: the allowance settles where `loss_rate` of packets are lost.
+
+        A loss raises the allowance that its packet had, so late reports do not raise it many times.
+        """
+        for sent_in, arrived in self.outbox.acknowledge(received, slot):
+            self.losses = 0 if arrived else self.losses + 1
+            then_db, margin = self._bursts.pop(sent_in)
+            if arrived and (
+                margin < _TELLING_MARGIN or self.allowance_db > self._usual_allowance_db
+            ):
+                fall_db = _RISE_DB * loss_rate / (1 - loss_rate)
+                self.allowance_db = max(self.allowance_db - fall_db, _LEAST_ALLOWANCE_DB)
+            elif not arrived and margin >= 1:
+                self.allowance_db = min(
+                    max(self.allowance_db, then_db + _RISE_DB), _MOST_ALLOWANCE_DB
+                )
+
+    def backing_off(self, slot: int, hopeless: bool) -> bool:
+        if not hopeless and self.losses < PATIENCE:
+            return False
+        wait = LONGEST_WAIT_SLOTS if hopeless else 2 << min(self.losses - PATIENCE, 8)
+        return slot - self.last_served <= min(wait, LONGEST_WAIT_SLOTS)
+
+    def note(self, slot: int, state: str, reason: str) -> None:
+        """Enters a troubled state. It is an event unless it was so a moment ago."""
+        if slot - self._noted.get(state, -np.inf) > REMEMBERED_SLOTS:
+            self._events.append({"event": state, "user": self.index, "reason": reason})
+        self.state, self._noted[state] = state, slot
+
+    def mark(self, time: float) -> None:
+        """Called once per slot."""
+        self._progress.append((time, self.outbox.delivered_bytes))
+
+    def summary(self) -> dict[str, Any]:
+        (start, before), (end, after) = self._progress[0], self._progress[-1]
+        rate = 8 * (after - before) / (end - start or 1)
+        return {
+            "state": self.state,
+            "snr_db": self.snr_db,
+            "mode": self.mode,
+            "bits_per_symbol": rate,
+        }

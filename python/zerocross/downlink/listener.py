@@ -1,0 +1,105 @@
+"""The base station's ear: matches each report to its slot, and learns from it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..modem.rails import from_rails
+from ..modem.space_time import Band
+from ..modem.waveform import Waveform
+from . import slot
+from .channel_track import Pilots
+from .link import REMEMBERED_SLOTS, Link
+from .pilot_model import PilotModel
+from .report import Report
+from .sounding import Sounding
+from .tracking import Predictor
+
+# Slots tried for one report. Each costs a correlation search, during which other users wait.
+_SEARCHED_SLOTS = 8
+
+
+class _SentSlot(NamedTuple):
+    sync_time: float
+    amplitude: float  # of a broadcast symbol
+
+
+class Listener:
+    def __init__(self, wf: Waveform, layout: slot.Layout, steering: bool) -> None:
+        self._wf, self._layout, self._steering = wf, layout, steering
+        self.model = PilotModel(wf, layout)
+        self.band = Band(wf, self.model.basis.reach)
+        self._basis = self.model.basis.at(self.band.frequencies)
+        self._slots: dict[int, _SentSlot] = {}
+        self._latest: tuple[int, Pilots] | None = None  # users mostly report on the same slot
+
+    def remember(self, number: int, sync_time: float, amplitude: float) -> None:
+        self._slots[number] = _SentSlot(sync_time, amplitude)
+        self._slots.pop(number - REMEMBERED_SLOTS, None)
+
+    def hear(self, report: Report, links: Sequence[Link]) -> int | None:
+        """The number of the report's slot, or None if it says nothing new."""
+        self._check(report, len(links))
+        link, signs = links[report.user], from_rails(report.signs)
+        for number in self._candidates(report, link):
+            if number <= link.last_heard:
+                if link.track.recognises(self._pilots(number), signs):
+                    return None
+            elif sounding := link.track.update(self._pilots(number), signs):
+                self._learn(link, report, number, sounding)
+                return number
+        link.misses += 1
+        if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
+            raise ValueError(f"the signs from user {report.user} match no recent slot")
+        return None
+
+    def _check(self, report: Report, users: int) -> None:
+        if report.user >= users:
+            raise ValueError(f"there is no user {report.user}")
+        if report.steered and not self._steering:
+            raise ValueError(
+                f"user {report.user} steers itself, so the base station needs steering"
+            )
+        expected = self._wf.rx_oversampling, self._layout.pilots * report.rate
+        if (report.rx_oversampling, report.signs.shape[1]) != expected:
+            raise ValueError(
+                f"user {report.user} is set for other antennas, rx_oversampling or delay_spread"
+            )
+
+    def _candidates(self, report: Report, link: Link) -> list[int]:
+        """The slots whose pilots a report is to be tried against, in order.
+
+        A report has no slot number, but no two slots have the same pilots. The slot that the user's
+        clock points to comes first. Then come _SEARCHED_SLOTS recent ones, from further back after
+        each report that matched none.
+        """
+        back = link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS
+        numbers = sorted(self._slots, reverse=True)[back : back + _SEARCHED_SLOTS]
+        if link.last_heard >= 0:
+            seen = report.position / report.rate - slot.SYNC.size - link.time_offset
+            numbers.insert(0, min(self._slots, key=lambda n: abs(self._slots[n].sync_time - seen)))
+        return list(dict.fromkeys(numbers))
+
+    def _pilots(self, number: int) -> Pilots:
+        if self._latest is None or self._latest[0] != number:
+            sent = slot.broadcast(number, self._layout)
+            self._latest = number, Pilots.of(self.model, sent, self._slots[number].amplitude)
+        return self._latest[1]
+
+    def _learn(self, link: Link, report: Report, number: int, sounding: Sounding) -> None:
+        jumped = link.last_heard >= 0 and link.track.reports == 1
+        if jumped:
+            link.note(number, "changed", "its channel has jumped, and is being learnt anew")
+        link.introduce(report)
+        link.last_heard, link.misses = number, 0
+        link.responses = np.ascontiguousarray(
+            (link.track.strength * link.track.gains @ self._basis).T
+        )
+        start = self._slots[number].sync_time + slot.SYNC.size
+        link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
+        middle = start + self._layout.pilots / 2
+        if link.predictor:
+            link.predictor.update(middle, sounding, link.time_offset, jumped)
+        elif not report.steered:
+            link.predictor = Predictor(middle, sounding, link.time_offset)

@@ -1,0 +1,50 @@
+"""Shares the power among the users of one slot, so that all have the same margin over their needs.
+
+With x the energies per symbol that arrive, in units of each user's noise, user u has
+
+    SINR_u = x_u / (1 + sum_v leak[u, v] x_v + error_u E),    E = sum_v cost_v x_v,
+
+where `leak` is what regularised zero forcing leaves, and `error` the uncertainty of its channel.
+SINR = margin * need for all, at the full energy E, is an eigenvalue problem. Its largest eigenvalue
+is 1 / margin (Perron and Frobenius).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..modem.space_time import Band, gram_of
+from .link import Link
+
+
+class Group:
+    """Users that would share a slot, and their precoder."""
+
+    def __init__(self, links: Sequence[Link], band: Band, energy: float) -> None:
+        self.links, self._band, self._energy = list(links), band, energy
+        self._responses = np.stack([link.responses for link in links], axis=1)
+        gram = gram_of(self._responses)
+        inverse = band.invert(gram, len(links) / energy)
+        self._mixing, self._cost = inverse.mixing, inverse.cost.mean(axis=0)
+        errors = np.array([link.track.error * link.track.strength**2 for link in links])
+        leak = np.tensordot(band.weights, inverse.error.real**2 + inverse.error.imag**2, 1)
+        self._coupling = leak + np.outer(1 / energy + errors, self._cost)
+
+    def share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:
+        """The common margin, as a ratio, and x. `needs` are each user's least SINR."""
+        if len(needs) == 1:
+            return 1 / (needs[0] * self._coupling[0, 0]), self._energy / self._cost
+        values, vectors = np.linalg.eig(needs[:, None] * self._coupling)
+        largest = np.argmax(values.real)
+        energies = np.abs(vectors[:, largest])
+        return 1 / values[largest].real, energies * self._energy / (self._cost @ energies)
+
+    def taps(self, energies: np.ndarray, sps: float) -> np.ndarray:
+        """(antennas, users, taps), for streams of unit energy per symbol."""
+        return self._band.taps(self._responses, self._mixing * np.sqrt(energies), sps)
+
+    def nearly_singular(self) -> bool:
+        """Whether zero forcing would cost a user over 10 dB of its gain, at the band's centre."""
+        rows = self._responses[len(self._responses) // 2]
+        gram = gram_of(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+        return bool(np.linalg.inv(gram + 1e-9 * np.eye(len(rows))).diagonal().real.max() > 10)

@@ -1,0 +1,247 @@
+"""Chooses, for each slot, who is served, in which mode and with how much power.
+
+Users are taken in the order of the air time that they have had. The first is always served. Each
+other joins only if all can still decode, and a user that keeps failing gives way to the rest.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from ..modem.space_time import Band
+from ..modem.waveform import Waveform
+from ..modes import MODES, get_mode
+from ..modes.base import Mode
+from ..modes.needs import ladder, needed_esn0_db
+from ..modes.target import operating_point
+from ..packet import burst
+from .link import PATIENCE, REMEMBERED_SLOTS, Link
+from .power import Group
+
+AUTO = "auto"
+# The share of packets whose loss is borne. In a fixed mode the only cure is to take turns, which
+# halves the rate. With "auto" a slower mode costs little, so it is taken much sooner.
+_FIXED_LOSS_RATE, _AUTO_LOSS_RATE = 0.15, 0.03
+# A user that lacks this much (3 dB) with all the power is only tried now and then.
+_HOPELESS_MARGIN = 0.5
+# A faster mode that does not shorten the slot is used only with this margin (3 dB) to spare.
+_SPARE_MARGIN = 2
+# A channel is still being learnt for this many reports, and its user is not yet called weak.
+_LEARNING_REPORTS = 8
+# Slots without data that follow when a passive user's prediction is too poor to serve it. They are
+# short, so its soundings come close enough together to unwrap its phase.
+_CATCH_UP_SLOTS = 2
+_UNREADY_SLOTS = 32  # a steady one is ready within ten
+# A user that fails is called weak unless it has this much more than its mode's ideal level.
+_WEAK_DB = 2
+
+
+class Grant(NamedTuple):
+    link: Link
+    sequence: int
+    payload: bytes
+    mode: Mode
+
+
+class Plan(NamedTuple):
+    grants: list[Grant]
+    group: Group
+    margin: float  # over what each user needs, as a ratio
+    energies: np.ndarray  # per symbol, at each user, over its noise
+
+
+class Scheduler:
+    """Attributes:
+    admits_all: turns admission and back-off off, to measure error rates where packets fail.
+    """
+
+    def __init__(
+        self,
+        wf: Waveform,
+        mode: str,
+        target_ber: float | None,
+        band: Band,
+        energy: float,
+        overhead: int,
+    ) -> None:
+        """`overhead` is the symbols of a slot beyond those of its longest burst."""
+        self._band, self._energy, self._overhead = band, energy, overhead
+        self._target_db: float | None = None
+        if mode == AUTO and target_ber is not None:
+            raise ValueError(f"target_ber needs a fixed mode, such as zc, not {AUTO}")
+        self._modes = (
+            ladder(wf)
+            if _checks.choice("mode", mode, [*MODES, AUTO]) == AUTO
+            else (get_mode(wf, mode),)
+        )
+        if target_ber is not None:
+            point = operating_point(self._modes[0], target_ber)
+            self._modes, self._target_db = (point.mode,), point.esn0_db
+        else:  # now, and not in the first slot
+            needed_esn0_db(self._modes[0], burst.MAX_PAYLOAD)
+        self.loss_rate = _AUTO_LOSS_RATE if mode == AUTO else _FIXED_LOSS_RATE
+        self.admits_all, self._catching_up, self._air = False, 0, 0.0
+
+    def plan(self, links: Sequence[Link], slot: int, burst_time: float) -> Plan | None:
+        if self._catching_up:
+            self._catching_up -= 1
+            return None
+        wanting = [grant for link in links if (grant := self._wish(link, slot))]
+        aligned = [grant for grant in wanting if self._aligned(grant, slot, burst_time)]
+        # Not for one that will never be ready, as catching up costs the others air time.
+        lagging = any(0 < grant.link.unready <= _UNREADY_SLOTS for grant in wanting)
+        for grant in aligned:  # time without packets earns no credit
+            grant.link.air = max(grant.link.air, self._air)
+        aligned.sort(key=lambda grant: grant.link.air)
+        plan = self._admit(aligned, slot) if aligned else None
+        if plan is None:
+            return None
+        self._catching_up = _CATCH_UP_SLOTS if lagging else 0
+        self._air = plan.grants[0].link.air
+        for grant in plan.grants:
+            link = grant.link
+            link.air += self._overhead + max(map(_symbols, plan.grants))
+            link.mode, link.snr_db = grant.mode.name, _decibels(plan.margin * self._need(grant))
+        if self._target_db is not None and plan.margin > 1:
+            for grant in plan.grants:
+                grant.link.snr_db = self._target_db
+            return plan._replace(energies=plan.energies / plan.margin)
+        return plan
+
+    def _wish(self, link: Link, slot: int) -> Grant | None:
+        """Its next packet, in the most robust mode."""
+        link.state = "served" if link.outbox else "idle"
+        if link.outbox and slot - link.last_heard > REMEMBERED_SLOTS:
+            never = "no report has come: it is off, too weak to hear the sync, or not connected"
+            link.note(slot, "silent", never if link.last_heard < 0 else "it has stopped reporting")
+        elif link.track.reports < 2:
+            link.state = "learning" if link.outbox else "idle"
+        elif packet := link.outbox.peek():
+            return Grant(link, *packet, self._modes[0])
+        return None
+
+    def _aligned(self, grant: Grant, slot: int, burst_time: float) -> bool:
+        """Whether a passive user's phase and timing are predicted well enough for this burst."""
+        link = grant.link
+        if link.predictor is None or link.predictor.ready(
+            burst_time + _symbols(grant), self._modes[-1].rms
+        ):
+            link.unready = 0
+            return True
+        link.state, link.unready = "learning", link.unready + 1
+        if link.unready > _UNREADY_SLOTS:
+            link.note(slot, "unsteady", "its phase cannot be predicted; give both ends steering")
+        return False
+
+    def _admit(self, grants: list[Grant], slot: int) -> Plan | None:
+        troubled = any(grant.link.losses >= PATIENCE for grant in grants)
+        if self.admits_all or not troubled:  # the usual case, at the cost of one inversion
+            fastest = [grant._replace(mode=self._modes[-1]) for grant in grants]
+            plan = self._share(fastest, self._group(grants))
+            if self.admits_all or plan.margin >= 1:
+                return plan
+        able, waiting = list[Plan](), list[Plan]()
+        for grant in grants:
+            alone = self._share([grant], self._group([grant]))
+            if alone.margin >= 1 or grant.link.track.reports >= _LEARNING_REPORTS:
+                (waiting if self._gives_way(alone, slot) else able).append(alone)
+            else:
+                grant.link.state = "learning"
+        if not (queue := able or waiting):
+            return None
+        plan = self._upgraded(queue[0])
+        for (grant,), *_ in queue[1:]:
+            robust = [g._replace(mode=self._modes[0]) for g in (*plan.grants, grant)]
+            wider = self._upgraded(self._share(robust, self._group(robust)))
+            if wider.margin >= 1 and (
+                len(self._modes) == 1 or self._rate(wider) >= self._rate(plan)
+            ):
+                plan = wider
+            elif grant.link.state == "served" and plan.margin >= 1:
+                self._note_turns(grant.link, wider.group, slot)
+        return plan
+
+    def _note_turns(self, link: Link, group: Group, slot: int) -> None:
+        if group.nearly_singular():
+            link.note(slot, "rescheduled", "the channel is nearly singular with it included")
+        elif all(other.track.reports >= _LEARNING_REPORTS for other in group.links):
+            link.note(
+                slot, "rescheduled", "the power is too little for all at once, so they take turns"
+            )
+
+    def _gives_way(self, alone: Plan, slot: int) -> bool:
+        """Whether a user should leave this slot to others, and if so, why."""
+        (grant,), link = alone.grants, alone.grants[0].link
+        if self._target_db is not None:  # packets are then meant to fail
+            return False
+        need, hopeless = self._need(grant), alone.margin < _HOPELESS_MARGIN and link.losses > 0
+        ideal_db = needed_esn0_db(grant.mode, len(grant.payload))
+        link.snr_db = _decibels(alone.margin * need)
+        if link.losses >= PATIENCE or hopeless:
+            if link.snr_db < ideal_db + _WEAK_DB:
+                cure = "" if len(self._modes) > 1 else f"; try mode {AUTO}"
+                link.note(
+                    slot,
+                    "weak",
+                    f"with all the power it would have an Es/N0 of {link.snr_db:.1f} dB, and "
+                    f"{grant.mode.name} needs over {ideal_db:.1f} dB{cure}",
+                )
+            else:
+                cure = "" if link.steered else ", or it may need steering"
+                link.note(
+                    slot,
+                    "failing",
+                    f"it loses every packet at an expected Es/N0 of {link.snr_db:.1f} dB. Its "
+                    f"channel may move too fast, or have echoes beyond delay_spread{cure}",
+                )
+        return link.backing_off(slot, hopeless)
+
+    def _upgraded(self, plan: Plan) -> Plan:
+        """Speeds up the longest burst while all can decode, and the others if there is margin."""
+        open_ = [i for i, grant in enumerate(plan.grants) if grant.mode is not self._modes[-1]]
+        while open_ and plan.margin >= 1:
+            index = max(open_, key=lambda i: _symbols(plan.grants[i]))
+            grants = list(plan.grants)
+            shortening = _symbols(grants[index]) == max(map(_symbols, grants))
+            faster = self._modes[self._modes.index(grants[index].mode) + 1]
+            grants[index] = grants[index]._replace(mode=faster)
+            tried = self._share(grants, plan.group)
+            if taken := tried.margin >= (1 if shortening else _SPARE_MARGIN):
+                plan = tried
+            if not taken or faster is self._modes[-1]:
+                open_.remove(index)
+        return plan
+
+    def _group(self, grants: Sequence[Grant]) -> Group:
+        return Group([grant.link for grant in grants], self._band, self._energy)
+
+    def _share(self, grants: list[Grant], group: Group) -> Plan:
+        return Plan(grants, group, *group.share(np.array([self._need(grant) for grant in grants])))
+
+    def _need(self, grant: Grant) -> float:
+        if self._target_db is not None:
+            return 10 ** (self._target_db / 10)
+        allowance_db = 0 if self.admits_all else grant.link.allowance_db
+        return 10 ** ((needed_esn0_db(grant.mode, len(grant.payload)) + allowance_db) / 10)
+
+    def _rate(self, plan: Plan) -> float:
+        length = self._overhead + max(map(_symbols, plan.grants))
+        return sum(len(grant.payload) for grant in plan.grants) / length
+
+
+def _symbols(grant: Grant) -> float:
+    return _burst_symbols(grant.mode, len(grant.payload))
+
+
+@functools.lru_cache(maxsize=256)
+def _burst_symbols(mode: Mode, length: int) -> float:
+    rx = mode.wf.rx_oversampling
+    return burst.layout_of(burst.Header(mode.name, rx, length, 0), mode.wf).signs / rx
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio)
