@@ -1,5 +1,5 @@
 id: zerocross_mimo_channel
-label: Flat-Fading MIMO Channel
+label: MIMO Channel
 category: '[Zero Crossing]'
 flags: [python]
 
@@ -28,6 +28,16 @@ parameters:
   label: Channel File
   dtype: file_open
   hide: ${ 'none' if source == 'file' else 'all' }
+- id: symbol_rate
+  label: Symbol Rate for File
+  dtype: raw
+  default: None
+  hide: ${ 'part' if source == 'file' else 'all' }
+- id: sps
+  label: Samples per Symbol
+  dtype: real
+  default: '4'
+  hide: part
 - id: noise_voltage
   label: Noise Voltage
   dtype: real
@@ -57,26 +67,29 @@ asserts:
 - ${ users >= 1 and antennas >= 1 }
 - ${ noise_voltage >= 0 }
 - ${ seed >= 0 }
-- ${ source == 'file' or (len(H) == users and all(len(row) == antennas for row in H)) }
+- ${ source == 'file' or (H.shape == (users, antennas) if hasattr(H, 'shape') else len(H) == users and all(len(row) == antennas for row in H)) }
 - ${ source == 'matrix' or bool(file) }
 
 templates:
   imports: from gnuradio import zerocross
   make: >-
-    zerocross.mimo_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) },
-    ${noise_voltage}, ${seed})
+    zerocross.mimo_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) },
+    ${noise_voltage}, ${seed}, sps=${sps})
   callbacks:
   - >-
-    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) })
   - set_noise_voltage(${noise_voltage})
 
 documentation: |-
-  Simulates flat fading. Each user receives its row of the channel matrix times the antennas'
+  Simulates fading. Each user receives its row of the channel matrix times the antennas'
   samples, plus white Gaussian noise. No sample is delayed or dropped.
 
   The channel matrix has one row per user and one column per antenna. Give it as a Python
-  expression, or as a .npy, .mat or text file. A message on the channel port replaces it at the
+  expression, or as a NumPy, MATLAB or text file. A message on the channel port replaces it at the
   next frame boundary. The message is a complex vector, row after row, alone or in a PDU.
+
+  A channel with echoes is a zerocross.SelectiveChannel, or a file of taps or frequency responses.
+  Samples per Symbol then places its paths.
 
   Noise Voltage is the RMS of the complex noise. For a given Es/N0, use
   zerocross.noise_voltage(waveform, esn0_db, beta), where the zero-forcing gain is beta =

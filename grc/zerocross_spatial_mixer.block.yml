@@ -28,6 +28,26 @@ parameters:
   label: Channel File
   dtype: file_open
   hide: ${ 'none' if source == 'file' else 'all' }
+- id: symbol_rate
+  label: Symbol Rate for File
+  dtype: raw
+  default: None
+  hide: ${ 'part' if source == 'file' else 'all' }
+- id: sps
+  label: Samples per Symbol
+  dtype: real
+  default: '4'
+  hide: part
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: None
+  hide: part
+- id: esn0_db
+  label: Expected Es/N0 (dB)
+  dtype: real
+  default: '30'
+  hide: part
 
 inputs:
 - label: user
@@ -46,16 +66,17 @@ outputs:
 
 asserts:
 - ${ 1 <= users <= antennas }
-- ${ source == 'file' or (len(H) == users and all(len(row) == antennas for row in H)) }
+- ${ source == 'file' or (H.shape == (users, antennas) if hasattr(H, 'shape') else len(H) == users and all(len(row) == antennas for row in H)) }
 - ${ source == 'matrix' or bool(file) }
 
 templates:
   imports: from gnuradio import zerocross
   make: >-
-    zerocross.spatial_mixer(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+    zerocross.spatial_mixer(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) },
+    wf=${wf}, sps=${sps}, esn0_db=${esn0_db})
   callbacks:
   - >-
-    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s)' % (file, users, antennas) })
+    set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) })
 
 documentation: |-
   Zero-forcing precoding: mixes the users' streams onto the antennas so that each user receives
@@ -63,8 +84,13 @@ documentation: |-
   input does.
 
   The channel matrix has one row per user and one column per antenna. Give it as a Python
-  expression, or as a .npy, .mat or text file. A message on the channel port replaces it at the
+  expression, or as a NumPy, MATLAB or text file. A message on the channel port replaces it at the
   next frame boundary. The message is a complex vector, row after row, alone or in a PDU. A
   singular channel matrix stops the flowgraph with an error.
+
+  A channel with echoes is a zerocross.SelectiveChannel, or a file of taps or frequency responses.
+  The block then undoes the echoes too. It needs the Samples per Symbol of its streams, the
+  Waveform (None is the default one), and the users' Expected Es/N0, which limits the power that
+  a notch may take.
 
 file_format: 1

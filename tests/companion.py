@@ -37,27 +37,36 @@ def on_screen(arguments, folder, bench=None):
     )
 
 
-def on_virtual_radio(path, folder, bench):
+def on_virtual_radio(path, folder, bench, serials):
     """A copy of a flowgraph that differs only in the device arguments of its USRP blocks."""
     flowgraph = yaml.safe_load(path.read_text())
     for block in flowgraph["blocks"]:
         if block["id"].startswith("uhd_"):
-            block["parameters"]["dev_addr"] = repr(bench.arguments("uhd"))
+            block["parameters"]["dev_addr"] = repr(
+                bench.arguments("uhd", serials.get(block["id"], "a"))
+            )
     (folder / path.name).write_text(yaml.safe_dump(flowgraph))
     return folder / path.name
 
 
-def run_example(name, folder, test, bench=None):
+def run_example(name, folder, test, bench=None, **serials):
     """Runs `test`, Python source, with the example as `top`. Returns what it sets as `result`."""
     path = ROOT / "examples" / f"{name}.grc"
     assert bench or "uhd_usrp" not in path.read_text(), "it would look for a real radio"
-    compile_flowgraph(on_virtual_radio(path, folder, bench) if bench else path, folder)
+    compile_flowgraph(on_virtual_radio(path, folder, bench, serials) if bench else path, folder)
     driver = folder / "driver.py"
-    driver.write_text(_DRIVER.format(name=name, test=test))
+    driver.write_text(_LOOPBACK_UP * bool(bench) + _DRIVER.format(name=name, test=test))
     done = on_screen([driver], folder, bench)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads((folder / "result.json").read_text())
 
+
+# A new network namespace has only a loopback interface, which is down. ZeroMQ needs it.
+_LOOPBACK_UP = """
+import fcntl, socket, struct
+SIOCSIFFLAGS, IFF_UP = 0x8914, 1
+fcntl.ioctl(socket.socket(), SIOCSIFFLAGS, struct.pack("16sh22x", b"lo", IFF_UP))
+"""
 
 _DRIVER = """
 import json, pathlib, time

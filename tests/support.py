@@ -90,12 +90,26 @@ def bursts_of(packets, wf=None, sps=4, **options):
     return [transmitter.make(packet, sequence) for sequence, packet in enumerate(packets)]
 
 
-def downlink(channel, esn0_db, packets, seed=0, offsets=None, wf=None, **options):
+def downlink(channel, esn0_db, packets, seed=0, offsets=None, wf=None, air=None, **options):
     """A simulated downlink with each user's packets queued."""
     wf, rng = wf or waveform(), np.random.default_rng(seed)
     station = BaseStation(wf, *channel.shape, 4, **options)
     for user, own in enumerate(packets):
         for packet in own:
             station.send(user, packet)
-    offsets = offsets or [Offsets.draw(rng, 1e-4, 20) for _ in channel]
-    return Downlink(wf, station, channel, offsets, esn0_db, rng)
+    offsets = offsets or [Offsets.draw(rng, 1e-4, 20) for _ in station.links]
+    return Downlink(wf, station, channel, offsets, esn0_db, rng, **air or {})
+
+
+def measured_ber(link, sent, bursts):
+    """Over all that the base station sends. A burst that a user misses counts as half wrong."""
+    errors, count, found = 0, 0, 0
+    while count < bursts:
+        slot, arrived = link.step()
+        count, found = count + len(slot.sent), found + len(arrived)
+        for user, decoded in arrived:
+            pair = decoded.payload, sent[user][decoded.header.sequence]
+            errors += np.unpackbits(
+                np.bitwise_xor(*(np.frombuffer(p, np.uint8) for p in pair))
+            ).sum()
+    return (errors / 8 / len(sent[0][0]) + (count - found) / 2) / count

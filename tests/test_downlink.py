@@ -1,13 +1,16 @@
 import collections
+import json
 
 import numpy as np
 import pytest
 
 from support import (
+    DATA,
     assert_refused,
     command,
     command_json,
     downlink,
+    measured_ber,
     payloads,
     random_bytes,
     waveform,
@@ -22,20 +25,6 @@ from zerocross.modem.noise import complex_normal
 
 def fading(users, antennas, seed=0):
     return complex_normal(np.random.default_rng([seed, 9]), (users, antennas))
-
-
-def measured_ber(link, sent, bursts):
-    """Over all that the base station sends. A burst that a user misses counts as half wrong."""
-    errors, count, found = 0, 0, 0
-    while count < bursts:
-        slot, arrived = link.step()
-        count, found = count + len(slot.sent), found + len(arrived)
-        for user, decoded in arrived:
-            pair = decoded.payload, sent[user][decoded.header.sequence]
-            errors += np.unpackbits(
-                np.bitwise_xor(*(np.frombuffer(p, np.uint8) for p in pair))
-            ).sum()
-    return (errors / 8 / len(sent[0][0]) + (count - found) / 2) / count
 
 
 def run_until_delivered(link, users, route=None, slots=150):
@@ -58,6 +47,8 @@ def test_loss_against_a_known_channel_is_under_1_db(users, antennas, draws):
     assert ber_sweep(esn0_db=16.7, packet_bytes=1500).points[0]["ber_low"] > 1e-3
     sent = [payloads(25, seed=user) for user in range(users)]
     links = [downlink(fading(users, antennas, seed), 17.7, sent, seed) for seed in range(draws)]
+    for link in links:
+        link.station.scheduler.admits_all = True
     assert np.mean([measured_ber(link, sent, 20) for link in links]) < 1e-3
 
 
@@ -77,8 +68,25 @@ def test_base_station_learns_from_the_reports_alone():
                 twin.hear(found.pack())
     assert slot.sent
     for user, row in enumerate(H):
-        learnt = twin.tracks[user].row
+        learnt = twin.links[user].track.gains[:, 0]
         assert abs(np.vdot(learnt, row)) > 0.9995 * np.linalg.norm(learnt) * np.linalg.norm(row)
+
+
+@pytest.mark.parametrize("options", [{}, {"steering": True, "delay_spread": 0.3}])
+def test_stored_version_1_reports_still_teach_the_channel(options):
+    H, station = (
+        np.array([[1, 0.5j, -0.3], [0.2j, -0.7, 1]]),
+        BaseStation(waveform(), 2, 3, 4, **options),
+    )
+    for reports in json.loads((DATA / "reports_v1.json").read_text()):
+        station.next_slot()
+        for report in map(bytes.fromhex, reports):
+            assert Report.unpack(report).pack() == report
+            station.hear(report)
+    assert not station.events
+    for link, row in zip(station.links, H, strict=True):
+        learnt = link.responses[len(link.responses) // 2]
+        assert abs(np.vdot(learnt, row)) > 0.998 * np.linalg.norm(learnt) * np.linalg.norm(row)
 
 
 def test_offsets_are_estimated():
@@ -86,7 +94,7 @@ def test_offsets_are_estimated():
     link = downlink(fading(1, 2), 26, [], offsets=[offsets])
     for _ in range(30):
         link.step()
-    track = link.station.tracks[0]
+    track = link.station.links[0].predictor
     assert track.phase.rate / (2 * np.pi) == pytest.approx(-8e-5, abs=3e-7)
     assert track.clock.rate == pytest.approx(40e-6, abs=1e-6)
     assert track.clock.at(0) == pytest.approx(3.3, abs=0.02)
@@ -126,7 +134,7 @@ def test_reports_that_are_30_slots_late_still_find_their_slot():
         held += [report.pack() for _, report in link.carry(link.station.next_slot())]
         if len(held) > 30:
             link.station.hear(held.pop(0))
-    assert (list(link.station.tracks), link.station.events) == ([0], [])
+    assert (link.station.links[0].last_heard, link.station.events) == (14, [])
 
 
 def test_users_outlive_a_base_station():
@@ -158,7 +166,9 @@ def test_target_error_rate_sets_the_power():
     assert 4e-4 < measured_ber(downlink(fading(2, 4), 26, sent, target_ber=1e-3), sent, 60) < 2e-3
 
 
-@pytest.mark.parametrize("options", [[], ["--jump-every", 12]])
+@pytest.mark.parametrize(
+    "options", [[], ["--jump-every", 12], ["--jump-every", 20, "--no-steering", "--sound-for", 0]]
+)
 def test_files_of_different_lengths_arrive(tmp_path, options):
     files = [tmp_path / name for name in ("empty", "short", "long")]
     for path, size in zip(files, (0, 2000, 30_000), strict=True):
@@ -166,16 +176,24 @@ def test_files_of_different_lengths_arrive(tmp_path, options):
     result = command_json("downlink", *files, "--antennas", 4, "--out", tmp_path / "out", *options)
     for path in files:
         assert (tmp_path / "out" / path.name).read_bytes() == path.read_bytes()
-    assert bool(result["users"][2]["resent"]) == ("changed" in result["events"]) == bool(options)
+    assert ("changed" in result["events"]) == bool(options)
+    if "--no-steering" in options or not options:  # a steered user may ride out a jump
+        assert bool(result["users"][2]["resent"]) == bool(options)
 
 
 def test_hopeless_link_and_bad_input(tmp_path):
     file = tmp_path / "file"
     file.write_bytes(bytes(3000))
     words = "downlink", file, "--antennas", 2, "--out"
-    assert command_json(*words, tmp_path / "out", "--esn0", 5, status=1)["users"][0]["missing"] == [
+    assert command_json(*words, tmp_path / "out", "--esn0", 0, status=1)["users"][0]["missing"] == [
         [0, 3000]
     ]
+    for options, cause in [
+        (["--path-loss-db", "3,4"], "needs 1 values"),
+        (["--mode", "auto", "--target-ber", 1e-3], "needs a fixed mode"),
+        (["--sound-for", 9], "--sound-for must be"),
+    ]:
+        assert_refused(command(*words, tmp_path / "out", *options), cause)
     assert_refused(command(*words, tmp_path), "would overwrite the input")
     assert_refused(command("downlink", file, *words[1:], tmp_path / "out"), "the other output")
 

@@ -1,3 +1,4 @@
+import re
 import threading
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from gnuradio import zerocross
 from companion import run_example
 from support import ROOT, assert_refused, bursts_of, command, payloads, waveform
 from virtual_radio import RX, TX
+from zerocross.channel.oscillator import Offsets
 from zerocross.packet.receiver import Receiver
 
 SLIDER = """
@@ -123,9 +125,24 @@ result = [top.user0.counts(), top.user1.counts()], events
 """
 
 
-def test_downlink_example_serves_both_users(tmp_path):
-    for counts in run_example("downlink", tmp_path, SERVE_BOTH)[0]:
-        assert counts["packets"] >= 30 > 3 * counts["failed"]
+def test_downlink_example_serves_both_users_and_shows_how(tmp_path):
+    test = """
+top.start()
+wait_until(lambda: min(user["delivered"] for user in top.station.counts()) >= 10)
+top.set_loss_db(18)
+wait_until(lambda: "zc-ldpc" in top._link1_label_label.text())
+result = top._link0_label_label.text(), top.user0.counts(), top.user1.counts()
+"""
+    shown, *users = run_example("downlink", tmp_path, test)
+    assert re.fullmatch(r"\d+\.\d dB, zc\S*, [1-9]\d* kbit/s, \w+", shown)
+    assert all(counts["packets"] >= 10 for counts in users)
+
+
+def test_usrp_downlink_example_needs_no_shared_reference(bench, tmp_path):
+    """Two B210s, each at the end of its tolerance."""
+    bench.air.offsets = Offsets(1, 0, frequency=4e-6 * 915e6, clock=4e-6, drift=100)
+    users, _ = run_example("usrp_downlink", tmp_path, SERVE_BOTH, bench, uhd_usrp_source="b")
+    assert all(counts["packets"] >= 30 > 10 * counts["failed"] for counts in users)
 
 
 @pytest.mark.parametrize("stall_seconds", [0, 1.5])

@@ -77,6 +77,15 @@ def test_channel_files(tmp_path, original):
     fuzz_file(tmp_path / "channel", original, read)
 
 
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_files_of_taps(tmp_path, save):
+    def read(path):
+        channel = read_channel(path)
+        assert np.isfinite(getattr(channel, "gains", channel)).all()
+
+    fuzz_file(tmp_path / "h", saved(lambda file, H: save(file, taps=H[None], sps=2)), read)
+
+
 def test_matlab_files(tmp_path):
     """Fewer rounds, as each starts a process. The bad data type crashes SciPy's reader."""
     original = saved(lambda file, H: scipy.io.savemat(file, {"H": H}))
@@ -178,8 +187,9 @@ def test_burst_headers_with_a_sound_crc():
     assert 0 < accepted < ROUNDS
 
 
-def test_reports_with_a_sound_crc():
-    link = downlink(np.array([[1, 1j]]), 26, [[b"data"] * 50])
+@pytest.mark.parametrize("steering", [False, True])
+def test_reports_with_a_sound_crc(steering):
+    link = downlink(np.array([[1, 1j]]), 26, [[b"data"] * 50], steering=steering)
     (report,) = (found.pack() for _, found in link.carry(link.station.next_slot()))
     assert Report.unpack(report).pack() == report
     for data in mutations(report[:-4]):

@@ -13,11 +13,12 @@ from zerocross import ber_sweep
 RELEASED = json.loads((DATA / "interface_v1.json").read_text())
 SEEDED = json.loads((DATA / "seeded_v1.json").read_text())
 
-# The one default that has changed. None still means 100,000 frames, but fewer packets.
+# The defaults that have changed. None still means 100,000 frames, but fewer packets.
 for argument in RELEASED["python"]["zerocross.ber_sweep"]:
     if argument[0] == "max_frames":
         argument[2] = "None"
 RELEASED["flags"]["ber --max-frames"][2] = "None"
+RELEASED["flags"]["downlink --mode"][2] = "None"  # which is auto, or zc with a target BER
 
 
 def takes_every_old_call(now, released):

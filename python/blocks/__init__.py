@@ -1,6 +1,6 @@
 """GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
 
-from zerocross import Waveform, noise_voltage, read_channel, zero_forcing
+from zerocross import SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
 
 from ._plumbing.block import Block
 from ._plumbing.failure import FlowgraphError, raise_failure
@@ -24,6 +24,7 @@ from .user import user
 __all__ = [
     "Block",
     "FlowgraphError",
+    "SelectiveChannel",
     "Waveform",
     "base_station",
     "detector",

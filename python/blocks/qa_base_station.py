@@ -7,15 +7,16 @@ from flowgraphs import Mailbox, Postman, gaussian, pdu, tags_of, wait_until
 from support import payloads, waveform
 
 
+@pytest.mark.parametrize("options", [{}, {"steering": True, "delay_spread": 0.2}])
 @pytest.mark.parametrize("over_zeromq", [False, True])
-def test_every_user_gets_its_own_packets(over_zeromq):
+def test_every_user_gets_its_own_packets(over_zeromq, options):
     wf, H, top = waveform(), gaussian(2, 3), gr.top_block()
-    station, air = zerocross.base_station(wf, 2, 3), zerocross.mimo_channel(H, 0.01)
+    station, air = zerocross.base_station(wf, 2, 3, **options), zerocross.mimo_channel(H, 0.01)
     sent, boxes = [payloads(6, 300, seed) for seed in range(2)], []
     for antenna in range(3):
         top.connect((station, antenna), (air, antenna))
     for index, offset in enumerate([1e-4, -6e-5]):
-        user = zerocross.user(wf, index, 3)
+        user = zerocross.user(wf, index, 3, **options)
         top.connect((air, index), channels.channel_model(0, offset / 4, 1 + offset / 5, [1]), user)
         Postman(top, station, f"pdus{index}", map(pdu, sent[index]))
         boxes.append(Mailbox(top, user, "pdus"))
@@ -32,6 +33,7 @@ def test_every_user_gets_its_own_packets(over_zeromq):
     top.stop()
     top.wait()
     assert [sorted(box.payloads()) for box in boxes] == [sorted(own) for own in sent]
+    assert all(link["mode"] == "zc" and link["snr_db"] > 18 for link in station.links())
     assert [pmt.to_python(m)["event"] for m in status.messages()].count("bad_report") >= 2
 
 

@@ -24,3 +24,11 @@ def test_noise_is_white_and_fixed_by_the_seed():
 def test_negative_noise_is_refused():
     with pytest.raises(ValueError, match="noise_voltage"):
         zerocross.mimo_channel([[1]], -1)
+
+
+@pytest.mark.parametrize("count", [5, 777])
+def test_echoes_are_a_convolution_from_the_strongest_tap(count):
+    taps, sent = gaussian(1, 2, 3) * [0.1, 9, 0.5], gaussian(2, count, seed=1)
+    block = zerocross.mimo_channel(zerocross.SelectiveChannel(taps, np.arange(3) / 2), sps=2)
+    expected = sum(map(np.convolve, sent, taps[0]))[1:-1]
+    assert run_ports(block, sent, 1, most=50)[0] == pytest.approx(expected, abs=1e-4)

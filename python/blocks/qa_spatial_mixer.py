@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, gr, zerocross
 from gnuradio.zerocross._plumbing.endpoints import Source
 
-from flowgraphs import gaussian, run_ports
+from flowgraphs import gaussian, run_ports, source_of, tags_of
 
 
 def test_each_user_receives_only_its_own_stream():
@@ -49,3 +49,25 @@ def test_bad_message_stops_the_flowgraph(message, cause):
     mixer.post(pmt.intern("channel"), message)
     with pytest.raises(zerocross.FlowgraphError, match=cause):
         run_ports(mixer, gaussian(2, 99), 2)
+
+
+def test_echoes_are_undone_and_every_sample_and_tag_keeps_its_place():
+    channel, wf = zerocross.SelectiveChannel.draw(2, 4, 0.3), zerocross.Waveform()
+    streams = [
+        run_ports(zerocross.pulse_shaper(wf, 4), [np.pad(row, 40)], 1)[0]
+        for row in gaussian(2, 500)
+    ]
+    mixer = zerocross.spatial_mixer(channel, esn0_db=50)
+    arriving = run_ports(zerocross.mimo_channel(channel), run_ports(mixer, streams, 4, most=99), 2)
+    assert (
+        np.abs(arriving / channel.precoder(wf, 4, 50)[1] - streams).max()
+        < 0.02 * np.abs(streams).max()
+    )
+
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    echo = zerocross.SelectiveChannel([[[1, 0.3]]], [0, 1])
+    top.connect(source_of(np.ones(300), [(299, "last", True)]), zerocross.spatial_mixer(echo), sink)
+    top.run()
+    assert (len(sink.data()), tags_of(sink, "last")) == (300, [(299, True)])
+    with pytest.raises(ValueError, match="longer echoes"):
+        zerocross.spatial_mixer([[1]]).set_channel(echo)

@@ -5,6 +5,7 @@ from flowgraphs import Mailbox, source_of
 from support import downlink, payloads, waveform
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.report import Report
+from zerocross.downlink.steered_user import SteeredUserLogic
 from zerocross.downlink.user import UserLogic
 
 
@@ -25,3 +26,21 @@ def test_decisions_depend_on_the_signs_alone():
     assert [found.pack() for found in again if isinstance(found, Report)] == reports.payloads()
     assert [found.payload for found in again if not isinstance(found, Report)] == sent
     assert user.counts() == {"packets": 3, "failed": 0, "reports": len(reports)}
+
+
+def test_steered_user_is_replayed_exactly_from_the_signs_that_it_gives_out():
+    sent, wf, room = payloads(3, 200), waveform(), {"steering": True, "delay_spread": 0.3}
+    link = downlink(np.array([[1, 1j]]), 30, [sent], **room)
+    arriving = np.concatenate([[1, 1j] @ link.step()[0].samples for _ in range(8)])
+    arriving = arriving * np.exp(0.02j * np.arange(len(arriving))) + 0.03
+
+    top, user, signs = gr.top_block(), zerocross.user(wf, 0, 2, **room), blocks.vector_sink_c()
+    top.connect(source_of(arriving), user, signs)
+    packets, reports = Mailbox(top, user, "pdus"), Mailbox(top, user, "reports")
+    top.run(1234)
+    assert packets.payloads() == sent
+    assert set(signs.data()) == {1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j}
+
+    again = SteeredUserLogic(wf, 0, 2, 0.3).replay(np.array(signs.data()))
+    assert [found.pack() for found in again if isinstance(found, Report)] == reports.payloads()
+    assert [found.payload for found in again if not isinstance(found, Report)] == sent

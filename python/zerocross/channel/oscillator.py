@@ -21,7 +21,7 @@ class Offsets:
     @classmethod
     def draw(cls, rng: np.random.Generator, frequency: float, clock_ppm: float) -> "Offsets":
         """Uniform, up to the sizes given."""
-        frequency = _checks.real("the frequency offset", frequency, 0, 0.1)
+        frequency = _checks.real("the frequency offset", frequency, 0, 0.25)
         clock = _checks.real("the clock offset", clock_ppm, 0, 1000) * 1e-6
         return cls(
             *map(float, rng.uniform([0, 0, -frequency, -clock], [math.tau, 10, frequency, clock]))

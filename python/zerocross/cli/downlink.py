@@ -123,7 +123,7 @@ def _deliver(
         station.events.clear()
         if args.jump_every and slots % args.jump_every == 0:
             link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
-    share = slots * station.layout.burst_time * SPS / samples
+    share = slots * station.overhead_symbols * SPS / samples
     return {"slots": slots, "symbols": samples // SPS, "sounding_share": share, "events": events}
 
 

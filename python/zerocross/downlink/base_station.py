@@ -81,8 +81,10 @@ class BaseStation:
         # Energy per symbol, over all antennas. It does not change with the number of users served.
         self.energy = RMS**2 * self._sps * max(antennas / _ARRAY_BACKOFF, 1)
         self._listener = Listener(wf, self.layout, self.steering)
-        overhead = self.layout.burst_time + LEAD_IN_SYMBOLS * self.steering
-        self.scheduler = Scheduler(wf, mode, target_ber, self._listener.band, self.energy, overhead)
+        self.overhead_symbols = self.layout.burst_time + LEAD_IN_SYMBOLS * self.steering
+        self.scheduler = Scheduler(
+            wf, mode, target_ber, self._listener.band, self.energy, self.overhead_symbols
+        )
         self.events: list[Event] = []
         self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
         self.links = [

@@ -39,6 +39,11 @@ class Group:
         energies = np.abs(vectors[:, largest])
         return 1 / values[largest].real, energies * self._energy / (self._cost @ energies)
 
+    def least(self, needs: np.ndarray) -> np.ndarray:
+        """The x that just meets the needs, if the margin is over 1."""
+        interference = self._coupling - self._cost / self._energy
+        return np.linalg.solve(np.diag(1 / needs) - interference, np.ones(len(needs)))
+
     def taps(self, energies: np.ndarray, sps: float) -> np.ndarray:
         """(antennas, users, taps), for streams of unit energy per symbol."""
         return self._band.taps(self._responses, self._mixing * np.sqrt(energies), sps)

@@ -38,6 +38,7 @@ _CATCH_UP_SLOTS = 2
 _UNREADY_SLOTS = 32  # a steady one is ready within ten
 # A user that fails is called weak unless it has this much more than its mode's ideal level.
 _WEAK_DB = 2
+_STEERING_LOSS_DB = 0.3  # at a bit error rate near 1e-3, on steady oscillators
 
 
 class Grant(NamedTuple):
@@ -108,8 +109,8 @@ class Scheduler:
             link.mode, link.snr_db = grant.mode.name, _decibels(plan.margin * self._need(grant))
         if self._target_db is not None and plan.margin > 1:
             for grant in plan.grants:
-                grant.link.snr_db = self._target_db
-            return plan._replace(energies=plan.energies / plan.margin)
+                grant.link.snr_db = _decibels(self._need(grant))
+            return plan._replace(energies=plan.group.least(self._needs(plan.grants)))
         return plan
 
     def _wish(self, link: Link, slot: int) -> Grant | None:
@@ -220,11 +221,14 @@ class Scheduler:
         return Group([grant.link for grant in grants], self._band, self._energy)
 
     def _share(self, grants: list[Grant], group: Group) -> Plan:
-        return Plan(grants, group, *group.share(np.array([self._need(grant) for grant in grants])))
+        return Plan(grants, group, *group.share(self._needs(grants)))
+
+    def _needs(self, grants: Sequence[Grant]) -> np.ndarray:
+        return np.array([self._need(grant) for grant in grants])
 
     def _need(self, grant: Grant) -> float:
         if self._target_db is not None:
-            return 10 ** (self._target_db / 10)
+            return 10 ** ((self._target_db + _STEERING_LOSS_DB * bool(grant.link.steered)) / 10)
         allowance_db = 0 if self.admits_all else grant.link.allowance_db
         return 10 ** ((needed_esn0_db(grant.mode, len(grant.payload)) + allowance_db) / 10)
 

@@ -55,9 +55,8 @@ class Layout:
 def broadcast(number: int, layout: Layout) -> np.ndarray:
     """(antennas, symbols): the sync and the pilots of a slot, which are new each time."""
     rng = np.random.default_rng([number, layout.antennas])
-    angles = np.float32(2 * np.pi) * rng.random(
-        (layout.antennas, len(SYNC) + layout.pilots), np.float32
-    )
+    turns = rng.random((layout.antennas, len(SYNC) + layout.pilots))
+    angles = (2 * np.pi * turns).astype(np.float32)
     phasors = np.empty(angles.shape, np.complex64)
     phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
     beams, pilots = np.split(phasors, [len(SYNC)], axis=1)

@@ -1,5 +1,6 @@
 """All that a steered user does after its comparators. It is given signs and nothing else."""
 
+import itertools
 import math
 
 import numpy as np
@@ -18,8 +19,11 @@ from .sync import Sync, SyncFinder
 
 # Between looks for a sync. One that has just been missed is still found within the shortest pilots.
 _HUNT_BLOCKS = 16
-# After this many looks, longer than any slot, the carrier that was learnt is no longer trusted.
-_FORGETTING_LOOKS = 300
+# The sync is found within 3% of the symbol rate of the oscillator. Until then, the oscillator tries
+# these offsets in turn, and the centre most often.
+_CARRIERS = [math.tau * 0.05 * step * side for step in range(1, 6) for side in (0, 1, 0, -1)]
+# The looks at each: a little over a usual slot. One that has worked gets more than any slot.
+_SCANNING_LOOKS, _TRUSTING_LOOKS = 32, 300
 # The sync measures the carrier offset to about 0.1% of the symbol rate. A small one is mostly that
 # noise, and only a part of it is taken out.
 _SMALL_OFFSET_RAD, _SMALL_OFFSET_SHARE = math.tau * 0.004, 0.25
@@ -37,6 +41,10 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
         self._wf, self._rx = wf, wf.rx_oversampling
         self._inbox = Inbox(user, self._rx, STEERED_WINDOW)
         self._layout = slot.Layout(antennas, delay_spread)
+        self._carriers, self._looks = (
+            itertools.cycle(_CARRIERS[1:] + _CARRIERS[:1]),
+            _SCANNING_LOOKS,
+        )
         super().__init__(self._rx)
 
     def _run(self) -> Steps[None]:
@@ -45,6 +53,7 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
             sync = yield from self._report()
             small = abs(sync.frequency) < _SMALL_OFFSET_RAD
             controls.frequency += sync.frequency * (_SMALL_OFFSET_SHARE if small else 1)
+            self._looks = _TRUSTING_LOOKS if small else _SCANNING_LOOKS
             learnt = controls.frequency, controls.period
             yield Stage.search, math.ceil(slot.SEARCH_SYMBOLS / BLOCK_SYMBOLS)
             # Another user's burst arrives with echoes, and would teach the loops wrong rates.
@@ -63,8 +72,9 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
             )
             history.append(signs := (yield Stage.idle, blocks))
             syncs, looks = finder.push(signs[::2]), looks + 1
-            if looks == _FORGETTING_LOOKS:
-                self.steering.controls.frequency, self.steering.controls.period = 0, 1
+            if looks >= self._looks and not syncs and finder.pending is None:
+                controls, looks, self._looks = self.steering.controls, 0, _SCANNING_LOOKS
+                controls.frequency, controls.period = next(self._carriers), 1
         start = 2 * syncs[-1].start + slot.SYNC.size * rate
         end = start + self._layout.pilots * rate
         history.append(

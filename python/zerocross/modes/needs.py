@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from .base import Mode
 
 # Packets are taken to have the next of these lengths, or the last.
 _PROBE_BYTES = 96, 384, 1536
-# The level is the lowest at which so many draws of the noise all pass. About 10% then fail.
-_DRAWS = 9
+# The level is the lowest at which all but one of so many packets pass. About 10% then fail.
+_DRAWS = 16
 _RANGE_DB, _STEP_DB = (0, 64), 0.25
 
 
@@ -44,20 +45,26 @@ def ladder(wf: Waveform) -> tuple[Mode, ...]:
 
 @functools.lru_cache(maxsize=128)
 def _level(mode: Mode, length: int) -> float:
-    bits, targets = mode.probe(8 * length)
-    received, rng = mode.precode(targets)[1], np.random.default_rng(0)
-    rms = math.sqrt(mode.symbol_energy / 2)
+    rng, rms = np.random.default_rng(0), math.sqrt(mode.symbol_energy / 2)
 
-    def passes(noise: np.ndarray, level_db: float) -> bool:
-        signs = quantize(received + rms * 10 ** (-level_db / 20) * noise)
-        return np.array_equal(mode.decode(signs, len(bits), 0), bits)
+    def draw() -> Callable[[float], bool]:
+        """Whether one random packet passes through one draw of the noise, at a level."""
+        bits = rng.integers(2, size=8 * length, dtype=np.uint8)
+        received = mode.precode(mode.encode(bits, 0))[1]
+        noise = rms * filtered_noise(mode.wf, rng, received.shape[1])
+        return lambda level_db: np.array_equal(
+            mode.decode(quantize(received + 10 ** (-level_db / 20) * noise), len(bits), 0), bits
+        )
 
-    first, *others = (filtered_noise(mode.wf, rng, received.shape[1]) for _ in range(_DRAWS))
+    first, *others = (draw() for _ in range(_DRAWS))
     low, high = map(float, _RANGE_DB)
     while high - low > _STEP_DB:
         middle = (low + high) / 2
-        low, high = (low, middle) if passes(first, middle) else (middle, high)
-    for noise in others:
-        while high < _RANGE_DB[1] and not passes(noise, high):
-            high += _STEP_DB
-    return high
+        low, high = (low, middle) if first(middle) else (middle, high)
+    levels = [high]
+    for passes in others:  # from the second highest so far, as only the two highest matter
+        level = sorted(levels)[-2:][0]
+        while level < _RANGE_DB[1] and not passes(level):
+            level += _STEP_DB
+        levels.append(level)
+    return sorted(levels)[-2]
