@@ -57,6 +57,7 @@ def serve(
     for _ in range(skip):
         link.step()
     packets, errors, sent, samples, energy = np.zeros(size[0]), 0, 0, 0, 0.0
+    payload_samples, payload_energy = BITS * SPS * wf.symbols // (2 * wf.bits_per_frame), 0.0
     for _ in range(slots - skip):
         slot, bursts = link.step()
         for user, found in bursts:
@@ -65,12 +66,15 @@ def serve(
             errors += wrong.bit_count() - BITS // 2
         errors, sent = errors + BITS // 2 * len(slot.sent), sent + len(slot.sent)
         samples += slot.samples.shape[1]
-        energy += np.vdot(slot.samples, slot.samples).real
-    payload_symbols = (slots - skip) * BITS * wf.symbols / (2 * wf.bits_per_frame)
+        power = np.sum(np.abs(slot.samples) ** 2, axis=0)
+        energy += power.sum()
+        payload_energy += (
+            power[-payload_samples:][: -payload_samples // 10].mean() * payload_samples
+        )
     return Totals(
         1e6 * packets / samples,
         errors / (BITS * max(sent, 1)),
-        10 * math.log10(energy / (station.energy * payload_symbols)),
+        10 * math.log10(energy / payload_energy),
         (slots - skip) * station.overhead_symbols * SPS / samples,
     )
 

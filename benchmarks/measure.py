@@ -26,7 +26,11 @@ class Row:
         return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
 
     def __str__(self) -> str:
-        ratio = "" if self.ratio is None else f"{self.ratio:,.{0 if self.ratio > 99 else 2}f}"
+        ratio = (
+            ""
+            if self.ratio is None
+            else f"{self.ratio:,.{0 if self.ratio > 99 else 2 if self.ratio > 0.3 else 3}f}"
+        )
         target = f">= {self.at_least:,}" if self.at_least else ""
         target = f"<= {self.at_most:,}" if self.at_most else target
         missed = "" if self.met else " MISSED"

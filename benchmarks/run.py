@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from zerocross import _native
 
-GROUPS = ("solver", "modem", "scaling", "sweep")
+GROUPS = ("solver", "sending", "receiving", "scaling", "sweep")
 
 
 def main() -> int:

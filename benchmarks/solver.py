@@ -11,7 +11,7 @@ from zerocross import Precoder, Waveform, _native, map_bits
 from zerocross.modem.model import frame_model
 from zerocross.modem.solvers import native_solver
 
-DAQP_TARGETS = {(2, 2): 25, (3, 3): 15, (2, 1): 10, (3, 1): 4}
+DAQP_TARGETS = {(2, 2): 70, (3, 3): 25, (2, 1): 45, (3, 1): 18}
 
 
 def patterns_for(wf: Waveform, frames: int) -> np.ndarray:
@@ -67,7 +67,7 @@ def rows() -> Iterator[Row]:
     wf = Waveform()
     ours, peer = medians(lone_frame_rate(wf), daqp_rate(wf))
     figures = f"{1e6 / ours:.0f} us", f"DAQP, {1e6 / peer:.0f} us"
-    yield Row("Solver, (2,2), one frame at a time", *figures, ours / peer)
+    yield Row("Solver, (2,2), one frame at a time", *figures, ours / peer, 4)
 
     patterns = patterns_for(wf, 10_000)
     solve = functools.partial(native_solver(wf).solve, patterns, np.full(10_000, 1e-5), 0.05, 1)

@@ -29,6 +29,7 @@ from zerocross.modem.mapping import pattern_of
 from zerocross.modem.width_mapping import WidthMapping
 from zerocross.modes import MODES, get_mode
 from zerocross.packet import burst
+from zerocross.packet.transmitter import Transmitter
 
 LADDER = [name for name in MODES if "ldpc" in name]
 # Graph 2 with each of its four widths, and graph 1, so that every set of shifts is used.
@@ -213,3 +214,10 @@ def test_commands_choose_the_oversampling_and_refuse_too_little(tmp_path):
     assert {path.read_bytes() for path in [tmp_path / "copy", *tmp_path.glob("got/*")]} == {data}
     words = "ber --scheme zc-ldpc-3 --esn0 15 --rx-oversampling 2"
     assert_refused(command(*words.split()), "needs an rx_oversampling of 3")
+
+
+def test_a_burst_that_is_sent_decodes_without_noise_at_unusual_rates():
+    for mode, wf in ("zc-ldpc-3.5", waveform(4)), ("zc-ldpc-5", waveform(7, 1)):
+        sent, made = payloads(4 if wf.tx_oversampling == 1 else 150, 247), Transmitter(wf, 4, mode)
+        samples = np.concatenate([made.make(payload, n) for n, payload in enumerate(sent)])
+        assert [packet.payload for packet in receive(samples, wf)] == sent

@@ -37,7 +37,8 @@ _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
 # Turns of demapping, and the code's iterations in each. A good packet ends in the first.
 _TURNS, _ITERATIONS = 10, 6
 # Under this length, the signs that were given up can by chance be too many, so the sender checks.
-_SURE_BITS = 2000
+# It always does with fewer samples than signs, where the precoder gives up many more.
+_SURE_BITS, _SURE_BITS_AT_OTHER_RATES = 2000, 6000
 _MOST_LLR = 12.0
 # Uncoded packets need about this Es/N0, plus their RMS in margins.
 _UNIT_RMS_ESN0_DB, _LEAST_RMS = 13.5, 0.8
@@ -97,7 +98,8 @@ class Ldpc(Mode, abstract=True):
         return bool(agreement > _LEAST_AGREEMENT)
 
     def readable(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
-        if len(bits) > _SURE_BITS:
+        sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
+        if len(bits) > sure and self.wf.tx_oversampling == self._rx:
             return True
         return np.array_equal(self.decode(quantize(received), len(bits), offset), bits)
 
