@@ -96,11 +96,11 @@ void Steering::track(const Single* signs) {
     const double phase_gain =
         std::max(first_phase_gain_rad / (1 + payload_blocks_ / halving_blocks), phase_gain_rad);
     payload_blocks_ += static_cast<int>(stage_ == Stage::payload && phase_gain > phase_gain_rad);
-    controls.advance(block_symbols - time_gain_symbols * late);
-    controls.period = std::clamp(controls.period - period_gain_symbols * late,
+    controls.advance(block_symbols - time_gain_symbols * gain * late);
+    controls.period = std::clamp(controls.period - period_gain_symbols * gain * late,
                                  1 - most_clock_offset, 1 + most_clock_offset);
-    controls.phase += phase_gain * ahead;
-    controls.frequency += frequency_gain_rad * ahead;
+    controls.phase += phase_gain * gain * ahead;
+    controls.frequency += frequency_gain_rad * gain * ahead;
     const Double mean = Double(leaning) * (std::sqrt(2.0) / std::max(crossings, 1.0F));
     controls.threshold += thresholds_.correction(mean, Thresholds::usual);
 }

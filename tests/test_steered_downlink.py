@@ -75,6 +75,27 @@ def test_user_scans_for_a_carrier_that_is_far_off():
     assert rates(in_room(frequency=0.11), 90, skip=75).min() > 0.4 * clean()
 
 
+def test_user_locks_to_a_far_carrier_beside_long_packets():
+    offsets = [Offsets(0, 0, 0, 0), Offsets(0, 0, 0.05, 0)]
+    link = downlink(UNEQUAL, 26, [payloads(1, 8192) * 30, PACKETS], offsets=offsets, **ROOM)
+    assert rates(link, 16, skip=10)[1] > 5
+
+
+def test_unreachable_user_is_named_under_a_target_error_rate():
+    link = downlink(
+        UNEQUAL, 26, [PACKETS] * 2, air={"path_loss_db": (0, 22)}, target_ber=1e-6, **ROOM
+    )
+    assert rates(link, 50)[0] > 35 and "weak" in events_of(link, 1)
+
+
+def test_marginal_user_is_served_though_its_channel_keeps_jumping():
+    link, rng, sent = downlink(UNEQUAL[:1], 19, [PACKETS], **ROOM), np.random.default_rng(0), 0
+    for _ in range(8):
+        link.set_channel(np.exp(2j * np.pi * rng.random((1, 4))))
+        sent += sum(len(link.step()[0].sent) for _ in range(6))
+    assert sent > 30
+
+
 def test_5_users_on_50_antennas_are_within_2_db_of_a_known_channel_with_echoes():
     known = ber_sweep(
         channel="tdl-a", delay_spread=0.1, esn0_db=16.6, packet_bytes=1500, frame_errors=50

@@ -28,6 +28,7 @@ public:
     explicit Steering(int rx_oversampling);
 
     Controls controls; ///< for the next block
+    double gain = 1;   ///< of both loops, as a share of that for (2,2)
 
     Stage stage() const { return stage_; }
     std::ptrdiff_t block_signs() const { return block_symbols * 2 * rx_; }

@@ -41,6 +41,7 @@ void bind_steering(py::module_& module) {
     py::class_<Steering>(module, "Steering")
         .def(py::init<int>())
         .def_readonly("controls", &Steering::controls)
+        .def_readwrite("gain", &Steering::gain)
         .def_property("stage", &Steering::stage, &Steering::enter)
         .def_property_readonly("block_signs", &Steering::block_signs)
         .def("step", step_through);

@@ -32,3 +32,12 @@ def test_echoes_are_a_convolution_from_the_strongest_tap(count):
     block = zerocross.mimo_channel(zerocross.SelectiveChannel(taps, np.arange(3) / 2), sps=2)
     expected = sum(map(np.convolve, sent, taps[0]))[1:-1]
     assert run_ports(block, sent, 1, most=50)[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("delays", [(1, 9), (9, 1)])
+def test_a_new_channel_may_have_longer_or_shorter_echoes(delays):
+    first, then = (zerocross.SelectiveChannel([[[1, 0.5]]], [0, delay]) for delay in delays)
+    block, (sent,) = zerocross.mimo_channel(first, sps=1), gaussian(1, 300)
+    block.set_channel(then)
+    expected = sent + 0.5 * np.pad(sent, (delays[1], 0))[:300]
+    assert run_ports(block, [sent], 1, most=40)[0] == pytest.approx(expected, abs=1e-4)

@@ -69,5 +69,5 @@ def test_echoes_are_undone_and_every_sample_and_tag_keeps_its_place():
     top.connect(source_of(np.ones(300), [(299, "last", True)]), zerocross.spatial_mixer(echo), sink)
     top.run()
     assert (len(sink.data()), tags_of(sink, "last")) == (300, [(299, True)])
-    with pytest.raises(ValueError, match="longer echoes"):
+    with pytest.raises(ValueError, match="made for a flat channel"):
         zerocross.spatial_mixer([[1]]).set_channel(echo)

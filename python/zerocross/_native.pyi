@@ -78,6 +78,7 @@ class Controls:
 
 class Steering:
     controls: Controls
+    gain: float
     stage: Stage
     block_signs: int
     def __init__(self, rx_oversampling: int, /) -> None: ...

@@ -23,7 +23,7 @@ class MatrixBlock(Block):
     def __init__(self, name: str, H: ArrayLike | SelectiveChannel) -> None:
         channel = any_channel(H)
         self._shape = channel.shape
-        self._filter = self._wanted = MatrixFilter(self._taps_for(channel))
+        self._filter = self._wanted = self._in_use = MatrixFilter(self._taps_for(channel))
         inputs, outputs = self._filter.inputs, self._filter.outputs
         self._scratch = np.empty((inputs + outputs, 0), np.complex64)
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
@@ -41,15 +41,15 @@ class MatrixBlock(Block):
         """Uses a new channel from the next frame boundary on.
 
         Args:
-            H: a channel of the same shape as the first, and with echoes no longer than its.
+            H: a channel of the same shape as the first, and flat if that was.
         """
         channel = any_channel(H)
         if channel.shape != self._shape:
             raise ValueError(f"the new channel has shape {channel.shape}, not {self._shape}")
-        taps = self._taps_for(channel)
-        if (spare := self._filter.half - taps.shape[2] // 2) < 0:
-            raise ValueError("the new channel has longer echoes than the block was made for")
-        self._wanted = MatrixFilter(np.pad(taps, [(0, 0), (0, 0), (spare, spare)]))
+        wanted = MatrixFilter(self._taps_for(channel))
+        if wanted.half and not self._filter.half:
+            raise ValueError("a block that was made for a flat channel cannot take one with echoes")
+        self._wanted = wanted
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
         if key == PERIOD_TAG and port == 0:
@@ -61,15 +61,19 @@ class MatrixBlock(Block):
         if self._scratch.shape[1] < count:  # kept, as fresh memory for many antennas is slow
             self._scratch = np.empty((len(self._scratch), count), np.complex64)
         samples, mixed = np.split(self._scratch[:, :count], [len(inputs)])
-        samples = self._overlap.push(np.stack(inputs, out=samples))
-        overlap, wanted = 2 * self._filter.half, self._wanted
+        wanted, changing = self._wanted, self._wanted is not self._in_use
+        if changing and wanted.half > self._filter.half:
+            self._overlap.widen(wanted.half)
+            self._filter = self._filter.padded(wanted.half)
+        samples, overlap = self._overlap.push(np.stack(inputs, out=samples)), 2 * self._filter.half
         mixed = mixed[:, : max(samples.shape[1] - overlap, 0)]
-        boundary = (self._first_frame - self.made) % self._period * (wanted is not self._filter)
+        boundary = (self._first_frame - self.made) % self._period * changing
         if boundary:
             self._filter.valid(samples[:, : boundary + overlap], mixed[:, :boundary])
         if boundary < mixed.shape[1]:
-            self._filter = wanted
-            wanted.valid(samples[:, boundary:], mixed[:, boundary:])
+            if changing:
+                self._filter, self._in_use = wanted.padded(self._filter.half), wanted
+            self._filter.valid(samples[:, boundary:], mixed[:, boundary:])
         return list(mixed)
 
     def holds_input(self) -> bool:
@@ -78,6 +82,7 @@ class MatrixBlock(Block):
 
     def flush(self) -> Streams:
         """The last outputs of the filters."""
+        self._wanted = self._in_use
         return self.process([np.zeros(self._filter.half, np.complex64)] * self._filter.inputs)
 
     def _flushes(self) -> bool:

@@ -17,7 +17,7 @@ from ..modem.waveform import Waveform, band
 from .multipath import TDL
 
 MAX_DELAY = 128  # symbols to either side of the strongest path. It bounds the filters' length.
-MAX_DELAY_SPREAD = 10
+_MAX_TDL_SPREAD = 10
 _MAX_PATHS = 4096
 _NEGLIGIBLE = 1e-6  # the share of a user's power in paths that need no longer filters
 # A measured response is turned into taps over this many symbols, for at most this bandwidth.
@@ -151,7 +151,7 @@ class Tdl(NamedTuple):
 
     @classmethod
     def checked(cls, model: Any, delay_spread: Any) -> "Tdl":
-        spread = _checks.real("delay_spread", delay_spread, 0, MAX_DELAY_SPREAD)
+        spread = _checks.real("delay_spread", delay_spread, 0, _MAX_TDL_SPREAD)
         return cls(_checks.choice("model", str(model).lower(), TDL), spread)
 
     @property

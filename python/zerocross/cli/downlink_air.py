@@ -17,6 +17,8 @@ from ..modem.waveform import Waveform
 from ..sim.downlink import SPS, Downlink
 from . import channels
 
+_MOST_DOPPLER = 3e-5  # beyond it the channel no longer moves along a line within a slot
+
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the simulated air", "T is in symbols, F in symbol rates.")
@@ -32,7 +34,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     noise("--noise-voltage", type=float, metavar="V", help="or a fixed noise, RMS per sample")
     add("--path-loss-db", type=losses, metavar="DB,DB,...", help="one for each user")
     add("--doppler", type=float, default=0, metavar="F", help="the largest shift of a path")
-    add("--jump-every", type=int, metavar="SLOTS", help="draw a new channel this often")
+    add(
+        "--jump-every",
+        type=int,
+        metavar="SLOTS",
+        help="draw a new channel this often, even after a file's",
+    )
     add("--frequency-offset", type=float, default=1e-4, metavar="F", help="at most (default 1e-4)")
     add("--clock-offset-ppm", type=float, default=20, metavar="PPM", help="at most (default 20)")
     add("--phase-walk-deg", type=float, default=0, metavar="DEG", help="RMS over 4000 symbols")
@@ -69,7 +76,7 @@ def link_from(
         *(wf, station, channel, [_offsets(args, rng) for _ in range(users)], args.esn0, rng),
         noise_voltage=args.noise_voltage,
         path_loss_db=loss_db,
-        doppler=_checks.real("--doppler", args.doppler, 0, 1e-3),
+        doppler=_checks.real("--doppler", args.doppler, 0, _MOST_DOPPLER),
         late_slots=_checks.integer("--late-reports", args.late_reports, 0, REMEMBERED_SLOTS - 2),
     )
 

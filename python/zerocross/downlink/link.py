@@ -14,6 +14,8 @@ REMEMBERED_SLOTS = 64  # how late a report may be. More would lengthen the searc
 # What a user needs beyond the ideal level of its mode, in dB: at first, and at the extremes.
 _PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
 _LEAST_ALLOWANCE_DB, _MOST_ALLOWANCE_DB = -1.5, 8.0
+# A packet lost further back than this went to a user that was not hearing the slots at all.
+_MISSED_SLOTS = 3
 _RISE_DB = 0.5  # for each loss
 # A packet that arrives with more margin than this (3 dB) does not show that less would have done.
 _TELLING_MARGIN = 2
@@ -40,6 +42,7 @@ class Link:
         self.predictor: Predictor | None = None  # if it is passive
         self.time_offset = 0.0  # its time minus ours, at its last report
         self.last_heard = self.last_served = -1
+        self.reports = 0
         self.misses = 0  # reports in a row that matched no slot
         self.losses = 0  # packets in a row
         self.unready = 0  # slots in a row for which its predictor was too unsure
@@ -71,8 +74,10 @@ class Link:
         A loss raises the allowance that its packet had, so late reports do not raise it many times.
         """
         for sent_in, arrived in self.outbox.acknowledge(received, slot):
-            self.losses = 0 if arrived else self.losses + 1
             then_db, margin = self._bursts.pop(sent_in)
+            if not arrived and sent_in < slot - _MISSED_SLOTS:
+                continue
+            self.losses = 0 if arrived else self.losses + 1
             if arrived and (
                 margin < _TELLING_MARGIN or self.allowance_db > self._usual_allowance_db
             ):

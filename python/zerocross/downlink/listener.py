@@ -92,7 +92,7 @@ class Listener:
         if jumped:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
         link.introduce(report)
-        link.last_heard, link.misses = number, 0
+        link.last_heard, link.misses, link.reports = number, 0, link.reports + 1
         link.responses = np.ascontiguousarray(
             (link.track.strength * link.track.gains @ self._basis).T
         )

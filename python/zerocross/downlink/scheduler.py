@@ -16,7 +16,7 @@ from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode
 from ..modes.base import Mode
-from ..modes.needs import ladder, needed_esn0_db
+from ..modes.needs import calibrate, ladder, needed_esn0_db
 from ..modes.target import operating_point
 from ..packet import burst
 from .link import PATIENCE, REMEMBERED_SLOTS, Link
@@ -82,8 +82,9 @@ class Scheduler:
         if target_ber is not None:
             point = operating_point(self._modes[0], target_ber)
             self._modes, self._target_db = (point.mode,), point.esn0_db
-        else:  # now, and not in the first slot
-            needed_esn0_db(self._modes[0], burst.MAX_PAYLOAD)
+        else:  # now, as it would make a slot late
+            for known in self._modes:
+                calibrate(known)
         self.loss_rate = _AUTO_LOSS_RATE if mode == AUTO else _FIXED_LOSS_RATE
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
@@ -103,23 +104,27 @@ class Scheduler:
             return None
         self._catching_up = _CATCH_UP_SLOTS if lagging else 0
         self._air = plan.grants[0].link.air
+        if self._target_db is not None and plan.margin > 1:
+            plan = plan._replace(margin=1, energies=plan.group.least(self._needs(plan.grants)))
         for grant in plan.grants:
             link = grant.link
             link.air += self._overhead + max(map(_symbols, plan.grants))
             link.mode, link.snr_db = grant.mode.name, _decibels(plan.margin * self._need(grant))
-        if self._target_db is not None and plan.margin > 1:
-            for grant in plan.grants:
-                grant.link.snr_db = _decibels(self._need(grant))
-            return plan._replace(energies=plan.group.least(self._needs(plan.grants)))
         return plan
 
     def _wish(self, link: Link, slot: int) -> Grant | None:
         """Its next packet, in the most robust mode."""
         link.state = "served" if link.outbox else "idle"
         if link.outbox and slot - link.last_heard > REMEMBERED_SLOTS:
-            never = "no report has come: it is off, too weak to hear the sync, or not connected"
-            link.note(slot, "silent", never if link.last_heard < 0 else "it has stopped reporting")
-        elif link.track.reports < 2:
+            reason = "it has stopped reporting"
+            if link.misses:
+                reason = "its reports match no slot: they are too late, or it is too weak"
+            elif link.last_heard < 0:
+                reason = (
+                    "no report has come: it is off, too weak to hear the sync, or not connected"
+                )
+            link.note(slot, "silent", reason)
+        elif link.reports < 2:
             link.state = "learning" if link.outbox else "idle"
         elif packet := link.outbox.peek():
             return Grant(link, *packet, self._modes[0])
@@ -148,7 +153,7 @@ class Scheduler:
         able, waiting = list[Plan](), list[Plan]()
         for grant in grants:
             alone = self._share([grant], self._group([grant]))
-            if alone.margin >= 1 or grant.link.track.reports >= _LEARNING_REPORTS:
+            if alone.margin >= 1 or grant.link.reports >= _LEARNING_REPORTS:
                 (waiting if self._gives_way(alone, slot) else able).append(alone)
             else:
                 grant.link.state = "learning"
@@ -169,36 +174,34 @@ class Scheduler:
     def _note_turns(self, link: Link, group: Group, slot: int) -> None:
         if group.nearly_singular():
             link.note(slot, "rescheduled", "the channel is nearly singular with it included")
-        elif all(other.track.reports >= _LEARNING_REPORTS for other in group.links):
+        elif all(other.reports >= _LEARNING_REPORTS for other in group.links):
             link.note(
-                slot, "rescheduled", "the power is too little for all at once, so they take turns"
+                slot, "rescheduled", "the power is too little to gain from serving all at once"
             )
 
     def _gives_way(self, alone: Plan, slot: int) -> bool:
         """Whether a user should leave this slot to others, and if so, why."""
         (grant,), link = alone.grants, alone.grants[0].link
-        if self._target_db is not None:  # packets are then meant to fail
+        need, short = self._need(grant), alone.margin < _HOPELESS_MARGIN
+        link.snr_db, hopeless = _decibels(alone.margin * need), short and link.losses > 0
+        # With a target error rate, packets may be meant to fail.
+        if not hopeless and (link.losses < PATIENCE or self._target_db is not None):
             return False
-        need, hopeless = self._need(grant), alone.margin < _HOPELESS_MARGIN and link.losses > 0
-        ideal_db = needed_esn0_db(grant.mode, len(grant.payload))
-        link.snr_db = _decibels(alone.margin * need)
-        if link.losses >= PATIENCE or hopeless:
-            if link.snr_db < ideal_db + _WEAK_DB:
-                cure = "" if len(self._modes) > 1 else f"; try mode {AUTO}"
-                link.note(
-                    slot,
-                    "weak",
-                    f"with all the power it would have an Es/N0 of {link.snr_db:.1f} dB, and "
-                    f"{grant.mode.name} needs over {ideal_db:.1f} dB{cure}",
-                )
-            else:
-                cure = "" if link.steered else ", or it may need steering"
-                link.note(
-                    slot,
-                    "failing",
-                    f"it loses every packet at an expected Es/N0 of {link.snr_db:.1f} dB. Its "
-                    f"channel may move too fast, or have echoes beyond delay_spread{cure}",
-                )
+        enough_db = needed_esn0_db(grant.mode, len(grant.payload)) + _WEAK_DB
+        if short or link.snr_db < enough_db:
+            cure = "" if len(self._modes) > 1 else f"; try mode {AUTO}"
+            reason = (
+                f"with all the power it would have an Es/N0 of {link.snr_db:.1f} dB, and "
+                f"{grant.mode.name} needs about {self._target_db or enough_db:.1f} dB{cure}"
+            )
+            link.note(slot, "weak", reason)
+        else:
+            cure = "its phase may wander too fast" if link.steered else "it may need steering"
+            reason = (
+                f"it loses every packet at an expected Es/N0 of {link.snr_db:.1f} dB. Its channel "
+                f"may move too fast or have echoes beyond delay_spread, or {cure}"
+            )
+            link.note(slot, "failing", reason)
         return link.backing_off(slot, hopeless)
 
     def _upgraded(self, plan: Plan) -> Plan:

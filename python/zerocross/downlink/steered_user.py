@@ -22,8 +22,9 @@ _HUNT_BLOCKS = 16
 # The sync is found within 3% of the symbol rate of the oscillator. Until then, the oscillator tries
 # these offsets in turn, and the centre most often.
 _CARRIERS = [math.tau * 0.05 * step * side for step in range(1, 6) for side in (0, 1, 0, -1)]
-# The looks at each: a little over a usual slot. One that has worked gets more than any slot.
-_SCANNING_LOOKS, _TRUSTING_LOOKS = 32, 300
+# The looks at each, in successive sweeps: a little over a usual slot, and then a long one. After a
+# sync it waits for longer than any slot.
+_SCANNING_LOOKS, _TRUSTING_LOOKS = (32, 160), 300
 # The sync measures the carrier offset to about 0.1% of the symbol rate. A small one is mostly that
 # noise, and only a part of it is taken out.
 _SMALL_OFFSET_RAD, _SMALL_OFFSET_SHARE = math.tau * 0.004, 0.25
@@ -41,10 +42,8 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
         self._wf, self._rx = wf, wf.rx_oversampling
         self._inbox = Inbox(user, self._rx, STEERED_WINDOW)
         self._layout = slot.Layout(antennas, delay_spread)
-        self._carriers, self._looks = (
-            itertools.cycle(_CARRIERS[1:] + _CARRIERS[:1]),
-            _SCANNING_LOOKS,
-        )
+        self._scan = itertools.cycle(itertools.product(_SCANNING_LOOKS, _CARRIERS))
+        self._looks = next(self._scan)[0]
         super().__init__(self._rx)
 
     def _run(self) -> Steps[None]:
@@ -53,7 +52,7 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
             sync = yield from self._report()
             small = abs(sync.frequency) < _SMALL_OFFSET_RAD
             controls.frequency += sync.frequency * (_SMALL_OFFSET_SHARE if small else 1)
-            self._looks = _TRUSTING_LOOKS if small else _SCANNING_LOOKS
+            self._looks = _TRUSTING_LOOKS
             learnt = controls.frequency, controls.period
             yield Stage.search, math.ceil(slot.SEARCH_SYMBOLS / BLOCK_SYMBOLS)
             # Another user's burst arrives with echoes, and would teach the loops wrong rates.
@@ -73,8 +72,8 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
             history.append(signs := (yield Stage.idle, blocks))
             syncs, looks = finder.push(signs[::2]), looks + 1
             if looks >= self._looks and not syncs and finder.pending is None:
-                controls, looks, self._looks = self.steering.controls, 0, _SCANNING_LOOKS
-                controls.frequency, controls.period = next(self._carriers), 1
+                self._looks, self.steering.controls.frequency = next(self._scan)
+                self.steering.controls.period, looks = 1, 0
         start = 2 * syncs[-1].start + slot.SYNC.size * rate
         end = start + self._layout.pilots * rate
         history.append(

@@ -17,6 +17,7 @@ class MatrixFilter:
     """
 
     def __init__(self, taps: np.ndarray) -> None:
+        self.taps = taps
         self.outputs, self.inputs, count = taps.shape
         self.half = count // 2
         self._size = 1 << (_FFT_PER_TAP * count).bit_length() if self.half else 1
@@ -26,6 +27,15 @@ class MatrixFilter:
             )
         by_tap = np.moveaxis(taps.astype(np.complex64), 2, 0)
         self._matrices = scipy.fft.fft(by_tap, self._size, axis=0) if self.half else by_tap
+
+    def padded(self, half: int) -> "MatrixFilter":
+        """The same filters, with zeros that make them at least this long to each side."""
+        spare = half - self.half
+        return (
+            self
+            if spare <= 0
+            else MatrixFilter(np.pad(self.taps, [(0, 0), (0, 0), (spare, spare)]))
+        )
 
     def valid(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From (inputs, n) to (outputs, n - 2 half): all but the first and last `half` outputs."""
@@ -54,6 +64,10 @@ class Overlap:
 
     def __init__(self, inputs: int, half: int) -> None:
         self._half, self._held = half, np.zeros((inputs, half), np.complex64)
+
+    def widen(self, half: int) -> None:
+        """For longer filters, whose far taps meet zeros at first."""
+        self._half, self._held = half, np.pad(self._held, [(0, 0), (half - self._half, 0)])
 
     def push(self, x: np.ndarray) -> np.ndarray:
         """The outputs lag by `half` samples, which as many zeros push out at the end."""

@@ -24,6 +24,12 @@ def needed_esn0_db(mode: Mode, length: int) -> float:
     return _level(mode, next((size for size in _PROBE_BYTES if size >= length), _PROBE_BYTES[-1]))
 
 
+def calibrate(mode: Mode) -> None:
+    """Runs every simulation that `needed_esn0_db` could need."""
+    for length in _PROBE_BYTES:
+        _level(mode, length)
+
+
 @functools.lru_cache(maxsize=8)
 def ladder(wf: Waveform) -> tuple[Mode, ...]:
     """The modes that are worth choosing from: each is faster than the last, and needs more."""

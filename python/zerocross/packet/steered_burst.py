@@ -14,6 +14,9 @@ from . import burst
 
 # 85% of the preamble's signs must be right. Its own sidelobes reach a quarter.
 _PREAMBLE_THRESHOLD = 0.7
+# A signal with a larger RMS, in margins, bears less jitter, so the loops' gain is lowered in
+# proportion. Under the least gain they would not take out what the lead-in has left.
+_FULL_GAIN_RMS, _LEAST_GAIN = 2.3, 0.3
 
 
 class SteeredBurst:
@@ -30,7 +33,7 @@ class SteeredBurst:
 
     def find_preamble(self) -> Steps[bool]:
         """The loops are held, as what comes before the header would mislead them."""
-        self._signs = (yield from null_phase(self._steering))[::2]
+        self._signs = (yield from null_phase(self._steering, self._rx))[::2]
         while True:
             symbols = self._signs[:: self._rx].real  # Q was nulled
             match = np.correlate(symbols, burst.PREAMBLE)
@@ -46,6 +49,7 @@ class SteeredBurst:
 
     def read_header(self) -> Steps[burst.Header | None]:
         """None if it fails its CRC. It may raise Unsupported."""
+        self._steering.gain = 1
         yield from self._extend(Stage.head, burst.HEAD_SYMBOLS * self._rx)
         head = self._rails(burst.HEAD_SYMBOLS * self._rx)[:, :: self._rx]
         return burst.read_header(head) or burst.correct_header(head)
@@ -53,6 +57,8 @@ class SteeredBurst:
     def read_signs(self, header: burst.Header) -> Steps[np.ndarray]:
         """The (2, n) data signs of the whole burst."""
         count = burst.layout_of(header, self._wf).signs
+        rms = burst.mode_of(header, self._wf).rms
+        self._steering.gain = min(max(_FULL_GAIN_RMS / rms, _LEAST_GAIN), 1)
         yield from self._extend(Stage.payload, count)
         return self._rails(count)
 
