@@ -70,12 +70,14 @@ def rows() -> Iterator[Row]:
     yield Row("Solver, (2,2), one frame at a time", *figures, ours / peer, 4)
 
     patterns = patterns_for(wf, 10_000)
-    solve = functools.partial(native_solver(wf).solve, patterns, np.full(10_000, 1e-5), 0.05, 1)
+    solve = functools.partial(
+        native_solver(wf).solve, patterns, np.full(10_000, 1e-5), 0.05, 1, False
+    )
     used, peak = medians(
         rate(solve()[3], solve), rate(3e9, lambda: _native.multiply_adds(3 * 10**9))
     )
     figures = f"{2e-9 * used:.0f} GFLOP/s", f"the core's peak, {2e-9 * peak:.0f}"
-    yield Row("Solver, (2,2), matrix arithmetic", *figures, used / peak)
+    yield Row("Solver, (2,2), in single precision", *figures, used / peak)
     one, two = medians(precoder_rate(wf, 30_000), precoder_rate(wf, 30_000, threads=2), rounds=9)
     yield Row(
         "Solver, (2,2), two threads", f"{1e6 / two:.1f} us/frame", "one thread", two / one, 1.7

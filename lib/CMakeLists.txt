@@ -1,7 +1,8 @@
 find_package(Threads REQUIRED)
 
 # A sweep refuses Dask workers whose kernels were built from other sources.
-file(GLOB sources CONFIGURE_DEPENDS *.cc *.h ../include/zerocross/*.h ../python/bindings/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS *.cc *.h kernels/*.h ../include/zerocross/*.h
+    ../python/bindings/*.cc)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
 foreach(source ${sources})
     file(SHA256 ${source} digest)
@@ -11,10 +12,12 @@ configure_file(source_digest.cc.in source_digest.cc @ONLY)
 
 add_library(zerocross STATIC ${CMAKE_CURRENT_BINARY_DIR}/source_digest.cc
     active_set.cc comparators.cc demapper.cc filter_bank.cc frame_model.cc frame_solver.cc
-    ldpc_decoder.cc preamble.cc prover.cc seamless_solver.cc simd.cc smoothing.cc steering.cc
-    synchroniser.cc thresholds.cc tone_search.cc trellis.cc)
+    hard_spots.cc ldpc_decoder.cc mapper.cc preamble.cc prover.cc rounding.cc seamless_solver.cc
+    simd.cc smoothing.cc steering.cc synchroniser.cc thresholds.cc tone_search.cc trellis.cc
+    warm_start.cc)
 target_include_directories(zerocross PUBLIC ../include)
-target_compile_options(zerocross PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)
+target_compile_options(zerocross PRIVATE
+    -Wall -Wextra -fopenmp-simd -fno-math-errno -fno-trapping-math)
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Complex products without the rescue of infinities, which no input of ours holds.
     target_compile_options(zerocross PRIVATE -fcx-limited-range)
@@ -25,7 +28,8 @@ target_link_libraries(zerocross PUBLIC Threads::Threads)
 function(add_kernels name)
     add_library(kernels_${name} OBJECT kernels.cc)
     target_compile_definitions(kernels_${name} PRIVATE ZEROCROSS_KERNELS=kernels_${name})
-    target_compile_options(kernels_${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast ${ARGN})
+    target_compile_options(kernels_${name} PRIVATE
+        -Wall -Wextra -Wno-psabi -ffp-contract=fast -fno-math-errno -fopenmp-simd ${ARGN})
     target_sources(zerocross PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 
@@ -33,5 +37,6 @@ add_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
     add_kernels(avx2 -mavx2 -mfma)
     add_kernels(avx512 -mavx512f -mfma)
+    add_kernels(avx512vnni -mavx512f -mavx512vl -mavx512vnni -mfma)
     target_compile_definitions(zerocross PRIVATE ZEROCROSS_X86)
 endif()

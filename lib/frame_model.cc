@@ -29,7 +29,10 @@ FrameSolver::Model::Model(const WhitenedLink& link)
       response(link.response.data, link.response.data + signs * rank), gram(signs * signs),
       exact_response(link.response, even, {even, rank - even}),
       synthesis(link.synthesis, even, {even, rank - even}),
-      search_response(link.response, even, choose_search_columns(link)) {
+      search_response(link.response, even, choose_search_columns(link)),
+      rounded_response(search_response, rounded_scale),
+      truncated_response(link.response, even, search_columns),
+      truncated_synthesis(link.synthesis, even, search_columns) {
     // B B^T is symmetric about both diagonals, so only a quarter of it is computed.
     const Index last = signs - 1;
     for (Index i = 0; i < signs; ++i) {

@@ -23,6 +23,10 @@ struct FrameSolver::Model {
     std::vector<Index> search_column;      ///< the index in B of each
     std::vector<float> search_power;       ///< the squared norm of each
     FoldedMatrix<float> search_response;
+    float rounded_scale = 0;
+    FoldedMatrix<Pair> rounded_response;     ///< the same times that scale
+    FoldedMatrix<double> truncated_response; ///< the same, for the proof
+    FoldedMatrix<double> truncated_synthesis;
 
 private:
     std::array<Index, 2> choose_search_columns(const WhitenedLink& link);

@@ -12,6 +12,7 @@ namespace zerocross {
 namespace {
 
 constexpr Index lanes = Row<float>::lanes;
+constexpr Index narrow_lanes = narrow_bytes / sizeof(float);
 
 // A convergence check costs one matrix product and a step two, so checking every step would add
 // half to the work. Longer intervals waste more steps after convergence.
@@ -25,6 +26,14 @@ constexpr double min_admm_tolerance_db = 0.005;
 constexpr double warm_start_gap_db = 0.05;
 // ADMM aims this far inside the tolerance, so that rounding fails few candidates in their proof.
 constexpr double tolerance_guard_db = 0.001;
+// Products in 16 bits err in proportion to |x|, which grows with the frame. Beyond these limits
+// that would fail too many proofs, so the search stays in single precision.
+constexpr Index max_rounded_signs = 256;
+constexpr double min_rounded_tolerance_db = 0.04;
+// The error of a distance, over |x|, that they seldom pass.
+constexpr float rounding_guard = 5e-6F;
+// How much the vectors grow in the first steps. It falls about as 1 / steps.
+constexpr float first_headroom = 4;
 // ADMM gives a frame up once its energy bound is this factor above the limit. The excess allows
 // for single precision and the truncated B; if it is too small, the active-set method has to run.
 constexpr double give_up_factor = 1.02;
@@ -48,30 +57,35 @@ constexpr Index min_frames_per_thread = 4 * lanes;
 class Worker {
 public:
     Worker(const FrameSolver::Model& model, const FrameBatch& batch, double tolerance_db,
-           std::atomic<Index>& unclaimed)
+           bool may_round, std::atomic<Index>& unclaimed)
         : model_(model), batch_(batch), unclaimed_(unclaimed), prover_(model, batch, tolerance_db),
           always_exact_(tolerance_db < min_admm_tolerance_db),
           allowed_energy_ratio_(static_cast<float>(std::pow(
               10.0, (always_exact_ ? warm_start_gap_db : tolerance_db - tolerance_guard_db) / 10))),
-          rows_(3 * model.signs + 1 + 2 * model.rank) {
+          rows_(3 * (model.signs + model.search_column.size()) + 5),
+          lanes_(batch.frames <= 2 * narrow_lanes ? narrow_lanes : lanes) {
         search_.response = model.search_response.view();
+        search_.rounded = model.rounded_response.view();
+        const bool coarse = may_round && model.signs <= max_rounded_signs &&
+                            tolerance_db >= min_rounded_tolerance_db;
+        search_.rounded_scale = coarse ? model.rounded_scale : 0;
         search_.power = model.search_power.data();
         search_.pattern = rows_.data();
         search_.state = search_.pattern + model.signs;
-        search_.folded = search_.state + model.signs;
-        search_.coordinates = search_.folded + model.signs + 1;
-        search_.gain = search_.coordinates + model.rank;
+        search_.coordinates = search_.state + model.signs;
+        search_.gain = search_.coordinates + model.search_column.size();
+        search_.scratch = search_.gain + model.search_column.size();
     }
 
     /// Returns the number of checks, summed over frames.
     Index run() {
         Index checks = 0;
-        for (Index lane = 0; lane < lanes; ++lane) {
+        for (Index lane = 0; lane < lanes_; ++lane) {
             load(lane);
         }
-        while (std::any_of(frame_, frame_ + lanes, [](Index frame) { return frame >= 0; })) {
-            kernels().search(search_, steps_per_check);
-            for (Index lane = 0; lane < lanes; ++lane) {
+        while (std::any_of(frame_, frame_ + lanes_, [](Index frame) { return frame >= 0; })) {
+            kernels().search(search_, lanes_, steps_per_check);
+            for (Index lane = 0; lane < lanes_; ++lane) {
                 if (frame_[lane] >= 0) {
                     check(lane);
                     ++checks;
@@ -92,20 +106,25 @@ private:
             claimed_end_ = next_ + claim;
         }
         const Index frame = next_ < batch_.frames ? next_++ : -1;
-        for (Index i = 0; i < model_.signs; ++i) {
-            search_.pattern[i].lane[lane] =
-                frame < 0 ? 0.0F : static_cast<float>(batch_.patterns[frame * model_.signs + i]);
+        const Index signs = model_.signs;
+        const std::int8_t* const pattern = frame < 0 ? nullptr : batch_.patterns + frame * signs;
+        for (Index i = 0; i < signs; ++i) {
+            search_.pattern[i].lane[lane] = pattern ? static_cast<float>(pattern[i]) : 1;
             search_.state[i].lane[lane] = 0;
         }
         search_.penalty.lane[lane] = initial_penalty;
         search_.rescale.lane[lane] = 1;
+        search_.energy.lane[lane] = static_cast<float>(signs);
+        search_.headroom.lane[lane] = first_headroom;
         frame_[lane] = frame;
         steps_[lane] = 0;
     }
 
     /// Hands a lane's frame to the prover if ADMM is done with it, or else adapts its penalty.
     void check(Index lane) {
-        const float min_distance = search_.min_distance.lane[lane];
+        const float guard = search_.rounded_scale > 0 ? rounding_guard : 0;
+        const float min_distance =
+            search_.min_distance.lane[lane] - guard * std::sqrt(search_.energy.lane[lane]);
         const float energy_bound = search_.energy_bound.lane[lane];
         const double floor = batch_.floors[frame_[lane]];
         // Scaled to margin 1, the iterate has the energy |x|^2 / min_distance^2.
@@ -119,6 +138,7 @@ private:
             load(lane);
             return;
         }
+        search_.headroom.lane[lane] = 1 + first_headroom / static_cast<float>(steps_[lane]);
         const float previous = search_.penalty.lane[lane];
         const float wanted =
             penalty_per_rms * std::sqrt(energy_bound / static_cast<float>(model_.symbols));
@@ -134,6 +154,7 @@ private:
     bool always_exact_;
     float allowed_energy_ratio_;
     std::vector<Row<float>> rows_;
+    Index lanes_; ///< in use
     Index next_ = 0;
     Index claimed_end_ = 0;
     Index frame_[lanes] = {};
@@ -155,9 +176,12 @@ WhitenedLink checked(const WhitenedLink& link) {
 FrameSolver::FrameSolver(const WhitenedLink& link)
     : model_(std::make_shared<const Model>(checked(link))) {}
 
-double FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int threads) const {
+double FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int threads,
+                          bool may_round) const {
     std::atomic<Index> unclaimed{0};
-    const auto work = [&] { return Worker(*model_, batch, tolerance_db, unclaimed).run(); };
+    const auto work = [&] {
+        return Worker(*model_, batch, tolerance_db, may_round, unclaimed).run();
+    };
     const Index thread_count = std::min<Index>(threads, batch.frames / min_frames_per_thread);
     std::vector<std::future<Index>> others;
     for (Index i = 1; i < thread_count; ++i) {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 namespace zerocross {
 
@@ -12,6 +13,16 @@ using Index = std::ptrdiff_t;
 
 /// Two cache lines: a whole number of vector pairs on every instruction set.
 constexpr Index row_bytes = 128;
+/// A few problems use only this much of each row, which takes a quarter of the time.
+constexpr Index narrow_bytes = 32;
+
+/// ADMM's over-relaxation. 1 is plain ADMM; more takes longer steps, and it converges only under 2.
+constexpr float relaxation = 1.88F;
+
+/// Two 16-bit integers, the first in the low half: neighbouring terms of a dot product.
+using Pair = std::int32_t;
+/// The largest of them, less a little for the rounding of scale factors.
+constexpr float largest_rounded = 32700;
 
 /// Independent problems sit side by side, one in each lane of a row.
 template <typename T>
@@ -20,15 +31,23 @@ struct alignas(64) Row {
     T lane[lanes];
 };
 
+/// A block-diagonal matrix. Element (i, k) of block b is values[b][k * rows[b] + i]. A Pair holds
+/// the columns 2 k and 2 k + 1.
+template <typename T>
+struct Blocks {
+    const T* values[2];
+    Index rows[2];
+    Index depth[2];
+};
+
 /// Even-odd decomposition of a matrix whose columns are symmetric or antisymmetric: the top half of
 /// each is enough, which halves the work of a product. A vector is folded likewise, into the sums
 /// and then the differences of its mirrored entries.
 template <typename T>
 struct Folded {
-    const T* by_row[2];    ///< [parity][row * columns[parity] + column]
-    const T* by_column[2]; ///< [parity][column * ceil(rows / 2) + row]
-    Index columns[2];
-    Index rows;
+    Blocks<T> forward;    ///< makes a folded vector
+    Blocks<T> transposed; ///< takes one
+    Index rows;           ///< before folding
 };
 
 /// Over-relaxed ADMM (alternating direction method of multipliers), in Douglas-Rachford form, for
@@ -41,19 +60,40 @@ struct Folded {
 /// The one state g holds both z and the multipliers, m = r max(1 - g, 0). B^T B is diagonal and
 /// c^2 = 1, so the inverse is a gain per column that does not depend on the pattern. That lets
 /// each lane run its own frame, with its own r, through the same two matrix products.
+///
+/// In 16 bits, a lane whose vectors outgrow `headroom` may wrap around. That only slows its search.
 struct FrameAdmm {
     Folded<float> response;  ///< B: signs x rank
+    Folded<Pair> rounded;    ///< B times `rounded_scale`, for CPUs that multiply integers faster
+    float rounded_scale;     ///< 0 where 16 bits are too few
     const float* power;      ///< rank: the diagonal of B^T B
     Row<float>* pattern;     ///< signs: c
     Row<float>* state;       ///< signs: g
     Row<float>* coordinates; ///< rank: x
     Row<float>* gain;        ///< rank: scratch
-    Row<float>* folded;      ///< signs + 1: scratch
+    Row<float>* scratch;     ///< signs + rank + 5
     Row<float> penalty;      ///< in: r for the next steps
     Row<float> rescale;      ///< in: the previous r over this one
+    Row<float> headroom;     ///< in: how much the vectors may grow in these steps
+    Row<float> energy;       ///< in and out: |x|^2
     Row<float> min_distance; ///< out: min(c * (B x))
-    Row<float> energy;       ///< out: |x|^2
     Row<float> energy_bound; ///< out: sum(m)^2 / |B^T (c * m)|^2, at most the optimal |x|^2
+};
+
+/// The sums of the certificate that lib/prover.h defines, in double precision.
+struct FrameProof {
+    Folded<double> response;        ///< B, whole
+    Folded<double> used_response;   ///< those of its columns that x has
+    Folded<double> used_synthesis;  ///< the same columns of T
+    const Row<double>* pattern;     ///< c
+    const Row<double>* coordinates; ///< x
+    const Row<double>* multipliers; ///< m
+    Row<double>* folded;            ///< signs + 1: scratch
+    Row<double>* samples;           ///< out: T x, in room for `signs`
+    Row<double> min_distance;       ///< out: min(c * (B x))
+    Row<double> energy;             ///< out: |x|^2
+    Row<double> multiplier_sum;     ///< out: sum(m)
+    Row<double> dual_energy;        ///< out: |B^T (c * m)|^2
 };
 
 /// Filter outputs per banded matrix. More reuse each loaded input, but multiply more zeros.
@@ -61,15 +101,25 @@ constexpr Index band_rows = 8;
 
 /// One step of the ADMM that zerocross/seamless_solver.h defines.
 struct SeamlessAdmm {
-    const float* bands; ///< `phases` matrices in turn, each making band_rows outputs
+    const float* bands;        ///< `phases` matrices in turn, each making band_rows outputs
+    const Pair* rounded_bands; ///< the same, times `rounded_scale`
+    float rounded_scale;       ///< 0 keeps the products in single precision
     Index phases;
-    Index half_taps;        ///< taps on each side of the filter's centre
-    Index length;           ///< a multiple of band_rows * phases
-    const Row<float>* low;  ///< length: lower limits, which may be infinite
-    const Row<float>* high; ///< length: upper limits, equal to `low` at exact targets
-    Row<float>* state;      ///< length: h
+    Index half_taps;       ///< taps on each side of the filter's centre
+    Index length;          ///< a multiple of band_rows * phases
+    Row<float>* low;       ///< length: lower limits, which may be infinite
+    Row<float>* high;      ///< length: upper limits, equal to `low` at exact targets
+    Row<float>* state;     ///< length: h
+    Row<float>* residuals; ///< out: the largest squared primal residual of each band_rows rows
+    Row<Pair>* pairs;      ///< length / 2 + half_taps: scratch
     float stiffness;
     float floor;
+    float relaxation;
+};
+
+struct SeamlessStep {
+    float residual; ///< the largest primal residual
+    float peak;     ///< the largest magnitude in the next input
 };
 
 /// A FilterBank and its input.
@@ -82,6 +132,17 @@ struct Filtering {
     Index size;      ///< in complex samples
 };
 
+/// A FIR filter's part of a sum: out[n] = sum_j taps[j * stride] in[n + j], for complex samples.
+struct FirBranch {
+    const float* taps;
+    Index stride;
+    Index count;
+    const float* in; ///< interleaved I and Q
+};
+
+/// Kernels::fir makes whole tiles of this many floats, and reads the input for them.
+constexpr Index fir_tile_floats = 128;
+
 /// One row of an LDPC code's base graph, with a check in each lane.
 struct CheckLayer {
     float* beliefs;  ///< degree x stride: of the checks' bits, updated in place
@@ -91,18 +152,16 @@ struct CheckLayer {
 };
 
 struct Kernels {
-    /// Runs `steps` ADMM steps, then computes the outputs.
-    void (*search)(FrameAdmm& search, int steps);
-    /// out = M in. `scratch` holds M.rows + 1 rows.
-    void (*synthesise)(const Folded<double>& matrix, const Row<double>* in, Row<double>* out,
-                       Row<double>* scratch);
-    /// out = M^T in.
-    void (*analyse)(const Folded<double>& matrix, const Row<double>* in, Row<double>* out,
-                    Row<double>* scratch);
-    /// Filters `in`, which has `half_taps` more rows at each end, and writes the next input to
-    /// `out`. Returns the largest primal residual.
-    float (*seamless_step)(const SeamlessAdmm& job, const Row<float>* in, Row<float>* out);
+    /// Runs `steps` ADMM steps in at least the first `lanes` lanes, then computes the outputs.
+    void (*search)(FrameAdmm& job, Index lanes, int steps);
+    void (*prove)(FrameProof& job, Index lanes);
+    /// Filters `in`, which has `half_taps` more rows at each end and no magnitude over `peak`, and
+    /// writes the next input to `out`.
+    SeamlessStep (*seamless_step)(const SeamlessAdmm& job, const Row<float>* in, float peak,
+                                  Row<float>* out);
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
+    /// Writes `size` floats of the sum of `count` branches.
+    void (*fir)(const FirBranch* branches, Index count, Index size, float* out);
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     float (*multiply_adds)(Index count);
@@ -111,6 +170,7 @@ struct Kernels {
 extern const Kernels kernels_portable;
 extern const Kernels kernels_avx2;
 extern const Kernels kernels_avx512;
+extern const Kernels kernels_avx512vnni;
 
 /// The table of the path in use.
 const Kernels& kernels();

@@ -4,6 +4,7 @@
 #include "active_set.h"
 #include "frame_model.h"
 
+#include <optional>
 #include <vector>
 
 namespace zerocross {
@@ -26,23 +27,25 @@ public:
     void flush();
 
 private:
-    struct Candidate {
-        Index frame;
-        bool exact; ///< already solved by the active-set method
+    /// Candidates, one per lane. Those from the active-set method have all the columns of B.
+    struct Queue {
+        Queue(Index signs, Index columns);
+
+        std::vector<Index> frames;
+        std::vector<Row<double>> pattern;
+        std::vector<Row<double>> coordinates; ///< x
+        std::vector<Row<double>> multipliers; ///< m
     };
 
-    void solve_exactly(Index from, Index to, Index frame);
-    void prove();
+    void solve_exactly(Index frame, std::vector<double> multipliers);
+    void prove(Queue& queue, bool exact);
 
     const FrameSolver::Model& model_;
     const FrameBatch& batch_;
     double allowed_margin_ratio_;
     ActiveSet active_set_;
-    std::vector<Candidate> candidates_;
-    std::vector<Row<double>> coordinates_; ///< x, one candidate per lane
-    std::vector<Row<double>> multipliers_; ///< c * m
-    std::vector<Row<double>> result_;
-    std::vector<Row<double>> scratch_;
+    Queue searched_;
+    std::optional<Queue> exact_;
 };
 
 } // namespace zerocross

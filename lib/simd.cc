@@ -16,6 +16,9 @@ struct Path {
 std::vector<Path> detect() {
     std::vector<Path> found;
 #ifdef ZEROCROSS_X86
+    if (__builtin_cpu_supports("avx512vnni") && __builtin_cpu_supports("avx512vl")) {
+        found.push_back({"avx512vnni", &kernels_avx512vnni});
+    }
     if (__builtin_cpu_supports("avx512f")) {
         found.push_back({"avx512", &kernels_avx512});
     }

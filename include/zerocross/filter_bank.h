@@ -23,7 +23,21 @@ public:
     void apply(const std::complex<float>* in, std::ptrdiff_t size, const double* positions,
                std::ptrdiff_t count, std::complex<float>* out) const;
 
+    /// The same for the positions start + i step. It is several times faster if `step` is a ratio
+    /// of small whole numbers, as the bank's phases then recur.
+    void sweep(const std::complex<float>* in, std::ptrdiff_t size, double start, double step,
+               std::ptrdiff_t count, std::complex<float>* out) const;
+
 private:
+    struct Ratio {
+        std::ptrdiff_t inputs;
+        std::ptrdiff_t outputs;
+    };
+
+    void resample(const std::complex<float>* in, std::ptrdiff_t size, double start, Ratio ratio,
+                  std::ptrdiff_t count, std::complex<float>* out) const;
+
+    std::ptrdiff_t taps_;
     std::ptrdiff_t phases_;
     std::ptrdiff_t width_; ///< floats in a row: each tap twice, then zeros up to a whole vector
     std::ptrdiff_t centre_;

@@ -6,7 +6,7 @@
 //     minimise |x|^2  subject to  c * (B x) >= 1;    the best margin is then 1 / |x|.
 //
 // A frame passes through up to three stages:
-//  1. ADMM searches in single precision, many frames at once (FrameAdmm in lib/kernels.h).
+//  1. ADMM searches in low precision, many frames at once (FrameAdmm in lib/kernels.h).
 //  2. Weak duality proves, in double precision, how near the optimum it came (lib/prover.h).
 //  3. If that is not near enough, an active-set method solves it exactly (lib/active_set.h).
 #pragma once
@@ -51,8 +51,9 @@ public:
 
     /// Works on each frame until bound / margin is within `tolerance_db`. Where rounding stops it
     /// short, margin and bound still hold, and their ratio shows it.
+    /// `may_round` lets ADMM multiply in 16 bits, where this CPU does that faster.
     /// Returns the number of multiply-adds in ADMM's matrix products, for benchmarks.
-    double solve(const FrameBatch& batch, double tolerance_db, int threads) const;
+    double solve(const FrameBatch& batch, double tolerance_db, int threads, bool may_round) const;
 
     struct Model;
 

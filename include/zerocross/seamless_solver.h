@@ -1,11 +1,17 @@
 // The precoder for signals of any length, in time linear in that length.
 #pragma once
 
+#include "zerocross/warm_start.h"
+
 #include <complex>
 #include <cstddef>
+#include <cstdint>
+#include <limits>
 #include <vector>
 
 namespace zerocross {
+
+class LaneSignal;
 
 struct SeamlessSettings {
     float stiffness; ///< k below: 1 enforces one-sided limits; less makes them a quadratic penalty
@@ -34,13 +40,27 @@ public:
     /// Elsewhere it must lie beyond it, away from zero, and a target of zero leaves it free.
     /// `filter_input` receives the last 2 z - h, `size` long; the caller filters it into the
     /// transmit samples.
+    ///
+    /// With a `warm_start` it is over twice as fast, and meets the same tolerance at another point.
+    /// It may then multiply in 16 bits, and it finishes the last few hard spots on their own.
     void solve(const float* targets, const bool* exact, std::ptrdiff_t size,
-               const SeamlessSettings& settings, std::complex<float>* filter_input) const;
+               const SeamlessSettings& settings, const WarmStart* warm_start,
+               std::complex<float>* filter_input) const;
+
+    /// Solves from h = 0, and shows the result to `warm_start`.
+    void teach(const float* targets, const bool* exact, std::ptrdiff_t size,
+               const SeamlessSettings& settings, WarmStart& warm_start) const;
 
 private:
+    /// The result lasts until this thread's next call.
+    const LaneSignal& iterate(const float* targets, const bool* exact, std::ptrdiff_t size,
+                              const SeamlessSettings& settings, const WarmStart* warm_start) const;
+
     std::ptrdiff_t phases_;
     std::ptrdiff_t half_taps_;
     std::vector<float> bands_;
+    std::vector<std::int32_t> rounded_bands_;
+    float rounded_scale_ = std::numeric_limits<float>::max();
 };
 
 } // namespace zerocross

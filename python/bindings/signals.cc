@@ -9,6 +9,7 @@ namespace {
 
 // Shorter calls keep the GIL: waiting to get it back would cost more than other threads gain.
 constexpr py::ssize_t long_call_samples = 2000;
+constexpr py::ssize_t long_sweep_samples = 30000; // evenly spaced ones are quicker
 
 FilterBank make_filter_bank(const Array<float>& bank, py::ssize_t centre) {
     require(bank.ndim() == 2, "expected a (phases, taps) matrix");
@@ -22,6 +23,15 @@ Array<Complex> apply_filter_bank(const FilterBank& bank, const Array<Complex>& i
     Complex* out = filtered.mutable_data();
     without_gil([&] { bank.apply(in.data(), in.size(), positions.data(), count, out); },
                 count > long_call_samples);
+    return filtered;
+}
+
+Array<Complex> sweep_filter_bank(const FilterBank& bank, const Array<Complex>& in, double start,
+                                 double step, py::ssize_t count) {
+    Array<Complex> filtered(count);
+    Complex* out = filtered.mutable_data();
+    without_gil([&] { bank.sweep(in.data(), in.size(), start, step, count, out); },
+                count > long_sweep_samples);
     return filtered;
 }
 
@@ -60,7 +70,8 @@ Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
 void bind_signals(py::module_& module) {
     py::class_<FilterBank>(module, "FilterBank")
         .def(py::init(&make_filter_bank))
-        .def("apply", apply_filter_bank);
+        .def("apply", apply_filter_bank)
+        .def("sweep", sweep_filter_bank);
     module.def("score_preamble", bound_score_preamble);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())

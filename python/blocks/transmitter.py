@@ -2,6 +2,7 @@
 
 import collections
 import concurrent.futures
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource
 from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.status import Status
 
-_MOST_AT_ONCE = 8  # bursts made in one call: enough to keep two threads busy
+# Bursts that leave in one call, and those begun before their turn, which keep two threads busy.
+_MOST_AT_ONCE, _MOST_AHEAD = 4, 6
 # Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
 _THREADED_BYTES = 500
 # A queue without a bound is warned of at this length, and again at each tenfold.
@@ -121,6 +123,7 @@ class _Sender(BurstSource):
         self._sequence, self._warn_at = 0, _FIRST_WARNING
         # Packets whose bursts may still be in our buffers, each with the offset of its end.
         self._leaving: collections.deque[tuple[int, _Packet]] = collections.deque()
+        self._begun: collections.deque[Callable[[], np.ndarray]] = collections.deque()
         self._pool = concurrent.futures.ThreadPoolExecutor(2)
         self.add_message_input("pdus", self._on_pdu)
         self.set_min_output_buffer(0, BUFFER_ITEMS)
@@ -129,25 +132,35 @@ class _Sender(BurstSource):
         # The sender's "done" can overtake its last PDU, which must not be left behind.
         while not self.waiting and self.nmsgs(pmt.intern("pdus")):
             self._on_pdu(self.delete_head_nowait(pmt.intern("pdus")))
-        packets = [self.waiting.popleft() for _ in range(min(len(self.waiting), _MOST_AT_ONCE))]
-        if not packets:
-            return []
-        threaded = len(packets) > 1 and len(packets[0].payload) > _THREADED_BYTES
-        spread: Any = self._pool.map if threaded else map
         self._forget_until(self.made - self.max_output_buffer(0))
         pieces: list[np.ndarray] = []
         offset = self.made
-        for packet, burst in zip(packets, spread(self._make, packets), strict=True):
+        for packet, burst in self._next_bursts():
             if isinstance(burst, ValueError):
                 self._drop(str(burst))
                 continue
             length = len(burst) + len(self._padding)
             self._tag_burst(offset, length, self._length_tag)
-            pieces += burst, self._padding
+            pieces += [burst, self._padding] if len(self._padding) else [burst]
             self._leaving.append((offset + len(burst), packet))
             offset += length
             self.sent += 1
-        return [np.concatenate(pieces)] if pieces else []
+        return [np.concatenate(pieces)] if len(pieces) > 1 else pieces
+
+    def _next_bursts(self) -> Iterator[tuple[_Packet, np.ndarray | ValueError]]:
+        """Long packets that queue up are solved on other threads, while earlier ones leave."""
+        waiting, begun = self.waiting, self._begun
+        for _ in range(min(len(waiting), _MOST_AT_ONCE)):
+            threaded = len(waiting) > 1 and len(waiting[0].payload) > _THREADED_BYTES
+            pool = self._pool if threaded else None
+            while len(begun) < min(len(waiting), _MOST_AHEAD if threaded else 1):
+                begun.append(self.bursts.begin(*waiting[len(begun)], pool))
+            burst: np.ndarray | ValueError
+            try:
+                burst = begun.popleft()()
+            except ValueError as error:
+                burst = error
+            yield waiting.popleft(), burst
 
     def stop(self) -> bool:
         """GNU Radio empties its buffers on `unlock()` and on a restart. What was in them waits."""
@@ -156,6 +169,7 @@ class _Sender(BurstSource):
             self.waiting.extendleft(packet for _, packet in reversed(self._leaving))
             self.sent -= len(self._leaving)
         self._leaving.clear()
+        self._begun.clear()
         return super().stop()
 
     def _unread(self) -> int:
@@ -168,12 +182,6 @@ class _Sender(BurstSource):
     def _forget_until(self, offset: int) -> None:
         while self._leaving and self._leaving[0][0] <= offset:
             self._leaving.popleft()
-
-    def _make(self, packet: _Packet) -> np.ndarray | ValueError:
-        try:
-            return self.bursts.make(*packet)
-        except ValueError as error:
-            return error
 
     def _on_pdu(self, message: Any) -> None:
         if self._max_queued is not None and len(self.waiting) >= self._max_queued:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+_FEW_VALUES = 2000  # under this, the overhead of a NumPy call exceeds its work
+
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """A whole number in [low, high]. 4.0 counts, as GRC expressions often give floats."""
@@ -55,7 +57,10 @@ def rows_of(name: str, values: ArrayLike, length: int, allowed: tuple[int, int])
 
 def only(name: str, values: np.ndarray, allowed: tuple[int, int]) -> None:
     """`allowed` is (0, 1) or (1, -1)."""
-    if values.dtype.kind in "biu" and values.size:  # a quicker way to pass, with no copies
+    if values.dtype == np.int8 and values.size < _FEW_VALUES:
+        if not values.tobytes().translate(None, bytes(value % 256 for value in allowed)):
+            return
+    elif values.dtype.kind in "biu" and values.size:  # a quicker way to pass, with no copies
         within = min(allowed) <= values.min() and values.max() <= max(allowed)
         if within and (0 in allowed or np.count_nonzero(values) == values.size):
             return

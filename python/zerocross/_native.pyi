@@ -20,26 +20,57 @@ class FrameSolver:
         self, response: np.ndarray, synthesis: np.ndarray, even: int, symbols: int, /
     ) -> None: ...
     def solve(
-        self, patterns: np.ndarray, floors: np.ndarray, tolerance_db: float, threads: int, /
+        self,
+        patterns: np.ndarray,
+        floors: np.ndarray,
+        tolerance_db: float,
+        threads: int,
+        may_round: bool,
+        /,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]: ...
 
 class FilterBank:
     def __init__(self, bank: np.ndarray, centre: int, /) -> None: ...
     def apply(self, samples: np.ndarray, positions: np.ndarray, /) -> np.ndarray: ...
+    def sweep(
+        self, samples: np.ndarray, start: float, step: float, count: int, /
+    ) -> np.ndarray: ...
+
+class WarmStart:
+    def __init__(self, reach: int, /) -> None: ...
 
 class SeamlessSolver:
-    def __init__(self, bank: np.ndarray, /) -> None: ...
+    def __init__(
+        self,
+        bank: np.ndarray,
+        to_samples: FilterBank,
+        to_received: FilterBank,
+        edge: int,
+        tolerance: float,
+        max_steps: int,
+        /,
+    ) -> None: ...
     def solve(
         self,
         targets: np.ndarray,
         exact: np.ndarray,
         stiffness: float,
         floor: float,
-        tolerance: float,
-        max_steps: int,
+        warm_start: WarmStart | None,
+        count: int,
         /,
-    ) -> np.ndarray: ...
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+    def teach(
+        self,
+        targets: np.ndarray,
+        exact: np.ndarray,
+        stiffness: float,
+        floor: float,
+        warm_start: WarmStart,
+        /,
+    ) -> None: ...
 
+def map_to_signs(words: np.ndarray, bits: np.ndarray, /) -> np.ndarray: ...
 def score_preamble(y: np.ndarray, word: int, /) -> np.ndarray: ...
 
 class Synchroniser:

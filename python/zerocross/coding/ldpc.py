@@ -48,25 +48,35 @@ class Block:
         self.size = self._parity_start + rows * z
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        """The (size,) codeword: the data, zeros as filler, and the parity."""
-        word, z, start = np.zeros(self.size, np.uint8), self.lifting, self._parity_start
-        word[: self.bits] = bits
-        rows, columns, shifts = self._edges.T
+        """From (..., bits) to (..., size) codewords: the data, zeros as filler, and the parity."""
+        z, data, shape = self.lifting, self._data_columns, bits.shape[:-1]
+        padded = np.zeros((*shape, data * z), np.uint8)
+        padded[..., : self.bits] = bits
+        # Each column is held twice, so that any cyclic shift is a slice. The last stays zero.
+        columns = np.zeros((*shape, self.size // z + 1, 2, z), np.uint8)
+        columns[..., :data, :, :] = padded.reshape(*shape, data, 1, z)
+        shifted: np.ndarray = np.ndarray(
+            (*shape, columns.shape[-3], z, z), np.uint8, columns, 0, (*columns.strides[:-2], 1, 1)
+        )
 
-        def checks(first: int, last: int) -> np.ndarray:
-            """The sums of these rows, in which the parity that is still unknown counts as zero."""
-            low, high = np.searchsorted(rows, [first, last])
-            starts = np.searchsorted(rows[low:high], np.arange(first, last))
-            return np.bitwise_xor.reduceat(word[self._members[low:high]], starts)
+        def checks(members: np.ndarray) -> np.ndarray:
+            """The sums of some rows, in which the parity that is still unknown counts as zero."""
+            return np.bitwise_xor.reduce(shifted[..., members[0], members[1], :], axis=-2)
 
         # Summed over the core, all parity cancels but one circulant of its first column.
-        a, b, c = shifts[(rows < _CORE_ROWS) & (columns == self._data_columns)]
-        word[start : start + z] = np.roll(np.bitwise_xor.reduce(checks(0, _CORE_ROWS)), a ^ b ^ c)
-        for row in range(_CORE_ROWS - 1):
-            word[start + (row + 1) * z :][:z] = checks(row, row + 1)[0]
-        if rows[-1] >= _CORE_ROWS:
-            word[start + _CORE_ROWS * z :] = checks(_CORE_ROWS, rows[-1] + 1).ravel()
-        return word
+        core, rest, shift = self._members
+        total = np.bitwise_xor.reduce(checks(core), axis=-2)[..., None, :]
+        columns[..., data, :, :shift], columns[..., data, :, shift:] = (
+            total[..., z - shift :],
+            total[..., : z - shift],
+        )
+        # Its other columns form a staircase.
+        sums = checks(core[:, :-1])
+        for row in range(1, _CORE_ROWS - 1):
+            sums[..., row, :] ^= sums[..., row - 1, :]
+        columns[..., data + 1 : data + _CORE_ROWS, :, :] = sums[..., None, :]
+        columns[..., data + _CORE_ROWS : -1, 0, :] = checks(rest)
+        return columns[..., :-1, 0, :].reshape(*shape, self.size)
 
     def decoder(self) -> _native.LdpcDecoder:
         return _native.LdpcDecoder(self._edges, self.lifting)
@@ -78,10 +88,18 @@ class Block:
         return channel
 
     @functools.cached_property
-    def _members(self) -> np.ndarray:
-        """(edges, lifting): the bit that each check of a circulant involves."""
-        _, columns, shifts = self._edges.T[..., None]
-        return columns * self.lifting + (np.arange(self.lifting) + shifts) % self.lifting
+    def _members(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """For the core and for the rest, (2, rows, degree) columns and shifts; and one more shift.
+
+        Short rows are filled up with column -1. The last is the shift that the core's sum leaves
+        on the first column of the parity.
+        """
+        rows, columns, shifts = self._edges.T
+        places = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        members = np.full((2, rows[-1] + 1, places.max() + 1), -1)
+        members[:, rows, places] = columns, shifts
+        a, b, c = shifts[(rows < _CORE_ROWS) & (columns == self._data_columns)]
+        return members[:, :_CORE_ROWS], members[:, _CORE_ROWS:], int(a ^ b ^ c)
 
 
 class Code:
@@ -101,8 +119,9 @@ class Code:
         self.length = self.blocks * len(self.block.positions)
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
-        padded = np.pad(bits, (0, -self.bits % self.blocks)).reshape(self.blocks, -1)
-        return np.concatenate([self.block.encode(part)[self.block.positions] for part in padded])
+        padded = np.concatenate([bits, np.zeros(-self.bits % self.blocks, np.uint8)])
+        words = self.block.encode(padded.reshape(self.blocks, -1))
+        return words.take(self.block.positions, axis=1).ravel()
 
 
 class Decoder:

@@ -15,7 +15,8 @@ from ..modem.seamless import EDGE
 from ..modem.spatial import check_array_size
 from ..modem.waveform import Waveform, reach
 from ..packet import burst
-from ..packet.transmitter import RMS, peak_scale, precode_burst, shaped_burst
+from ..packet.precoding import Precoding
+from ..packet.transmitter import RMS, peak_scale, shaped_burst
 from ..steering.lead_in import LEAD_IN_SYMBOLS, with_lead_in
 from . import slot
 from .channel_track import ChannelTrack
@@ -148,7 +149,7 @@ class BaseStation:
     def _burst(self, grant: Grant, sync_time: float) -> tuple[int, np.ndarray]:
         """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
         link, sps, lead = grant.link, self._sps, reach(self._wf)
-        precoded = precode_burst(grant.mode, grant.payload, grant.sequence, link.index + 1)
+        precoded = Precoding(grant.mode, grant.payload, grant.sequence, link.index + 1).samples()
         precoded /= math.sqrt(grant.mode.symbol_energy)
         if link.predictor:
             return self._precompensated(link.predictor, precoded, sync_time)

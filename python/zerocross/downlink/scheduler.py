@@ -19,6 +19,7 @@ from ..modes.base import Mode
 from ..modes.needs import calibrate, ladder, needed_esn0_db
 from ..modes.target import operating_point
 from ..packet import burst
+from ..packet.precoding import warm_start
 from .link import PATIENCE, REMEMBERED_SLOTS, Link
 from .power import Group
 
@@ -85,6 +86,8 @@ class Scheduler:
         else:  # now, as it would make a slot late
             for known in self._modes:
                 calibrate(known)
+        for known in self._modes:
+            warm_start(known)
         self.loss_rate = _AUTO_LOSS_RATE if mode == AUTO else _FIXED_LOSS_RATE
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 

@@ -32,7 +32,8 @@ class Demapper:
         # A step looks at the signs in the middle of the labels that its branch knows.
         self._delay = self._memory * rx // 2
         labels = np.pad(pack(bits, mapping.bits), [(0, 0), (self._memory, 0)])
-        branches = mapping.levels(labels)[:, :symbols].astype(np.int64)
+        earlier = mapping.pattern(np.pad(bits, [(0, 0), (self._memory * mapping.bits, 0)]))
+        branches = (earlier[:, ::rx][:, :symbols] < 0).astype(np.int64)
         for age in range(self._memory + 1):
             branches = branches * mapping.labels + labels[:, age : age + symbols]
         count, values = 2 * mapping.labels ** (self._memory + 1), 2 ** (rx + _CONTEXT)

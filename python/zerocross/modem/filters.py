@@ -21,11 +21,11 @@ _MAX_RATE_DENOMINATOR = 2**24
 
 
 class Pulse(Protocol):
-    """A filter that can be read at any position, and reaches `half` samples to each side."""
+    """A filter that is read at evenly spaced positions, and reaches `half` samples to each side."""
 
     half: int
 
-    def at(self, samples: np.ndarray, positions: np.ndarray) -> np.ndarray: ...
+    def sweep(self, samples: np.ndarray, start: float, step: float, count: int) -> np.ndarray: ...
 
 
 class PulseFilter:
@@ -61,6 +61,10 @@ class PulseFilter:
         """y at each position, in input samples. The input is zero beyond its ends."""
         return self.bank.apply(samples, positions)
 
+    def sweep(self, samples: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
+        """The same, but faster, for the `count` positions start + i step."""
+        return self.bank.sweep(samples, start, step, count)
+
 
 class StreamFilter:
     """Runs a Pulse over a stream that arrives in pieces of any size.
@@ -86,7 +90,7 @@ class StreamFilter:
         complete_until = self._dropped + len(held) - self._lead - self._pulse.half
         count = max(math.ceil(complete_until / self.step) - self._emitted, 0)
         start = self._emitted * self.step + self._lead - self._dropped
-        output = self._pulse.at(held, float(start) + float(self.step) * np.arange(count))
+        output = self._pulse.sweep(held, float(start), float(self.step), count)
         consumed = min(max(math.floor(start + count * self.step) - self._pulse.half, 0), len(held))
         self._held = held[consumed:]
         self._dropped += consumed

@@ -21,7 +21,10 @@ def interpolate(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
 class Interpolator:
     """`interpolate`, for a StreamFilter."""
 
-    half, at = HALF_LENGTH, staticmethod(interpolate)
+    half = HALF_LENGTH
+
+    def sweep(self, samples: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
+        return sinc_bank().sweep(samples, start, step, count)
 
 
 @functools.cache

@@ -23,4 +23,4 @@ def filtered_noise(wf: Waveform, rng: np.random.Generator, count: int) -> np.nda
     step = math.ceil(band(wf) / wf.rx_oversampling)
     pulse = receive_pulse(wf, step * wf.rx_oversampling)
     white = complex_normal(rng, (step * count + 2 * pulse.half,))
-    return math.sqrt(2) * rails(pulse.at(white, pulse.half + step * np.arange(float(count))))
+    return math.sqrt(2) * rails(pulse.sweep(white, pulse.half, step, count))

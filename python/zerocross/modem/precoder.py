@@ -1,13 +1,16 @@
 """The temporal precoder: the samples that make a pattern with the largest margin."""
 
+import functools
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .solvers import SOLVERS
+from .solvers import SOLVERS, Solver, native
 from .waveform import Waveform, pattern_length, require_waveform, sample_count
 
 # About 75 dB under a usual margin. A pattern that cannot reach it counts as impossible.
@@ -56,6 +59,8 @@ class Precoder:
         threads: for the native solver; None uses every core. The result does not depend on it.
     """
 
+    _solvers: ClassVar[Mapping[str, Callable[[Waveform, float, int], Solver]]] = SOLVERS
+
     def __init__(
         self,
         wf: Waveform,
@@ -66,7 +71,7 @@ class Precoder:
     ) -> None:
         self._wf = require_waveform(wf)
         self._tolerance_db = _checks.real("tolerance_db", tolerance_db, 1e-9, 20)
-        make = SOLVERS[_checks.choice("solver", solver, SOLVERS)]
+        make = self._solvers[_checks.choice("solver", solver, SOLVERS)]
         self._solve = make(wf, self._tolerance_db, _checks.workers("threads", threads))
         self._arguments = wf, solver, tolerance_db, threads
 
@@ -87,17 +92,29 @@ class Precoder:
         """
         signs = _checks.rows_of("patterns", patterns, pattern_length(self._wf), (1, -1))
         shape = signs.shape[:-1]
-        floors = np.broadcast_to(np.maximum(least_margin, LEAST_MARGIN), shape).ravel()
-        _checks.finite("least_margin", floors)
-        samples, margin, bound = self._solve(signs.reshape(-1, signs.shape[-1]), floors)
-        ratio = np.divide(bound, margin, out=np.full_like(margin, np.inf), where=margin > 0)
-        gap_db = 20 * np.log10(np.maximum(ratio, 1)).reshape(shape)
+        rows = signs.reshape(-1, signs.shape[-1])
+        if isinstance(least_margin, float) and math.isfinite(
+            least_margin
+        ):  # quicker, for one frame
+            floors = np.full(len(rows), max(least_margin, LEAST_MARGIN))
+        else:
+            floors = np.broadcast_to(np.maximum(least_margin, LEAST_MARGIN), shape).ravel()
+            _checks.finite("least_margin", floors)
+        samples, margin, bound = self._solve(rows, floors)
+        ratio = np.divide(bound, margin, out=margin + np.inf, where=margin > 0)
+        gap_db = 20 * np.log10(np.maximum(ratio, 1.0)).reshape(shape)
         return Frames(
             samples.reshape(*shape, sample_count(self._wf)),
             margin.reshape(shape),
             gap_db,
             gap_db <= self._tolerance_db,
         )
+
+
+class ReproduciblePrecoder(Precoder):
+    """Never searches in 16 bits, as only some CPUs do. A seeded result is then the same on all."""
+
+    _solvers = SOLVERS | {"native": functools.partial(native, may_round=False)}
 
 
 def _rebuilt(wf: Waveform, solver: str, tolerance_db: float, threads: int | None) -> Precoder:

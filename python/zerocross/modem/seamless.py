@@ -1,5 +1,8 @@
 """Precoding without frames: the least energy that keeps a long signal beyond its targets."""
 
+import functools
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import scipy.linalg
 
@@ -8,6 +11,8 @@ from . import pulses
 from .model import RIDGE
 from .pulses import raised_cosine, root_raised_cosine
 from .waveform import Waveform
+
+Solved = tuple[np.ndarray, np.ndarray]  # the samples p, and the received samples y
 
 # Symbols of precoded samples before the first target and after the last. They give the signal room
 # to rise and decay, and cost air time.
@@ -28,6 +33,8 @@ _TRUNCATION_ERROR = 0.007
 _RESIDUAL_TOLERANCE = 0.02
 # Bounds the time spent on targets that cannot be met. The caller checks the result.
 _MAX_STEPS = 1500
+# A warm start looks so far to each side, in symbols and in samples. Longer contexts are too rare.
+_CONTEXT_SYMBOLS, _MOST_CONTEXT = 3, 8
 
 
 class SeamlessPrecoder:
@@ -52,25 +59,62 @@ class SeamlessPrecoder:
         self._energy = _two_sided(pulses.overlap(raised_cosine, raised_cosine, wf)[:: self._stride])
         self.penalty = _PENALTY_PER_RMS * rms
         sample_taps = self._sample_filter(response, self.penalty)
-        self._to_samples = _native.FilterBank(sample_taps[None], len(sample_taps) // 2)
-        self._solver = _native.SeamlessSolver(self._step_filter(response, sample_taps, rms))
         # A as a polyphase interpolator, from M_tx to M_rx samples per symbol.
         lead = -(len(response) // 2) // self._stride
         lags = np.arange(lead, 2 - lead)
         at = lags * self._stride - np.arange(self._stride)[:, None] + len(response) // 2
         padding = 3 * self._stride  # `at` overruns the response by less than this
         self._to_received = _native.FilterBank(np.pad(response, padding)[at + padding], -lead)
+        self._solver = _native.SeamlessSolver(
+            self._step_filter(response, sample_taps, rms),
+            _native.FilterBank(sample_taps[None], len(sample_taps) // 2),
+            self._to_received,
+            EDGE * self._rx,
+            _RESIDUAL_TOLERANCE,
+            _MAX_STEPS,
+        )
 
     def solve(
         self, targets: np.ndarray, exact: np.ndarray | None, stiffness: float, floor: float
-    ) -> np.ndarray:
+    ) -> Solved:
         """From (2, n) targets at M_rx per symbol to complex samples at M_tx, EDGE longer each end.
 
         Each received sample lies beyond its target, away from zero; a target of zero leaves it
         free. At the indices in `exact` it equals its target. A `stiffness` under 1 lets the others
         fall short, down to `floor` times the target, where that saves much energy. In noise, this
         lowers the error rate.
+
+        Also returns the (2, n) noiseless received samples.
         """
+        return self.task(targets, exact, stiffness, floor, None)()
+
+    def task(
+        self,
+        targets: np.ndarray,
+        exact: np.ndarray | None,
+        stiffness: float,
+        floor: float,
+        warm_start: _native.WarmStart | None,
+    ) -> Callable[[], Solved]:
+        """`solve` as one native call, which another thread can make without the GIL.
+
+        A `warm_start` halves its time. The result then depends on the CPU, within the tolerance.
+        """
+        problem = *self._with_edges(targets, exact), stiffness, floor
+        return functools.partial(self._solver.solve, *problem, warm_start, targets.shape[1])
+
+    def warm_start(
+        self, examples: Iterable[tuple[np.ndarray, np.ndarray]], stiffness: float, floor: float
+    ) -> _native.WarmStart:
+        """Learns a first guess from the solutions for typical pairs of `targets` and `exact`."""
+        learnt = _native.WarmStart(min(_CONTEXT_SYMBOLS * self._rx, _MOST_CONTEXT))
+        for targets, exact in examples:
+            self._solver.teach(*self._with_edges(targets, exact), stiffness, floor, learnt)
+        return learnt
+
+    def _with_edges(
+        self, targets: np.ndarray, exact: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         edge, count = EDGE * self._rx, targets.shape[1]
         size = 2 * edge + count + (1 - count) % self._rx
         padded, pinned = np.zeros((2, size), np.float32), np.zeros(size, bool)
@@ -79,15 +123,12 @@ class SeamlessPrecoder:
         pinned[: edge : self._rx] = pinned[: -edge - 1 : -self._rx] = True
         if exact is not None:
             pinned[edge + exact] = True
-        filter_input = self._solver.solve(
-            padded, pinned, stiffness, floor, _RESIDUAL_TOLERANCE, _MAX_STEPS
-        )
-        return self._to_samples.apply(filter_input, np.arange(0.0, size, self._stride))
+        return padded, pinned
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
         """The noiseless received samples y = A p, complex, at the first `count` targets."""
         first = EDGE * self._rx / self._stride
-        return self._to_received.apply(samples, np.arange(float(count)) / self._stride + first)
+        return self._to_received.sweep(samples, first, 1 / self._stride, count)
 
     def energy(self, samples: np.ndarray) -> float:
         """The transmitted energy of both rails, without the ridge."""

@@ -22,7 +22,7 @@ from .. import _native
 from .alphabet import alphabet, look_up, pack, unpack
 from .detection import detect_symbols
 from .mapping import map_bits, pattern_of
-from .precoder import Precoder
+from .precoder import ReproduciblePrecoder
 from .waveform import Waveform
 
 # Data values per flag; part of the burst format. Shorter blocks shape better, and cost more rate.
@@ -162,7 +162,7 @@ def _costs(wf: Waveform) -> np.ndarray:
     width = value_bits(wf.rx_oversampling)
     size = 2**width
     bits = np.random.default_rng(0).integers(2, size=(_TRAINING_FRAMES, short.bits_per_frame))
-    margin = Precoder(short).solve(map_bits(bits, short)).margin
+    margin = ReproduciblePrecoder(short).solve(map_bits(bits, short)).margin
     energy = np.maximum(margin, _MIN_TRAINING_MARGIN) ** -2
     values = pack(bits, width)
     # The columns of the design matrix: triples, pairs, first values, last values.

@@ -12,7 +12,7 @@ from .detection import detect_symbols, quantize
 from .mapping import map_bits, signs_of
 from .model import frame_model
 from .noise import MAX_DB, filtered_noise
-from .precoder import Precoder
+from .precoder import ReproduciblePrecoder
 from .waveform import Waveform, pattern_length, require_waveform, symbol_energy
 
 # More training resolves larger LLRs, and makes a table slower to build. Noise is cheaper to draw
@@ -102,5 +102,7 @@ def frame_table(wf: Waveform, esn0_db: float) -> SoftTable:
         raise ValueError("soft decisions need an even number of symbols at this rx_oversampling")
     frames = 2 * math.ceil(_TRAINING_SYMBOLS / wf.symbols / 2)
     bits = np.random.default_rng(0).integers(2, size=(frames, wf.bits_per_frame), dtype=np.uint8)
-    received = Precoder(wf).solve(map_bits(bits, wf)).samples @ frame_model(wf).response.T
+    received = (
+        ReproduciblePrecoder(wf).solve(map_bits(bits, wf)).samples @ frame_model(wf).response.T
+    )
     return SoftTable(wf, bits, received, math.sqrt(symbol_energy(wf) / esn0 / 2))

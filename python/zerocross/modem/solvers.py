@@ -30,10 +30,12 @@ _OSQP_INFEASIBILITY_TOLERANCE = 1e-7
 _OSQP_MAX_ITERATIONS = 100_000  # high, as such patterns converge slowly
 
 
-def native(wf: Waveform, tolerance_db: float, threads: int) -> Solver:
+def native(wf: Waveform, tolerance_db: float, threads: int, may_round: bool = True) -> Solver:
     """ADMM with a duality proof and an active-set fallback: include/zerocross/frame_solver.h."""
     solver = native_solver(wf)
-    return lambda patterns, floors: solver.solve(patterns, floors, tolerance_db, threads)[:3]
+    return lambda patterns, floors: solver.solve(
+        patterns, floors, tolerance_db, threads, may_round
+    )[:3]
 
 
 @functools.lru_cache(maxsize=8)

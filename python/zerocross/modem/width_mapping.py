@@ -8,7 +8,7 @@ symbol by one step, which is one bit of a Gray code.
 
 import numpy as np
 
-from .alphabet import look_up, pack
+from .. import _native
 
 
 class WidthMapping:
@@ -32,20 +32,9 @@ class WidthMapping:
         ]
         words = [place >= oversampling - negative[0], place < negative[1]]
         self.words = np.array(words, np.uint8)
+        self._signs = 1 - 2 * self.words.astype(np.float32)
         self.entropy = float(self.bits - np.mean(np.log2(np.bincount(widths)[widths])))
 
-    def levels(self, labels: np.ndarray) -> np.ndarray:
-        """From (rails, n) labels to the (rails, n + 1) levels between symbols, from 0 on."""
-        from_0, from_1 = (np.pad(ends[labels], [(0, 0), (1, 0)]) for ends in self.words[..., -1])
-        # A label either sets the level, whatever it was, or keeps or inverts it.
-        sets = from_0 == from_1
-        parity = np.bitwise_xor.accumulate(from_0, axis=1)
-        last = np.maximum.accumulate(sets * np.arange(sets.shape[1]), axis=1)
-        return parity ^ np.take_along_axis(parity ^ from_0, last, axis=1)
-
     def pattern(self, bits: np.ndarray) -> np.ndarray:
-        """From (rails, n * bits) bits to (rails, n * M_rx + 1) signs, the first being +1."""
-        labels = pack(bits, self.bits)
-        chosen = self.levels(labels)[:, :-1] * self.labels + labels
-        levels = look_up(self.words.reshape(-1, self.oversampling), chosen)
-        return 1 - 2 * np.pad(levels, [(0, 0), (1, 0)]).astype(np.int8)
+        """From (rails, n * bits) bits to (rails, n * M_rx + 1) float signs, the first being +1."""
+        return _native.map_to_signs(self._signs, bits)

@@ -4,13 +4,14 @@ import abc
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ..modem.precoder import Precoder
-from ..modem.rails import rails
-from ..modem.seamless import SeamlessPrecoder
+from .._native import WarmStart
+from ..modem.precoder import ReproduciblePrecoder
+from ..modem.seamless import SeamlessPrecoder, Solved
 from ..modem.waveform import Waveform
 
 UNMAKEABLE = "the pattern cannot be made: give the waveform more bandwidth or tx_oversampling"
@@ -82,24 +83,33 @@ class Mode(abc.ABC):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         """Detects (bits,) data bits from (2, signs) received signs."""
 
-    def precode(
-        self, targets: np.ndarray, exact: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def precode(self, targets: np.ndarray, exact: np.ndarray | None = None) -> Solved:
         """Minimum-energy precoding, by SeamlessPrecoder.solve.
 
         The received samples y obey y / target >= 1, softened by `objective`, and y = target at the
         indices in `exact`. Returns the complex samples at M_tx per symbol, and y as (2, signs).
         """
-        samples = self.precoder.solve(targets, exact, *self._stiffness())
-        return samples, rails(self.precoder.received(samples, targets.shape[1]))
+        return self.precoder.solve(targets, exact, *self._stiffness())
+
+    def task(
+        self, targets: np.ndarray, exact: np.ndarray, warm_start: WarmStart
+    ) -> Callable[[], Solved]:
+        """The same from a warm start, as a call for any thread to make."""
+        return self.precoder.task(targets, exact, *self._stiffness(), warm_start)
+
+    def warm_start(self, examples: Iterable[tuple[np.ndarray, np.ndarray]]) -> WarmStart:
+        """For `task`, from typical pairs of its `targets` and `exact`."""
+        return self.precoder.warm_start(examples, *self._stiffness())
 
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
         """Whether every noiseless received sample has its target's sign, with enough margin."""
-        bound = _MIN_MARGIN_FRACTION * self.objective.floor * targets
-        return bool(((received - bound) * targets).min() >= 0)
+        excess = targets * (-_MIN_MARGIN_FRACTION * self.objective.floor)
+        excess += received
+        excess *= targets
+        return bool(excess.min() >= 0)
 
-    def readable(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
-        """Whether the noiseless samples of an achieved pattern give back its bits."""
+    def surely_readable(self, bits: int) -> bool:
+        """Whether an achieved pattern of so many bits is sure to give them back without noise."""
         return True
 
     def _stiffness(self) -> tuple[float, float]:
@@ -128,7 +138,7 @@ class Mode(abc.ABC):
         signs, step = np.sign(self.probe()[1]), _PROBE_FRAME_SYMBOLS * self._rx
         frames = np.lib.stride_tricks.sliding_window_view(signs, step + 1, axis=1)[:, ::step]
         frame_wf = dataclasses.replace(self.wf, symbols=_PROBE_FRAME_SYMBOLS)
-        margin = Precoder(frame_wf).solve(frames).margin  # at unit energy per frame
+        margin = ReproduciblePrecoder(frame_wf).solve(frames).margin  # at unit energy per frame
         if not margin.all():
             raise ValueError(UNMAKEABLE)
         return math.sqrt(np.mean(margin**-2) / _PROBE_FRAME_SYMBOLS)

@@ -71,8 +71,8 @@ class Ldpc(Mode, abstract=True):
     def encode(self, bits: np.ndarray, offset: int) -> np.ndarray:
         code = self._code(len(bits))
         on_air = np.zeros(2 * self._symbols(code) * self.label_bits, np.uint8)
-        on_air[: code.length] = code.encode(bits)[interleaver(code.length)]
-        return self.mapping.pattern(scramble(on_air, offset).reshape(2, -1)).astype(np.float32)
+        on_air[: code.length] = code.encode(bits).take(interleaver(code.length))
+        return self.mapping.pattern(scramble(on_air, offset).reshape(2, -1))
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         code = self._code(bits)
@@ -91,17 +91,15 @@ class Ldpc(Mode, abstract=True):
     def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:
         shape = 2, bits // (2 * self.label_bits) * self.label_bits
         pattern = self.mapping.pattern(rng.integers(2, size=shape, dtype=np.uint8))
-        return pattern.astype(np.float32), 2 * self.mapping.entropy * (shape[1] // self.label_bits)
+        return pattern, 2 * self.mapping.entropy * (shape[1] // self.label_bits)
 
     def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
         agreement = np.count_nonzero(received * targets > 0) / np.count_nonzero(targets)
         return bool(agreement > _LEAST_AGREEMENT)
 
-    def readable(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
+    def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
-        if len(bits) > sure and self.wf.tx_oversampling == self._rx:
-            return True
-        return np.array_equal(self.decode(quantize(received), len(bits), offset), bits)
+        return bits > sure and self.wf.tx_oversampling == self._rx
 
     @functools.cached_property
     def rms(self) -> float:
@@ -122,7 +120,7 @@ class Ldpc(Mode, abstract=True):
     def _demapper(self) -> Demapper:
         rng = np.random.default_rng(0)
         bits = rng.integers(2, size=(2, _TRAINING_SYMBOLS * self.label_bits), dtype=np.uint8)
-        samples, received = self.precode(self.mapping.pattern(bits).astype(np.float32))
+        samples, received = self.precode(self.mapping.pattern(bits))
         noise_power = self.precoder.energy(samples) / 10 ** (self.design_esn0_db / 10)
         sigma = math.sqrt(noise_power / _TRAINING_SYMBOLS / 2)
         noises = (filtered_noise(self.wf, rng, received.shape[1]) for _ in range(_TRAINING_DRAWS))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..modem.alphabet import alphabet
+from .. import _native
+from ..modem.alphabet import alphabet, unpack
 from ..modem.detection import detect_symbols
 from ..modem.mapping import pattern_of
 from ..modem.scrambler import scramble
@@ -24,6 +25,10 @@ class ZeroCrossing(Mode):
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
         self._alphabet = alphabet(self._rx)
+        group = self._alphabet.group
+        every_label = unpack(np.arange(2**group.bits), group.bits)
+        words = pattern_of(group.encode(every_label), self._rx)[:, 1:]
+        self._words = np.array([words, -words], np.float32)
 
     def signs_for(self, bits: int) -> int:
         group = self._alphabet.group
@@ -36,7 +41,7 @@ class ZeroCrossing(Mode):
         return scramble(self._detect(signs).ravel()[:bits], offset)
 
     def _pattern(self, bits: np.ndarray) -> np.ndarray:
-        return pattern_of(self._alphabet.encode(bits), self._rx).astype(np.float32)
+        return _native.map_to_signs(self._words, bits)
 
     def _detect(self, signs: np.ndarray) -> np.ndarray:
         return self._alphabet.decode(detect_symbols(signs, self._rx))

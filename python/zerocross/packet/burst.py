@@ -39,6 +39,8 @@ HEADER_SYMBOLS = 48
 HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS  # the "head" is the preamble and the header
 # Payload symbols between groups of pilots. Fewer would track faster drift, for more overhead.
 _SEGMENT_SYMBOLS = 256
+# Each group of pilots delays the rest of the pattern by its own length and one symbol.
+_GAP_SYMBOLS = len(PILOT) + 1
 # Primes that spread successive packets, and the seeds of one packet, over the scrambler's period.
 _SCRAMBLER_STEP_PER_PACKET, _SCRAMBLER_STEP_PER_SEED = 7919, 2053
 _PACKETS_PER_ADDRESS = 256  # so that users at the same sequence number are scrambled differently
@@ -99,7 +101,8 @@ def check_waveform(wf: Waveform) -> None:
 
 
 def check_payload(payload: bytes) -> bytes:
-    _checks.integer("the payload's length in bytes", len(payload), 0, MAX_PAYLOAD)
+    if len(payload) > MAX_PAYLOAD:
+        _checks.integer("the payload's length in bytes", len(payload), 0, MAX_PAYLOAD)
     return payload
 
 
@@ -117,8 +120,22 @@ def layout_of(header: Header, wf: Waveform) -> Layout:
 
 def known_signs(header: Header, layout: Layout) -> np.ndarray:
     """(2, symbols): the signs at `layout.known`."""
-    pilots = np.tile(PILOT, (2, len(layout.known) - HEAD_SYMBOLS // len(PILOT)))
-    return np.hstack([header.signs(), pilots])
+    signs = np.empty((2, *layout.known.shape), np.int8)
+    signs[:] = PILOT
+    signs = signs.reshape(2, -1)
+    signs[:, :HEAD_SYMBOLS] = header.signs()
+    return signs
+
+
+def place(pattern: np.ndarray, layout: Layout, rx: int) -> np.ndarray:
+    """(2, layout.signs): the pattern at `layout.payload`, and zeros elsewhere."""
+    length, period = _SEGMENT_SYMBOLS * rx, (_SEGMENT_SYMBOLS + _GAP_SYMBOLS) * rx
+    whole, start = (pattern.shape[1] - 1) // length, HEAD_SYMBOLS * rx
+    placed, end = np.zeros((2, layout.signs), pattern.dtype), start + whole * period
+    segments = placed[:, start:end].reshape(2, whole, period)
+    segments[..., :length] = pattern[:, : whole * length].reshape(2, whole, length)
+    placed[:, end : layout.payload[-1] + 1] = pattern[:, whole * length :]
+    return placed
 
 
 def payload_bits(header: Header, payload: bytes) -> np.ndarray:
@@ -193,9 +210,8 @@ def decode(
 
 @functools.lru_cache(maxsize=16)
 def _layout(pattern_signs: int, rx: int) -> Layout:
-    # Each group of pilots delays the rest of the pattern by its own length and one symbol.
-    index, gap_symbols = np.arange(pattern_signs), len(PILOT) + 1
-    payload = index + rx * (HEAD_SYMBOLS + gap_symbols * (index // (_SEGMENT_SYMBOLS * rx)))
+    index = np.arange(pattern_signs)
+    payload = index + rx * (HEAD_SYMBOLS + _GAP_SYMBOLS * (index // (_SEGMENT_SYMBOLS * rx)))
     last_of_segments = np.append(payload[:-1][np.diff(payload) > 1], payload[-1])
     # Pilots start at the second whole symbol time after a segment's last sign.
     starts = np.append(np.arange(0, HEAD_SYMBOLS, len(PILOT)), last_of_segments // rx + 2)

@@ -129,9 +129,9 @@ def _baseband(
     raw = raw / (np.abs(raw.view(np.float32)).max() or 1)
     raw = raw - interference.dc_track(raw, sps)
     carrier = tone(-start.frequency / sps, len(raw))
-    positions = start.position + (np.arange(count) / work_rate(wf) - MARGIN_SYMBOLS) * sps
+    instants = start.position - MARGIN_SYMBOLS * sps, sps / work_rate(wf), count
     pulse = receive_pulse(wf, sps)
-    return pulse.at(raw * carrier, positions), pulse.at(raw.conj() * carrier, positions)
+    return pulse.sweep(raw * carrier, *instants), pulse.sweep(raw.conj() * carrier, *instants)
 
 
 def _weights(residual: np.ndarray, fitted: slice, estimate: ChannelEstimate) -> np.ndarray:

@@ -121,9 +121,7 @@ class Finder:
             raw = raw - np.complex64(dc)
         if self._centre:
             raw = raw * tone(-self._centre / self._sps, len(raw))
-        return _without_tones(
-            self._pulse.at(raw, first - origin + self._step * np.arange(float(before + count)))
-        )
+        return _without_tones(self._pulse.sweep(raw, first - origin, self._step, before + count))
 
 
 def _without_tones(y: np.ndarray) -> np.ndarray:

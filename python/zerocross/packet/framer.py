@@ -109,4 +109,4 @@ class Framer:
         targets = np.zeros((2, times[-1] + 1), np.float32)
         targets[:, times] = signs
         amplitude = math.sqrt(symbol_energy(self._wf) / 2)
-        return amplitude * self._precoder.solve(targets, times, 1.0, 1.0)
+        return amplitude * self._precoder.solve(targets, times, 1.0, 1.0)[0]

@@ -1,58 +1,22 @@
 """From a payload to the samples of a burst."""
 
+import functools
 import math
+from collections.abc import Callable
+from concurrent.futures import Executor
 
 import numpy as np
 
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
-from ..modes.base import UNMAKEABLE, Mode
 from ..modes.target import mode_and_margin
 from ..steering.lead_in import with_lead_in
 from . import burst
+from .precoding import Precoding, warm_start
 
 # Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
 RMS = 0.15
 PEAK = 0.69
-
-# A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
-# give 0.35 to 0.45, so only a pattern of about twice the usual power pays for another solve.
-_MAX_RAIL_POWER_OVER_ES = 0.75
-# After this many seeds any feasible pattern is sent, whatever its power, which bounds the delay.
-_MAX_POWER_RETRIES = 3
-
-
-def precode_burst(mode: Mode, payload: bytes, sequence: int, address: int) -> np.ndarray:
-    """Precodes preamble, header, payload and pilots together.
-
-    Known symbols are equality constraints, +-sqrt(Es / 2) on each rail, so that the receiver can
-    synchronise to them. The payload's samples need only lie beyond their margins.
-
-    Returns:
-        Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble.
-    """
-    burst.check_payload(payload)
-    rx = mode.wf.rx_oversampling
-    # A payload can scramble to a costly or infeasible pattern. Another seed gives another pattern.
-    for seed in range(burst.SEEDS):
-        header = burst.Header(mode.name, rx, len(payload), sequence % 2**32, address, seed)
-        layout = burst.layout_of(header, mode.wf)
-        known = layout.known.ravel() * rx
-        targets = np.zeros((2, layout.signs), np.float32)
-        bits, offset = burst.payload_bits(header, payload), header.scrambler_offset
-        pattern = mode.encode(bits, offset)
-        targets[0, layout.payload], targets[1, layout.payload] = pattern
-        targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
-        samples, received = mode.precode(targets, known)
-        energy_limit = _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy * received.size
-        within_limit = np.vdot(received, received) < energy_limit
-        if (
-            mode.achieves(received, targets)
-            and (within_limit or seed >= _MAX_POWER_RETRIES)
-            and mode.readable(received.take(layout.payload, axis=1), bits, offset)
-        ):
-            return samples
-    raise ValueError(UNMAKEABLE)
 
 
 class Transmitter:
@@ -79,19 +43,30 @@ class Transmitter:
             )
         self._margin = margin or full_power_margin
         self.rms = RMS * self._margin / full_power_margin
+        warm_start(self._mode)  # now, as it would delay the first packet
 
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
+        return self.begin(payload, sequence)()
+
+    def begin(
+        self, payload: bytes, sequence: int, pool: Executor | None = None
+    ) -> Callable[[], np.ndarray]:
+        """Starts the solver on a thread of the pool. Returns the call that finishes the burst."""
+        return functools.partial(self._finish, Precoding(self._mode, payload, sequence, 0, pool))
+
+    def _finish(self, precoding: Precoding) -> np.ndarray:
         wf = self._wf
-        precoded = precode_burst(self._mode, payload, sequence, 0)
-        samples = shaped_burst(wf, self._sps, precoded * self._margin)
-        samples *= peak_scale(samples)
+        samples = shaped_burst(wf, self._sps, precoding.samples() * self._margin)
+        if (scale := peak_scale(samples)) < 1:
+            samples *= scale
         return with_lead_in(samples, wf, self._sps, self.rms) if self._steering else samples
 
 
 def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray) -> np.ndarray:
     """From M_tx to `sps` samples per symbol, with the full tails of the pulses."""
     step, lead = wf.tx_oversampling / sps, reach(wf) * wf.tx_oversampling
-    return transmit_pulse(wf, sps).at(precoded, np.arange(-lead, len(precoded) + lead, step))
+    count = math.ceil((len(precoded) + 2 * lead) / step)
+    return transmit_pulse(wf, sps).sweep(precoded, -lead, step, count)
 
 
 def peak_scale(samples: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from .. import _checks
 from ..modem.detection import detect_bits
 from ..modem.mapping import map_bits
 from ..modem.model import frame_model
-from ..modem.precoder import Precoder
+from ..modem.precoder import ReproduciblePrecoder
 from ..modem.waveform import Waveform, pattern_length, sample_count
 from .schemes import FrameSimulator, Sent
 
@@ -72,7 +72,7 @@ class Scheme:
         Returns:
             (frames, 2, N*M_tx + 1) real samples.
         """
-        return Precoder(wf, threads=1).solve(patterns).samples
+        return ReproduciblePrecoder(wf, threads=1).solve(patterns).samples
 
     def detect(self, signs: np.ndarray, wf: Waveform) -> np.ndarray:
         """From the 1-bit quantizer's output to bits. The default is `detect_bits`.

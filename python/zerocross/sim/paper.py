@@ -15,7 +15,7 @@ import numpy as np
 
 from ..modem.forward_mapping import ForwardMapper
 from ..modem.mapping import map_bits
-from ..modem.precoder import Precoder
+from ..modem.precoder import ReproduciblePrecoder
 from ..modem.waveform import Waveform
 from .curves import column, level_at
 from .results import Sweep
@@ -80,8 +80,8 @@ def precode_random(
         return rng.choice([-1.0, 1.0], (frames, wf.symbols)), np.ones(frames)
     bits = rng.integers(2, size=(frames, wf.bits_per_frame))
     if scheme == "forward-mapping":
-        return ForwardMapper(wf, Precoder(wf)).precode(bits)[:2]
-    solved = Precoder(wf).solve(map_bits(bits, wf))
+        return ForwardMapper(wf, ReproduciblePrecoder(wf)).precode(bits)[:2]
+    solved = ReproduciblePrecoder(wf).solve(map_bits(bits, wf))
     return solved.samples, solved.margin
 
 

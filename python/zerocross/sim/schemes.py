@@ -14,7 +14,7 @@ from ..modem.forward_mapping import ForwardMapper
 from ..modem.mapping import map_bits
 from ..modem.model import frame_model, toeplitz
 from ..modem.noise import filtered_noise
-from ..modem.precoder import Precoder
+from ..modem.precoder import ReproduciblePrecoder
 from ..modem.pulses import root_raised_cosine
 from ..modem.rails import from_rails
 from ..modem.seamless import EDGE
@@ -86,7 +86,7 @@ class FrameSimulator:
 class ZeroCrossing(FrameSimulator):
     def __init__(self, wf: Waveform, solver: str) -> None:
         super().__init__(wf, solver)
-        self._precoder = Precoder(wf, solver, threads=1)
+        self._precoder = ReproduciblePrecoder(wf, solver, threads=1)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         frames = self._precoder.solve(map_bits(bits.reshape(2 * len(bits), -1), self.wf))
@@ -99,7 +99,7 @@ class ZeroCrossing(FrameSimulator):
 class ForwardMapping(FrameSimulator):
     def __init__(self, wf: Waveform, solver: str) -> None:
         super().__init__(wf, solver)
-        self._mapper = ForwardMapper(wf, Precoder(wf, solver, threads=1))
+        self._mapper = ForwardMapper(wf, ReproduciblePrecoder(wf, solver, threads=1))
         cost = _FORWARD_MAPPING_COST[wf.rx_oversampling - 1]
         self.batch_frames = math.ceil(self.batch_frames / cost)
 

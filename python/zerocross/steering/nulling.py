@@ -16,7 +16,7 @@ from .logic import Steps
 # silence, and after the last there is just time to turn back.
 _FIRST_BLOCK, _LAST_BLOCK = 3, 4
 # The phase error, in radians at M_rx = 2, for which each size of the mean product stands. Up to 0.6
-# that is as at an Es/N0 of 20 dB. A product near 1 more likely means little noise than a large error.
+# that is as at an Es/N0 of 20 dB. A product near 1 more likely means little noise than much error.
 _PRODUCTS, _ERRORS_RAD = (0, 0.6, 0.85, 1), (0, 0.075, 0.075, 0.025)
 # Half of the error is put down to the frequency, over the symbols since the lead-in's middle.
 _FREQUENCY_SHARE = 0.5 / 200

@@ -1,0 +1,99 @@
+// The SIMD types of the instruction set that is being compiled for.
+#pragma once
+
+#include "../kernels.h"
+
+#include <type_traits>
+
+namespace zerocross {
+namespace {
+
+// A tile of a matrix product keeps 2 * tile_rows sums in vector registers. Taller tiles load less
+// per multiply-add, as long as the sums and operands fit in the 32 or 16 registers.
+#if defined(__AVX512F__)
+constexpr Index vector_bytes = 64;
+constexpr int tile_rows = 8;
+#elif defined(__AVX2__)
+constexpr Index vector_bytes = 32;
+constexpr int tile_rows = 6;
+#elif defined(__aarch64__)
+constexpr Index vector_bytes = 16;
+constexpr int tile_rows = 8;
+#else
+constexpr Index vector_bytes = 16;
+constexpr int tile_rows = 4;
+#endif
+
+constexpr Index floats = vector_bytes / sizeof(float);
+
+template <typename T, Index bytes>
+struct VectorOf {
+    using Type [[gnu::vector_size(bytes), gnu::may_alias]] = T;
+};
+
+using Floats = VectorOf<float, vector_bytes>::Type;
+
+/// The first `bytes` of each Row, as `count` vectors. Lanes never mix, so a lane's result is the
+/// same in every Part that holds it.
+template <Index bytes>
+struct Part {
+    static constexpr Index each = bytes < vector_bytes ? bytes : vector_bytes;
+    static constexpr Index count = bytes / each;
+    template <typename T>
+    using Vector = typename VectorOf<T, each>::Type;
+
+    template <typename T>
+    static Vector<T>& at(Row<T>& row, Index v) {
+        return reinterpret_cast<Vector<T>*>(row.lane)[v];
+    }
+    template <typename T>
+    static const Vector<T>& at(const Row<T>& row, Index v) {
+        return reinterpret_cast<const Vector<T>*>(row.lane)[v];
+    }
+};
+
+using Whole = Part<row_bytes>;
+using Narrow = Part<narrow_bytes>;
+
+// GCC turns `a > b ? a : b` into a comparison and a blend whenever it can simplify either side.
+template <typename V>
+V larger(V a, V b) {
+#if defined(__AVX2__)
+    if constexpr (std::is_same_v<decltype(+a[0]), float>) {
+        asm("vmaxps %2, %1, %0" : "=v"(a) : "v"(a), "v"(b));
+        return a;
+    }
+#endif
+    return a > b ? a : b;
+}
+template <typename V>
+V smaller(V a, V b) {
+#if defined(__AVX2__)
+    if constexpr (std::is_same_v<decltype(+a[0]), float>) {
+        asm("vminps %2, %1, %0" : "=v"(a) : "v"(a), "v"(b));
+        return a;
+    }
+#endif
+    return a < b ? a : b;
+}
+
+inline float largest_lane(Floats values) {
+    float largest = values[0];
+    for (Index lane = 1; lane < floats; ++lane) {
+        largest = values[lane] > largest ? values[lane] : largest;
+    }
+    return largest;
+}
+
+inline Floats load(const float* unaligned) {
+    Floats value;
+    __builtin_memcpy(&value, unaligned, sizeof value);
+    return value;
+}
+
+inline void store(float* unaligned, Floats value) {
+    __builtin_memcpy(unaligned, &value, sizeof value);
+}
+
+} // namespace
+} // namespace zerocross

@@ -1,0 +1,93 @@
+"""From a payload to the precoded samples of a burst."""
+
+import functools
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+
+from .._native import WarmStart
+from ..modem.detection import quantize
+from ..modem.seamless import Solved
+from ..modes.base import UNMAKEABLE, Mode
+from . import burst
+
+# A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
+# give 0.35 to 0.45, so only a pattern of about twice the usual power pays for another solve.
+_MAX_RAIL_POWER_OVER_ES = 0.75
+# After this many seeds any feasible pattern is sent, whatever its power, which bounds the delay.
+_MAX_POWER_RETRIES = 3
+# The payloads from which the warm start is learnt. The short ones add examples of headers.
+_LESSON_BYTES = [1500] * 6 + [20] * 6
+
+
+class Precoding:
+    """Precodes preamble, header, payload and pilots together.
+
+    Known symbols are equality constraints, +-sqrt(Es / 2) on each rail, so that the receiver can
+    synchronise to them. The payload's samples need only lie beyond their margins.
+
+    With a `pool`, the solver starts at once on one of its threads. The rest stays on the caller's,
+    as threads that share Python's work lose more to handing over the GIL than they gain.
+    """
+
+    def __init__(
+        self, mode: Mode, payload: bytes, sequence: int, address: int, pool: Executor | None = None
+    ) -> None:
+        self._mode, self._payload = mode, burst.check_payload(payload)
+        self._sequence, self._address = sequence % 2**32, address
+        self._solved = self._prepare(0)
+        if pool:
+            self._solved = pool.submit(self._solved).result
+
+    def samples(self) -> np.ndarray:
+        """Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble."""
+        mode = self._mode
+        # A payload can scramble to a costly or infeasible pattern. Another seed gives another.
+        for seed in range(burst.SEEDS):
+            samples, received = (self._prepare(seed) if seed else self._solved)()
+            energy_limit = _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy * received.size
+            if (
+                mode.achieves(received, self._targets)
+                and (np.vdot(received, received) < energy_limit or seed >= _MAX_POWER_RETRIES)
+                and (mode.surely_readable(len(self._bits)) or self._readable(received))
+            ):
+                return samples
+        raise ValueError(UNMAKEABLE)
+
+    def _prepare(self, seed: int) -> Callable[[], Solved]:
+        mode, length = self._mode, len(self._payload)
+        self._header = burst.Header(
+            mode.name, mode.wf.rx_oversampling, length, self._sequence, self._address, seed
+        )
+        self._bits = burst.payload_bits(self._header, self._payload)
+        self._targets, known = _targets(mode, self._header, self._bits)
+        return mode.task(self._targets, known, warm_start(mode))
+
+    def _readable(self, received: np.ndarray) -> bool:
+        mode, header, bits = self._mode, self._header, self._bits
+        signs = quantize(received.take(burst.layout_of(header, mode.wf).payload, axis=1))
+        return np.array_equal(mode.decode(signs, len(bits), header.scrambler_offset), bits)
+
+
+@functools.lru_cache(maxsize=32)
+def warm_start(mode: Mode) -> WarmStart:
+    """The solver's first guess for this mode's bursts. It is learnt once, from seeded ones."""
+    rng, rx = np.random.default_rng(0), mode.wf.rx_oversampling
+    headers = (
+        burst.Header(mode.name, rx, size, int(rng.integers(2**32))) for size in _LESSON_BYTES
+    )
+    return mode.warm_start(
+        _targets(mode, header, rng.integers(2, size=header.bits, dtype=np.uint8))
+        for header in headers
+    )
+
+
+def _targets(mode: Mode, header: burst.Header, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (2, signs) targets of a burst, and the indices of its known symbols."""
+    layout, rx = burst.layout_of(header, mode.wf), header.rx_oversampling
+    targets = burst.place(mode.encode(bits, header.scrambler_offset), layout, rx)
+    known = layout.known.ravel() * rx
+    targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
+    return targets, known
