@@ -182,7 +182,7 @@ def test_largest_and_empty_packets(name):
     mode = get_mode(waveform(MODES[name].usual_oversampling), name)
     for payload in b"", *payloads(1, 8192), bytes(500):
         bits = burst.payload_bits(burst.Header(name, 2, len(payload), 0), payload)
-        received = mode.precode(mode.encode(bits, 5))[1]
+        received = mode.precode(mode.encode(bits, 5)).received
         assert np.array_equal(mode.decode(np.sign(received), len(bits), 5), bits)
 
 

@@ -1,9 +1,8 @@
 // Bindings of the transmitter's kernels: the mapper, the two solvers and trellis shaping.
 #include "bindings.h"
-#include "zerocross/filter_bank.h"
 #include "zerocross/frame_solver.h"
 #include "zerocross/mapper.h"
-#include "zerocross/seamless_solver.h"
+#include "zerocross/seamless_precoder.h"
 #include "zerocross/trellis.h"
 
 #include <cmath>
@@ -48,61 +47,50 @@ private:
     py::ssize_t samples_;
 };
 
-/// The solver and the two filters after it, so that a burst gives up the GIL only once.
-class BoundSeamlessSolver {
-public:
-    BoundSeamlessSolver(const Array<float>& bank, FilterBank to_samples, FilterBank to_received,
-                        py::ssize_t edge, float tolerance, int max_steps)
-        : solver_(bank.data(), bank.shape(0), bank.shape(1)), to_samples_(std::move(to_samples)),
-          to_received_(std::move(to_received)), stride_(bank.shape(0)), edge_(edge),
-          tolerance_(tolerance), max_steps_(max_steps) {}
+SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_samples,
+                               const FilterBank& to_received, py::ssize_t rx, py::ssize_t edge,
+                               float tolerance, int max_steps) {
+    require(bank.ndim() == 2, "expected a (phases, taps) matrix");
+    return {{bank.data(), bank.shape(0), bank.shape(1)},
+            to_samples,
+            to_received,
+            {rx, bank.shape(0), edge},
+            tolerance,
+            max_steps};
+}
 
-    py::tuple solve(const Array<float>& targets, const Array<bool>& exact, float stiffness,
-                    float floor, const WarmStart* warm_start, py::ssize_t count) const {
-        const py::ssize_t size = checked_size(targets, exact);
-        const py::ssize_t length = (size + stride_ - 1) / stride_;
-        Array<Complex> samples(length);
-        Array<float> received({py::ssize_t{2}, count});
-        Complex* const p = samples.mutable_data();
-        float* const rails = received.mutable_data();
-        without_gil([&] {
-            thread_local std::vector<Complex> scratch;
-            scratch.resize(std::max<std::size_t>(scratch.size(), std::max(size, count)));
-            Complex* const y = scratch.data();
-            const auto stride = static_cast<double>(stride_);
-            solver_.solve(targets.data(), exact.data(), size,
-                          {stiffness, floor, tolerance_, max_steps_}, warm_start, y);
-            to_samples_.sweep(y, size, 0, stride, length, p);
-            to_received_.sweep(p, length, static_cast<double>(edge_) / stride, 1 / stride, count,
-                               y);
-            for (py::ssize_t i = 0; i < count; ++i) {
-                rails[i] = y[i].real();
-                rails[count + i] = y[i].imag();
-            }
-        });
-        return py::make_tuple(samples, received);
-    }
+/// The fields of Targets in modem/seamless.py.
+using TargetArrays =
+    std::tuple<Array<float>, Array<std::int64_t>, Array<float>, Array<std::int64_t>, py::ssize_t>;
 
-    void teach(const Array<float>& targets, const Array<bool>& exact, float stiffness, float floor,
-               WarmStart& warm_start) const {
-        solver_.teach(targets.data(), exact.data(), checked_size(targets, exact),
-                      {stiffness, floor, tolerance_, max_steps_}, warm_start);
-    }
+Targets view(const TargetArrays& arrays, float stiffness, float floor) {
+    const auto& [bounds, places, exact, exact_places, length] = arrays;
+    require(bounds.size() == 2 * places.size() && exact.size() == 2 * exact_places.size() &&
+                length >= 0,
+            "expected two rails of targets, and a place for each");
+    return {{bounds.data(), places.data(), places.size()},
+            {exact.data(), exact_places.data(), exact_places.size()},
+            length,
+            stiffness,
+            floor};
+}
 
-private:
-    static py::ssize_t checked_size(const Array<float>& targets, const Array<bool>& exact) {
-        require(targets.size() == 2 * exact.size(), "expected two rails of targets");
-        return exact.size();
-    }
+py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
+                  float floor, const WarmStart* warm_start, bool with_received) {
+    const Targets targets = view(arrays, stiffness, floor);
+    Array<Complex> samples(precoder.sample_count(targets.length));
+    Array<float> received({py::ssize_t{2}, with_received ? targets.length : 0});
+    Complex* const p = samples.mutable_data();
+    float* const y = with_received ? received.mutable_data() : nullptr;
+    const Outcome outcome =
+        without_gil([&] { return precoder.precode(targets, warm_start, p, y); });
+    return py::make_tuple(samples, received, outcome.least, outcome.agreement, outcome.power);
+}
 
-    SeamlessSolver solver_;
-    FilterBank to_samples_;
-    FilterBank to_received_;
-    py::ssize_t stride_;
-    py::ssize_t edge_;
-    float tolerance_;
-    int max_steps_;
-};
+void teach(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
+           float floor, WarmStart& warm_start) {
+    precoder.teach(view(arrays, stiffness, floor), warm_start);
+}
 
 Array<float> bound_map_to_signs(const Array<float>& words, const Array<std::uint8_t>& bits) {
     require(words.ndim() == 3 && words.shape(0) == 2 && words.shape(1) > 1 && words.shape(2) > 0,
@@ -143,10 +131,10 @@ void bind_precoders(py::module_& module) {
         .def(py::init<const Array<double>&, const Array<double>&, py::ssize_t, py::ssize_t>())
         .def("solve", &BoundFrameSolver::solve);
     py::class_<WarmStart>(module, "WarmStart").def(py::init<int>());
-    py::class_<BoundSeamlessSolver>(module, "SeamlessSolver")
-        .def(py::init<const Array<float>&, FilterBank, FilterBank, py::ssize_t, float, int>())
-        .def("solve", &BoundSeamlessSolver::solve)
-        .def("teach", &BoundSeamlessSolver::teach);
+    py::class_<SeamlessPrecoder>(module, "SeamlessPrecoder")
+        .def(py::init(&make_seamless))
+        .def("precode", precode)
+        .def("teach", teach);
     module.def("map_to_signs", bound_map_to_signs);
     module.def("choose_flags", bound_choose_flags);
 }

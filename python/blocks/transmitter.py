@@ -19,7 +19,7 @@ from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.status import Status
 
 # Bursts that leave in one call, and those begun before their turn, which keep two threads busy.
-_MOST_AT_ONCE, _MOST_AHEAD = 4, 6
+_MOST_AT_ONCE, _MOST_AHEAD = 4, 16
 # Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
 _THREADED_BYTES = 500
 # A queue without a bound is warned of at this length, and again at each tenfold.

@@ -39,35 +39,31 @@ class FilterBank:
 class WarmStart:
     def __init__(self, reach: int, /) -> None: ...
 
-class SeamlessSolver:
+_Targets = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]
+
+class SeamlessPrecoder:
     def __init__(
         self,
         bank: np.ndarray,
         to_samples: FilterBank,
         to_received: FilterBank,
+        rx: int,
         edge: int,
         tolerance: float,
         max_steps: int,
         /,
     ) -> None: ...
-    def solve(
+    def precode(
         self,
-        targets: np.ndarray,
-        exact: np.ndarray,
+        targets: _Targets,
         stiffness: float,
         floor: float,
         warm_start: WarmStart | None,
-        count: int,
+        with_received: bool,
         /,
-    ) -> tuple[np.ndarray, np.ndarray]: ...
+    ) -> tuple[np.ndarray, np.ndarray, float, float, float]: ...
     def teach(
-        self,
-        targets: np.ndarray,
-        exact: np.ndarray,
-        stiffness: float,
-        floor: float,
-        warm_start: WarmStart,
-        /,
+        self, targets: _Targets, stiffness: float, floor: float, warm_start: WarmStart, /
     ) -> None: ...
 
 def map_to_signs(words: np.ndarray, bits: np.ndarray, /) -> np.ndarray: ...

@@ -1,7 +1,7 @@
 """Precoding without frames: the least energy that keeps a long signal beyond its targets."""
 
-import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -12,8 +12,6 @@ from .model import RIDGE
 from .pulses import raised_cosine, root_raised_cosine
 from .waveform import Waveform
 
-Solved = tuple[np.ndarray, np.ndarray]  # the samples p, and the received samples y
-
 # Symbols of precoded samples before the first target and after the last. They give the signal room
 # to rise and decay, and cost air time.
 EDGE = 8
@@ -22,7 +20,7 @@ EDGE = 8
 _PENALTY_PER_RMS = 1.6
 # The FFT length of the filter design: far longer than the filter, so time aliasing is negligible.
 _DESIGN_SYMBOLS = 2048
-# Half the length of the filter P. Longer is nearer to the ideal response, and slower.
+# Half the length of the filter P. A shorter one is faster, but leaks power out of the band.
 _SAMPLE_FILTER_HALF_SYMBOLS = 56
 # The weight of the stop band in the fit of P: small, but it keeps the normal equations regular.
 _STOP_BAND_WEIGHT = 1e-7
@@ -35,6 +33,29 @@ _RESIDUAL_TOLERANCE = 0.02
 _MAX_STEPS = 1500
 # A warm start looks so far to each side, in symbols and in samples. Longer contexts are too rare.
 _CONTEXT_SYMBOLS, _MOST_CONTEXT = 3, 8
+
+
+class Targets(NamedTuple):
+    """What the received samples of both rails should be. The samples at other places are free."""
+
+    bounds: np.ndarray  # (2, n): each sample lies beyond its bound, away from zero
+    places: np.ndarray  # (n,), at M_rx per symbol
+    exact: np.ndarray  # (2, k): these samples equal their values
+    exact_places: np.ndarray  # (k,)
+    length: int  # of the received signal
+
+    @classmethod
+    def beyond(cls, bounds: np.ndarray) -> "Targets":
+        places = np.arange(bounds.shape[1])
+        return cls(bounds, places, bounds[:, :0], places[:0], len(places))
+
+
+class Solved(NamedTuple):
+    samples: np.ndarray  # p: complex, at M_tx per symbol, and EDGE longer at each end
+    received: np.ndarray  # y, without noise: (2, length), or empty if it was not asked for
+    least: float  # the smallest ratio of a received sample to its target
+    agreement: float  # the share of the targets whose sign is met
+    power: float  # the mean square of y
 
 
 class SeamlessPrecoder:
@@ -65,65 +86,40 @@ class SeamlessPrecoder:
         at = lags * self._stride - np.arange(self._stride)[:, None] + len(response) // 2
         padding = 3 * self._stride  # `at` overruns the response by less than this
         self._to_received = _native.FilterBank(np.pad(response, padding)[at + padding], -lead)
-        self._solver = _native.SeamlessSolver(
+        self._solver = _native.SeamlessPrecoder(
             self._step_filter(response, sample_taps, rms),
             _native.FilterBank(sample_taps[None], len(sample_taps) // 2),
             self._to_received,
-            EDGE * self._rx,
+            self._rx,
+            EDGE,
             _RESIDUAL_TOLERANCE,
             _MAX_STEPS,
         )
 
     def solve(
-        self, targets: np.ndarray, exact: np.ndarray | None, stiffness: float, floor: float
-    ) -> Solved:
-        """From (2, n) targets at M_rx per symbol to complex samples at M_tx, EDGE longer each end.
-
-        Each received sample lies beyond its target, away from zero; a target of zero leaves it
-        free. At the indices in `exact` it equals its target. A `stiffness` under 1 lets the others
-        fall short, down to `floor` times the target, where that saves much energy. In noise, this
-        lowers the error rate.
-
-        Also returns the (2, n) noiseless received samples.
-        """
-        return self.task(targets, exact, stiffness, floor, None)()
-
-    def task(
         self,
-        targets: np.ndarray,
-        exact: np.ndarray | None,
+        targets: Targets,
         stiffness: float,
         floor: float,
-        warm_start: _native.WarmStart | None,
-    ) -> Callable[[], Solved]:
-        """`solve` as one native call, which another thread can make without the GIL.
+        warm_start: _native.WarmStart | None = None,
+        with_received: bool = True,
+    ) -> Solved:
+        """One native call, without the GIL.
 
-        A `warm_start` halves its time. The result then depends on the CPU, within the tolerance.
+        A `stiffness` under 1 lets samples fall short of their bounds, down to `floor` times the
+        bound, where that saves much energy. In noise, this lowers the error rate. A `warm_start`
+        halves the time, but the result then depends on the CPU, within the tolerance.
         """
-        problem = *self._with_edges(targets, exact), stiffness, floor
-        return functools.partial(self._solver.solve, *problem, warm_start, targets.shape[1])
+        return Solved(*self._solver.precode(targets, stiffness, floor, warm_start, with_received))
 
     def warm_start(
-        self, examples: Iterable[tuple[np.ndarray, np.ndarray]], stiffness: float, floor: float
+        self, examples: Iterable[Targets], stiffness: float, floor: float
     ) -> _native.WarmStart:
-        """Learns a first guess from the solutions for typical pairs of `targets` and `exact`."""
+        """Learns a first guess from the solutions for typical targets."""
         learnt = _native.WarmStart(min(_CONTEXT_SYMBOLS * self._rx, _MOST_CONTEXT))
-        for targets, exact in examples:
-            self._solver.teach(*self._with_edges(targets, exact), stiffness, floor, learnt)
+        for targets in examples:
+            self._solver.teach(targets, stiffness, floor, learnt)
         return learnt
-
-    def _with_edges(
-        self, targets: np.ndarray, exact: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        edge, count = EDGE * self._rx, targets.shape[1]
-        size = 2 * edge + count + (1 - count) % self._rx
-        padded, pinned = np.zeros((2, size), np.float32), np.zeros(size, bool)
-        padded[:, edge : edge + count] = targets
-        # Pinned to zero at the edges, the samples die away instead of being cut off.
-        pinned[: edge : self._rx] = pinned[: -edge - 1 : -self._rx] = True
-        if exact is not None:
-            pinned[edge + exact] = True
-        return padded, pinned
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
         """The noiseless received samples y = A p, complex, at the first `count` targets."""

@@ -4,14 +4,12 @@ import abc
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._native import WarmStart
 from ..modem.precoder import ReproduciblePrecoder
-from ..modem.seamless import SeamlessPrecoder, Solved
+from ..modem.seamless import SeamlessPrecoder, Solved, Targets
 from ..modem.waveform import Waveform
 
 UNMAKEABLE = "the pattern cannot be made: give the waveform more bandwidth or tx_oversampling"
@@ -83,36 +81,19 @@ class Mode(abc.ABC):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         """Detects (bits,) data bits from (2, signs) received signs."""
 
-    def precode(self, targets: np.ndarray, exact: np.ndarray | None = None) -> Solved:
-        """Minimum-energy precoding, by SeamlessPrecoder.solve.
+    def precode(self, targets: np.ndarray) -> Solved:
+        """The least energy for y / target >= 1, softened by `objective`. Both are (2, n)."""
+        return self.precoder.solve(Targets.beyond(targets), *self.softening())
 
-        The received samples y obey y / target >= 1, softened by `objective`, and y = target at the
-        indices in `exact`. Returns the complex samples at M_tx per symbol, and y as (2, signs).
-        """
-        return self.precoder.solve(targets, exact, *self._stiffness())
-
-    def task(
-        self, targets: np.ndarray, exact: np.ndarray, warm_start: WarmStart
-    ) -> Callable[[], Solved]:
-        """The same from a warm start, as a call for any thread to make."""
-        return self.precoder.task(targets, exact, *self._stiffness(), warm_start)
-
-    def warm_start(self, examples: Iterable[tuple[np.ndarray, np.ndarray]]) -> WarmStart:
-        """For `task`, from typical pairs of its `targets` and `exact`."""
-        return self.precoder.warm_start(examples, *self._stiffness())
-
-    def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
+    def achieves(self, solved: Solved) -> bool:
         """Whether every noiseless received sample has its target's sign, with enough margin."""
-        excess = targets * (-_MIN_MARGIN_FRACTION * self.objective.floor)
-        excess += received
-        excess *= targets
-        return bool(excess.min() >= 0)
+        return solved.least >= _MIN_MARGIN_FRACTION * self.objective.floor
 
     def surely_readable(self, bits: int) -> bool:
         """Whether an achieved pattern of so many bits is sure to give them back without noise."""
         return True
 
-    def _stiffness(self) -> tuple[float, float]:
+    def softening(self) -> tuple[float, float]:
         """The precoder's `stiffness` and `floor`."""
         softness, floor = self.objective
         return max(1 - softness / self.rms**2, _MIN_STIFFNESS), floor
@@ -151,7 +132,6 @@ class Mode(abc.ABC):
     def symbol_energy(self) -> float:
         """Es of a typical pattern, as this mode precodes it."""
         targets = self.probe()[1]
-        samples, received = self.precode(targets)
-        if not self.achieves(received, targets):
+        if not self.achieves(solved := self.precode(targets)):
             raise ValueError(UNMAKEABLE)
-        return self.precoder.energy(samples) * self._rx / targets.shape[1]
+        return self.precoder.energy(solved.samples) * self._rx / targets.shape[1]

@@ -49,4 +49,4 @@ class Coded(ZeroCrossing):
     def _llr_table(self) -> SoftTable:
         shape = 2, _TRAINING_GROUPS * self._alphabet.group.bits
         bits = np.random.default_rng(0).integers(2, size=shape, dtype=np.uint8)
-        return SoftTable(self.wf, bits, self.precode(self._pattern(bits))[1], _TRAINING_SIGMA)
+        return SoftTable(self.wf, bits, self.precode(self._pattern(bits)).received, _TRAINING_SIGMA)

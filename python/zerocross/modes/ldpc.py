@@ -21,6 +21,7 @@ from ..modem.demapper import Demapper
 from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.scrambler import descramble_soft, scramble
+from ..modem.seamless import Solved
 from ..modem.waveform import Waveform
 from ..modem.width_mapping import WidthMapping
 from .base import Mode
@@ -93,9 +94,8 @@ class Ldpc(Mode, abstract=True):
         pattern = self.mapping.pattern(rng.integers(2, size=shape, dtype=np.uint8))
         return pattern, 2 * self.mapping.entropy * (shape[1] // self.label_bits)
 
-    def achieves(self, received: np.ndarray, targets: np.ndarray) -> bool:
-        agreement = np.count_nonzero(received * targets > 0) / np.count_nonzero(targets)
-        return bool(agreement > _LEAST_AGREEMENT)
+    def achieves(self, solved: Solved) -> bool:
+        return solved.agreement > _LEAST_AGREEMENT
 
     def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
@@ -106,7 +106,7 @@ class Ldpc(Mode, abstract=True):
         """As for a hard margin that bears the same noise. The solver and the downlink use it."""
         return max(10 ** ((self.design_esn0_db - _UNIT_RMS_ESN0_DB) / 20), _LEAST_RMS)
 
-    def _stiffness(self) -> tuple[float, float]:
+    def softening(self) -> tuple[float, float]:
         weight = self.weight * self.usual_oversampling / self._rx
         return weight / (weight + self.precoder.penalty), 0.0
 
@@ -120,7 +120,7 @@ class Ldpc(Mode, abstract=True):
     def _demapper(self) -> Demapper:
         rng = np.random.default_rng(0)
         bits = rng.integers(2, size=(2, _TRAINING_SYMBOLS * self.label_bits), dtype=np.uint8)
-        samples, received = self.precode(self.mapping.pattern(bits))
+        samples, received, *_ = self.precode(self.mapping.pattern(bits))
         noise_power = self.precoder.energy(samples) / 10 ** (self.design_esn0_db / 10)
         sigma = math.sqrt(noise_power / _TRAINING_SYMBOLS / 2)
         noises = (filtered_noise(self.wf, rng, received.shape[1]) for _ in range(_TRAINING_DRAWS))

@@ -56,7 +56,7 @@ def _level(mode: Mode, length: int) -> float:
     def draw() -> Callable[[float], bool]:
         """Whether one random packet passes through one draw of the noise, at a level."""
         bits = rng.integers(2, size=8 * length, dtype=np.uint8)
-        received = mode.precode(mode.encode(bits, 0))[1]
+        received = mode.precode(mode.encode(bits, 0)).received
         noise = rms * filtered_noise(mode.wf, rng, received.shape[1])
         return lambda level_db: np.array_equal(
             mode.decode(quantize(received + 10 ** (-level_db / 20) * noise), len(bits), 0), bits

@@ -51,10 +51,9 @@ class PacketModem:
         targets = self._mode.encode(
             _checks.rows_of("bits", data, len(data), (0, 1)).view(np.uint8), 0
         )
-        samples, received = self._mode.precode(targets)
-        if not self._mode.achieves(received, targets):
+        if not self._mode.achieves(solved := self._mode.precode(targets)):
             raise ValueError(UNMAKEABLE)
-        return samples * np.float32(self._margin)
+        return solved.samples * np.float32(self._margin)
 
     def received(self, samples: ArrayLike, bits: int) -> np.ndarray:
         """Passes a packet through the transmit pulse and the receive filter, without noise.

@@ -70,7 +70,7 @@ def _operating_point(base: Mode, target_ber: float) -> Operating:
 
     def try_objective(softness: float, floor: float) -> tuple[float, Mode, np.ndarray]:
         mode = base.with_objective(Objective(softness, floor))
-        samples, received = mode.precode(targets)
+        samples, received, *_ = mode.precode(targets)
         sign_errors = aim_ber * len(bits) / _INITIAL_BITS_PER_SIGN_ERROR
         sigma = _sigma_for(received * np.sign(targets), sign_errors)
         return mode.precoder.energy(samples) / sigma**2, mode, received

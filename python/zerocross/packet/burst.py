@@ -127,17 +127,6 @@ def known_signs(header: Header, layout: Layout) -> np.ndarray:
     return signs
 
 
-def place(pattern: np.ndarray, layout: Layout, rx: int) -> np.ndarray:
-    """(2, layout.signs): the pattern at `layout.payload`, and zeros elsewhere."""
-    length, period = _SEGMENT_SYMBOLS * rx, (_SEGMENT_SYMBOLS + _GAP_SYMBOLS) * rx
-    whole, start = (pattern.shape[1] - 1) // length, HEAD_SYMBOLS * rx
-    placed, end = np.zeros((2, layout.signs), pattern.dtype), start + whole * period
-    segments = placed[:, start:end].reshape(2, whole, period)
-    segments[..., :length] = pattern[:, : whole * length].reshape(2, whole, length)
-    placed[:, end : layout.payload[-1] + 1] = pattern[:, whole * length :]
-    return placed
-
-
 def payload_bits(header: Header, payload: bytes) -> np.ndarray:
     return np.unpackbits(np.frombuffer(payload + _payload_crc(header, payload), np.uint8))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..modem.filters import check_sps, transmit_pulse
-from ..modem.seamless import EDGE
+from ..modem.seamless import EDGE, Targets
 from ..modem.waveform import Waveform, frame_period, reach, symbol_energy
 from ..modes import get_mode
 from . import burst, frame_burst
@@ -106,7 +106,6 @@ class Framer:
         """The samples that make (2, n) known symbols exactly, from EDGE symbols before them."""
         rx = self._wf.rx_oversampling
         times = np.arange(signs.shape[1]) * rx
-        targets = np.zeros((2, times[-1] + 1), np.float32)
-        targets[:, times] = signs
+        targets = Targets(signs[:, :0], times[:0], signs, times, times[-1] + 1)
         amplitude = math.sqrt(symbol_energy(self._wf) / 2)
-        return amplitude * self._precoder.solve(targets, times, 1.0, 1.0)[0]
+        return amplitude * self._precoder.solve(targets, 1.0, 1.0).samples

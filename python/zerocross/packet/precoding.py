@@ -9,7 +9,7 @@ import numpy as np
 
 from .._native import WarmStart
 from ..modem.detection import quantize
-from ..modem.seamless import Solved
+from ..modem.seamless import Solved, Targets
 from ..modes.base import UNMAKEABLE, Mode
 from . import burst
 
@@ -46,14 +46,14 @@ class Precoding:
         mode = self._mode
         # A payload can scramble to a costly or infeasible pattern. Another seed gives another.
         for seed in range(burst.SEEDS):
-            samples, received = (self._prepare(seed) if seed else self._solved)()
-            energy_limit = _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy * received.size
+            solved = (self._prepare(seed) if seed else self._solved)()
+            usual = solved.power < _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy
             if (
-                mode.achieves(received, self._targets)
-                and (np.vdot(received, received) < energy_limit or seed >= _MAX_POWER_RETRIES)
-                and (mode.surely_readable(len(self._bits)) or self._readable(received))
+                mode.achieves(solved)
+                and (usual or seed >= _MAX_POWER_RETRIES)
+                and self._readable(solved.received)
             ):
-                return samples
+                return solved.samples
         raise ValueError(UNMAKEABLE)
 
     def _prepare(self, seed: int) -> Callable[[], Solved]:
@@ -62,11 +62,18 @@ class Precoding:
             mode.name, mode.wf.rx_oversampling, length, self._sequence, self._address, seed
         )
         self._bits = burst.payload_bits(self._header, self._payload)
-        self._targets, known = _targets(mode, self._header, self._bits)
-        return mode.task(self._targets, known, warm_start(mode))
+        targets, unsure = (
+            _targets(mode, self._header, self._bits),
+            not mode.surely_readable(len(self._bits)),
+        )
+        return functools.partial(
+            mode.precoder.solve, targets, *mode.softening(), warm_start(mode), unsure
+        )
 
     def _readable(self, received: np.ndarray) -> bool:
         mode, header, bits = self._mode, self._header, self._bits
+        if mode.surely_readable(len(bits)):
+            return True
         signs = quantize(received.take(burst.layout_of(header, mode.wf).payload, axis=1))
         return np.array_equal(mode.decode(signs, len(bits), header.scrambler_offset), bits)
 
@@ -74,20 +81,19 @@ class Precoding:
 @functools.lru_cache(maxsize=32)
 def warm_start(mode: Mode) -> WarmStart:
     """The solver's first guess for this mode's bursts. It is learnt once, from seeded ones."""
-    rng, rx = np.random.default_rng(0), mode.wf.rx_oversampling
-    headers = (
-        burst.Header(mode.name, rx, size, int(rng.integers(2**32))) for size in _LESSON_BYTES
-    )
-    return mode.warm_start(
-        _targets(mode, header, rng.integers(2, size=header.bits, dtype=np.uint8))
-        for header in headers
-    )
+    rng = np.random.default_rng(0)
+
+    def example(length: int) -> Targets:
+        header = burst.Header(mode.name, mode.wf.rx_oversampling, length, int(rng.integers(2**32)))
+        return _targets(mode, header, rng.integers(2, size=header.bits, dtype=np.uint8))
+
+    return mode.precoder.warm_start(map(example, _LESSON_BYTES), *mode.softening())
 
 
-def _targets(mode: Mode, header: burst.Header, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (2, signs) targets of a burst, and the indices of its known symbols."""
-    layout, rx = burst.layout_of(header, mode.wf), header.rx_oversampling
-    targets = burst.place(mode.encode(bits, header.scrambler_offset), layout, rx)
-    known = layout.known.ravel() * rx
-    targets[:, known] = math.sqrt(mode.symbol_energy / 2) * burst.known_signs(header, layout)
-    return targets, known
+def _targets(mode: Mode, header: burst.Header, bits: np.ndarray) -> Targets:
+    layout, amplitude = burst.layout_of(header, mode.wf), math.sqrt(mode.symbol_energy / 2)
+    known = np.float32(amplitude) * burst.known_signs(header, layout)
+    pattern = mode.encode(bits, header.scrambler_offset)
+    return Targets(
+        pattern, layout.payload, known, layout.known * header.rx_oversampling, layout.signs
+    )

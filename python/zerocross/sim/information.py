@@ -124,9 +124,13 @@ def _packets(mode: Mode, symbols: int, rng: np.random.Generator) -> _Batch:
     length = (first.shape[1] - 1) / mode.wf.rx_oversampling
     count = max(math.ceil(symbols / length), _LEAST_PIECES)
     targets = np.array([mode.source(rng, min(_PACKET_BITS, symbols // 2))[0] for _ in range(count)])
-    samples, received = map(np.array, zip(*map(mode.precode, targets), strict=True))
-    if not all(map(mode.achieves, received, targets)):
+    solved = list(map(mode.precode, targets))
+    if not all(map(mode.achieves, solved)):
         raise ValueError(UNMAKEABLE)
+    samples, received = (
+        np.array([s.samples for s in solved]),
+        np.array([s.received for s in solved]),
+    )
     scale = math.sqrt(np.mean([mode.precoder.energy(piece) for piece in samples]) / length)
     noise = np.array([filtered_noise(mode.wf, rng, first.shape[1]) for _ in targets])
     return _Batch(mode.wf, samples, received / scale, noise, quantize(targets), entropy, length)

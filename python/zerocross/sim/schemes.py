@@ -148,7 +148,7 @@ class Packets:
         self.batch_frames = packet_batch(packet_bytes)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
-        solved = [self._mode.precode(self._mode.encode(packet, 0)) for packet in bits]
+        solved = [self._mode.precode(self._mode.encode(packet, 0))[:2] for packet in bits]
         samples, received = map(np.array, zip(*solved, strict=True))
         # Like a transmitter, which keeps one margin: the energy is right on average.
         energy = np.mean([self._mode.precoder.energy(packet) for packet in samples])

@@ -1,0 +1,114 @@
+#include "zerocross/seamless_precoder.h"
+
+#include "kernels.h"
+
+#include <algorithm>
+#include <limits>
+#include <memory>
+#include <stdexcept>
+
+namespace zerocross {
+namespace {
+
+Outcome compare(const float* targets, Index rail_stride, const std::complex<float>* received,
+                Index length) {
+    const auto* y = reinterpret_cast<const float*>(received);
+    constexpr float unbounded = std::numeric_limits<float>::max();
+    float least = unbounded;
+    float right = 0;
+    float wanted = 0;
+    float energy = 0;
+#pragma omp simd reduction(min : least) reduction(+ : right, wanted, energy)
+    for (Index n = 0; n < length; ++n) {
+        const float i = targets[n] != 0 ? y[2 * n] / targets[n] : unbounded;
+        const float q =
+            targets[rail_stride + n] != 0 ? y[2 * n + 1] / targets[rail_stride + n] : unbounded;
+        const float lesser = i < q ? i : q;
+        least = lesser < least ? lesser : least;
+        right += (i > 0 ? 1.0F : 0.0F) + (q > 0 ? 1.0F : 0.0F);
+        wanted += (i < unbounded ? 1.0F : 0.0F) + (q < unbounded ? 1.0F : 0.0F);
+        energy += y[2 * n] * y[2 * n] + y[2 * n + 1] * y[2 * n + 1];
+    }
+    const auto all = static_cast<float>(2 * length);
+    // The free samples were counted as right. A solver that has diverged makes NaN, which min
+    // skips.
+    return {energy >= 0 ? least : -unbounded, 1 - (all - right) / std::max(wanted, 1.0F),
+            energy / std::max(all, 1.0F)};
+}
+
+} // namespace
+
+SeamlessPrecoder::SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples,
+                                   FilterBank to_received, Rates rates, float tolerance,
+                                   int max_steps)
+    : solver_(std::move(solver)), to_samples_(std::move(to_samples)),
+      to_received_(std::move(to_received)), rates_(rates), tolerance_(tolerance),
+      max_steps_(max_steps) {
+    if (rates.rx < 1 || rates.stride < 1 || rates.edge < 1) {
+        throw std::invalid_argument("the rates and the edge must be positive");
+    }
+}
+
+Index SeamlessPrecoder::padded_size(Index length) const {
+    return (2 * rates_.edge + (length + rates_.rx - 2) / rates_.rx) * rates_.rx + 1;
+}
+
+Index SeamlessPrecoder::sample_count(Index length) const {
+    return (padded_size(length) - 1) / rates_.stride + 1;
+}
+
+Rail SeamlessPrecoder::lay_out(const Targets& targets) const {
+    const Index size = padded_size(targets.length);
+    const Index edge = rates_.edge * rates_.rx;
+    thread_local std::vector<float> values;
+    thread_local std::unique_ptr<bool[]> exact;
+    values.assign(2 * size, 0);
+    exact = std::make_unique<bool[]>(size);
+    float* const rails = values.data() + edge;
+    for (const auto [from, places, count] : {targets.bounds, targets.exact}) {
+        for (Index k = 0; k < count; ++k) {
+            if (places[k] < 0 || places[k] >= targets.length) {
+                throw std::invalid_argument("a target lies outside the signal");
+            }
+            rails[places[k]] = from[k];
+            rails[size + places[k]] = from[count + k];
+        }
+    }
+    for (Index k = 0; k < targets.exact.count; ++k) {
+        exact[edge + targets.exact.places[k]] = true;
+    }
+    // Pinned to zero at the edges, the samples die away instead of being cut off.
+    for (Index n = 0; n < edge; n += rates_.rx) {
+        exact[n] = exact[size - 1 - n] = true;
+    }
+    return {values.data(), exact.get(), size};
+}
+
+Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_start,
+                                  std::complex<float>* samples, float* received) const {
+    const auto [values, exact, size] = lay_out(targets);
+    const Index length = targets.length;
+    const Index edge = rates_.edge * rates_.rx;
+    const auto stride = static_cast<double>(rates_.stride);
+    thread_local std::vector<std::complex<float>> scratch;
+    scratch.resize(std::max<std::size_t>(scratch.size(), size));
+    std::complex<float>* const y = scratch.data();
+    solver_.solve(values, exact, size, {targets.stiffness, targets.floor, tolerance_, max_steps_},
+                  warm_start, y);
+    to_samples_.sweep(y, size, 0, stride, sample_count(length), samples);
+    to_received_.sweep(samples, sample_count(length), static_cast<double>(edge) / stride,
+                       1 / stride, length, y);
+    for (Index n = 0; received != nullptr && n < length; ++n) {
+        received[n] = y[n].real();
+        received[length + n] = y[n].imag();
+    }
+    return compare(values + edge, size, y, length);
+}
+
+void SeamlessPrecoder::teach(const Targets& targets, WarmStart& warm_start) const {
+    const auto [values, exact, size] = lay_out(targets);
+    solver_.teach(values, exact, size, {targets.stiffness, targets.floor, tolerance_, max_steps_},
+                  warm_start);
+}
+
+} // namespace zerocross
