@@ -1,6 +1,8 @@
 // Built once for each instruction set; ZEROCROSS_KERNELS names the table.
+#include "kernels/bcjr.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
+#include "kernels/mixing.h"
 #include "kernels/proof.h"
 #include "kernels/seamless.h"
 #include "kernels/search.h"
@@ -31,6 +33,6 @@ float multiply_adds(Index count) {
 } // namespace
 
 const Kernels ZEROCROSS_KERNELS = {search, prove,       seamless_step, filter,
-                                   fir,    check_layer, multiply_adds};
+                                   fir, mix, check_layer, bcjr,          multiply_adds};
 
 } // namespace zerocross

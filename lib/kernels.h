@@ -143,12 +143,35 @@ struct FirBranch {
 /// Kernels::fir makes whole tiles of this many floats, and reads the input for them.
 constexpr Index fir_tile_floats = 128;
 
+/// out[i] = (in[i] - offset * offset_tone[i]) * gain * tone[i], all complex, as I and Q in turn.
+struct Mixing {
+    const float* in;
+    float* out; ///< may be `in`
+    Index count;
+    const float* offset_tone;
+    const float* tone;
+    float offset[2];
+    float gain[2];
+};
+
 /// One row of an LDPC code's base graph, with a check in each lane.
 struct CheckLayer {
-    float* beliefs;  ///< degree x stride: of the checks' bits, updated in place
-    float* messages; ///< degree x stride: from the checks to those bits
+    float* const* beliefs; ///< degree arrays of stride: of the checks' bits, updated in place
+    float* messages;       ///< degree x stride: from the checks to those bits
     Index degree;
     Index stride; ///< a multiple of Row<float>::lanes
+};
+
+/// One rail for the demapper: 4 labels with 16 histories, or 8 with 8.
+struct Demapping {
+    int labels;
+    const std::uint8_t* level;
+    const float* likelihoods;
+    const std::int32_t* observations;
+    Index steps;
+    const float* odds;
+    float* extrinsic;
+    Row<float>* scratch; ///< steps
 };
 
 struct Kernels {
@@ -162,8 +185,10 @@ struct Kernels {
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
     /// Writes `size` floats of the sum of `count` branches.
     void (*fir)(const FirBranch* branches, Index count, Index size, float* out);
+    void (*mix)(const Mixing& job);
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
+    void (*bcjr)(const Demapping& job);
     float (*multiply_adds)(Index count);
 };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace zerocross {
 namespace {
@@ -44,32 +45,48 @@ bool LdpcDecoder::run(const float* channel, int iterations, float* posterior) {
         beliefs_[i] -= channel[i] + channel_[i];
         channel_[i] = -channel[i];
     }
+    const Index columns = size() / lifting_;
+    lines_.resize((columns + 1) * stride_);
+    line_of_.resize(columns + 1);
+    rotation_of_.assign(columns, 0);
+    for (Index c = 0; c <= columns; ++c) {
+        line_of_[c] = &lines_[c * stride_];
+        std::copy_n(beliefs_.data() + c * lifting_, c < columns ? lifting_ : 0, line_of_[c]);
+    }
     bool settled = false;
     for (int done = 0; done < iterations && !settled; ++done) {
         settled = iterate();
+    }
+    for (Index c = 0; c < columns; ++c) {
+        std::copy_n(rotated(c, 0), lifting_, &beliefs_[c * lifting_]);
     }
     std::transform(beliefs_.begin(), beliefs_.end(), posterior, [](float x) { return -x; });
     return settled;
 }
 
+float* LdpcDecoder::rotated(Index column, Index shift) {
+    float*& line = line_of_[column];
+    const Index more = shift - std::exchange(rotation_of_[column], shift);
+    if (more != 0) {
+        std::rotate_copy(line, line + (more < 0 ? more + lifting_ : more), line + lifting_,
+                         line_of_.back());
+        std::swap(line, line_of_.back());
+    }
+    std::fill(line + lifting_, line + stride_, 0.0F); // the spare checks always hold
+    return line;
+}
+
 bool LdpcDecoder::iterate() {
     bool settled = true;
     Index first = 0;
+    std::vector<float*> layer;
     for (const Index end : row_ends_) {
-        layer_.resize(std::max<std::size_t>(layer_.size(), (end - first) * stride_));
+        layer.resize(end - first);
         for (Index e = first; e < end; ++e) {
-            const float* column = &beliefs_[columns_[e] * lifting_];
-            float* line = &layer_[(e - first) * stride_];
-            std::rotate_copy(column, column + shifts_[e], column + lifting_, line);
-            std::fill(line + lifting_, line + stride_, 0.0F); // the spare checks always hold
+            layer[e - first] = rotated(columns_[e], shifts_[e]);
         }
-        const CheckLayer job{layer_.data(), &messages_[first * stride_], end - first, stride_};
+        const CheckLayer job{layer.data(), &messages_[first * stride_], end - first, stride_};
         settled = kernels().check_layer(job) && settled;
-        for (Index e = first; e < end; ++e) {
-            const float* line = &layer_[(e - first) * stride_];
-            std::rotate_copy(line, line + lifting_ - shifts_[e], line + lifting_,
-                             &beliefs_[columns_[e] * lifting_]);
-        }
         first = end;
     }
     return settled;

@@ -12,6 +12,7 @@ constexpr int lowest_half_decade = -9;
 // Akaike's penalty for one more parameter, in -2 ln(likelihood). It keeps measurement noise from
 // passing as process noise, at the price of missing a very weak random walk.
 constexpr double process_noise_penalty = 2;
+constexpr double most_product = 1e200; // leaves room for one more pivot
 
 /// The likelihood of one q. The differences d of the values have mean slope * dt and covariance
 /// R C, where C is tridiagonal: 2 + q dt on the diagonal, and -1 beside it. With C = L P L^T,
@@ -36,6 +37,7 @@ struct RandomWalkFit {
         double dt_d = 0;
         double d_d = 0;
         cost = 0;
+        double product = 1; // of pivots, which saves most of the logarithms
         for (std::size_t i = 0; i < count; ++i) {
             const double dt = times[i + 1] - times[i];
             const double carry = i > 0 ? 1 / pivots[i - 1] : 0;
@@ -45,7 +47,10 @@ struct RandomWalkFit {
             dt_dt += intervals[i] * intervals[i] / pivots[i];
             dt_d += intervals[i] * differences[i] / pivots[i];
             d_d += differences[i] * differences[i] / pivots[i];
-            cost += std::log(pivots[i]);
+            product *= pivots[i];
+            if (product > most_product || i + 1 == count) {
+                cost += std::log(std::exchange(product, 1));
+            }
         }
         slope = dt_d / dt_dt;
         cost += std::log(dt_dt) + (d_d - slope * dt_d) / measurement_variance;

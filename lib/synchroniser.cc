@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numeric>
 
 namespace zerocross {
 namespace {
@@ -26,9 +25,13 @@ constexpr Index min_groups = 3; // two fix a line, and the smoother needs one to
 // Samples over which phase and timing are taken as linear. Longer blocks evaluate fewer sines;
 // shorter ones follow the tracks more closely, and gather less rounding error in their phasors.
 constexpr Index block_samples = 32;
-// The coarse derotation multiplies a table of this many phasors by one phasor per table length,
-// which balances the sines of the two for a burst of 128^2 samples.
+// The timing is held for multiples of so many samples, and errs by up to half of this drift. That
+// is a thousandth of a symbol, twice the rounding of the filter bank's phases.
+constexpr Index held_samples = 64;
+constexpr double most_held_drift_symbols = 2e-3;
+// The coarse derotation multiplies a table of this many phasors by one phasor per table length.
 constexpr Index phasor_table_samples = 128;
+constexpr double same_turn_rad = 1e-8;       // per sample: under the rounding error of a phasor
 constexpr double min_relative_noise = 1e-10; // caps the SNR of a noiseless burst near 100 dB
 constexpr double tiny = 1e-300;              // keeps silence from dividing by zero
 constexpr double two_pi = 6.283185307179586;
@@ -37,30 +40,56 @@ Single phasor(double angle_rad) {
     return Single(std::polar(1.0, angle_rad));
 }
 
+Single mean_of(const Single* samples, Index size) {
+    const auto* parts = reinterpret_cast<const float*>(samples);
+    double real = 0;
+    double imag = 0;
+#pragma omp simd reduction(+ : real, imag)
+    for (Index i = 0; i < size; ++i) {
+        real += parts[2 * i];
+        imag += parts[2 * i + 1];
+    }
+    return Single(Double(real, imag) / static_cast<double>(std::max<Index>(size, 1)));
+}
+
+/// exp(j step i), by a recurrence. In double precision its error is negligible.
+template <std::size_t count>
+std::array<Single, count> tone(double step_rad) {
+    const Double step = std::polar(1.0, step_rad);
+    std::array<Single, count> values;
+    Double value = 1;
+    for (Single& each : values) {
+        each = Single(value);
+        value *= step;
+    }
+    return values;
+}
+
+void mix(const Single* in, Index count, Single offset, const Single* offset_tone, Single gain, const Single* tone, Single* out) {
+    const auto parts = [](const Single* values) { return reinterpret_cast<const float*>(values); };
+    kernels().mix({parts(in), reinterpret_cast<float*>(out), count, parts(offset_tone), parts(tone), {offset.real(), offset.imag()}, {gain.real(), gain.imag()}});
+}
+
 } // namespace
 
 Synchroniser::Synchroniser(const FilterBank& filter, const Single* samples, Index size, double sps,
                            double origin, double frequency)
     : filter_(&filter), samples_(size), sps_(sps), origin_(origin), coarse_frequency_(frequency) {
-    const auto add = [](Double sum, Single value) { return sum + Double(value); };
-    const Single mean(std::accumulate(samples, samples + size, Double(), add) /
-                      static_cast<double>(std::max<Index>(size, 1)));
+    const Single mean = mean_of(samples, size);
     const double step_rad = -frequency / sps;
-    std::array<Single, phasor_table_samples> fine;
-    for (std::size_t i = 0; i < fine.size(); ++i) {
-        fine[i] = phasor(step_rad * static_cast<double>(i));
-    }
+    static const auto steady = tone<phasor_table_samples>(0);
+    const Double coarse_step = std::polar(1.0, step_rad * phasor_table_samples);
+    Double coarse = 1;
+    const auto fine = tone<phasor_table_samples>(step_rad);
     for (Index first = 0; first < size; first += phasor_table_samples) {
-        const Single coarse = phasor(step_rad * static_cast<double>(first));
-        for (Index i = 0; i < std::min(phasor_table_samples, size - first); ++i) {
-            samples_[first + i] = (samples[first + i] - mean) * (coarse * fine[i]);
-        }
+        mix(samples + first, std::min(phasor_table_samples, size - first), mean, steady.data(), Single(coarse), fine.data(), &samples_[first]);
+        coarse *= coarse_step;
     }
 }
 
 double Synchroniser::delay() const {
     std::size_t segment = 0;
-    return timing_symbols_.at(0, segment) * sps_;
+    return timing_symbols_.at(0, segment);
 }
 
 void Synchroniser::fit(const KnownSymbols& known, int passes) {
@@ -101,11 +130,13 @@ void Synchroniser::refine(const KnownSymbols& known) {
                    3 * count, filtered.data());
 
     // Carrier phase, unwrapped from group to group. The derotation has turned DC into a tone.
+    const Double dc_step = std::polar(1.0, -coarse_frequency_);
     std::vector<Double> dc_tone(count);
     std::vector<Double> y(count);
     std::vector<Double> correlations(known.groups);
     for (Index i = 0; i < count; ++i) {
-        dc_tone[i] = std::polar(1.0, -coarse_frequency_ * known.times[i]);
+        dc_tone[i] = i % known.size == 0 ? std::polar(1.0, -coarse_frequency_ * known.times[i])
+                                         : dc_tone[i - 1] * dc_step;
         y[i] = Double(filtered[3 * i + 1]) - dc_ * dc_tone[i];
         correlations[i / known.size] += y[i] * Double(std::conj(known.signs[i]));
     }
@@ -148,35 +179,70 @@ void Synchroniser::refine(const KnownSymbols& known) {
     timing_symbols_ = smooth(centres, offsets_symbols, noise_power / (2 * derivative_energy));
 }
 
+void Synchroniser::equalise(const Equaliser& equaliser) {
+    // One of the new samples lies on the origin.
+    const double step = sps_ / equaliser.rate;
+    const double before = std::floor(origin_ / step);
+    const auto size = static_cast<Index>(samples_.size());
+    const auto count = static_cast<Index>(static_cast<double>(size) / step) + 1;
+    std::vector<Single> filtered(2 * count);
+    Single* const quadrature = filtered.data() + count;
+    filter_->sweep(samples_.data(), size, origin_ - before * step, step, count, filtered.data());
+    samples_.resize(count);
+    equaliser.real->sweep(filtered.data(), count, 0, 1, count, samples_.data());
+    equaliser.imaginary->sweep(filtered.data(), count, 0, 1, count, quadrature);
+    for (Index i = 0; i < count; ++i) {
+        samples_[i] += Single(-quadrature[i].imag(), quadrature[i].real());
+    }
+    filter_ = equaliser.interpolator;
+    origin_ = before;
+    sps_ = equaliser.rate;
+}
+
+void Synchroniser::filter_on_time(Index count, double step, Single* out) const {
+    const auto size = static_cast<Index>(samples_.size());
+    std::size_t segment = 0;
+    for (Index first = 0, length = 0; first < count; first += length) {
+        const double start = static_cast<double>(first) * step;
+        const double delay = timing_symbols_.at(start, segment);
+        const auto drift_over = [&](Index samples) {
+            std::size_t ahead = segment;
+            return timing_symbols_.at(start + static_cast<double>(samples) * step, ahead) - delay;
+        };
+        // Evenly spaced outputs are several times faster, so the timing is held as long as it may.
+        Index held = 0;
+        while (held < count - first &&
+               std::abs(drift_over(held + held_samples)) < most_held_drift_symbols) {
+            held += held_samples;
+        }
+        length = std::min(held > 0 ? held : block_samples, count - first);
+        const double drift = drift_over(length);
+        const double position = origin_ + (start + delay + (held > 0 ? drift / 2 : 0)) * sps_;
+        const double stride = (step + (held > 0 ? 0 : drift / static_cast<double>(length))) * sps_;
+        filter_->sweep(samples_.data(), size, position, stride, length, out + first);
+    }
+}
+
 void Synchroniser::resample(Index count, int rate, Single* out) const {
     const double step = 1.0 / rate;
     std::size_t phase_segment = 0;
-    std::size_t timing_segment = 0;
-    const Single dc_step = phasor(-coarse_frequency_ * step);
+    filter_on_time(count, step, out);
+    const auto dc_tone = tone<block_samples>(-coarse_frequency_ * step);
+    const Double dc_step = std::polar(1.0, -coarse_frequency_ * step * block_samples);
+    Double dc = dc_;
+    std::array<Single, block_samples> derotation = tone<block_samples>(0);
+    double last_turn = 0;
     for (Index first = 0; first < count; first += block_samples) {
         const double start = static_cast<double>(first) * step;
         const double end = start + block_samples * step;
-        const double delay = timing_symbols_.at(start, timing_segment);
-        const double stride =
-            (step + (timing_symbols_.at(end, timing_segment) - delay) / block_samples) * sps_;
-        std::array<double, block_samples> positions;
-        for (Index i = 0; i < block_samples; ++i) {
-            positions[i] = origin_ + (start + delay) * sps_ + static_cast<double>(i) * stride;
-        }
-        std::array<Single, block_samples> y;
-        filter_->apply(samples_.data(), static_cast<Index>(samples_.size()), positions.data(),
-                       block_samples, y.data());
-
+        // The rate of the phase changes only at a group of known symbols, so its tone is kept.
         const double phase = phase_rad_.at(start, phase_segment);
-        const Single derotation_step =
-            phasor((phase - phase_rad_.at(end, phase_segment)) / block_samples);
-        Single derotation = phasor(-phase);
-        Single dc = Single(dc_) * phasor(-coarse_frequency_ * start);
-        for (Index i = 0; i < std::min(block_samples, count - first); ++i) {
-            out[first + i] = (y[i] - dc) * derotation;
-            derotation *= derotation_step;
-            dc *= dc_step;
+        const double turn = (phase - phase_rad_.at(end, phase_segment)) / block_samples;
+        if (!(std::abs(turn - last_turn) < same_turn_rad)) {
+            derotation = tone<block_samples>(last_turn = turn);
         }
+        mix(out + first, std::min(block_samples, count - first), Single(dc), dc_tone.data(), phasor(-phase), derotation.data(), out + first);
+        dc *= dc_step;
     }
 }
 

@@ -1,5 +1,6 @@
 """Helpers for tests that need no GNU Radio."""
 
+import contextlib
 import functools
 import json
 import signal
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import zerocross
+from zerocross import _native
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.packet.transmitter import Transmitter
@@ -113,3 +115,13 @@ def measured_ber(link, sent, bursts):
                 np.bitwise_xor(*(np.frombuffer(p, np.uint8) for p in pair))
             ).sum()
     return (errors / 8 / len(sent[0][0]) + (count - found) / 2) / count
+
+
+@contextlib.contextmanager
+def simd_path(name):
+    usual = _native.simd_path()
+    _native.use_simd_path(name)
+    try:
+        yield
+    finally:
+        _native.use_simd_path(usual)

@@ -80,7 +80,7 @@ def foreign(centre=-0.3, width=0.1):
         ),
         (lambda: np.delete(recorded(), np.s_[26_000:27_001]), "truncated", "dropped inside"),
         (lambda: recorded(15), "noise", "Es/N0 is 15."),
-        (lambda: recorded(7), "noise", "Es/N0 is 7."),
+        (lambda: recorded(7.5), "noise", "Es/N0 is 7."),
         (lambda: recorded(15) + 2, "noise", "Es/N0 is 15."),
         (lambda: clipped(0.08), "clipping", "Lower the gain"),
         (lambda: np.round(recorded() * 8), "quantisation", "Raise the receiver's gain"),

@@ -20,6 +20,7 @@ from support import (
     payloads,
     random_bits,
     random_bytes,
+    simd_path,
     waveform,
 )
 from zerocross import Air, PacketModem, _native, ber_sweep, receive
@@ -102,19 +103,22 @@ def test_every_instruction_set_corrects_errors(path):
     assert decoder.settled and np.array_equal(decoder.bits(), bits)
 
 
-def test_demapper_gives_the_exact_posteriors():
-    rng, steps = np.random.default_rng(0), 4
-    level, table = rng.integers(2, size=(2, 4)), rng.random((5, 2, 4, 4))
-    seen, priors = rng.integers(5, size=steps), rng.normal(0, 2, (steps, 2))
-    sums = np.zeros((2, steps, 2))
-    for labels in itertools.product(range(4), repeat=steps):
-        bits = np.array(labels)[:, None] >> [1, 0] & 1
-        weight, state, last = np.exp(np.sum(bits * priors)), 0, 0
+@pytest.mark.parametrize("path", _native.simd_paths())
+@pytest.mark.parametrize(("bits", "memory", "steps"), [(2, 2, 5), (2, 2, 4), (3, 1, 3)])
+def test_demapper_gives_the_exact_posteriors(bits, memory, steps, path):
+    rng, count = np.random.default_rng(0), 2**bits
+    level, table = rng.integers(2, size=(2, count)), rng.random((5, 2, *[count] * (memory + 1)))
+    seen, priors = rng.integers(5, size=steps), rng.normal(0, 2, (steps, bits))
+    sums = np.zeros((2, steps, bits))
+    for labels in itertools.product(range(count), repeat=steps):
+        sent = np.array(labels)[:, None] >> np.arange(bits)[::-1] & 1
+        weight, state, last = np.exp(np.sum(sent * priors)), 0, (0,) * memory
         for observation, label in zip(seen, labels, strict=True):
-            weight *= table[observation, state, last, label]
-            state, last = level[state, last], label
-        sums += weight * np.array([1 - bits, bits])
-    ours = _native.demap(level, table.reshape(5, -1), seen, priors)
+            weight *= table[(observation, state, *last, label)]
+            state, last = level[state, last[0]], (*last[1:], label)
+        sums += weight * np.array([1 - sent, sent])
+    with simd_path(path):
+        ours = np.log(_native.demap(level, table.reshape(5, -1), seen, np.exp(priors)))
     assert ours == pytest.approx(np.log(sums[1] / sums[0]) - priors, abs=1e-4)
 
 

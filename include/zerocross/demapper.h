@@ -11,16 +11,16 @@ namespace zerocross {
 ///
 ///     state = level * histories + history,    branch = state * labels + label.
 struct DemapperTrellis {
-    int labels;                ///< 2, 4 or 8
-    std::ptrdiff_t histories;  ///< a power of `labels`, and at least `labels`
+    int labels;                ///< 4 or 8
+    std::ptrdiff_t histories;  ///< 16 with 4 labels, and 8 with 8
     const std::uint8_t* level; ///< 2 x labels: the level after a label, from each level
     const float* likelihoods;  ///< observations x branches
 };
 
-/// Gives each bit's extrinsic LLR, ln(P(1) / P(0)), from the observations and the other bits'
-/// priors. `priors` and `extrinsic` are steps x log2(labels), most significant bit first. The
-/// trellis starts in state 0, and may end in any.
+/// Gives each bit's extrinsic odds, P(1) / P(0), from the observations and the other bits' prior
+/// `odds`, which lie between 1e-4 and 1e4. Both are steps x log2(labels), most significant bit
+/// first. The trellis starts in state 0, and may end in any.
 void demap(const DemapperTrellis& trellis, const std::int32_t* observations, std::ptrdiff_t steps,
-           const float* priors, float* extrinsic);
+           const float* odds, float* extrinsic);
 
 } // namespace zerocross

@@ -27,6 +27,7 @@ public:
 
 private:
     bool iterate();
+    float* rotated(std::ptrdiff_t column, std::ptrdiff_t shift);
 
     std::ptrdiff_t lifting_;
     std::ptrdiff_t stride_;                ///< the lifting, rounded up to whole SIMD rows
@@ -37,7 +38,10 @@ private:
     std::vector<float> channel_;
     std::vector<float> beliefs_;
     std::vector<float> messages_; ///< edges x stride, from the checks
-    std::vector<float> layer_;    ///< the beliefs of one row's columns, rotated into line
+    // During a run, each column's beliefs are in one of these lines, rotated as last needed.
+    std::vector<float> lines_;
+    std::vector<float*> line_of_; ///< each column, and then the spare one
+    std::vector<std::ptrdiff_t> rotation_of_;
 };
 
 } // namespace zerocross

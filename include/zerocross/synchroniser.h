@@ -27,6 +27,14 @@ struct Curve {
     double at(double time, std::size_t& segment) const;
 };
 
+/// A complex FIR filter after the receive filter, at `rate` samples per symbol.
+struct Equaliser {
+    const FilterBank* real; ///< the parts of its taps
+    const FilterBank* imaginary;
+    const FilterBank* interpolator; ///< reads its output, and must outlive the Synchroniser
+    int rate;
+};
+
 /// Data-aided maximum-likelihood estimation for each group of known symbols, then smoothing.
 ///
 /// Let y[i] be the filter's output at known symbol s[i], at the current timing estimate and less
@@ -48,6 +56,9 @@ public:
     Synchroniser(const FilterBank& filter, const std::complex<float>* samples, std::ptrdiff_t size,
                  double sps, double origin, double frequency);
 
+    /// Filters all samples, and then equalises them. Call it at most once, before fit().
+    void equalise(const Equaliser& equaliser);
+
     /// Makes `passes` passes over all groups, after up to two over the start of a long burst.
     void fit(const KnownSymbols& known, int passes);
 
@@ -56,7 +67,7 @@ public:
 
     /// The carrier frequency offset, in radians per symbol.
     double frequency() const { return coarse_frequency_ + phase_rad_.slope; }
-    /// The timing offset at time 0, in samples after `origin`.
+    /// The timing offset at time 0, in symbols after `origin`.
     double delay() const;
     /// The drift of the timing offset, in symbols per symbol.
     double clock_offset() const { return timing_symbols_.slope; }
@@ -67,6 +78,7 @@ public:
 
 private:
     void refine(const KnownSymbols& known);
+    void filter_on_time(std::ptrdiff_t count, double step, std::complex<float>* out) const;
 
     const FilterBank* filter_;
     std::vector<std::complex<float>> samples_; ///< mean removed, then coarsely derotated

@@ -22,10 +22,10 @@ py::tuple run_decoder(LdpcDecoder& decoder, const Array<float>& channel, int ite
 }
 
 Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& likelihoods,
-                        const Array<std::int32_t>& observations, const Array<float>& priors) {
-    require(priors.ndim() == 2 && priors.shape(0) == observations.size() && priors.shape(1) < 4,
-            "priors must have shape (steps, bits of a label)");
-    const int labels = 1 << priors.shape(1);
+                        const Array<std::int32_t>& observations, const Array<float>& odds) {
+    require(odds.ndim() == 2 && odds.shape(0) == observations.size() && odds.shape(1) < 4,
+            "odds must have shape (steps, bits of a label)");
+    const int labels = 1 << odds.shape(1);
     require(level.size() == py::ssize_t{2} * labels &&
                 *std::max_element(level.data(), level.data() + level.size()) < 2,
             "level must hold a 0 or 1 for each level and label");
@@ -37,10 +37,10 @@ Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& li
             "an observation is out of range");
     const DemapperTrellis trellis{labels, likelihoods.shape(1) / level.size(), level.data(),
                                   likelihoods.data()};
-    Array<float> extrinsic({priors.shape(0), priors.shape(1)});
+    Array<float> extrinsic({odds.shape(0), odds.shape(1)});
     float* out = extrinsic.mutable_data();
     without_gil(
-        [&] { demap(trellis, observations.data(), observations.size(), priors.data(), out); });
+        [&] { demap(trellis, observations.data(), observations.size(), odds.data(), out); });
     return extrinsic;
 }
 

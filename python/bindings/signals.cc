@@ -45,9 +45,31 @@ Array<float> bound_score_preamble(const Array<Complex>& y, py::ssize_t word) {
     return scores;
 }
 
+/// From (rows, n) samples to (rows, 2, n) signs. NumPy takes ten times as long to part the rails.
+Array<std::int8_t> threshold(const Array<Complex>& samples) {
+    require(samples.ndim() == 2, "expected rows of samples");
+    const py::ssize_t count = samples.shape(1);
+    Array<std::int8_t> signs({samples.shape(0), py::ssize_t{2}, count});
+    for (py::ssize_t row = 0; row < samples.shape(0); ++row) {
+        const auto* __restrict parts = reinterpret_cast<const float*>(samples.data() + row * count);
+        std::int8_t* __restrict rails = signs.mutable_data() + 2 * row * count;
+        for (py::ssize_t n = 0; n < count; ++n) {
+            rails[n] = parts[2 * n] < 0 ? -1 : 1;
+            rails[count + n] = parts[2 * n + 1] < 0 ? -1 : 1;
+        }
+    }
+    return signs;
+}
+
 Synchroniser make_synchroniser(const FilterBank& filter, const Array<Complex>& samples, double sps,
                                double origin, double frequency) {
     return {filter, samples.data(), samples.size(), sps, origin, frequency};
+}
+
+void equalise(Synchroniser& sync, const FilterBank& real, const FilterBank& imaginary,
+              const FilterBank& interpolator, int rate) {
+    require(rate >= 1, "expected one sample per symbol or more");
+    sync.equalise({&real, &imaginary, &interpolator, rate});
 }
 
 void fit(Synchroniser& sync, const Array<double>& times, const Array<Complex>& signs, int passes) {
@@ -73,8 +95,10 @@ void bind_signals(py::module_& module) {
         .def("apply", apply_filter_bank)
         .def("sweep", sweep_filter_bank);
     module.def("score_preamble", bound_score_preamble);
+    module.def("threshold", threshold);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
+        .def("equalise", equalise, py::keep_alive<1, 4>())
         .def("fit", fit)
         .def("resample", resample)
         .def_property_readonly("frequency", &Synchroniser::frequency)

@@ -1,5 +1,6 @@
 """PDUs and dictionaries, to and from PMT."""
 
+import functools
 import struct
 from typing import Any
 
@@ -8,13 +9,14 @@ import pmt
 # Bytes go through PMT's wire format, which is twenty times as fast as a list. Its header holds the
 # tags of a uniform vector and of bytes, the length, and the size of its padding.
 _U8_HEADER = struct.Struct(">BBIBx")
+_symbol = functools.cache(pmt.intern)
 _MAKERS = {str: pmt.intern, int: pmt.from_long, float: pmt.from_double}
 
 
 def dictionary(values: dict[str, Any]) -> Any:
     result = pmt.make_dict()
     for key, value in values.items():
-        result = pmt.dict_add(result, pmt.intern(key), _MAKERS[type(value)](value))
+        result = pmt.acons(_symbol(key), _MAKERS[type(value)](value), result)
     return result
 
 

@@ -15,3 +15,9 @@ def interleaver(count: int) -> np.ndarray:
     """
     keys = np.frombuffer(hashlib.shake_128(b"zc-ldpc").digest(4 * count), ">u4")
     return np.argsort(keys, kind="stable")
+
+
+@functools.lru_cache(maxsize=16)
+def places_on_air(count: int) -> np.ndarray:
+    """The inverse of `interleaver`."""
+    return np.argsort(interleaver(count))

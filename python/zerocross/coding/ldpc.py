@@ -83,7 +83,13 @@ class Block:
 
     def recover(self, llrs: np.ndarray) -> np.ndarray:
         """From the (sent,) LLRs to the codeword's: repeats add up, and what was not sent is 0."""
-        channel = np.bincount(self.positions, llrs, self.size).astype(np.float32)
+        channel, start = np.zeros(self.size, np.float32), _PUNCTURED_COLUMNS * self.lifting
+        data, parity = channel[start : self.bits], channel[self._parity_start :]
+        period = len(data) + len(parity)
+        for first in range(0, len(llrs), period):
+            sent = llrs[first : first + period]
+            data[: len(sent)] += sent[: len(data)]
+            parity[: max(len(sent) - len(data), 0)] += sent[len(data) :]
         channel[self.bits : self._parity_start] = _FILLER_LLR
         return channel
 
@@ -137,8 +143,8 @@ class Decoder:
         """Whether every parity check holds."""
         return not self._decoders
 
-    def run(self, llrs: np.ndarray, iterations: int) -> np.ndarray:
-        """From the channel's (length,) LLRs to the code's extrinsic ones."""
+    def run(self, llrs: np.ndarray, iterations: int) -> None:
+        """Takes the channel's (length,) LLRs."""
         parts = llrs.reshape(self._code.blocks, -1)
         for index, decoder in list(self._decoders.items()):
             self._posterior[index], done = decoder.run(
@@ -146,7 +152,10 @@ class Decoder:
             )
             if done:
                 del self._decoders[index]
-        return (self._posterior.take(self._block.positions, axis=1) - parts).ravel()
+
+    def extrinsic(self, llrs: np.ndarray) -> np.ndarray:
+        """What the code adds to the (length,) LLRs of the last run."""
+        return self._posterior.take(self._block.positions, axis=1).ravel() - llrs
 
     def bits(self) -> np.ndarray:
         return (

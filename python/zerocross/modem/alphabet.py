@@ -89,6 +89,8 @@ class Alphabet:
     def decode(self, symbols: np.ndarray) -> np.ndarray:
         """From (..., symbols) to (..., bits)."""
         whole = symbols.shape[-1] // self.group.symbols * self.group.symbols
+        if whole == symbols.shape[-1]:
+            return self.group.decode(symbols)
         parts = self.group.decode(symbols[..., :whole]), self._single.decode(symbols[..., whole:])
         return np.concatenate(parts, axis=-1)
 

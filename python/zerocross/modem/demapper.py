@@ -19,6 +19,7 @@ _MEMORY = {4: 2, 8: 1}  # labels before the newest, by the number of labels
 # Pseudo-counts. A context falls back on its branch as a whole, and that on even odds.
 _CONTEXT_PRIOR, _BRANCH_PRIOR = 1.0, 0.2
 _LEAST_LIKELIHOOD = 1e-7
+_MOST_PRIOR = 9.0  # so that no product of them falls to zero in single precision
 
 
 class Demapper:
@@ -47,18 +48,34 @@ class Demapper:
         """From (rails, n * M_rx + 1) signs to each step's observation. A few steps run past n."""
         rx, width = self._mapping.oversampling, self._mapping.oversampling + _CONTEXT
         ends = self._delay + _CONTEXT - 1, -self._delay % rx
-        levels = np.pad(signs < 0, [(0, 0), ends], "edge")
-        windows = np.lib.stride_tricks.sliding_window_view(levels, width, axis=1)[:, ::rx]
-        return pack(windows, width)[..., 0]
+        levels: np.ndarray = (signs < 0).view(np.uint8)
+        first, last = (
+            np.repeat(edge, n, 1)
+            for edge, n in zip((levels[:, :1], levels[:, -1:]), ends, strict=True)
+        )
+        levels = np.concatenate([first, levels, last], axis=1, dtype=np.uint16)
+        # The windows at every sign, by doubling their length, cost less than those at every step.
+        length = 1
+        while length < width:
+            more = min(length, width - length)
+            levels = levels[:, :-more] << more | levels[:, more:] & (1 << more) - 1
+            length += more
+        return levels[:, ::rx].astype(np.int32)
 
     def extrinsic(self, observations: np.ndarray, priors: np.ndarray) -> np.ndarray:
         """From (rails, bits) priors, ln(P(1) / P(0)), to what the signs and the others add."""
         rails, steps = observations.shape
-        padded = np.zeros((rails, steps * self._mapping.bits), np.float32)
-        padded[:, : priors.shape[1]] = priors
-        for seen, rail in zip(observations, padded.reshape(rails, steps, -1), strict=True):
+        odds, count = np.ones((rails, steps * self._mapping.bits), np.float32), priors.shape[1]
+        odds[:, :count] = np.exp(limited(priors, _MOST_PRIOR))
+        for seen, rail in zip(observations, odds.reshape(rails, steps, -1), strict=True):
             rail[:] = _native.demap(self._mapping.words[..., -1], self._likelihoods, seen, rail)
-        return padded[:, : priors.shape[1]]
+        return np.log(odds[:, :count])
+
+
+def limited(llrs: np.ndarray, most: float) -> np.ndarray:
+    """As np.clip. NumPy 1.24 compares with an array several times faster than with a number."""
+    bound = np.full_like(llrs, most)
+    return np.maximum(np.minimum(llrs, bound), -bound)
 
 
 def _chain_rule(seen: np.ndarray, signs: int) -> np.ndarray:

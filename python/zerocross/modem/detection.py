@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _native
 from .alphabet import alphabet, pack, unpack
 from .mapping import pattern_of
 from .rails import rails
@@ -19,7 +19,10 @@ def quantize(samples: np.ndarray) -> np.ndarray:
 
 def threshold(samples: np.ndarray) -> np.ndarray:
     """From complex (..., n) samples to the (..., 2, n) signs of I and Q."""
-    return quantize(rails(samples))
+    if samples.dtype != np.complex64 or not samples.size:
+        return quantize(rails(samples))
+    signs = _native.threshold(samples.reshape(-1, samples.shape[-1]))
+    return signs.reshape(*samples.shape[:-1], 2, -1)
 
 
 def quantize_complex(samples: np.ndarray) -> np.ndarray:

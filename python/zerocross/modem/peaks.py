@@ -17,15 +17,18 @@ class PeakPicker:
 
     def push(self, measure: np.ndarray) -> list[tuple[int, complex]]:
         """The index and value of each peak in magnitude that is now certain."""
-        peaks, power = [], measure.real**2 + measure.imag**2
+        power = measure.real**2 + measure.imag**2 if measure.dtype.kind == "c" else measure**2
+        peaks, high = [], (power > self._threshold**2).nonzero()[0]
         # The extra index at the end confirms a peak that nothing in this piece has beaten.
-        for i in map(int, [*np.flatnonzero(power > self._threshold**2), len(power)]):
+        for i, value in zip(
+            [*high.tolist(), len(power)], [*power[high].tolist(), None], strict=True
+        ):
             index = self.scanned + i
             if self._best and index > self._best[0] + self._spread:
                 peaks.append((self._best[0], self._best[2]))
                 self._best = None
-            if i < len(power) and (not self._best or power[i] > self._best[1]):
-                self._best = index, power[i], complex(measure[i])
+            if value is not None and (not self._best or value > self._best[1]):
+                self._best = index, value, complex(measure[i])
         self.scanned += len(power)
         return peaks
 

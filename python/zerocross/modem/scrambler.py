@@ -16,7 +16,7 @@ def scramble(bits: np.ndarray, offset: int = 0) -> np.ndarray:
 
 def descramble_soft(llrs: np.ndarray, offset: int) -> np.ndarray:
     """Descrambles log-likelihood ratios, by negating them where `scramble` flips a bit."""
-    return np.where(scramble(np.zeros(len(llrs), np.uint8), offset), -llrs, llrs)
+    return llrs * (1 - 2 * scramble(np.zeros(len(llrs), np.uint8), offset).view(np.int8))
 
 
 @functools.cache

@@ -16,8 +16,8 @@ from typing import ClassVar
 import numpy as np
 
 from ..coding import ldpc
-from ..coding.interleaver import interleaver
-from ..modem.demapper import Demapper
+from ..coding.interleaver import interleaver, places_on_air
+from ..modem.demapper import Demapper, limited
 from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.scrambler import descramble_soft, scramble
@@ -78,15 +78,16 @@ class Ldpc(Mode, abstract=True):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         code = self._code(bits)
         decoder, order = ldpc.Decoder(code), interleaver(code.length)
-        observations, llrs = self._demapper.observe(signs), np.empty(code.length, np.float32)
+        observations, places = self._demapper.observe(signs), places_on_air(code.length)
         priors = np.zeros(2 * self._symbols(code) * self.label_bits, np.float32)
         flips = descramble_soft(np.ones_like(priors), offset)
         for _ in range(_TURNS):
             extrinsic = self._demapper.extrinsic(observations, (priors * flips).reshape(2, -1))
-            llrs[order] = np.clip(extrinsic.ravel() * flips, -_MOST_LLR, _MOST_LLR)[: code.length]
-            priors[: code.length] = decoder.run(llrs, _ITERATIONS)[order]
+            llrs = limited(extrinsic.ravel() * flips, _MOST_LLR).take(places)
+            decoder.run(llrs, _ITERATIONS)
             if decoder.settled:
                 break
+            priors[: code.length] = decoder.extrinsic(llrs).take(order)
         return decoder.bits()
 
     def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:

@@ -14,6 +14,7 @@ from ..modem.history import History
 from ..modem.waveform import Waveform
 from . import burst
 from .capture import Capture
+from .equaliser import FixedEqualiser
 from .finder import LOOK_BACK_SYMBOLS, Candidate, Finder
 from .synchroniser import Aligned, Known, quality_of
 
@@ -90,6 +91,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         self._look_back = self._guard_samples + math.ceil(LOOK_BACK_SYMBOLS * self._sps)
         self._centre = math.tau * offset
         self._history = History()
+        self._equaliser: FixedEqualiser | None = None  # a subclass may keep one that has worked
         self._restart()
 
     @property
@@ -154,7 +156,14 @@ class Acquisition(abc.ABC, Generic[Outcome]):
 
     def _acquire(self, start: Candidate) -> list[Outcome]:
         """Stage 2. Gives the failure of this burst, or of the one that it cuts short."""
-        capture = Capture(*self._raw(start, burst.HEAD_SYMBOLS), _PREAMBLE, burst.HEAD_SYMBOLS, 1)
+        capture = Capture(
+            *self._raw(start, burst.HEAD_SYMBOLS),
+            _PREAMBLE,
+            burst.HEAD_SYMBOLS,
+            1,
+            False,
+            self._equaliser,
+        )
         heads: list[Aligned] = []
 
         def readings() -> Iterator[tuple[Aligned, Callable[[np.ndarray], Plan | None]]]:
@@ -196,7 +205,9 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         """Stage 3."""
         header, known, count, rate = pending.plan
         raw = self._raw(pending.start, int(known.times[-1, -1]))
-        return self._finish(header, Capture(*raw, known, count, rate, pending.swapped))
+        return self._finish(
+            header, Capture(*raw, known, count, rate, pending.swapped, self._equaliser)
+        )
 
     def _raw(
         self, start: Candidate, symbols: int

@@ -127,6 +127,15 @@ def known_signs(header: Header, layout: Layout) -> np.ndarray:
     return signs
 
 
+def without_pilots(signs: np.ndarray, layout: Layout, rx: int) -> np.ndarray:
+    """The columns of (2, n) signs at `layout.payload`. Copying whole segments is quicker."""
+    length, period = _SEGMENT_SYMBOLS * rx, (_SEGMENT_SYMBOLS + _GAP_SYMBOLS) * rx
+    whole, start = (len(layout.payload) - 1) // length, HEAD_SYMBOLS * rx
+    end = start + whole * period
+    segments = signs[:, start:end].reshape(2, whole, period)[..., :length].reshape(2, -1)
+    return np.concatenate([segments, signs[:, end : layout.payload[-1] + 1]], axis=1)
+
+
 def payload_bits(header: Header, payload: bytes) -> np.ndarray:
     return np.unpackbits(np.frombuffer(payload + _payload_crc(header, payload), np.uint8))
 
@@ -190,8 +199,7 @@ def decode(
     layout = _layout(mode.signs_for(header.bits), rx_oversampling)
     if signs.shape[1] < layout.signs:
         return None
-    pattern = signs.take(layout.payload, axis=1)
-    bits = mode.decode(pattern, header.bits, header.scrambler_offset)
+    bits = mode.decode(without_pilots(signs, layout, rx_oversampling), header.bits, header.scrambler_offset)
     data = np.packbits(bits).tobytes()
     payload = data[:-_CRC_BYTES]
     return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])

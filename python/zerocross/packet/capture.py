@@ -12,7 +12,7 @@ from ..modem.interpolation import sinc_bank
 from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from .burst import HEAD_SYMBOLS
-from .equaliser import MARGIN_SYMBOLS, equalise
+from .equaliser import MARGIN_SYMBOLS, FixedEqualiser, equalise
 from .finder import Candidate
 from .synchroniser import Aligned, Known, synchronise
 
@@ -21,6 +21,8 @@ from .synchroniser import Aligned, Known, synchronise
 _HEAD_PASSES, _BURST_PASSES = 3, 2
 # If equalising moves the SNR by less than this factor (0.8 dB), the channel is flat.
 _NO_CHANGE = 1.2
+# An earlier equaliser is used unless the SNR has fallen by more than this factor (4 dB).
+_STILL_FITS = 0.4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,14 +38,22 @@ class Capture:
     count: int  # the samples to take, from the first preamble symbol on
     rate: int  # per symbol
     swapped: bool = False  # whether I and Q are
+    earlier: FixedEqualiser | None = None  # one that an earlier burst needed
 
     def attempts(self) -> Iterator[Aligned]:
         """The burst as it is, and then equalised, which costs ten times as much.
+
+        An earlier burst's equaliser costs hardly anything, and comes first.
 
         The equaliser has to know whether the sender's M_tx is 1, and the header does not say. The
         receiver's own setting is tried first. Nor can it tell a moving gain from a sender's
         changing power, as that of frames with guards, so it tries both.
         """
+        if (
+            self.earlier
+            and (reused := self.plain(self.earlier)).snr > _STILL_FITS * self.earlier.snr
+        ):
+            yield reused._replace(findings=self.earlier.findings, reused=True)
         yield (plain := self.plain())
         likely = self.wf.tx_oversampling > 1
         yield (equalised := self.equalised(likely))
@@ -73,7 +83,7 @@ class Capture:
         known = Known(times, np.append(self.known.signs, shown))
         return dataclasses.replace(self, start=head.start, known=known).plain()
 
-    def plain(self) -> Aligned:
+    def plain(self, equaliser: FixedEqualiser | None = None) -> Aligned:
         aligned = synchronise(
             *(self.raw, self.first, self.start, self._received()),
             bank=receive_pulse(self.wf, self.sps).bank,
@@ -81,6 +91,7 @@ class Capture:
             count=self.count,
             rate=self.rate,
             passes=_HEAD_PASSES if self._is_head else _BURST_PASSES,
+            equaliser=equaliser,
         )
         return self._unswapped(aligned)
 

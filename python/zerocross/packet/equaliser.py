@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from .. import _native
 from ..modem.filters import receive_pulse
 from ..modem.oscillator import tone
-from ..modem.waveform import Waveform
+from ..modem.waveform import Waveform, band
 from . import interference
 from .channel_estimate import EARLY_SYMBOLS, ChannelEstimate, HeadModel, work_rate
 from .finder import Candidate
@@ -31,6 +32,7 @@ _STEPS = 1, 3, 4, 8
 _MODEL_ERROR = 3e-4
 # The signal's density in the MMSE rule, in the units in which a known symbol's power is 2.
 _SIGNAL_DENSITY = 2.0
+_NEGLIGIBLE_TAPS = 3e-5  # a share of a filter's energy, 10 dB under the model's error
 _RESPONSE_POINTS = 1025  # at which H is evaluated; it is smooth between them
 
 
@@ -49,6 +51,34 @@ class Equalised(NamedTuple):
     start: Candidate  # of the strongest path, with the carrier offset that was removed
     tx_image: complex  # e_tx, which has not been removed
     findings: Findings
+
+
+class FixedEqualiser:
+    """The MMSE equaliser of one burst as a FIR filter, for later bursts through the same echoes.
+
+    Args:
+        snr: the Es/N0 that it gave, not in dB.
+    """
+
+    def __init__(self, findings: Findings, snr: float, wf: Waveform) -> None:
+        self.findings, self.snr, self.rate = findings, snr, work_rate(wf)
+        half, frequencies = (
+            MARGIN_SYMBOLS * self.rate,
+            scipy.fft.fftfreq(_RESPONSE_POINTS, 1 / self.rate),
+        )
+        # Outside the band the estimate means nothing, and fading it out keeps the filter short.
+        outside = np.clip((2 * np.abs(frequencies) - band(wf)) / (self.rate - band(wf)), 0, 1)
+        weights = (
+            _mmse(findings.channel.response(frequencies), findings.channel)
+            * np.cos(np.pi / 2 * outside) ** 2
+        )
+        taps = scipy.fft.ifft(weights)[np.arange(half, -half - 1, -1)]
+        outer = np.cumsum(np.abs(taps) ** 2 + np.abs(taps[::-1]) ** 2)
+        cut = min(int(np.searchsorted(outer, _NEGLIGIBLE_TAPS * outer[-1] / 2)), half)
+        taps, half = taps[None, cut : len(taps) - cut], half - cut
+        self.real, self.imaginary = (
+            _native.FilterBank(part, half) for part in (taps.real, taps.imag)
+        )
 
 
 def equalise(
@@ -144,12 +174,17 @@ def _weights(residual: np.ndarray, fitted: slice, estimate: ChannelEstimate) -> 
 
 
 def _invert(y: np.ndarray, estimate: ChannelEstimate, rate: int) -> np.ndarray:
-    """W(f) = conj(H) / (|H|^2 + N0 / S), by FFT."""
+    """Equalises by FFT."""
     size = scipy.fft.next_fast_len(len(y) + _PADDING_SYMBOLS * rate)
     coarse = np.linspace(-rate / 2, rate / 2, _RESPONSE_POINTS)
     response = np.interp(scipy.fft.fftfreq(size, 1 / rate), coarse, estimate.response(coarse))
-    weights = response.conj() / (np.abs(response) ** 2 + estimate.noise / _SIGNAL_DENSITY)
+    weights = _mmse(response, estimate)
     return scipy.fft.ifft(scipy.fft.fft(y, size) * weights.astype(np.complex64))[: len(y)]
+
+
+def _mmse(response: np.ndarray, estimate: ChannelEstimate) -> np.ndarray:
+    """W(f) = conj(H) / (|H|^2 + N0 / S)."""
+    return response.conj() / (np.abs(response) ** 2 + estimate.noise / _SIGNAL_DENSITY)
 
 
 def _decibels(ratio: float) -> float:

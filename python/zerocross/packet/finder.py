@@ -1,10 +1,10 @@
 """Finds preambles in raw samples, whatever their gain, carrier offset, echoes and DC."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from .. import _native
 from ..modem.filters import PulseFilter
@@ -37,11 +37,17 @@ _TIMING_SEARCH = 8 * _SEARCH_SPS
 _FREQUENCY_BINS = 256  # four for each that the preamble resolves
 # The correlation's energy is summed over this many samples, to gather that of close echoes.
 _PATH_SAMPLES = 5
+_SHIFTS = 2 * _TIMING_SEARCH + 1
+_WINDOWS = np.arange(_SHIFTS)[:, None] + _SEARCH_SPS * np.arange(len(PREAMBLE))
+_BINS = np.arange(-round(MAX_OFFSET * _FREQUENCY_BINS), round(MAX_OFFSET * _FREQUENCY_BINS) + 1)
+_PATH_SUMS = sum(
+    np.eye(_SHIFTS - _PATH_SAMPLES + 1, _SHIFTS, k, np.float32) for k in range(_PATH_SAMPLES)
+)
 # The share of the window's energy that the preamble must explain. Noise reaches about 0.3.
 _MIN_COHERENCE = 0.4
 
 # Linear prediction over three symbols can null three tones, such as DC, leakage and a spur.
-_PREDICTOR_LAGS = _SEARCH_SPS * np.arange(1, 4)
+_PREDICTOR_LAGS = [_SEARCH_SPS * symbols for symbols in (1, 2, 3)]
 # It is used only where tones hold about half of the power. Our own signal correlates less.
 _MIN_CORRELATION = 0.45
 
@@ -91,37 +97,44 @@ class Finder:
         return [candidate for candidate in refined if candidate]
 
     def _refine(self, history: History, peak: float) -> Candidate | None:
-        first, shifts = peak - _TIMING_SEARCH * self._step, 2 * _TIMING_SEARCH + 1
-        y = self._filtered(history, first, shifts + _WINDOW_SAMPLES)
-        y = y / (np.abs(y).max() or 1)
-        rows = y[np.arange(shifts)[:, None] + _SEARCH_SPS * np.arange(len(PREAMBLE))]
-        bins = np.arange(-(side := round(MAX_OFFSET * _FREQUENCY_BINS)), side + 1)
-        power = np.abs(scipy.fft.fft(rows * PREAMBLE, _FREQUENCY_BINS)[:, bins]) ** 2
-        sums = np.cumsum(np.pad(power, [(1, 0), (0, 0)]), axis=0)
-        gathered = sums[_PATH_SAMPLES:] - sums[:-_PATH_SAMPLES]
-        row, column = np.unravel_index(np.argmax(gathered), gathered.shape)
+        first = peak - _TIMING_SEARCH * self._step
+        y = self._filtered(history, first, _SHIFTS + _WINDOW_SAMPLES)
+        rows = y.take(_WINDOWS)
+        spectra = rows @ _matched_tones()
+        power = spectra.real**2 + spectra.imag**2
+        gathered = _PATH_SUMS @ power
+        row, column = divmod(int(gathered.argmax()), len(_BINS))
         shift = int(row + np.argmax(power[row : row + _PATH_SAMPLES, column]))
         # A lone path spreads over 1.9 samples' worth of the correlation.
         most = 1.9 * len(PREAMBLE) * np.vdot(rows[shift], rows[shift]).real
         if not gathered[row, column] > _MIN_COHERENCE * most:
             return None
-        frequency = self._centre + math.tau * bins[column] / _FREQUENCY_BINS
+        frequency = self._centre + math.tau * _BINS[column] / _FREQUENCY_BINS
         return Candidate(first + shift * self._step, float(frequency))
 
     def _filtered(self, history: History, first: float, count: int) -> np.ndarray:
         """`count` samples of y from the position `first`, without strong tones."""
-        before = int(_PREDICTOR_LAGS[-1])
+        before = _PREDICTOR_LAGS[-1]
         first -= before * self._step
         origin = max(math.floor(first) - self._pulse.half, history.start)
         end = math.ceil(first + (before + count) * self._step) + self._pulse.half + 1
         raw = history.view(origin, end)
         # A large DC offset would use up single precision, so most of it is removed first.
         some = raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].astype(complex)
-        if abs(dc := some.sum() / len(some)) ** 2 > _DC_SIGNIFICANCE * some.var():
+        dc = complex(some.sum()) / len(some)
+        variance = np.vdot(some, some).real / len(some) - abs(dc) ** 2
+        if abs(dc) ** 2 > _DC_SIGNIFICANCE * variance:
             raw = raw - np.complex64(dc)
         if self._centre:
             raw = raw * tone(-self._centre / self._sps, len(raw))
         return _without_tones(self._pulse.sweep(raw, first - origin, self._step, before + count))
+
+
+@functools.cache
+def _matched_tones() -> np.ndarray:
+    """(symbols, bins): the preamble, turned against each frequency offset that is searched."""
+    turns = np.outer(np.arange(len(PREAMBLE)), _BINS) / _FREQUENCY_BINS
+    return (PREAMBLE[:, None] * np.exp(-2j * np.pi * turns)).astype(np.complex64)
 
 
 def _without_tones(y: np.ndarray) -> np.ndarray:
@@ -129,8 +142,8 @@ def _without_tones(y: np.ndarray) -> np.ndarray:
 
     Tones are predictable and the signal is not. The filter keeps the preamble periodic.
     """
-    before, parts = int(_PREDICTOR_LAGS[-1]), y.view(np.float32)
-    y = y / (max(parts.max(), -parts.min()) or 1)
+    before, parts = _PREDICTOR_LAGS[-1], y.view(np.float32)
+    y = (parts / (np.abs(parts).max() or 1)).view(np.complex64)
     now, earlier = y[before:], [y[before - lag : -lag] for lag in _PREDICTOR_LAGS]
     strongest = max(abs(np.vdot(past, now)) for past in earlier)
     if not strongest > _MIN_CORRELATION * np.vdot(now, now).real:

@@ -11,6 +11,7 @@ from ..modem.waveform import Waveform
 from . import burst
 from .acquisition import Acquisition, Plan
 from .capture import Capture
+from .equaliser import FixedEqualiser
 from .synchroniser import Aligned, Known, burst_quality, quality_of
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
@@ -87,6 +88,10 @@ class Receiver(Acquisition[Reception]):
             reception = reception_of(signs, header.rx_oversampling, self._wf, quality, header)
             tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
+                if not aligned.reused:
+                    self._equaliser = aligned.findings and FixedEqualiser(
+                        aligned.findings, aligned.snr, self._wf
+                    )
                 return tried[-1], True
         best = max(tried, key=lambda reception: reception.quality["snr_db"])
         # The header was read once, so if it fails now, the fault lies in the rest of the burst.

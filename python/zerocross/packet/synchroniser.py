@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from .equaliser import Findings
+from ..modem.interpolation import sinc_bank
+from .equaliser import Findings, FixedEqualiser
 from .finder import Candidate
 
 
@@ -34,6 +35,7 @@ class Aligned(NamedTuple):
     snr: float  # Es/N0, not in dB
     clock_offset: float  # a symbol lasted sps * (1 + clock_offset) samples
     findings: Findings | None = None  # if the burst was equalised
+    reused: bool = False  # whether that was with the equaliser of an earlier burst
 
 
 def synchronise(
@@ -47,6 +49,7 @@ def synchronise(
     count: int,
     rate: int,
     passes: int,
+    equaliser: FixedEqualiser | None = None,
 ) -> Aligned:
     """Fits the offsets to the known symbols, and takes `count` samples at `rate` per symbol.
 
@@ -60,10 +63,13 @@ def synchronise(
         count: the number of samples to return.
         rate: samples per symbol in the result.
         passes: Gauss-Newton steps for the timing offset.
+        equaliser: one to apply after `bank`.
     """
     fit = _native.Synchroniser(bank, raw, sps, start.position - first, start.frequency)
+    if equaliser:
+        fit.equalise(equaliser.real, equaliser.imaginary, sinc_bank(), equaliser.rate)
     fit.fit(known.times, known.signs, passes)
-    refined = Candidate(start.position + fit.delay, fit.frequency)
+    refined = Candidate(start.position + fit.delay * sps, fit.frequency)
     return Aligned(fit.resample(count, rate), refined, fit.gain, fit.snr, fit.clock_offset)
 
 
