@@ -1,6 +1,7 @@
 """The sending blocks, and the multi-user chain, beside GNU Radio's fastest QPSK transmitter."""
 
 import contextlib
+import functools
 import io
 import json
 import tempfile
@@ -14,7 +15,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, zerocross
 from measure import Rate, Row, medians
-from peers import RNG, SPS, head, pdu, qpsk_chain, samples_per_second, timed
+from peers import RNG, SPS, head, pdu, qpsk_chain, samples_per_second
 
 from zerocross import SelectiveChannel, Waveform
 from zerocross.channel.oscillator import Offsets
@@ -48,24 +49,28 @@ def transmitter(mode: str) -> Rate:
     return measure
 
 
-def base_station(users: int, antennas: int, slots: int) -> Rate:
-    """It is given the reports that its own slots drew from simulated users, in an earlier run."""
+def base_stations(users: int, antennas: int, slots: int) -> tuple[Rate, Rate]:
+    """While it fits every report, and once it knows that the channel is still.
+
+    It is given the reports that its own slots drew from simulated users, in an earlier run.
+    """
     wf, rng, payload = Waveform(), np.random.default_rng(0), RNG.bytes(1500)
     twin = BaseStation(wf, users, antennas, SPS, **ROOM)
     for user in list(range(users)) * slots:
         twin.send(user, payload)
     offsets = [Offsets.draw(rng, 0.01, 20) for _ in range(users)]
     link = Downlink(wf, twin, SelectiveChannel.draw(users, antennas, 0.3), offsets, 28, rng)
-    reports, count = [], 0
+    reports, ends = [], [0]
     for _ in range(slots):
         slot = twin.next_slot()
         packed = [found.pack() for _, found in link.carry(slot) if isinstance(found, Report)]
         for report in packed:
             twin.hear(report)
         reports.append(list(map(pdu, packed)))
-        count += slot.samples.shape[1]
+        ends.append(ends[-1] + slot.samples.shape[1])
 
-    def measure() -> float:
+    def measure(first: int, last: int) -> float:
+        starts = []
         with mock.patch("secrets.randbelow", return_value=0):  # the twin's first sequence number
             top, block = gr.top_block(), zerocross.base_station(wf, users, antennas, SPS, **ROOM)
         source, station, due = block._slots, block._slots.station, iter(reports)
@@ -74,21 +79,23 @@ def base_station(users: int, antennas: int, slots: int) -> Rate:
         make = station.next_slot
 
         def next_slot(idle_samples: int) -> Any:
+            starts.append(time.perf_counter())
             for report in next(due, []):
                 source.post(pmt.intern("reports"), report)
             return make(idle_samples)
 
         station.next_slot = next_slot
-        top.connect(block, head(count), blocks.null_sink(gr.sizeof_gr_complex))
+        top.connect(block, head(ends[last + 1]), blocks.null_sink(gr.sizeof_gr_complex))
         rest = blocks.null_sink(gr.sizeof_gr_complex)
         for antenna in range(1, antennas):
             top.connect((block, antenna), (rest, antenna - 1))
-        rate = timed(top, count)
-        if min(row["delivered"] for row in block.counts()) < 0.8 * slots:
+        top.run()
+        zerocross.raise_failure()
+        if min(row["delivered"] for row in block.counts()) < 0.8 * (last - 4):
             raise RuntimeError(f"the base station did not serve its users: {block.counts()}")
-        return rate
+        return (ends[last] - ends[first]) / (starts[last] - starts[first])
 
-    return measure
+    return functools.partial(measure, 4, 16), functools.partial(measure, 56, slots - 1)
 
 
 def lone_packets() -> tuple[float, float, float]:
@@ -131,7 +138,7 @@ def loopback() -> float:
 
 
 def rows() -> Iterator[Row]:
-    def beside(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
+    def beside(work: str, ours: float, peer: str, theirs: float, target: float | None) -> Row:
         return Row(
             work, f"{ours / 1e6:.3g} MS/s", f"{peer}, {theirs / 1e6:.3g}", ours / theirs, target
         )
@@ -139,11 +146,13 @@ def rows() -> Iterator[Row]:
     peer, zc, ldpc = medians(qpsk_chain, transmitter("zc"), transmitter("zc-ldpc-3"))
     yield beside("`transmitter`, `zc`", zc, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc-ldpc-3`", ldpc, "our `zc`", zc, 0.5)
-    for users, antennas, slots, target in (2, 2, 200, 0.2), (5, 50, 60, 0.02):
-        peer, ours = medians(qpsk_chain, base_station(users, antennas, slots), rounds=3)
-        yield beside(
-            f"`base_station`, {users} x {antennas}, per antenna", ours, "QPSK chain", peer, target
+    for users, antennas, slots, target in (2, 2, 300, 0.2), (5, 50, 96, 0.02):
+        peer, learning, still = medians(
+            qpsk_chain, *base_stations(users, antennas, slots), rounds=3
         )
+        work = f"`base_station`, {users} x {antennas}"
+        yield beside(f"{work}, still channel", still, "QPSK chain", peer, target)
+        yield beside(f"{work}, fitting every report", learning, "QPSK chain", peer, None)
     delay, making, load = lone_packets()
     figures = f"{1e3 * delay:.2f} ms", f"making the burst, {1e3 * making:.2f}"
     yield Row("From a lone PDU to its first sample", *figures, delay / making, at_most=1.5)

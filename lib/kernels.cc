@@ -32,7 +32,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, prove,       seamless_step, filter,
-                                   fir, mix, check_layer, bcjr,          multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search, prove,       seamless_step, filter,       fir,
+                                   mix,    check_layer, bcjr,          multiply_adds};
 
 } // namespace zerocross

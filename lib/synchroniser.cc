@@ -65,9 +65,16 @@ std::array<Single, count> tone(double step_rad) {
     return values;
 }
 
-void mix(const Single* in, Index count, Single offset, const Single* offset_tone, Single gain, const Single* tone, Single* out) {
+void mix(const Single* in, Index count, Single offset, const Single* offset_tone, Single gain,
+         const Single* tone, Single* out) {
     const auto parts = [](const Single* values) { return reinterpret_cast<const float*>(values); };
-    kernels().mix({parts(in), reinterpret_cast<float*>(out), count, parts(offset_tone), parts(tone), {offset.real(), offset.imag()}, {gain.real(), gain.imag()}});
+    kernels().mix({parts(in),
+                   reinterpret_cast<float*>(out),
+                   count,
+                   parts(offset_tone),
+                   parts(tone),
+                   {offset.real(), offset.imag()},
+                   {gain.real(), gain.imag()}});
 }
 
 } // namespace
@@ -82,7 +89,8 @@ Synchroniser::Synchroniser(const FilterBank& filter, const Single* samples, Inde
     Double coarse = 1;
     const auto fine = tone<phasor_table_samples>(step_rad);
     for (Index first = 0; first < size; first += phasor_table_samples) {
-        mix(samples + first, std::min(phasor_table_samples, size - first), mean, steady.data(), Single(coarse), fine.data(), &samples_[first]);
+        mix(samples + first, std::min(phasor_table_samples, size - first), mean, steady.data(),
+            Single(coarse), fine.data(), &samples_[first]);
         coarse *= coarse_step;
     }
 }
@@ -241,7 +249,8 @@ void Synchroniser::resample(Index count, int rate, Single* out) const {
         if (!(std::abs(turn - last_turn) < same_turn_rad)) {
             derotation = tone<block_samples>(last_turn = turn);
         }
-        mix(out + first, std::min(block_samples, count - first), Single(dc), dc_tone.data(), phasor(-phase), derotation.data(), out + first);
+        mix(out + first, std::min(block_samples, count - first), Single(dc), dc_tone.data(),
+            phasor(-phase), derotation.data(), out + first);
         dc *= dc_step;
     }
 }

@@ -126,7 +126,8 @@ def test_demapper_gives_the_exact_posteriors(bits, memory, steps, path):
 def test_width_labels_make_the_papers_patterns_and_a_moved_crossing_costs_one_bit(rx):
     mapping = WidthMapping(rx, np.arange(rx + 1))
     bits = np.array(list(itertools.product([0, 1], repeat=3 * mapping.bits)), np.uint8)
-    label_of = {row.tobytes(): b for row, b in zip(mapping.pattern(bits), bits, strict=True)}
+    patterns = mapping.pattern(bits).astype(np.int8)
+    label_of = {row.tobytes(): b for row, b in zip(patterns, bits, strict=True)}
     papers = pattern_of(np.array(list(itertools.product(range(rx + 1), repeat=3))), rx)
     assert set(label_of) == {row.tobytes() for row in papers}
     for row, place in itertools.product(papers, range(1, 3 * rx + 1)):

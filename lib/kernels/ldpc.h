@@ -25,7 +25,7 @@ inline bool check_layer(const CheckLayer& job) {
         const Floats most = Floats{} + most_message;
         Floats least[ways] = {most, most};
         Floats others[ways] = {most, most}; // the box-plus of all but the least
-        Mask negative[ways] = {}; // in the sign bit, like the next
+        Mask negative[ways] = {};           // in the sign bit, like the next
         Mask odd[ways] = {};
         for (Index e = 0; e < b.degree; ++e) {
 #pragma GCC unroll 2
@@ -48,8 +48,10 @@ inline bool check_layer(const CheckLayer& job) {
             for (Index w = 0, at = first; w < ways; ++w, at += floats) {
                 const Floats belief = load(beliefs + at);
                 const Floats input = belief - load(messages + at);
-                const Floats magnitude = Floats(Mask(input) & ~sign_bit) == least[w] ? others[w] : all[w];
-                const auto output = Floats(Mask(magnitude) | ((negative[w] ^ Mask(input)) & sign_bit));
+                const Floats magnitude =
+                    Floats(Mask(input) & ~sign_bit) == least[w] ? others[w] : all[w];
+                const auto output =
+                    Floats(Mask(magnitude) | ((negative[w] ^ Mask(input)) & sign_bit));
                 unsettled |= Mask(belief) ^ Mask(input + output);
                 store(messages + at, output);
                 store(beliefs + at, input + output);

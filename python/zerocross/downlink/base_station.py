@@ -1,6 +1,7 @@
 """The downlink's transmitter: slot after slot, from packets and from its users' reports."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from .. import _checks
 from .._native import BLOCK_SYMBOLS
 from ..modem.filters import PulseFilter, check_sps, transmit_pulse
-from ..modem.matrix_filter import MatrixFilter
 from ..modem.oscillator import tone
 from ..modem.pulses import root_raised_cosine
 from ..modem.seamless import EDGE
@@ -24,7 +24,7 @@ from .link import Event, Link
 from .listener import Listener
 from .outbox import Outbox
 from .report import Report
-from .scheduler import Grant, Scheduler
+from .scheduler import Grant, Plan, Scheduler
 from .tracking import Predictor
 
 # A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
@@ -93,6 +93,7 @@ class BaseStation:
             for index, outbox in enumerate(self.outboxes)
         ]
         self._number = self._time = 0
+        self._pool = ThreadPoolExecutor(2)
 
     def send(self, user: int, payload: bytes) -> None:
         self.outboxes[user].add(burst.check_payload(payload))
@@ -115,7 +116,20 @@ class BaseStation:
         sync_time = start / sps + lead
         plan = self.scheduler.plan(self.links, self._number, sync_time + layout.burst_time)
         grants = plan.grants if plan else []
-        bursts = [self._burst(grant, sync_time) for grant in grants]
+        precodings = [
+            Precoding(grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._pool)
+            for grant in grants
+        ]
+        amplitude = math.sqrt(self.energy / layout.antennas)
+        head = math.ceil((layout.burst_time + 2 * lead) * sps)
+        pilots = [
+            self._pilot_pulse.sweep(sent, -lead, 1 / sps, head)
+            for sent in amplitude * slot.broadcast(self._number, layout)
+        ]
+        bursts = [
+            self._burst(grant, precoding.samples(), sync_time)
+            for grant, precoding in zip(grants, precodings, strict=True)
+        ]
 
         # A steered user must have given up its search for a lead-in before the next sync.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering else 0
@@ -123,20 +137,13 @@ class BaseStation:
         least = math.ceil((layout.burst_time + lead + _SPARE_SYMBOLS + search) * sps)
         count = max([least, *(first + len(samples) + tail for first, samples in bursts)])
         if plan:
-            streams = np.zeros((len(grants), count), np.complex64)
-            for stream, (first, own) in zip(streams, bursts, strict=True):
-                stream[first : first + len(own)] = own
-            samples = MatrixFilter(plan.group.taps(plan.energies, sps)).same(streams)
+            samples = self._mixed(plan, bursts, count)
             for grant in grants:
                 grant.link.sent(grant.sequence, self._number, plan.margin)
         else:
             samples = np.zeros((layout.antennas, count), np.complex64)
-        amplitude = math.sqrt(self.energy / layout.antennas)
-        head = np.arange(min(math.ceil((layout.burst_time + 2 * lead) * sps), count)) / sps - lead
-        for row, sent in zip(
-            samples, amplitude * slot.broadcast(self._number, layout), strict=True
-        ):
-            row[: len(head)] += self._pilot_pulse.at(sent, head)
+        for row, sent in zip(samples, pilots, strict=True):
+            row[:head] += sent[:count]
         if (scale := peak_scale(samples)) < 1:
             samples *= scale
 
@@ -146,11 +153,29 @@ class BaseStation:
             link.mark(self._time / sps)
         return Slot(samples, start, {grant.link.index: grant.sequence for grant in grants})
 
-    def _burst(self, grant: Grant, sync_time: float) -> tuple[int, np.ndarray]:
+    def _mixed(self, plan: Plan, bursts: list[tuple[int, np.ndarray]], count: int) -> np.ndarray:
+        """(antennas, count): the bursts, each from its place in the slot, through the precoder."""
+        precoder = plan.group.filter(self._sps)
+        half = precoder.half
+        streams = np.zeros((len(bursts), count + 2 * half), np.complex64)
+        for stream, (first, own), energy in zip(streams, bursts, plan.energies, strict=True):
+            np.multiply(own, math.sqrt(energy), out=stream[half + first :][: len(own)])
+        samples = np.empty((self.layout.antennas, count), np.complex64)
+        # Nothing is sent under the pilots, and the rest is shared with a second thread.
+        start = max(min(first for first, _ in bursts) - half, 0)
+        middle = (start + count) // 2
+        samples[:, :start] = 0
+        later = self._pool.submit(precoder.valid, streams[:, middle:], samples[:, middle:])
+        precoder.valid(streams[:, start : middle + 2 * half], samples[:, start:middle])
+        later.result()
+        return samples
+
+    def _burst(
+        self, grant: Grant, precoded: np.ndarray, sync_time: float
+    ) -> tuple[int, np.ndarray]:
         """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
         link, sps, lead = grant.link, self._sps, reach(self._wf)
-        precoded = Precoding(grant.mode, grant.payload, grant.sequence, link.index + 1).samples()
-        precoded /= math.sqrt(grant.mode.symbol_energy)
+        precoded *= 1 / math.sqrt(grant.mode.symbol_energy)
         if link.predictor:
             return self._precompensated(link.predictor, precoded, sync_time)
         samples = with_lead_in(shaped_burst(self._wf, sps, precoded), self._wf, sps, sps**-0.5)

@@ -25,6 +25,9 @@ _JUMP_SHARE, _JUMP_SIGMAS = 0.1, 6
 _RECURRENCE, _FADING = 0.5, 0.8
 # An amplitude that differs by this factor (4 dB) is a new level, not noise.
 _NEW_LEVEL = 1.6
+# After this many reports with no change, the channel counts as still. The rest before the next fit
+# then doubles each time, from about one slot of 1,500 bytes to sixteen. In symbols.
+_CALM_REPORTS, _FIRST_REST, _LONGEST_REST = 16, 6000, 96_000
 
 
 class Pilots(NamedTuple):
@@ -51,22 +54,37 @@ class ChannelTrack:
         self.gains = np.zeros((antennas, len(self._prior)), complex)
         self.strength, self.reports, self._levels = 0.0, 0, 0
         self._variances, self._drift = self._prior, 0.0
+        self._calm = 0
 
     @property
     def error(self) -> float:
         """The expected power of the error on one antenna, a slot later, over strength^2."""
         return float(np.sum(self._variances + self._drift * self._prior))
 
+    @property
+    def rest(self) -> int:
+        """For how many symbols after the last fit reports may be passed over, as they cost time."""
+        doublings = min(self._calm - _CALM_REPORTS, _LONGEST_REST.bit_length())
+        return 0 if doublings < 0 else min(_FIRST_REST << doublings, _LONGEST_REST)
+
     def update(self, pilots: Pilots, signs: np.ndarray) -> Sounding | None:
         """Takes a report's (n,) complex signs. None, and no change, if they are of another slot."""
         model, rate = self._model, len(signs) // self._model.symbols
         start = self._find(pilots, signs) if self.reports else None
         if start:
-            fit = Fit(model, pilots.spectra, signs, start, self.gains)
+            fit = Fit(
+                model,
+                pilots.spectra,
+                signs,
+                start,
+                self.gains,
+                math.sqrt(2) * self.strength * pilots.amplitude,
+            )
             change, deviation = self._change(fit.align())
             if change < max(_JUMP_SHARE, _JUMP_SIGMAS * deviation):
                 seen = change if change > _CHANGE_SIGMAS * deviation else 0
                 variances = self._variances + (self._drift + seen) * self._prior
+                self._calm = 0 if seen else self._calm + 1
                 self._drift = _FADING * self._drift + _RECURRENCE * seen
                 return self._accept(fit, self.gains, variances, pilots.amplitude)
         start = blind_search(pilots.symbols, signs, rate) or start
@@ -74,7 +92,7 @@ class ChannelTrack:
             return None
         fit = Fit(model, pilots.spectra, signs, start._replace(phase=0.0), None)
         fit.align()
-        self.reports, self._levels, self._drift = 0, 0, 0.0
+        self.reports, self._levels, self._drift, self._calm = 0, 0, 0.0, 0
         return self._accept(fit, np.zeros_like(self.gains), self._prior, pilots.amplitude)
 
     def recognises(self, pilots: Pilots, signs: np.ndarray) -> bool:
@@ -107,6 +125,7 @@ class ChannelTrack:
         sounding = fit.sounding()
         strength = sounding.amplitude / sent / math.sqrt(2)
         same = self.strength / _NEW_LEVEL < strength < self.strength * _NEW_LEVEL
+        self._calm *= same
         self._levels = (
             min(self._levels + 1, _AMPLITUDE_REPORTS) if same else min(self._levels + 1, 2)
         )

@@ -41,6 +41,7 @@ class Link:
         self.steered: bool | None = None  # until it has reported
         self.predictor: Predictor | None = None  # if it is passive
         self.time_offset = 0.0  # its time minus ours, at its last report
+        self.fitted_at = 0.0  # the time of the last slot from which its channel was learnt
         self.last_heard = self.last_served = -1
         self.reports = 0
         self.misses = 0  # reports in a row that matched no slot

@@ -18,6 +18,8 @@ from .tracking import Predictor
 
 # Slots tried for one report. Each costs a correlation search, during which other users wait.
 _SEARCHED_SLOTS = 8
+# A clock moves less than this between reports: 500 ppm of a slot of 8,192 bytes.
+_CLOCK_SLACK_SYMBOLS = 16
 
 
 class _SentSlot(NamedTuple):
@@ -41,7 +43,10 @@ class Listener:
     def hear(self, report: Report, links: Sequence[Link]) -> int | None:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
-        link, signs = links[report.user], from_rails(report.signs)
+        link = links[report.user]
+        if (resting := self._while_resting(report, link)) is not None:
+            return resting
+        signs = from_rails(report.signs)
         for number in self._candidates(report, link):
             if number <= link.last_heard:
                 if link.track.recognises(self._pilots(number), signs):
@@ -53,6 +58,31 @@ class Listener:
         if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
             raise ValueError(f"the signs from user {report.user} match no recent slot")
         return None
+
+    def _while_resting(self, report: Report, link: Link) -> int | None:
+        """The report's slot, by the user's clock alone, if its channel needs no fit now.
+
+        That is while the channel is still, and the user steers itself and has lost nothing.
+        """
+        if not (link.steered and report.steered and link.track.rest):
+            return None
+        number, error = self._by_clock(report, link)
+        if (
+            abs(error) > _CLOCK_SLACK_SYMBOLS
+            or number <= link.last_heard
+            or self._slots[number].sync_time > link.fitted_at + link.track.rest
+            or link.outbox.lacks(report.received, number)
+        ):
+            return None
+        link.last_heard, link.misses, link.reports = number, 0, link.reports + 1
+        link.time_offset += error
+        return number
+
+    def _by_clock(self, report: Report, link: Link) -> tuple[int, float]:
+        """The slot that the user's clock points to, and how many symbols later it points."""
+        seen = report.position / report.rate - slot.SYNC.size - link.time_offset
+        number = min(self._slots, key=lambda n: abs(self._slots[n].sync_time - seen))
+        return number, seen - self._slots[number].sync_time
 
     def _check(self, report: Report, users: int) -> None:
         if report.user >= users:
@@ -77,8 +107,7 @@ class Listener:
         back = link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS
         numbers = sorted(self._slots, reverse=True)[back : back + _SEARCHED_SLOTS]
         if link.last_heard >= 0:
-            seen = report.position / report.rate - slot.SYNC.size - link.time_offset
-            numbers.insert(0, min(self._slots, key=lambda n: abs(self._slots[n].sync_time - seen)))
+            numbers.insert(0, self._by_clock(report, link)[0])
         return list(dict.fromkeys(numbers))
 
     def _pilots(self, number: int) -> Pilots:
@@ -96,7 +125,8 @@ class Listener:
         link.responses = np.ascontiguousarray(
             (link.track.strength * link.track.gains @ self._basis).T
         )
-        start = self._slots[number].sync_time + slot.SYNC.size
+        link.fitted_at = self._slots[number].sync_time
+        start = link.fitted_at + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
         middle = start + self._layout.pilots / 2
         if link.predictor:

@@ -1,7 +1,7 @@
 """One user's transmit queue, and the retransmission of its lost packets."""
 
 import collections
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from .report import PASSIVE_WINDOW
 
@@ -43,6 +43,13 @@ class Outbox:
         else:
             self.resent += 1
         self._in_flight[sequence] = slot
+
+    def lacks(self, received: Collection[int], slot: int) -> bool:
+        """Whether the report on this slot shows that a packet was lost."""
+        sent = self._in_flight.items()
+        return any(
+            sent_in < slot and sequence % 2**32 not in received for sequence, sent_in in sent
+        )
 
     def acknowledge(self, received: Iterable[int], slot: int) -> list[tuple[int, bool]]:
         """Takes the sequence numbers in the user's report on a slot.

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..modem.matrix_filter import MatrixFilter
 from ..modem.space_time import Band, gram_of
 from .link import Link
 
@@ -22,7 +23,9 @@ class Group:
 
     def __init__(self, links: Sequence[Link], band: Band, energy: float) -> None:
         self.links, self._band, self._energy = list(links), band, energy
-        self._responses = np.stack([link.responses for link in links], axis=1)
+        self._used = [link.responses for link in links]
+        self._responses = np.stack(self._used, axis=1)
+        self._filters: dict[float, MatrixFilter] = {}
         gram = gram_of(self._responses)
         inverse = band.invert(gram, len(links) / energy)
         self._mixing, self._cost = inverse.mixing, inverse.cost.mean(axis=0)
@@ -44,9 +47,17 @@ class Group:
         interference = self._coupling - self._cost / self._energy
         return np.linalg.solve(np.diag(1 / needs) - interference, np.ones(len(needs)))
 
-    def taps(self, energies: np.ndarray, sps: float) -> np.ndarray:
-        """(antennas, users, taps), for streams of unit energy per symbol."""
-        return self._band.taps(self._responses, self._mixing * np.sqrt(energies), sps)
+    def filter(self, sps: float) -> MatrixFilter:
+        """From the users to the antennas, for streams whose energies per symbol are x."""
+        if sps not in self._filters:
+            self._filters[sps] = MatrixFilter(self._band.taps(self._responses, self._mixing, sps))
+        return self._filters[sps]
+
+    def is_for(self, links: Sequence[Link]) -> bool:
+        """Whether it is still that of these users, with all that is known of them."""
+        return self.links == list(links) and all(
+            link.responses is used for link, used in zip(links, self._used, strict=True)
+        )
 
     def nearly_singular(self) -> bool:
         """Whether zero forcing would cost a user over 10 dB of its gain, at the band's centre."""

@@ -4,6 +4,7 @@ Users are taken in the order of the air time that they have had. The first is al
 other joins only if all can still decode, and a user that keeps failing gives way to the rest.
 """
 
+import collections
 import functools
 import math
 from collections.abc import Sequence
@@ -39,6 +40,7 @@ _CATCH_UP_SLOTS = 2
 _UNREADY_SLOTS = 32  # a steady one is ready within ten
 # A user that fails is called weak unless it has this much more than its mode's ideal level.
 _WEAK_DB = 2
+_KEPT_GROUPS = 6  # precoders, which serve again while no channel is fitted anew
 _STEERING_LOSS_DB = 0.3  # at a bit error rate near 1e-3, on steady oscillators
 
 
@@ -89,6 +91,7 @@ class Scheduler:
         for known in self._modes:
             warm_start(known)
         self.loss_rate = _AUTO_LOSS_RATE if mode == AUTO else _FIXED_LOSS_RATE
+        self._groups: collections.deque[Group] = collections.deque(maxlen=_KEPT_GROUPS)
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
     def plan(self, links: Sequence[Link], slot: int, burst_time: float) -> Plan | None:
@@ -224,7 +227,11 @@ class Scheduler:
         return plan
 
     def _group(self, grants: Sequence[Grant]) -> Group:
-        return Group([grant.link for grant in grants], self._band, self._energy)
+        links = [grant.link for grant in grants]
+        group = next((known for known in self._groups if known.is_for(links)), None)
+        if group is None:
+            self._groups.append(group := Group(links, self._band, self._energy))
+        return group
 
     def _share(self, grants: list[Grant], group: Group) -> Plan:
         return Plan(grants, group, *group.share(self._needs(grants)))

@@ -49,10 +49,13 @@ class MatrixFilter:
         windows = np.lib.stride_tricks.sliding_window_view(padded, self._size, axis=1)[:, ::step]
         spectra = self._matrices @ scipy.fft.fft(windows.transpose(2, 0, 1), axis=0)
         y = scipy.fft.ifft(spectra, axis=0, overwrite_x=True)[overlap:]
-        y = y.transpose(1, 2, 0).reshape(self.outputs, -1)[:, :count]
-        if out is not None:
-            out[:] = y
-        return y
+        result = np.empty((self.outputs, count), np.complex64) if out is None else out
+        whole = count // step
+        result[:, : whole * step].reshape(self.outputs, whole, step)[:] = y[..., :whole].transpose(
+            1, 2, 0
+        )
+        result[:, whole * step :] = y[: count - whole * step, :, -1].T
+        return result
 
     def same(self, x: np.ndarray) -> np.ndarray:
         """From (inputs, n) to (outputs, n), with zeros beyond the ends of x."""

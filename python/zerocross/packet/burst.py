@@ -199,7 +199,9 @@ def decode(
     layout = _layout(mode.signs_for(header.bits), rx_oversampling)
     if signs.shape[1] < layout.signs:
         return None
-    bits = mode.decode(without_pilots(signs, layout, rx_oversampling), header.bits, header.scrambler_offset)
+    bits = mode.decode(
+        without_pilots(signs, layout, rx_oversampling), header.bits, header.scrambler_offset
+    )
     data = np.packbits(bits).tobytes()
     payload = data[:-_CRC_BYTES]
     return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])

@@ -74,7 +74,9 @@ class Precoding:
         mode, header, bits = self._mode, self._header, self._bits
         if mode.surely_readable(len(bits)):
             return True
-        signs = burst.without_pilots(quantize(received), burst.layout_of(header, mode.wf), header.rx_oversampling)
+        signs = burst.without_pilots(
+            quantize(received), burst.layout_of(header, mode.wf), header.rx_oversampling
+        )
         return np.array_equal(mode.decode(signs, len(bits), header.scrambler_offset), bits)
 
 
