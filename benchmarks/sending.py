@@ -6,7 +6,7 @@ import io
 import json
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -98,25 +98,36 @@ def base_stations(users: int, antennas: int, slots: int) -> tuple[Rate, Rate]:
     return functools.partial(measure, 4, 16), functools.partial(measure, 56, slots - 1)
 
 
+class _Stopwatch(zerocross.Block):
+    """Notes when samples come. Polling for them would take the GIL from their sender."""
+
+    def __init__(self) -> None:
+        super().__init__("stopwatch", [np.complex64], [])
+        self.times: list[float] = []
+
+    def process(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
+        self.times.append(time.perf_counter())
+        return []
+
+
 def lone_packets() -> tuple[float, float, float]:
     """The median seconds to a PDU's first sample, those to make its burst, and the idle load."""
     top, block = gr.top_block(), zerocross.transmitter(Waveform(), SPS)
-    sink, make = blocks.null_sink(gr.sizeof_gr_complex), Transmitter(Waveform(), SPS).make
+    sink, make = _Stopwatch(), Transmitter(Waveform(), SPS).make
     top.connect(block, sink)
     top.start()
     delays, makes = [], []
     for sequence in range(60):
         message = pdu(payload := RNG.bytes(1500))
-        time.sleep(0.02)
         start = time.perf_counter()
         make(payload, sequence)
         makes.append(time.perf_counter() - start)
         time.sleep(0.02)
-        before, start = sink.nitems_read(0), time.perf_counter()
+        before, start = len(sink.times), time.perf_counter()
         block._sender.post(pmt.intern("pdus"), message)
-        while sink.nitems_read(0) == before:
-            time.sleep(2e-5)
-        delays.append(time.perf_counter() - start)
+        while len(sink.times) == before:
+            time.sleep(0.02)
+        delays.append(sink.times[before] - start)
     start = time.process_time()
     time.sleep(2)
     load = (time.process_time() - start) / 2

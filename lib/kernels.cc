@@ -1,5 +1,6 @@
 // Built once for each instruction set; ZEROCROSS_KERNELS names the table.
 #include "kernels/bcjr.h"
+#include "kernels/combining.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
 #include "kernels/mixing.h"
@@ -32,7 +33,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, prove,       seamless_step, filter,       fir,
-                                   mix,    check_layer, bcjr,          multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search, prove,   seamless_step, filter, fir,
+                                   mix,    combine, check_layer,   bcjr,   multiply_adds};
 
 } // namespace zerocross

@@ -154,6 +154,16 @@ struct Mixing {
     float gain[2];
 };
 
+/// The arguments of combine(), with each complex number as two floats.
+struct Combining {
+    const float* matrix;
+    const float* const* in;
+    Index inputs;
+    float* const* out;
+    Index outputs;
+    Index size; ///< of each stream: a multiple of Row<float>::lanes
+};
+
 /// One row of an LDPC code's base graph, with a check in each lane.
 struct CheckLayer {
     float* const* beliefs; ///< degree arrays of stride: of the checks' bits, updated in place
@@ -186,6 +196,7 @@ struct Kernels {
     /// Writes `size` floats of the sum of `count` branches.
     void (*fir)(const FirBranch* branches, Index count, Index size, float* out);
     void (*mix)(const Mixing& job);
+    void (*combine)(const Combining& job);
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);

@@ -32,7 +32,26 @@ void map(const SignTable& table, const std::uint8_t* bits, Index count, float* s
     }
 }
 
+template <int known_bits, int known_width>
+void detect(const std::uint8_t* labels, int bits, int width, const std::int8_t* signs, Index count,
+            std::uint8_t* out) {
+    bits = known_bits > 0 ? known_bits : bits;
+    width = known_width > 0 ? known_width : width;
+    for (Index i = 0; i < count; ++i, signs += width, out += bits) {
+        Index crossings = 0;
+        for (int k = 0; k < width; ++k) {
+            crossings = 2 * crossings + static_cast<Index>(signs[k] != signs[k + 1]);
+        }
+        std::memcpy(out, labels + crossings * bits, bits);
+    }
+}
+
 } // namespace
+
+void detect_from_signs(const std::uint8_t* labels, int bits, int width, const std::int8_t* signs,
+                       Index count, std::uint8_t* out) {
+    (bits == 3 && width == 4 ? detect<3, 4> : detect<0, 0>)(labels, bits, width, signs, count, out);
+}
 
 void map_to_signs(const SignTable& table, const std::uint8_t* bits, Index count, float* signs) {
     if (table.bits == 3 && table.width == 4) {

@@ -1,4 +1,4 @@
-// From bits to signs, by a table with one bit of memory.
+// From bits to signs and back, by tables.
 #pragma once
 
 #include <cstddef>
@@ -17,5 +17,11 @@ struct SignTable {
 /// `bits` holds count x table.bits. `signs` receives that first +1, and then count x width.
 void map_to_signs(const SignTable& table, const std::uint8_t* bits, std::ptrdiff_t count,
                   float* signs);
+
+/// The inverse, for `count` groups of `width` signs after a first one. A group's zero crossings,
+/// read as a binary number with the first as its highest digit, choose a row of `labels`.
+/// That is 2^width x `bits`, and `out` receives count x `bits`.
+void detect_from_signs(const std::uint8_t* labels, int bits, int width, const std::int8_t* signs,
+                       std::ptrdiff_t count, std::uint8_t* out);
 
 } // namespace zerocross

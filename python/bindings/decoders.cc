@@ -1,9 +1,11 @@
-// The LDPC decoder and the demapper.
+// Bindings of the detector, the demapper and the LDPC decoder.
 #include "bindings.h"
 #include "zerocross/demapper.h"
 #include "zerocross/ldpc_decoder.h"
+#include "zerocross/mapper.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace zerocross {
 namespace {
@@ -44,12 +46,28 @@ Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& li
     return extrinsic;
 }
 
+Array<std::uint8_t> bound_detect(const Array<std::uint8_t>& labels,
+                                 const Array<std::int8_t>& signs) {
+    require(labels.ndim() == 2 && labels.shape(0) > 1 && signs.ndim() == 2 && signs.shape(1) > 0,
+            "expected a table of labels, and rows of signs");
+    const int width = std::ilogb(labels.shape(0));
+    const auto bits = static_cast<int>(labels.shape(1));
+    const py::ssize_t count = (signs.shape(1) - 1) / width;
+    Array<std::uint8_t> out({signs.shape(0), count * bits});
+    for (py::ssize_t row = 0; row < signs.shape(0); ++row) {
+        detect_from_signs(labels.data(), bits, width, signs.data(row), count,
+                          out.mutable_data() + row * count * bits);
+    }
+    return out;
+}
+
 } // namespace
 
 void bind_decoders(py::module_& module) {
     py::class_<LdpcDecoder>(module, "LdpcDecoder")
         .def(py::init(&make_decoder))
         .def("run", run_decoder);
+    module.def("detect_from_signs", bound_detect);
     module.def("demap", demap_rail);
 }
 

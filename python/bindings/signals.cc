@@ -1,8 +1,11 @@
 // Bindings of the sample-rate processing: filtering, preamble detection and synchronisation.
 #include "bindings.h"
+#include "zerocross/combiner.h"
 #include "zerocross/filter_bank.h"
 #include "zerocross/preamble.h"
 #include "zerocross/synchroniser.h"
+
+#include <cstring>
 
 namespace zerocross {
 namespace {
@@ -61,6 +64,47 @@ Array<std::int8_t> threshold(const Array<Complex>& samples) {
     return signs;
 }
 
+/// An array that is written in place, so it must not be a converted copy.
+using Output = py::array_t<Complex, py::array::c_style>;
+
+void bound_combine(const Array<Complex>& matrix, const std::vector<Array<Complex>>& inputs,
+                   std::vector<Output> outputs) {
+    require(matrix.ndim() == 2 && matrix.size() > 0 &&
+                matrix.shape(0) == static_cast<py::ssize_t>(outputs.size()) &&
+                matrix.shape(1) == static_cast<py::ssize_t>(inputs.size()),
+            "expected a row for each output, and a column for each input");
+    const py::ssize_t count = inputs[0].size();
+    std::vector<const Complex*> in;
+    std::vector<Complex*> out;
+    for (const auto& input : inputs) {
+        require(input.size() == count, "the inputs must be equally long");
+        in.push_back(input.data());
+    }
+    for (auto& output : outputs) {
+        require(output.size() >= count, "an output is too short");
+        out.push_back(output.mutable_data());
+    }
+    without_gil(
+        [&] {
+            combine(matrix.data(), in.data(), matrix.shape(1), out.data(), matrix.shape(0), count);
+        },
+        count > long_call_samples);
+}
+
+/// One pass that keeps the GIL. NumPy would make two, and give the GIL up for each.
+bool all_finite(const Array<float>& values) {
+    constexpr std::uint32_t exponent = 0x7F800000;
+    const float* const data = values.data();
+    const py::ssize_t count = values.size();
+    std::uint32_t carries = 0;
+    for (py::ssize_t i = 0; i < count; ++i) {
+        std::uint32_t bits = 0;
+        std::memcpy(&bits, data + i, sizeof bits);
+        carries |= (bits & exponent) + (1U << 23U); // into the sign, if the exponent is all ones
+    }
+    return carries >> 31U == 0;
+}
+
 Synchroniser make_synchroniser(const FilterBank& filter, const Array<Complex>& samples, double sps,
                                double origin, double frequency) {
     return {filter, samples.data(), samples.size(), sps, origin, frequency};
@@ -95,6 +139,9 @@ void bind_signals(py::module_& module) {
         .def("apply", apply_filter_bank)
         .def("sweep", sweep_filter_bank);
     module.def("score_preamble", bound_score_preamble);
+    module.def("combine", bound_combine, py::arg("matrix"), py::arg("inputs"),
+               py::arg("outputs").noconvert());
+    module.def("all_finite", all_finite);
     module.def("threshold", threshold);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())

@@ -20,6 +20,9 @@ from ._plumbing.hierarchy import Hierarchy
 
 MAX_BACKLOG = 10_000  # packets for one user: 82 MB at the largest size
 
+# Room for a slot of 1,500 bytes, which then leaves in one or two calls. It makes reports that much
+# later, which passive users bear less well.
+_STEERED_BUFFER_ITEMS = 1 << 15
 _WAIT_SECONDS = 0.001  # between readings of the radio's clock, while it has enough to send
 
 
@@ -100,6 +103,8 @@ class _Slots(BurstSource):
         self.station, self._timetable = station, timetable
         self._end = 0  # of the last slot, in the base station's samples
         super().__init__("base_station", [], [np.complex64] * int(antennas))
+        for antenna in range(int(antennas) if station.steering else 0):
+            self.set_min_output_buffer(antenna, _STEERED_BUFFER_ITEMS)
         self.user_ports = {f"pdus{index}": index for index in range(len(station.outboxes))}
         if len(self.user_ports) == 1:
             self.user_ports["pdus"] = 0  # Companion does not number a lone port

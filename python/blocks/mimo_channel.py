@@ -50,7 +50,15 @@ class mimo_channel(MatrixBlock):
         )
 
     def process(self, inputs: Streams) -> Streams:
-        outputs = super().process(inputs)
+        return self._noisy(super().process(inputs))
+
+    def _fill(self, inputs: Streams, outputs: Streams) -> None:
+        super()._fill(inputs, outputs)
+        for output, noisy in zip(outputs, self._noisy(outputs), strict=True):
+            if noisy is not output:
+                output[:] = noisy
+
+    def _noisy(self, outputs: Streams) -> Streams:
         if self._noise_voltage == 0:
             return outputs
         return list(add_noise(np.array(outputs), self._noise_voltage, self._rng))

@@ -8,10 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from zerocross import _checks
+from zerocross import _checks, _native
 
 from . import failure
 from .end_watch import EndWatch
+from .gateway import ThreadState, array_at
 from .ownership import Owned, top_block_of
 
 _WORK_DONE = -1
@@ -48,8 +49,10 @@ class Block(Owned, gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # Private names are mangled, so that those of a subclass cannot clash with them.
         self.__input_types, self.__output_types = list(inputs), list(outputs)
+        self.__kinds: list[list[Any]] = [list(map(np.dtype, kinds)) for kinds in (inputs, outputs)]
         self.__message_ports: tuple[list[str], list[str]] = [], []
         self.__declared_rate = 1, 1
+        self.__thread_state = ThreadState()
         self.__end_watch: EndWatch | None = None
         self.__begin_stream()
 
@@ -166,7 +169,7 @@ class Block(Owned, gr.basic_block):
             raise ValueError(f"{port!r} is not among its message outputs {self.__message_ports[1]}")
         self.message_port_pub(pmt.intern(port), _pmt(message))
 
-    # GNU Radio calls the next five. A subclass leaves them alone.
+    # GNU Radio calls the next six. A subclass leaves them alone.
 
     def to_basic_block(self) -> Any:
         self._keep_alive()
@@ -183,6 +186,15 @@ class Block(Owned, gr.basic_block):
         self.__starved = not busy
         return [int(self.__starved)] * ninputs
 
+    def handle_general_work(
+        self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> int:
+        input_kinds, output_kinds = self.__kinds
+        return self.general_work(
+            list(map(array_at, inputs, input_kinds, available)),
+            list(map(array_at, outputs, output_kinds, [room] * len(outputs))),
+        )
+
     def general_work(self, input_items: Streams, output_items: Streams) -> int:
         self.__starved = False
         if self.__failed and not self.__queued:
@@ -194,6 +206,7 @@ class Block(Owned, gr.basic_block):
         return written
 
     def start(self) -> bool:
+        self.__thread_state.hold()
         self.__begin_stream()  # GNU Radio empties its buffers on a restart, and on unlock() too
         self.__guard(self.reset)
         return True
@@ -204,10 +217,19 @@ class Block(Owned, gr.basic_block):
         if self.detail().done() and ran_out and not self.__failed:
             self.__guard(self._on_end)
         self.__starved = False
+        self.__thread_state.release()
         return True
 
     def _flushes(self) -> bool:
         return type(self).flush is not Block.flush
+
+    def _fills(self) -> bool:
+        """Whether `_fill` stands in for `process` now, which saves copying many streams."""
+        return False
+
+    def _fill(self, inputs: Streams, outputs: Streams) -> None:
+        """Writes an item to each output for each that comes in. Each depends on every input."""
+        raise NotImplementedError
 
     def _on_end(self) -> None:
         """Called when the input has run out for good, too late for more output."""
@@ -232,6 +254,8 @@ class Block(Owned, gr.basic_block):
         made, taken = self.__declared_rate
         most = max(min(_MOST_OUTPUT * taken // made, _MOST_OUTPUT), 1)
         count = min(min(map(len, input_items), default=0), most)
+        if count and self._fills():
+            return self.__fill(input_items, output_items, min(count, len(output_items[0])))
         if count or not self.__input_types:
             outputs = self.process(self.__checked([items[:count] for items in input_items]))
         elif self.__end_watch and not self.__flushed and self.__end_watch.ends_at(self.taken):
@@ -248,16 +272,33 @@ class Block(Owned, gr.basic_block):
         self.consume_each(count)
         return written
 
+    def __fill(self, input_items: Streams, output_items: Streams, count: int) -> int:
+        inputs = [items[:count] for items in input_items]
+        self._fill(inputs, [items[:count] for items in output_items])
+        if not _is_finite(output_items[0][:count]):  # one unusable input spoils every output
+            self.__refuse_unusable(inputs)
+        self.__show_tags(inputs)
+        self.taken, self.made = self.taken + count, self.made + count
+        self.consume_each(count)
+        return count
+
     def __checked(self, inputs: Streams) -> Streams:
-        """Refuses unusable samples, and shows the block the tags."""
-        for port, items in enumerate(inputs):
+        for items in inputs:
             items.flags.writeable = False  # other blocks read the same buffer
-            if items.dtype.kind in "cf":
-                _checks.finite("input sample", items, self.taken)
-            first = self.nitems_read(port)
-            for tag in self.get_tags_in_window(port, 0, len(items)):
-                self.on_tag(port, self.taken + tag.offset - first, str(tag.key), tag.value)
+        self.__refuse_unusable(inputs)
+        self.__show_tags(inputs)
         return inputs
+
+    def __refuse_unusable(self, inputs: Streams) -> None:
+        for items in inputs:
+            if items.dtype.kind in "cf" and not _is_finite(items):
+                _checks.finite("input sample", items, self.taken)
+
+    def __show_tags(self, inputs: Streams) -> None:
+        for port, items in enumerate(inputs):
+            for tag in self.get_tags_in_window(port, 0, len(items)):
+                offset = self.taken + tag.offset - self.nitems_read(port)
+                self.on_tag(port, offset, str(tag.key), tag.value)
 
     def __enqueue(self, outputs: Streams) -> None:
         queue, wanted = [np.asarray(items) for items in outputs], len(self.__output_types)
@@ -295,6 +336,12 @@ class Block(Owned, gr.basic_block):
         """The end of our stream does not reach a message strobe, or a branch of its own."""
         if self.__failed and (top_block := top_block_of(self)) is not None:
             top_block.stop()
+
+
+def _is_finite(items: np.ndarray) -> bool:
+    if items.dtype in (np.float32, np.complex64):
+        return _native.all_finite(items.view(np.float32))
+    return bool(np.isfinite(items).all())
 
 
 def _pmt(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from zerocross import SelectiveChannel, Waveform
+from zerocross import SelectiveChannel, Waveform, _checks
 
 from ..detector import detector
 from ..mapper import mapper
@@ -19,7 +19,7 @@ from ..temporal_precoder import temporal_precoder
 from .endpoints import Sink, Source
 
 # Each call into Python costs a hand-over of the GIL, so long calls are several times faster.
-_BUFFER_ITEMS = 1 << 18
+_BUFFER_ITEMS = 1 << 19
 _ALL_PORTS_ITEMS = 1 << 22
 _PROBE_SAMPLES = 1 << 17
 
@@ -44,7 +44,10 @@ class Loopback(gr.top_block):
     ) -> None:
         super().__init__("loopback")
         users, antennas = channel.shape
-        self.precoders = [temporal_precoder(wf, solver, sps=sps) for _ in range(users)]
+        threads = max(_checks.workers("threads", None) // users, 1)
+        self.precoders = [
+            temporal_precoder(wf, solver, threads=threads, sps=sps) for _ in range(users)
+        ]
         self.probe: np.ndarray = np.zeros((2, 0), np.complex64)
         source = Source("reader", [np.uint8] * users, map(list, bits))
         sink = Sink("writer", [np.uint8] * users, lambda streams: deliver(np.stack(streams)))
@@ -62,6 +65,7 @@ class Loopback(gr.top_block):
             for block in sending + receiving:
                 block.set_min_output_buffer(0, buffer_items)
             air.set_min_output_buffer(user, buffer_items)
+            source.set_min_output_buffer(user, buffer_items // 2)
         for antenna in range(antennas):
             self.connect((mixer, antenna), (air, antenna))
             mixer.set_min_output_buffer(antenna, min(buffer_items, _ALL_PORTS_ITEMS // antennas))

@@ -76,6 +76,12 @@ class MatrixBlock(Block):
             self._filter.valid(samples[:, boundary:], mixed[:, boundary:])
         return list(mixed)
 
+    def _fills(self) -> bool:
+        return not self._filter.half and self._wanted is self._in_use
+
+    def _fill(self, inputs: Streams, outputs: Streams) -> None:
+        self._filter.fill(inputs, outputs)
+
     def holds_input(self) -> bool:
         """Whether `flush` would return anything now."""
         return self.made < self.taken

@@ -15,7 +15,7 @@ from ..modem.solvers import SOLVERS
 from ..modem.spatial import zero_forcing
 from . import channels, common
 
-_BYTES_PER_USER = 4096
+_BYTES_PER_USER = 16_384
 _NOISELESS_DB = 45  # the Es/N0 for which echoes are undone when there is no noise
 
 

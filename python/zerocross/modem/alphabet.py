@@ -71,19 +71,19 @@ class Alphabet:
 
     def __init__(self, oversampling: int) -> None:
         size = oversampling + 1
-        self._single = GrayCode([(k,) for k in range(_power_of_two(size))], oversampling)
+        self.single = GrayCode([(k,) for k in range(_power_of_two(size))], oversampling)
         paired = size != _power_of_two(size)
-        self.group = GrayCode(_pairs(oversampling), oversampling) if paired else self._single
+        self.group = GrayCode(_pairs(oversampling), oversampling) if paired else self.single
 
     def bits_in(self, symbols: int) -> int:
         """How many bits this many symbols carry."""
         groups, spare = divmod(symbols, self.group.symbols)
-        return groups * self.group.bits + spare * self._single.bits
+        return groups * self.group.bits + spare * self.single.bits
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """From (..., bits) to (..., symbols)."""
         whole = bits.shape[-1] // self.group.bits * self.group.bits
-        parts = self.group.encode(bits[..., :whole]), self._single.encode(bits[..., whole:])
+        parts = self.group.encode(bits[..., :whole]), self.single.encode(bits[..., whole:])
         return np.concatenate(parts, axis=-1)
 
     def decode(self, symbols: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Alphabet:
         whole = symbols.shape[-1] // self.group.symbols * self.group.symbols
         if whole == symbols.shape[-1]:
             return self.group.decode(symbols)
-        parts = self.group.decode(symbols[..., :whole]), self._single.decode(symbols[..., whole:])
+        parts = self.group.decode(symbols[..., :whole]), self.single.decode(symbols[..., whole:])
         return np.concatenate(parts, axis=-1)
 
 

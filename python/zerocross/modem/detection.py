@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _native
-from .alphabet import alphabet, pack, unpack
+from .alphabet import GrayCode, alphabet, pack, unpack
 from .mapping import pattern_of
 from .rails import rails
 from .waveform import Waveform, pattern_length, require_waveform
@@ -49,7 +49,25 @@ def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
         (frames, wf.bits_per_frame) of 0 and 1, as uint8.
     """
     checked = _checks.rows_of("signs", signs, pattern_length(require_waveform(wf)), (1, -1))
-    return alphabet(wf.rx_oversampling).decode(detect_symbols(checked, wf.rx_oversampling))
+    return bits_of(checked, wf.rx_oversampling)
+
+
+def bits_of(signs: np.ndarray, oversampling: int) -> np.ndarray:
+    """`detect_bits` for any whole number of symbols, unchecked."""
+    code, rows = alphabet(oversampling), signs.reshape(-1, signs.shape[-1])
+    bits = _native.detect_from_signs(_labels(code.group, oversampling), rows)
+    if spare := (rows.shape[1] - 1) % (code.group.symbols * oversampling):
+        last = _native.detect_from_signs(_labels(code.single, oversampling), rows[:, -spare - 1 :])
+        bits = np.hstack([bits, last])
+    return bits.reshape(*signs.shape[:-1], bits.shape[1])
+
+
+@functools.cache
+def _labels(code: GrayCode, oversampling: int) -> np.ndarray:
+    """The bits that are detected for each pattern of crossings in one word of the code."""
+    width = code.symbols * oversampling
+    signs = pattern_of(unpack(np.arange(2**width), width), 1)
+    return code.decode(detect_symbols(signs, oversampling))
 
 
 def detect_symbols(signs: np.ndarray, oversampling: int) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .. import _checks
-from .detection import detect_bits, threshold
-from .mapping import map_bits
+from .detection import bits_of, threshold
+from .mapping import signs_for
 from .rails import from_rails
 from .scrambler import descramble_soft, scramble
 from .soft import SoftTable
@@ -19,12 +19,12 @@ def map_frames(bits: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> n
     _checks.only("unpacked bits", bits, (0, 1))
     if scrambled:
         bits = scramble(bits.ravel(), first * 2 * wf.bits_per_frame)
-    return from_rails(map_bits(bits.reshape(-1, 2, wf.bits_per_frame), wf))
+    return from_rails(signs_for(bits.reshape(-1, 2, wf.bits_per_frame), wf.rx_oversampling))
 
 
 def detect_frames(signs: np.ndarray, wf: Waveform, first: int, scrambled: bool) -> np.ndarray:
     """The inverse of `map_frames`."""
-    bits = detect_bits(threshold(signs), wf).ravel()
+    bits = bits_of(threshold(signs), wf.rx_oversampling).ravel()
     if scrambled:
         bits = scramble(bits, first * 2 * wf.bits_per_frame)
     return bits.reshape(len(signs), -1)

@@ -1,7 +1,11 @@
 """A matrix of FIR filters, from several streams to several others."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.fft
+
+from .. import _native
 
 # The FFT is this many times as long as the filters. Longer wastes less on the overlap, but its
 # matrices leave the cache.
@@ -37,11 +41,17 @@ class MatrixFilter:
             else MatrixFilter(np.pad(self.taps, [(0, 0), (0, 0), (spare, spare)]))
         )
 
+    def fill(self, inputs: Iterable[np.ndarray], outputs: Iterable[np.ndarray]) -> None:
+        """For filters of one tap: writes the start of each output. The rows may lie anywhere."""
+        _native.combine(self._matrices[0], list(inputs), list(outputs))
+
     def valid(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From (inputs, n) to (outputs, n - 2 half): all but the first and last `half` outputs."""
         x, overlap = np.asarray(x, np.complex64), 2 * self.half
         if not overlap:
-            return np.matmul(self._matrices[0], x, out=out)
+            out = np.empty((self.outputs, x.shape[1]), np.complex64) if out is None else out
+            self.fill(x, out)
+            return out
         count, step = max(x.shape[1] - overlap, 0), self._size - overlap
         blocks = max(-(-count // step), 1)
         padded = np.zeros((self.inputs, blocks * step + overlap), np.complex64)

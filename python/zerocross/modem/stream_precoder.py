@@ -7,7 +7,7 @@ import numpy as np
 from .detection import quantize_complex
 from .filters import receive_stream, shaping_stream
 from .precoder import Precoder
-from .rails import from_rails, rails
+from .rails import rails
 from .waveform import Waveform, band, frame_period
 
 # Taps at different rates differ slightly. A frame whose margin is under this share of its largest
@@ -39,11 +39,17 @@ class StreamPrecoder:
     def precode(self, patterns: np.ndarray) -> np.ndarray:
         """From (frames, N_tot) signs to (frames, period * M_tx) samples, guard included."""
         frames = self._precoder.solve(rails(patterns))
-        samples = from_rails(frames.samples)
-        guard = frame_period(self._wf) * self._wf.tx_oversampling - samples.shape[1]
-        samples = np.pad(samples, [(0, 0), (0, guard)])
+        samples = np.zeros(
+            (len(patterns), frame_period(self._wf) * self._wf.tx_oversampling), np.complex64
+        )
+        sent = samples[:, : frames.samples.shape[-1]]
+        sent.real, sent.imag = frames.samples[:, 0], frames.samples[:, 1]
         failed = frames.margin.min(axis=-1) == 0
-        weak = (frames.margin < _SAFE_MARGIN_PER_PEAK * np.abs(frames.samples).max(-1)).any(-1)
+        weak = frames.margin.min(axis=-1) < _SAFE_MARGIN_PER_PEAK * max(
+            frames.samples.max(), -frames.samples.min()
+        )
+        peaks = np.abs(frames.samples[weak]).max(-1)  # only of those that could be weak
+        weak[weak] = (frames.margin[weak] < _SAFE_MARGIN_PER_PEAK * peaks).any(-1)
         if weak.any():
             failed[weak] |= ~self._arrives(samples[weak], patterns[weak])
         if failed.any():

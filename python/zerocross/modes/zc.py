@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from .. import _native
-from ..modem.alphabet import alphabet, unpack
-from ..modem.detection import detect_symbols
-from ..modem.mapping import pattern_of
+from ..modem import mapping
+from ..modem.alphabet import alphabet
+from ..modem.detection import bits_of
 from ..modem.scrambler import scramble
 from ..modem.waveform import Waveform
 from .base import Mode
@@ -25,10 +24,6 @@ class ZeroCrossing(Mode):
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
         self._alphabet = alphabet(self._rx)
-        group = self._alphabet.group
-        every_label = unpack(np.arange(2**group.bits), group.bits)
-        words = pattern_of(group.encode(every_label), self._rx)[:, 1:]
-        self._words = np.array([words, -words], np.float32)
 
     def signs_for(self, bits: int) -> int:
         group = self._alphabet.group
@@ -41,10 +36,10 @@ class ZeroCrossing(Mode):
         return scramble(self._detect(signs).ravel()[:bits], offset)
 
     def _pattern(self, bits: np.ndarray) -> np.ndarray:
-        return _native.map_to_signs(self._words, bits)
+        return mapping.signs_for(bits, self._rx)
 
     def _detect(self, signs: np.ndarray) -> np.ndarray:
-        return self._alphabet.decode(detect_symbols(signs, self._rx))
+        return bits_of(signs, self._rx)
 
 
 def on_rails(bits: np.ndarray, multiple: int, offset: int) -> np.ndarray:
