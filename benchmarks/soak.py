@@ -1,8 +1,11 @@
-"""Sends many packets through the blocks in heavy noise. Fails on a wrong one, or growing memory."""
+"""Sends many packets through the blocks, in noise and echoes. Fails on a wrong one, or a leak."""
 
 import argparse
+import functools
 import hashlib
 import json
+import math
+import multiprocessing
 import resource
 import sys
 import threading
@@ -16,8 +19,25 @@ from gnuradio.zerocross._plumbing import messages
 from gnuradio.zerocross._plumbing.block import Block, Streams
 from gnuradio.zerocross._plumbing.endpoints import Source
 
+from zerocross import SelectiveChannel
+from zerocross.modes import usual_waveform
+from zerocross.packet.transmitter import RMS
+
 UNDER_WAY = 400
 MOST_GROWTH_MB = 5
+# The Es/N0 in dB at which a good share of each mode's short packets is damaged.
+LEVELS_DB = {
+    "zc": 17,
+    "zc-shaped": 15,
+    "zc-coded": 14,
+    "zc-ldpc-2": 8.5,
+    "zc-ldpc-2.5": 10.5,
+    "zc-ldpc-3": 12,
+    "zc-ldpc-3.5": 13,
+    "zc-ldpc-4": 15,
+    "zc-ldpc-5": 16,
+}
+ROOM_PACKETS = 500  # after so many, an echo of -10 dB comes with a new phase and delay, or goes
 
 
 def payload(sequence: int) -> bytes:
@@ -40,43 +60,59 @@ class Checker(Block):
         self.moved.set()
 
 
-def soak(packets: int) -> dict[str, Any]:
-    wf, top, checker = zerocross.Waveform(), gr.top_block(), Checker()
-    transmitter, receiver = zerocross.transmitter(wf), zerocross.receiver(wf)
+def room(number: int) -> SelectiveChannel:
+    rng = np.random.default_rng(number)
+    echo = number % 2 * 0.316 * np.exp(2j * np.pi * rng.random())
+    return SelectiveChannel(
+        np.array([[[1j, echo]]]) / math.hypot(1, abs(echo)), [0, rng.uniform(0.3, 2)]
+    )
+
+
+def soak(mode: str, packets: int) -> dict[str, Any]:
+    wf, top, checker = zerocross.Waveform(**usual_waveform(mode)), gr.top_block(), Checker()
+    transmitter, receiver = zerocross.transmitter(wf, mode=mode), zerocross.receiver(wf)
+    air = zerocross.mimo_channel(room(1), 2 * RMS * 10 ** (-LEVELS_DB[mode] / 20))
     memory_mb: list[float] = []
 
     def feed() -> Iterator[Streams]:
         for sequence in range(packets):
             while sequence > checker.latest + UNDER_WAY and checker.moved.wait(1):
                 checker.moved.clear()
+            if sequence % ROOM_PACKETS == 0:
+                air.set_channel(room(sequence // ROOM_PACKETS))
             feeder.publish("pdus", messages.pdu(payload(sequence)))
             if (sequence + 1) % (packets // 10) == 0:
                 memory_mb.append(
                     round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 1)
                 )
-                print(f"{sequence + 1} packets, {memory_mb[-1]} MB", file=sys.stderr)
                 yield [np.zeros(1)]
 
     feeder = Source("feeder", [np.uint8], feed())
     feeder.add_message_outputs("pdus")
     top.connect(feeder, blocks.null_sink(1))
     top.msg_connect(feeder, "pdus", transmitter, "pdus")
-    # Es/N0 is 15 dB, where about half of these packets are damaged.
-    top.connect(transmitter, zerocross.mimo_channel([[1j]], 0.3 * 10 ** (-15 / 20)), receiver)
+    top.connect(transmitter, air, receiver)
     top.msg_connect(receiver, "pdus", checker, "pdus")
     top.run()
     zerocross.raise_failure()
     checks = {"checked": checker.checked, "wrong": checker.wrong, "memory_mb": memory_mb}
-    return {"sent": packets} | receiver.counts() | checks
+    return {"mode": mode, "sent": packets} | receiver.counts() | checks
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--packets", type=int, default=10**6)
-    result = soak(parser.parse_args().packets)
-    print(json.dumps(result))
-    growth = result["memory_mb"][-1] - result["memory_mb"][2]
-    return int(result["wrong"] > 0 or not result["checked"] or growth > MOST_GROWTH_MB)
+    parser.add_argument("--packets", type=int, default=50_000, help="for each mode")
+    parser.add_argument("--mode", choices=LEVELS_DB, action="append")
+    args, failed = parser.parse_args(), False
+    # Each mode has a fresh process, whose peak memory is then its own.
+    with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
+        for result in pool.imap(
+            functools.partial(soak, packets=args.packets), args.mode or LEVELS_DB
+        ):
+            print(json.dumps(result), flush=True)
+            growth = result["memory_mb"][-1] - result["memory_mb"][2]
+            failed |= result["wrong"] > 0 or not result["checked"] or growth > MOST_GROWTH_MB
+    return int(failed)
 
 
 if __name__ == "__main__":

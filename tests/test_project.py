@@ -25,7 +25,14 @@ LAYERS = [
     "diagnosis",
     "cli",
 ]
-CALLED_BY_GNU_RADIO = "to_basic_block", "forecast", "general_work", "start", "stop"
+CALLED_BY_GNU_RADIO = (
+    "to_basic_block",
+    "forecast",
+    "handle_general_work",
+    "general_work",
+    "start",
+    "stop",
+)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -10,7 +10,7 @@ import pmt
 
 from zerocross import Waveform, _checks
 from zerocross.packet.burst import check_payload
-from zerocross.packet.transmitter import Transmitter
+from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, Transmitter
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -18,10 +18,7 @@ from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource
 from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.status import Status
 
-# Bursts that leave in one call, and those begun before their turn, which keep two threads busy.
-_MOST_AT_ONCE, _MOST_AHEAD = 4, 16
-# Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
-_THREADED_BYTES = 500
+_MOST_AT_ONCE = 4  # bursts that leave in one call
 # A queue without a bound is warned of at this length, and again at each tenfold.
 _FIRST_WARNING = 1000
 
@@ -82,7 +79,7 @@ class transmitter(Hierarchy):
     def set_mode(
         self, mode: str, *, target_ber: float | None = None, noise_voltage: float | None = None
     ) -> bool:
-        """Changes the mode and the target together, for the bursts that are not yet made.
+        """Changes the mode and the target together, for the bursts that are not yet begun.
 
         Sliders call this, and an exception would abort their window. So settings that cannot be
         used are reported as a `refused` status, and the earlier ones stay.
@@ -151,9 +148,9 @@ class _Sender(BurstSource):
         """Long packets that queue up are solved on other threads, while earlier ones leave."""
         waiting, begun = self.waiting, self._begun
         for _ in range(min(len(waiting), _MOST_AT_ONCE)):
-            threaded = len(waiting) > 1 and len(waiting[0].payload) > _THREADED_BYTES
+            threaded = len(waiting) > 1 and len(waiting[0].payload) > THREADED_BYTES
             pool = self._pool if threaded else None
-            while len(begun) < min(len(waiting), _MOST_AHEAD if threaded else 1):
+            while len(begun) < min(len(waiting), MOST_AHEAD if threaded else 1):
                 begun.append(self.bursts.begin(*waiting[len(begun)], pool))
             burst: np.ndarray | ValueError
             try:

@@ -1,19 +1,23 @@
-// Drives every kernel on every SIMD path with seeded sizes, for the sanitizers to watch.
+// Drives every kernel on every SIMD path with seeded sizes, and checks what comes out. The
+// sanitizers watch it, and scripts/check-arm runs it on aarch64.
+#include "zerocross/combiner.h"
 #include "zerocross/demapper.h"
 #include "zerocross/frame_solver.h"
 #include "zerocross/ldpc_decoder.h"
+#include "zerocross/mapper.h"
 #include "zerocross/preamble.h"
-#include "zerocross/seamless_solver.h"
+#include "zerocross/seamless_precoder.h"
 #include "zerocross/simd.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/trellis.h"
 
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <future>
-#include <memory>
+#include <numeric>
 #include <random>
 
 using namespace zerocross;
@@ -78,7 +82,7 @@ void solve_frames() {
     const double tolerance_db = random_index(0, 1) == 0 ? 0.05 : 0.001;
     solver.solve(
         {frames, patterns.data(), floors.data(), samples.data(), margins.data(), bounds.data()},
-        tolerance_db, 3);
+        tolerance_db, 3, random_index(0, 1) == 0);
     for (Index f = 0; f < frames; ++f) {
         expect(margins[f] <= bounds[f] * (1 + 1e-9), "no margin exceeds its bound");
         expect(bounds[f] < margin_floor || bounds[f] <= margins[f] * max_gap_ratio,
@@ -86,25 +90,115 @@ void solve_frames() {
     }
 }
 
-void solve_seamless() {
-    const Index phases = random_index(1, 4);
-    const Index half = random_index(0, 20);
-    const Index size = random_index(1, 900);
-    // The filter is a plain gain of 1/2, so the received samples are half its input.
-    std::vector<float> bank(phases * (2 * half + 1));
-    for (Index k = 0; k < phases; ++k) {
-        bank[k * (2 * half + 1) + half] = 0.5F;
+void precode_seamlessly() {
+    const Index stride = random_index(1, 2);
+    const Index half = random_index(1, 20);
+    const Index length = random_index(1, 900) * (random_index(0, 2) == 0 ? 9 : 1);
+    // F is a short low-pass filter. With P = F and A = 1, the received samples are its output.
+    std::vector<float> bank(stride * (2 * half + 1));
+    for (Index k = 0; k < stride; ++k) {
+        float* const centre = &bank[k * (2 * half + 1) + half];
+        centre[0] = 0.5F;
+        centre[-1] = centre[1] = 0.22F;
     }
-    const auto targets = random_integers<float>(2 * size, -1, 1);
-    const auto exact = std::make_unique<bool[]>(size);
-    exact[random_index(0, size - 1)] = true;
-    Samples filter_input(size);
-    SeamlessSolver(bank.data(), phases, 2 * half + 1)
-        .solve(targets.data(), exact.get(), size, {1, 1, 1e-3F, 50}, filter_input.data());
-    for (Index i = 0; i < size; ++i) {
-        expect(std::abs(filter_input[i].imag() / 2 - targets[size + i]) < 0.01,
+    const float unit = 1;
+    const SeamlessPrecoder precoder({bank.data(), stride, 2 * half + 1},
+                                    {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0},
+                                    {2, 1, 3}, 5e-3F, 500);
+    // Long runs of one sign, with a few short ones, which converge last.
+    auto bounds = random_integers<float>(2 * length, 1, 1);
+    for (Index i = 0; i < length / 500; ++i) {
+        bounds[random_index(0, 2 * length - 1)] = -1;
+    }
+    std::vector<std::int64_t> places(length);
+    std::iota(places.begin(), places.end(), 0);
+    const float known[] = {2, -2};
+    const std::int64_t known_place = random_index(0, length - 1);
+    const Targets targets{
+        {bounds.data(), places.data(), length}, {known, &known_place, 1}, length, 1, 1};
+    WarmStart warm_start(static_cast<int>(random_index(3, 10)));
+    if (random_index(0, 1) == 0) {
+        precoder.teach(targets, warm_start);
+    }
+    for (const WarmStart* start : {static_cast<WarmStart*>(nullptr), &warm_start}) {
+        Samples samples(precoder.sample_count(length));
+        std::vector<float> received(2 * length);
+        const Outcome outcome = precoder.precode(targets, start, samples.data(), received.data());
+        expect(outcome.agreement == 1 && std::abs(outcome.least - 1) < 0.02,
                "targets are just met");
+        expect(std::abs(received[length + known_place] + 2) < 0.02, "an exact target is met");
     }
+}
+
+void sweep_and_combine() {
+    const Index phases = 24; // on which every output below falls exactly
+    const Index taps = random_index(1, 90);
+    const auto bank = random_integers<float>(phases * taps, -9, 9);
+    const FilterBank filter(bank.data(), phases, taps, random_index(0, taps - 1));
+    const Index size = random_index(0, 3000);
+    const auto parts = random_integers<float>(2 * size + 2, -9, 9);
+    const auto* in = reinterpret_cast<const std::complex<float>*>(parts.data());
+    const auto start = static_cast<double>(random_index(-900, 900)) / 4;
+    const auto step =
+        static_cast<double>(random_index(1, 20)) / static_cast<double>(random_index(1, 4));
+    const Index count = random_index(0, 2500);
+    std::vector<double> positions(count);
+    for (Index i = 0; i < count; ++i) {
+        positions[i] = start + step * static_cast<double>(i);
+    }
+    Samples swept(count);
+    Samples expected(count);
+    filter.sweep(in, size, start, step, count, swept.data());
+    filter.apply(in, size, positions.data(), count, expected.data());
+    expect(swept == expected, "both filters give the same whole numbers");
+
+    const Index inputs = random_index(1, 24);
+    const Index outputs = random_index(1, 12);
+    const Index length = size / inputs;
+    const auto gains = random_integers<float>(2 * inputs * outputs, -9, 9);
+    const auto* matrix = reinterpret_cast<const std::complex<float>*>(gains.data());
+    std::vector<Samples> mixed(outputs, Samples(length));
+    std::vector<const std::complex<float>*> from(inputs);
+    std::vector<std::complex<float>*> to(outputs);
+    for (Index i = 0; i < inputs; ++i) {
+        from[i] = in + i * length;
+    }
+    std::transform(mixed.begin(), mixed.end(), to.begin(), [](Samples& row) { return row.data(); });
+    combine(matrix, from.data(), inputs, to.data(), outputs, length);
+    for (Index n = 0; n < outputs * length; ++n) {
+        std::complex<float> sum;
+        for (Index i = 0; i < inputs; ++i) {
+            sum += matrix[n / length * inputs + i] * from[i][n % length];
+        }
+        expect(mixed[n / length][n % length] == sum, "streams are combined exactly");
+    }
+}
+
+void map_and_detect() {
+    // Each bit is sent as a crossing or none, and a last sign keeps the level.
+    const auto bits = static_cast<int>(random_index(1, 4));
+    const int width = bits + 1;
+    const Index labels = Index{1} << bits;
+    std::vector<float> words(2 * labels * width);
+    std::vector<std::uint8_t> table(2 * labels * bits);
+    for (Index word = 0; word < 2 * labels; ++word) {
+        float sign = word < labels ? 1 : -1;
+        for (int k = 0; k < width; ++k) {
+            sign *= (2 * (word % labels) >> (bits - k) & 1) == 1 ? -1 : 1;
+            words[word * width + k] = sign;
+        }
+        for (int k = 0; k < bits; ++k) {
+            table[word * bits + k] = word >> (bits - k) & 1;
+        }
+    }
+    const Index count = random_index(0, 99);
+    const auto sent = random_integers<std::uint8_t>(count * bits, 0, 1);
+    std::vector<float> pattern(count * width + 1);
+    map_to_signs({words.data(), bits, width}, sent.data(), count, pattern.data());
+    const std::vector<std::int8_t> signs(pattern.begin(), pattern.end());
+    std::vector<std::uint8_t> detected(sent.size());
+    detect_from_signs(table.data(), bits, width, signs.data(), count, detected.data());
+    expect(detected == sent, "detection undoes mapping");
 }
 
 void filter_and_synchronise() {
@@ -125,6 +219,9 @@ void filter_and_synchronise() {
     const auto noise =
         random_integers<std::complex<float>>(random_index(0, 3000), 0, random_index(0, 9));
     Synchroniser sync(filter, noise.data(), static_cast<Index>(noise.size()), 4, 20, 0.1);
+    if (random_index(0, 1) == 0) {
+        sync.equalise({&filter, &filter, &filter, 2});
+    }
     const Index groups = random_index(3, 60);
     std::vector<double> times(groups * 8);
     const Index spacing = random_index(8, 500);
@@ -205,20 +302,29 @@ void decode() {
     const auto channel = random_integers<float>(decoder.size(), -20, 20);
     std::vector<float> posterior(decoder.size());
     decoder.run(channel.data(), 5, posterior.data());
+    // A repetition code, in which two strong copies overrule a weak one.
+    const std::int32_t chain[] = {0, 0, 0, 0, 1, 5, 1, 1, 2, 1, 2, 7};
+    auto copies = random_integers<float>(3 * lifting, 6, 9);
+    copies[random_index(0, 3 * lifting - 1)] = -2;
+    expect(LdpcDecoder(chain, 4, lifting).run(copies.data(), 5, copies.data()) &&
+               *std::min_element(copies.begin(), copies.end()) > 0,
+           "a wrong bit is corrected");
 
-    const Index bits = random_index(1, 3);
+    const Index bits = random_index(2, 3);
     const Index labels = Index{1} << bits;
-    const Index histories = random_index(0, 1) == 0 ? labels : labels * labels;
+    const Index histories = bits == 3 ? labels : labels * labels;
     const Index steps = random_index(0, 50);
     const auto level = random_integers<std::uint8_t>(2 * labels, 0, 1);
     const auto table = random_integers<float>(6 * histories * labels, 0, 1);
     const auto seen = random_integers<std::int32_t>(steps, 0, 2);
-    const auto priors = random_integers<float>(steps * bits, -500, 500);
+    auto priors = random_integers<float>(steps * bits, -9, 9);
+    std::transform(priors.begin(), priors.end(), priors.begin(),
+                   [](float x) { return std::exp(x); });
     std::vector<float> extrinsic(priors.size());
     demap({static_cast<int>(labels), histories, level.data(), table.data()}, seen.data(), steps,
           priors.data(), extrinsic.data());
-    for (const float llr : extrinsic) {
-        expect(std::isfinite(llr), "LLRs are finite, even of impossible observations");
+    for (const float odds : extrinsic) {
+        expect(std::isfinite(std::log(odds)), "LLRs are finite, even of impossible observations");
     }
 }
 
@@ -226,7 +332,9 @@ void exercise(unsigned seed, long rounds) {
     generator.seed(seed);
     for (long round = 0; round < rounds; ++round) {
         solve_frames();
-        solve_seamless();
+        precode_seamlessly();
+        sweep_and_combine();
+        map_and_detect();
         filter_and_synchronise();
         steer_on_tones();
         search_preamble();

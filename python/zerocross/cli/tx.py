@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import itertools
 import shutil
 import sys
 import tempfile
@@ -55,13 +54,12 @@ class _Bursts:
             raise ValueError("at this power the signal would vanish in the --format's steps")
         packets = transfer.packets(self._file, args.packet_bytes, args.repeat)
 
-        def make(packet: bytes, sequence: int) -> np.ndarray:
-            burst = transmitter.make(packet, sequence)
-            self.samples, self.made = self.samples + len(burst), sequence + 1
+        def counted(burst: np.ndarray) -> np.ndarray:
+            self.samples, self.made = self.samples + len(burst), self.made + 1
             self.progress.tick()
             return burst
 
-        return map(make, packets, itertools.count())
+        return map(counted, transmitter.stream(packets))
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,9 +1,10 @@
 """From a payload to the samples of a burst."""
 
+import collections
 import functools
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from .precoding import Precoding, warm_start
 # Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
 RMS = 0.15
 PEAK = 0.69
+
+# Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
+THREADED_BYTES = 500
+MOST_AHEAD = 16  # bursts that are begun before their turn: enough to keep two threads busy
 
 
 class Transmitter:
@@ -53,6 +58,19 @@ class Transmitter:
     ) -> Callable[[], np.ndarray]:
         """Starts the solver on a thread of the pool. Returns the call that finishes the burst."""
         return functools.partial(self._finish, Precoding(self._mode, payload, sequence, 0, pool))
+
+    def stream(self, payloads: Iterable[bytes]) -> Iterator[np.ndarray]:
+        """Their bursts, numbered from 0. The next few are solved on two other threads meanwhile."""
+        begun: collections.deque[Callable[[], np.ndarray]] = collections.deque()
+        with ThreadPoolExecutor(2) as pool:
+            for sequence, payload in enumerate(payloads):
+                begun.append(
+                    self.begin(payload, sequence, pool if len(payload) > THREADED_BYTES else None)
+                )
+                if len(begun) == MOST_AHEAD:
+                    yield begun.popleft()()
+            while begun:
+                yield begun.popleft()()
 
     def _finish(self, precoding: Precoding) -> np.ndarray:
         wf = self._wf

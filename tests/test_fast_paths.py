@@ -1,0 +1,126 @@
+"""Each quick way gives what the plain one does. Nothing here is timed."""
+
+import numpy as np
+import pytest
+import scipy.signal
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support import PAPER_CASES, downlink, payloads, random_patterns, simd_path, waveform
+from zerocross import Precoder, SelectiveChannel, _native
+from zerocross.downlink.channel_track import ChannelTrack
+from zerocross.modem import filters
+from zerocross.modem.interpolation import interpolate
+from zerocross.modem.matrix_filter import MatrixFilter
+from zerocross.modem.noise import complex_normal
+from zerocross.modem.precoder import ReproduciblePrecoder
+from zerocross.modes import get_mode
+from zerocross.packet import burst, precoding
+from zerocross.packet.receiver import Receiver
+from zerocross.packet.transmitter import RMS, Transmitter, shaped_burst
+
+PATHS = pytest.mark.parametrize("path", _native.simd_paths())
+
+
+@PATHS
+@pytest.mark.parametrize("case", PAPER_CASES)
+def test_frames_in_16_bits_are_as_good_and_the_same_alone_or_in_a_batch(path, case):
+    wf = waveform(*case)
+    patterns, precoder = random_patterns(wf, 300), Precoder(wf)
+    with simd_path(path):
+        frames, plain = precoder.solve(patterns), ReproduciblePrecoder(wf).solve(patterns)
+        for few in slice(0, 1), slice(1, 10), slice(10, 40):
+            assert np.array_equal(precoder.solve(patterns[few]).samples, frames.samples[few])
+    assert frames.proven.all()
+    assert abs(np.mean(20 * np.log10(frames.margin / plain.margin))) < 0.005
+
+
+@PATHS
+@pytest.mark.parametrize(
+    ("name", "rx", "tx"),
+    [("zc", 2, 2), ("zc", 2, 1), ("zc", 3, 3), ("zc-shaped", 2, 2), ("zc-ldpc-3", 3, 3)],
+)
+def test_warm_start_keeps_energy_margin_and_spectrum(path, name, rx, tx):
+    mode, header = get_mode(waveform(rx, tx), name), burst.Header(name, rx, 1500, 7)
+    targets = precoding._targets(mode, header, burst.payload_bits(header, payloads(1)[0]))
+    with simd_path(path):
+        cold, warm = (
+            mode.precoder.solve(targets, *mode.softening(), start)
+            for start in (None, precoding.warm_start(mode))
+        )
+
+    def decibels(solved):
+        """All the power, and that outside the band."""
+        samples = shaped_burst(mode.wf, 4, solved.samples)
+        frequencies, power = scipy.signal.welch(samples, 4, nperseg=512, return_onesided=False)
+        return 10 * np.log10([power.sum(), power[np.abs(frequencies) > 0.62].sum()])
+
+    assert (np.abs(decibels(warm) - decibels(cold)) < [0.02, 0.3]).all()
+    assert warm.least > cold.least - 0.03
+    ratios = warm.received[:, targets.places] / targets.bounds
+    assert warm.least == pytest.approx(ratios.min(), abs=1e-5)
+
+
+def test_bursts_from_threads_are_those_made_one_by_one():
+    sender, sent = Transmitter(waveform(), 4), [*payloads(20), b"", *payloads(3, 40)]
+    for sequence, samples in enumerate(sender.stream(sent)):
+        assert np.array_equal(samples, sender.make(sent[sequence], sequence))
+    assert sequence == len(sent) - 1
+
+
+@settings(max_examples=60)
+@given(st.integers(-400, 400), st.integers(1, 20), st.integers(1, 9), st.integers(0, 1500))
+def test_evenly_spaced_outputs_are_those_at_their_positions(start, inputs, outputs, count):
+    pulse = filters.PulseFilter(filters.pulses.root_raised_cosine, waveform(), 4, 4, 4 * outputs)
+    samples, step = complex_normal(np.random.default_rng(0), (900,)), inputs / outputs
+    expected = pulse.at(samples, start + step * np.arange(count))
+    assert pulse.sweep(samples, start, step, count) == pytest.approx(expected, abs=1e-5)
+
+
+@settings(max_examples=30)
+@given(st.integers(1, 13), st.integers(1, 25), st.integers(0, 700))
+def test_flat_matrix_filter_is_a_matrix_product(outputs, inputs, count):
+    rng = np.random.default_rng(count)
+    matrix, x = complex_normal(rng, (outputs, inputs)), complex_normal(rng, (inputs, count))
+    assert MatrixFilter(matrix[..., None]).valid(x) == pytest.approx(matrix @ x, abs=1e-4)
+
+
+@pytest.mark.parametrize(("sps", "offset"), [(4, 0.0), (4, 0.2), (3.3, -0.1)])
+def test_equaliser_is_reused_until_the_echoes_change(sps, offset):
+    rng, sender, receiver = (
+        np.random.default_rng(0),
+        Transmitter(waveform(), sps),
+        Receiver(waveform(), sps),
+    )
+    rooms = [(0.45j, 1)] * 4 + [(-0.45, 1.6)] * 3 + [(0, 0)] * 2
+    found = []
+    for sequence, (payload, room) in enumerate(zip(payloads(len(rooms)), rooms, strict=True)):
+        x = np.pad(sender.make(payload, sequence), 300) / RMS
+        x = x + room[0] * interpolate(x, np.arange(len(x)) - room[1] * sps)
+        x = x * np.exp(2j * np.pi * offset / sps * np.arange(len(x))) + 0.3
+        (reception,) = receiver.push(x + complex_normal(rng, x.shape) * np.sqrt(sps / 10**2.7))
+        assert reception.payload == payload
+        found.append("reused" if reception.aligned.reused else bool(reception.aligned.findings))
+    assert found == [True, *["reused"] * 3, True, *["reused"] * 2, False, False]
+
+
+def test_base_station_rests_on_a_still_channel_and_wakes_for_a_jump(monkeypatch):
+    fits, update = [], ChannelTrack.update
+    monkeypatch.setattr(ChannelTrack, "update", lambda *a: fits.append(1) or update(*a))
+    channel = SelectiveChannel.draw(2, 4, 0.3)
+    link = downlink(
+        channel,
+        28,
+        [payloads(1) * 120] * 2,
+        steering=True,
+        delay_spread=0.3,
+    )
+    counts, arrived = [], []
+    for number in range(100):
+        if number == 85:
+            link.set_channel(SelectiveChannel.draw(2, 4, 0.3, seed=1))
+        arrived.append(sum(found.intact for _, found in link.step()[1]))
+        counts.append(len(fits))
+    assert counts[84] - counts[50] <= 8 < counts[16] - counts[8]
+    assert arrived[20:84] == [2] * 64
+    assert 0 in arrived[84:88] and sum(arrived[89:]) >= 20
