@@ -16,7 +16,11 @@ constexpr Index narrow_lanes = narrow_bytes / sizeof(float);
 
 // A convergence check costs one matrix product and a step two, so checking every step would add
 // half to the work. Longer intervals waste more steps after convergence.
-constexpr int steps_per_check = 4;
+constexpr int plain_steps_per_check = 4;
+// In 16 bits a check also has to rescale, and so costs more. Patterns of more signs per symbol need
+// more steps, which makes the waste matter less.
+constexpr int rounded_steps_per_sign = 3;
+constexpr int most_steps_per_check = 10;
 // ADMM converges slowly near the optimum. After this many steps, or for a tolerance finer than
 // `min_admm_tolerance_db`, the active-set method takes over; it is slower, but exact.
 constexpr int max_steps = 240;
@@ -69,6 +73,11 @@ public:
         const bool coarse = may_round && model.signs <= max_rounded_signs &&
                             tolerance_db >= min_rounded_tolerance_db;
         search_.rounded_scale = coarse ? model.rounded_scale : 0;
+        const auto rounded_steps =
+            static_cast<int>(rounded_steps_per_sign * (model.signs / model.symbols));
+        steps_per_check_ =
+            coarse ? std::clamp(rounded_steps, plain_steps_per_check, most_steps_per_check)
+                   : plain_steps_per_check;
         search_.power = model.search_power.data();
         search_.pattern = rows_.data();
         search_.state = search_.pattern + model.signs;
@@ -77,23 +86,23 @@ public:
         search_.scratch = search_.gain + model.search_column.size();
     }
 
-    /// Returns the number of checks, summed over frames.
+    /// Returns the number of matrix products, summed over frames.
     Index run() {
-        Index checks = 0;
+        Index products = 0;
         for (Index lane = 0; lane < lanes_; ++lane) {
             load(lane);
         }
         while (std::any_of(frame_, frame_ + lanes_, [](Index frame) { return frame >= 0; })) {
-            kernels().search(search_, lanes_, steps_per_check);
+            kernels().search(search_, lanes_, steps_per_check_);
             for (Index lane = 0; lane < lanes_; ++lane) {
                 if (frame_[lane] >= 0) {
                     check(lane);
-                    ++checks;
+                    products += 2 * steps_per_check_ + 1;
                 }
             }
         }
         prover_.flush();
-        return checks;
+        return products;
     }
 
 private:
@@ -132,7 +141,7 @@ private:
                                                        min_distance * min_distance * energy_bound *
                                                            allowed_energy_ratio_;
         const bool below_floor = energy_bound * floor * floor > give_up_factor;
-        steps_[lane] += steps_per_check;
+        steps_[lane] += steps_per_check_;
         if (converged || below_floor || steps_[lane] >= max_steps) {
             prover_.add(frame_[lane], search_, lane, !below_floor && (always_exact_ || !converged));
             load(lane);
@@ -155,6 +164,7 @@ private:
     float allowed_energy_ratio_;
     std::vector<Row<float>> rows_;
     Index lanes_; ///< in use
+    int steps_per_check_;
     Index next_ = 0;
     Index claimed_end_ = 0;
     Index frame_[lanes] = {};
@@ -187,13 +197,13 @@ double FrameSolver::solve(const FrameBatch& batch, double tolerance_db, int thre
     for (Index i = 1; i < thread_count; ++i) {
         others.push_back(std::async(std::launch::async, work));
     }
-    Index checks = work();
+    Index products = work();
     for (auto& other : others) {
-        checks += other.get();
+        products += other.get();
     }
     const auto columns = static_cast<Index>(model_->search_column.size());
     const Index per_product = columns * ((model_->signs + 1) / 2);
-    return static_cast<double>(checks * (2 * steps_per_check + 1) * per_product);
+    return static_cast<double>(products * per_product);
 }
 
 } // namespace zerocross

@@ -108,7 +108,8 @@ private:
         V values;
         __builtin_memcpy(&values,
                          job_.likelihoods +
-                             (job_.observations[t] * 2 * labels + group) * histories + part * width,
+                             (Index{job_.observations[t]} * 2 * labels + group) * histories +
+                             part * width,
                          sizeof values);
         return values;
     }

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .sim.results import Sweep
     from .sim.sweep import ber_sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Air",
     "Channel",

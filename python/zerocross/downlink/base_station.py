@@ -94,6 +94,7 @@ class BaseStation:
         ]
         self._number = self._time = 0
         self._pool = ThreadPoolExecutor(2)
+        self._ahead: dict[int, tuple[Grant, Precoding]] = {}
 
     def send(self, user: int, payload: bytes) -> None:
         self.outboxes[user].add(burst.check_payload(payload))
@@ -116,10 +117,7 @@ class BaseStation:
         sync_time = start / sps + lead
         plan = self.scheduler.plan(self.links, self._number, sync_time + layout.burst_time)
         grants = plan.grants if plan else []
-        precodings = [
-            Precoding(grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._pool)
-            for grant in grants
-        ]
+        precodings = [self._precoding(grant) for grant in grants]
         amplitude = math.sqrt(self.energy / layout.antennas)
         head = math.ceil((layout.burst_time + 2 * lead) * sps)
         pilots = [
@@ -140,6 +138,7 @@ class BaseStation:
             samples = self._mixed(plan, bursts, count)
             for grant in grants:
                 grant.link.sent(grant.sequence, self._number, plan.margin)
+                self._look_ahead(grant)
         else:
             samples = np.zeros((layout.antennas, count), np.complex64)
         for row, sent in zip(samples, pilots, strict=True):
@@ -152,6 +151,20 @@ class BaseStation:
         for link in self.links:
             link.mark(self._time / sps)
         return Slot(samples, start, {grant.link.index: grant.sequence for grant in grants})
+
+    def _precoding(self, grant: Grant) -> Precoding:
+        expected, begun = self._ahead.pop(grant.link.index, (None, None))
+        if begun and expected == grant:
+            return begun
+        return Precoding(
+            grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._pool
+        )
+
+    def _look_ahead(self, last: Grant) -> None:
+        """Begins a user's next packet in the same mode, which is most often what it is granted."""
+        if packet := last.link.outbox.peek():
+            likely = Grant(last.link, *packet, last.mode)
+            self._ahead[last.link.index] = likely, self._precoding(likely)
 
     def _mixed(self, plan: Plan, bursts: list[tuple[int, np.ndarray]], count: int) -> np.ndarray:
         """(antennas, count): the bursts, each from its place in the slot, through the precoder."""

@@ -101,14 +101,20 @@ class Precoder:
             floors = np.broadcast_to(np.maximum(least_margin, LEAST_MARGIN), shape).ravel()
             _checks.finite("least_margin", floors)
         samples, margin, bound = self._solve(rows, floors)
-        ratio = np.divide(bound, margin, out=margin + np.inf, where=margin > 0)
-        gap_db = 20 * np.log10(np.maximum(ratio, 1.0)).reshape(shape)
+        gap_db = _gap_db(margin, bound).reshape(shape)
         return Frames(
             samples.reshape(*shape, sample_count(self._wf)),
             margin.reshape(shape),
             gap_db,
             gap_db <= self._tolerance_db,
         )
+
+
+def _gap_db(margin: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    if len(margin) == 1 and (achieved := margin.item()) > 0:  # spares a lone frame six NumPy calls
+        return np.array([20 * math.log10(max(bound.item() / achieved, 1))])
+    ratio = np.divide(bound, margin, out=np.full_like(margin, np.inf), where=margin > 0)
+    return 20 * np.log10(np.maximum(ratio, 1))
 
 
 class ReproduciblePrecoder(Precoder):
