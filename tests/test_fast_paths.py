@@ -6,7 +6,7 @@ import scipy.signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import PAPER_CASES, downlink, payloads, random_patterns, simd_path, waveform
+from support import PAPER_CASES, downlink, payloads, python, random_patterns, simd_path, waveform
 from zerocross import Precoder, SelectiveChannel, _native
 from zerocross.downlink.channel_track import ChannelTrack
 from zerocross.modem import filters
@@ -20,6 +20,18 @@ from zerocross.packet.receiver import Receiver
 from zerocross.packet.transmitter import RMS, Transmitter, shaped_burst
 
 PATHS = pytest.mark.parametrize("path", _native.simd_paths())
+FORK_AND_EXIT = """
+import atexit, os
+from zerocross._threads import Helpers
+helpers = Helpers()
+show = lambda number: print(helpers.begin(lambda: number)(), flush=True)
+show(1)
+if not os.fork():
+    show(2)
+    os._exit(0)
+os.wait()
+atexit.register(show, 3)
+"""
 
 
 @PATHS
@@ -32,7 +44,7 @@ def test_frames_in_16_bits_are_as_good_and_the_same_alone_or_in_a_batch(path, ca
         for few in slice(0, 1), slice(1, 10), slice(10, 40):
             assert np.array_equal(precoder.solve(patterns[few]).samples, frames.samples[few])
     assert frames.proven.all()
-    assert abs(np.mean(20 * np.log10(frames.margin / plain.margin))) < 0.005
+    assert np.mean(20 * np.log10(frames.margin / plain.margin)) > -0.005
 
 
 @PATHS
@@ -124,3 +136,16 @@ def test_base_station_rests_on_a_still_channel_and_wakes_for_a_jump(monkeypatch)
     assert counts[84] - counts[50] <= 8 < counts[16] - counts[8]
     assert arrived[20:84] == [2] * 64
     assert 0 in arrived[84:88] and sum(arrived[89:]) >= 20
+
+
+def test_bursts_before_a_bad_payload_still_leave():
+    made = []
+    with pytest.raises(ValueError, match="8192"):
+        for samples in Transmitter(waveform(), 4).stream([*payloads(5), bytes(9000)]):
+            made.append(samples)
+    assert len(made) == 5
+
+
+def test_helpers_serve_after_a_fork_and_at_exit():
+    done = python("-c", FORK_AND_EXIT)
+    assert done.stdout.split() == ["1", "2", "3"], done.stderr

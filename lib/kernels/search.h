@@ -38,7 +38,8 @@ private:
         return __builtin_convertvector(P::at(row, v), V);
     }
 
-    /// c (2 max(g, 1) - g) = c (1 + |g - 1|), without the multipliers, which the products need.
+    /// c (2 max(g, 1) - g) = c (1 + |g - 1|), with no multiply, as the products keep those units
+    /// busy.
     static V reflect(V c, V g) { return c + V((Bits(g - one) & ~sign_bit) | (Bits(c) & sign_bit)); }
 
     static V scale_for(V energy, V headroom) {

@@ -1,7 +1,6 @@
 """The transmitter of the packet link: PDUs to bursts."""
 
 import collections
-import concurrent.futures
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import pmt
 
 from zerocross import Waveform, _checks
+from zerocross._threads import Helpers
 from zerocross.packet.burst import check_payload
 from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, Transmitter
 
@@ -79,7 +79,7 @@ class transmitter(Hierarchy):
     def set_mode(
         self, mode: str, *, target_ber: float | None = None, noise_voltage: float | None = None
     ) -> bool:
-        """Changes the mode and the target together, for the bursts that are not yet begun.
+        """Changes the mode and the target together. Up to 16 waiting packets keep the old ones.
 
         Sliders call this, and an exception would abort their window. So settings that cannot be
         used are reported as a `refused` status, and the earlier ones stay.
@@ -107,6 +107,14 @@ class _Packet(NamedTuple):
     sequence: int
 
 
+def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """The result, or the ValueError that drops one packet."""
+    try:
+        return work(*arguments)
+    except ValueError as error:
+        return error
+
+
 class _Sender(BurstSource):
     def __init__(
         self, bursts: Transmitter, length_tag: str, padding: int, max_queued: int | None
@@ -120,8 +128,8 @@ class _Sender(BurstSource):
         self._sequence, self._warn_at = 0, _FIRST_WARNING
         # Packets whose bursts may still be in our buffers, each with the offset of its end.
         self._leaving: collections.deque[tuple[int, _Packet]] = collections.deque()
-        self._begun: collections.deque[Callable[[], np.ndarray]] = collections.deque()
-        self._pool = concurrent.futures.ThreadPoolExecutor(2)
+        self._begun: collections.deque[Callable[[], np.ndarray] | ValueError] = collections.deque()
+        self._helpers = Helpers()
         self.add_message_input("pdus", self._on_pdu)
         self.set_min_output_buffer(0, BUFFER_ITEMS)
 
@@ -149,14 +157,11 @@ class _Sender(BurstSource):
         waiting, begun = self.waiting, self._begun
         for _ in range(min(len(waiting), _MOST_AT_ONCE)):
             threaded = len(waiting) > 1 and len(waiting[0].payload) > THREADED_BYTES
-            pool = self._pool if threaded else None
+            helpers = self._helpers if threaded else None
             while len(begun) < min(len(waiting), MOST_AHEAD if threaded else 1):
-                begun.append(self.bursts.begin(*waiting[len(begun)], pool))
-            burst: np.ndarray | ValueError
-            try:
-                burst = begun.popleft()()
-            except ValueError as error:
-                burst = error
+                begun.append(_attempt(self.bursts.begin, *waiting[len(begun)], helpers))
+            finish = begun.popleft()
+            burst = finish if isinstance(finish, ValueError) else _attempt(finish)
             yield waiting.popleft(), burst
 
     def stop(self) -> bool:

@@ -1,13 +1,13 @@
 """The downlink's transmitter: slot after slot, from packets and from its users' reports."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._native import BLOCK_SYMBOLS
+from .._threads import Helpers
 from ..modem.filters import PulseFilter, check_sps, transmit_pulse
 from ..modem.oscillator import tone
 from ..modem.pulses import root_raised_cosine
@@ -93,14 +93,14 @@ class BaseStation:
             for index, outbox in enumerate(self.outboxes)
         ]
         self._number = self._time = 0
-        self._pool = ThreadPoolExecutor(2)
+        self._helpers = Helpers()
         self._ahead: dict[int, tuple[Grant, Precoding]] = {}
 
     def send(self, user: int, payload: bytes) -> None:
         self.outboxes[user].add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:
-        """Takes a report. A bad one is noted in `events` and changes nothing."""
+        """Takes a report. One that is found to be bad is noted in `events`, and changes nothing."""
         try:
             report = Report.unpack(message)
             number = self._listener.hear(report, self.links)
@@ -157,7 +157,7 @@ class BaseStation:
         if begun and expected == grant:
             return begun
         return Precoding(
-            grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._pool
+            grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._helpers
         )
 
     def _look_ahead(self, last: Grant) -> None:
@@ -178,9 +178,11 @@ class BaseStation:
         start = max(min(first for first, _ in bursts) - half, 0)
         middle = (start + count) // 2
         samples[:, :start] = 0
-        later = self._pool.submit(precoder.valid, streams[:, middle:], samples[:, middle:])
+        later = self._helpers.begin(
+            lambda: precoder.valid(streams[:, middle:], samples[:, middle:])
+        )
         precoder.valid(streams[:, start : middle + 2 * half], samples[:, start:middle])
-        later.result()
+        later()
         return samples
 
     def _burst(

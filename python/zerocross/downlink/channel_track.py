@@ -25,7 +25,7 @@ _JUMP_SHARE, _JUMP_SIGMAS = 0.1, 6
 _RECURRENCE, _FADING = 0.5, 0.8
 # An amplitude that differs by this factor (4 dB) is a new level, not noise.
 _NEW_LEVEL = 1.6
-# After this many reports with no change, the channel counts as still. The rest before the next fit
+# After this many reports with no change, the channel counts as still. The interval between fits
 # then doubles each time, from about one slot of 1,500 bytes to sixteen. In symbols.
 _CALM_REPORTS, _FIRST_REST, _LONGEST_REST = 16, 6000, 96_000
 
@@ -63,7 +63,7 @@ class ChannelTrack:
 
     @property
     def rest(self) -> int:
-        """For how many symbols after the last fit reports may be passed over, as they cost time."""
+        """The symbols that may pass between fits. With 0, each report is fitted."""
         doublings = min(self._calm - _CALM_REPORTS, _LONGEST_REST.bit_length())
         return 0 if doublings < 0 else min(_FIRST_REST << doublings, _LONGEST_REST)
 
@@ -78,7 +78,6 @@ class ChannelTrack:
                 signs,
                 start,
                 self.gains,
-                math.sqrt(2) * self.strength * pilots.amplitude,
             )
             change, deviation = self._change(fit.align())
             if change < max(_JUMP_SHARE, _JUMP_SIGMAS * deviation):

@@ -42,6 +42,7 @@ class Link:
         self.predictor: Predictor | None = None  # if it is passive
         self.time_offset = 0.0  # its time minus ours, at its last report
         self.fitted_at = 0.0  # the time of the last slot from which its channel was learnt
+        self.surprised = False  # the last report showed a change that came between two fits
         self.last_heard = self.last_served = -1
         self.reports = 0
         self.misses = 0  # reports in a row that matched no slot
@@ -84,7 +85,7 @@ class Link:
             ):
                 fall_db = _RISE_DB * loss_rate / (1 - loss_rate)
                 self.allowance_db = max(self.allowance_db - fall_db, _LEAST_ALLOWANCE_DB)
-            elif not arrived and margin >= 1:
+            elif not arrived and margin >= 1 and not self.surprised:
                 self.allowance_db = min(
                     max(self.allowance_db, then_db + _RISE_DB), _MOST_ALLOWANCE_DB
                 )

@@ -44,6 +44,7 @@ class Listener:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
         link = links[report.user]
+        link.surprised, rested = False, link.track.rest > 0
         if (resting := self._while_resting(report, link)) is not None:
             return resting
         signs = from_rails(report.signs)
@@ -53,6 +54,7 @@ class Listener:
                     return None
             elif sounding := link.track.update(self._pilots(number), signs):
                 self._learn(link, report, number, sounding)
+                link.surprised = rested and not link.track.rest
                 return number
         link.misses += 1
         if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:

@@ -48,7 +48,7 @@ class Group:
         return np.linalg.solve(np.diag(1 / needs) - interference, np.ones(len(needs)))
 
     def filter(self, sps: float) -> MatrixFilter:
-        """From the users to the antennas, for streams whose energies per symbol are x."""
+        """From the users to the antennas, at unit gain. Scale each stream by the root of its x."""
         if sps not in self._filters:
             self._filters[sps] = MatrixFilter(self._band.taps(self._responses, self._mixing, sps))
         return self._filters[sps]

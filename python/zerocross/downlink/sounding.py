@@ -32,8 +32,6 @@ from .pilot_search import Alignment
 _AMPLITUDE, _PHASE, _ADVANCE, _DELAY, _STRETCH = range(5)
 # The correlation gives no amplitude, so the fit starts at a low SNR, where all signs count.
 _FIRST_AMPLITUDE = 3
-# Where it is known, the fit starts a little under it, which halves the steps.
-_KNOWN_SHARE = 0.5
 # Weak Gaussian priors, as inverse variances. They keep c finite when noise has flipped no sign.
 _RIDGES = 1e-4, 1e-4, 1e-4, 1e-4
 _CLOCK_OFFSET_STD = 300e-6
@@ -79,7 +77,6 @@ class Fit:
         signs: np.ndarray,
         start: Alignment,
         gains: np.ndarray | None,
-        amplitude: float = 0,
     ) -> None:
         self._model, self._spectra, self._signs = model, spectra, signs.view(np.float32)
         self._rate, self._count = len(signs) // model.symbols, len(signs)
@@ -88,7 +85,7 @@ class Fit:
         self._fade[-len(slot.FADE) * self._rate :] = np.repeat(slot.FADE, self._rate)
         self._scalars = np.array(
             [
-                max(_FIRST_AMPLITUDE, _KNOWN_SHARE * amplitude),
+                _FIRST_AMPLITUDE,
                 start.phase,
                 start.advance,
                 start.delay,

@@ -53,7 +53,7 @@ class SyncFinder:
 
     def push(self, signs: np.ndarray) -> list[Sync]:
         self._history.append(signs)
-        self._history.forget(self._peaks.scanned)
+        self._history.forget(self._peaks.earliest)
         held = self._history.view(self._peaks.scanned, self._history.end)
         count, length = len(held) - SYNC.size * self._rate, _HALVES.shape[1]
         if count < _MIN_POSITIONS:
@@ -68,4 +68,12 @@ class SyncFinder:
         size = np.abs(turn)
         metric = (power[::2] + power[1::2] + 2 * size) / (2 * SYNC.size * SYNC.shape[1])
         peaks = self._peaks.push(metric * turn / np.maximum(size, 1))
-        return [Sync(index, float(np.angle(value)) / length) for index, value in peaks]
+        return [Sync(index, self._frequency(index, float(np.angle(z)))) for index, z in peaks]
+
+    def _frequency(self, start: int, theta: float) -> float:
+        """theta is known only within a turn. Of its aliases, whole parts fit one best."""
+        signs = self._history.view(start, start + SYNC.size * self._rate)[:: self._rate]
+        aliases = (theta + 2 * np.pi * np.array([0, -1, 1])) / _HALVES.shape[1]
+        tones = np.exp(-1j * np.outer(np.arange(SYNC.shape[1]), aliases))
+        fits = np.sum(np.abs((signs.reshape(SYNC.shape) * SYNC) @ tones) ** 2, axis=0)
+        return float(aliases[np.argmax(fits)])

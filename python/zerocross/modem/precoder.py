@@ -77,7 +77,7 @@ class Precoder:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A user's scheme may hold a precoder, and travels to Dask workers by pickle.
-        return _rebuilt, self._arguments
+        return _rebuilt, (type(self), *self._arguments)
 
     def solve(self, patterns: ArrayLike, *, least_margin: ArrayLike = 0.0) -> Frames:
         """Precodes the patterns of one rail.
@@ -123,5 +123,9 @@ class ReproduciblePrecoder(Precoder):
     _solvers = SOLVERS | {"native": functools.partial(native, may_round=False)}
 
 
-def _rebuilt(wf: Waveform, solver: str, tolerance_db: float, threads: int | None) -> Precoder:
-    return Precoder(wf, solver, tolerance_db, threads=threads)
+def _rebuilt(
+    kind: type[Precoder], wf: Waveform, solver: str, tolerance_db: float, threads: int | None
+) -> Precoder:
+    precoder = kind.__new__(kind)  # a subclass may take other arguments
+    Precoder.__init__(precoder, wf, solver, tolerance_db, threads=threads)
+    return precoder

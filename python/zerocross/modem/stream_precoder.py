@@ -46,7 +46,7 @@ class StreamPrecoder:
         sent.real, sent.imag = frames.samples[:, 0], frames.samples[:, 1]
         failed = frames.margin.min(axis=-1) == 0
         weak = frames.margin.min(axis=-1) < _SAFE_MARGIN_PER_PEAK * max(
-            frames.samples.max(), -frames.samples.min()
+            frames.samples.max(initial=0), -frames.samples.min(initial=0)
         )
         peaks = np.abs(frames.samples[weak]).max(-1)  # only of those that could be weak
         weak[weak] = (frames.margin[weak] < _SAFE_MARGIN_PER_PEAK * peaks).any(-1)

@@ -82,7 +82,7 @@ class Mode(abc.ABC):
         """Detects (bits,) data bits from (2, signs) received signs."""
 
     def precode(self, targets: np.ndarray) -> Solved:
-        """The least energy for y / target >= 1, softened by `objective`. Both are (2, n)."""
+        """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""
         return self.precoder.solve(Targets.beyond(targets), *self.softening())
 
     def achieves(self, solved: Solved) -> bool:

@@ -21,7 +21,7 @@ from .synchroniser import Aligned, Known, synchronise
 _HEAD_PASSES, _BURST_PASSES = 3, 2
 # If equalising moves the SNR by less than this factor (0.8 dB), the channel is flat.
 _NO_CHANGE = 1.2
-# An earlier equaliser is used unless the SNR has fallen by more than this factor (4 dB).
+# An earlier equaliser is used while it gives at least this share (-4 dB) of its first SNR.
 _STILL_FITS = 0.4
 
 
@@ -41,9 +41,9 @@ class Capture:
     earlier: FixedEqualiser | None = None  # one that an earlier burst needed
 
     def attempts(self) -> Iterator[Aligned]:
-        """The burst as it is, and then equalised, which costs ten times as much.
+        """The burst through an earlier equaliser, then as it is, and then equalised anew.
 
-        An earlier burst's equaliser costs hardly anything, and comes first.
+        Only the last costs much: ten times as much as the others.
 
         The equaliser has to know whether the sender's M_tx is 1, and the header does not say. The
         receiver's own setting is tried first. Nor can it tell a moving gain from a sender's

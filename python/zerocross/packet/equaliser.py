@@ -56,6 +56,8 @@ class Equalised(NamedTuple):
 class FixedEqualiser:
     """The MMSE equaliser of one burst as a FIR filter, for later bursts through the same echoes.
 
+    It removes no tone, I/Q image or change of gain.
+
     Args:
         snr: the Es/N0 that it gave, not in dB.
     """

@@ -3,11 +3,11 @@
 import functools
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 
 import numpy as np
 
 from .._native import WarmStart
+from .._threads import Helpers
 from ..modem.detection import quantize
 from ..modem.seamless import Solved, Targets
 from ..modes.base import UNMAKEABLE, Mode
@@ -28,18 +28,23 @@ class Precoding:
     Known symbols are equality constraints, +-sqrt(Es / 2) on each rail, so that the receiver can
     synchronise to them. The payload's samples need only lie beyond their margins.
 
-    With a `pool`, the solver starts at once on one of its threads. The rest stays on the caller's,
+    With `helpers`, the solver starts at once on one of them. The rest stays on the caller's,
     as threads that share Python's work lose more to handing over the GIL than they gain.
     """
 
     def __init__(
-        self, mode: Mode, payload: bytes, sequence: int, address: int, pool: Executor | None = None
+        self,
+        mode: Mode,
+        payload: bytes,
+        sequence: int,
+        address: int,
+        helpers: Helpers | None = None,
     ) -> None:
         self._mode, self._payload = mode, burst.check_payload(payload)
         self._sequence, self._address = sequence % 2**32, address
         self._solved = self._prepare(0)
-        if pool:
-            self._solved = pool.submit(self._solved).result
+        if helpers:
+            self._solved = helpers.begin(self._solved)
 
     def samples(self) -> np.ndarray:
         """Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble."""

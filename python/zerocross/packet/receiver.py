@@ -15,6 +15,9 @@ from .equaliser import FixedEqualiser
 from .synchroniser import Aligned, Known, burst_quality, quality_of
 
 FAILURES = ("header", "unsupported", "truncated", "crc")
+# An old equaliser hides an improvement of the link from `snr_db`, so it is dropped after so many
+# bursts. A new estimate then costs a twentieth of their time.
+_MOST_REUSES = 200
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,6 +70,8 @@ class Receiver(Acquisition[Reception]):
     The mode and M_rx come from each burst's header.
     """
 
+    _reuses = 0
+
     def _plan(self, head: np.ndarray) -> Plan | None:
         return self._plan_of(burst.read_header(head))
 
@@ -88,14 +93,22 @@ class Receiver(Acquisition[Reception]):
             reception = reception_of(signs, header.rx_oversampling, self._wf, quality, header)
             tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
-                if not aligned.reused:
-                    self._equaliser = aligned.findings and FixedEqualiser(
-                        aligned.findings, aligned.snr, self._wf
-                    )
+                self._remember(aligned)
                 return tried[-1], True
-        best = max(tried, key=lambda reception: reception.quality["snr_db"])
+        best = max(
+            [r for r in tried if not (r.aligned and r.aligned.reused)],
+            key=lambda reception: reception.quality["snr_db"],
+        )
         # The header was read once, so if it fails now, the fault lies in the rest of the burst.
         return dataclasses.replace(best, failure="crc", header=header), False
+
+    def _remember(self, aligned: Aligned) -> None:
+        """Keeps an equaliser that has worked, for a while."""
+        self._reuses = self._reuses + 1 if aligned.reused else 0
+        if not aligned.findings or self._reuses >= _MOST_REUSES:
+            self._equaliser = None
+        elif not aligned.reused:
+            self._equaliser = FixedEqualiser(aligned.findings, aligned.snr, self._wf)
 
     def _unreadable(self, capture: Capture, head: Aligned) -> Reception:
         return Reception(quality_of(head), "header", capture=capture, aligned=head)

@@ -4,10 +4,10 @@ import collections
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
+from .._threads import Helpers
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
 from ..modes.target import mode_and_margin
@@ -54,23 +54,31 @@ class Transmitter:
         return self.begin(payload, sequence)()
 
     def begin(
-        self, payload: bytes, sequence: int, pool: Executor | None = None
+        self, payload: bytes, sequence: int, helpers: Helpers | None = None
     ) -> Callable[[], np.ndarray]:
-        """Starts the solver on a thread of the pool. Returns the call that finishes the burst."""
-        return functools.partial(self._finish, Precoding(self._mode, payload, sequence, 0, pool))
+        """Starts the solver on one of the helpers. Returns the call that finishes the burst."""
+        return functools.partial(self._finish, Precoding(self._mode, payload, sequence, 0, helpers))
 
     def stream(self, payloads: Iterable[bytes]) -> Iterator[np.ndarray]:
-        """Their bursts, numbered from 0. The next few are solved on two other threads meanwhile."""
+        """Their bursts, numbered from 0. It reads up to MOST_AHEAD long payloads ahead."""
         begun: collections.deque[Callable[[], np.ndarray]] = collections.deque()
-        with ThreadPoolExecutor(2) as pool:
-            for sequence, payload in enumerate(payloads):
-                begun.append(
-                    self.begin(payload, sequence, pool if len(payload) > THREADED_BYTES else None)
-                )
-                if len(begun) == MOST_AHEAD:
-                    yield begun.popleft()()
-            while begun:
+        helpers, numbered, failure = Helpers(), enumerate(payloads), None
+        while True:
+            try:
+                sequence, payload = next(numbered)
+                threaded = len(payload) > THREADED_BYTES
+                begun.append(self.begin(payload, sequence, helpers if threaded else None))
+            except StopIteration:
+                break
+            except (OSError, ValueError) as error:  # it comes in its turn, after the good ones
+                failure = error
+                break
+            while len(begun) >= (MOST_AHEAD if threaded else 1):
                 yield begun.popleft()()
+        while begun:
+            yield begun.popleft()()
+        if failure:
+            raise failure
 
     def _finish(self, precoding: Precoding) -> np.ndarray:
         wf = self._wf
