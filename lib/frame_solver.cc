@@ -119,12 +119,12 @@ private:
         const std::int8_t* const pattern = frame < 0 ? nullptr : batch_.patterns + frame * signs;
         for (Index i = 0; i < signs; ++i) {
             search_.pattern[i].lane[lane] = pattern ? static_cast<float>(pattern[i]) : 1;
-            search_.state[i].lane[lane] = 0;
         }
         search_.penalty.lane[lane] = initial_penalty;
         search_.rescale.lane[lane] = 1;
         search_.energy.lane[lane] = static_cast<float>(signs);
         search_.headroom.lane[lane] = first_headroom;
+        search_.kept.lane[lane] = 0;
         frame_[lane] = frame;
         steps_[lane] = 0;
     }
@@ -148,6 +148,7 @@ private:
             return;
         }
         search_.headroom.lane[lane] = 1 + first_headroom / static_cast<float>(steps_[lane]);
+        search_.kept.lane[lane] = 1;
         const float previous = search_.penalty.lane[lane];
         const float wanted =
             penalty_per_rms * std::sqrt(energy_bound / static_cast<float>(model_.symbols));

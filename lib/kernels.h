@@ -74,8 +74,9 @@ struct FrameAdmm {
     Row<float>* scratch;     ///< signs + rank + 5
     Row<float> penalty;      ///< in: r for the next steps
     Row<float> rescale;      ///< in: the previous r over this one
-    Row<float> headroom;     ///< in: how much the vectors may grow in these steps
-    Row<float> energy;       ///< in and out: |x|^2
+    Row<float> kept;     ///< in: 0 in a lane that starts anew, whose state then counts as 0; else 1
+    Row<float> headroom; ///< in: how much the vectors may grow in these steps
+    Row<float> energy;   ///< in and out: |x|^2
     Row<float> min_distance; ///< out: min(c * (B x))
     Row<float> energy_bound; ///< out: sum(m)^2 / |B^T (c * m)|^2, at most the optimal |x|^2
 };

@@ -33,11 +33,15 @@ void Prover::add(Index frame, const FrameAdmm& search, Index lane, bool warm_sta
     const auto slot = static_cast<Index>(searched_.frames.size());
     const Index signs = model_.signs;
     const float half_penalty = search.penalty.lane[lane] / 2;
+    const std::int8_t* const pattern = batch_.patterns + frame * signs;
+    const Row<float>* const state = search.state;
+    Row<double>* const multipliers = searched_.multipliers.data();
+    Row<double>* const queued_pattern = searched_.pattern.data();
     for (Index i = 0; i < signs; ++i) {
         // m = r max(1 - g, 0), written as (v + |v|) / 2 to avoid an unpredictable branch.
-        const float shortfall = 1 - search.state[i].lane[lane];
-        searched_.multipliers[i].lane[slot] = half_penalty * (shortfall + std::abs(shortfall));
-        searched_.pattern[i].lane[slot] = search.pattern[i].lane[lane];
+        const float shortfall = 1 - state[i].lane[lane];
+        multipliers[i].lane[slot] = half_penalty * (shortfall + std::abs(shortfall));
+        queued_pattern[i].lane[slot] = pattern[i];
     }
     if (warm_start_only) {
         solve_exactly(frame, lane_of(searched_.multipliers, slot));

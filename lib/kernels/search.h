@@ -52,13 +52,14 @@ private:
     void begin(Index v) {
         // Under 1, g holds -m / r. That part is rescaled, so that a new penalty leaves m as it was.
         const V rescale = P::at(s_.rescale, v);
+        const V kept = P::at(s_.kept, v);
         Row<float>* const state = s_.state;
         const Row<float>* const pattern = s_.pattern;
         V energy = {};
         for (Index i = 0; i < b_.rows; ++i) {
             V& g = P::at(state[i], v);
             const V clamped = larger(g, one);
-            g = clamped + (g - clamped) * rescale;
+            g = kept == 0 ? V{} : clamped + (g - clamped) * rescale;
             const V value = reflect(one, g);
             energy += value * value;
         }

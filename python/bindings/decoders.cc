@@ -46,6 +46,17 @@ Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& li
     return extrinsic;
 }
 
+/// As np.clip to +-most, which takes ten times as long in Debian 12.
+Array<float> limited(const Array<float>& values, float most) {
+    Array<float> out(std::vector<py::ssize_t>(values.shape(), values.shape() + values.ndim()));
+    std::transform(values.data(), values.data() + values.size(), out.mutable_data(),
+                   [most](float value) {
+                       const float raised = value > -most ? value : -most;
+                       return raised < most ? raised : most;
+                   });
+    return out;
+}
+
 Array<std::uint8_t> bound_detect(const Array<std::uint8_t>& labels,
                                  const Array<std::int8_t>& signs) {
     require(labels.ndim() == 2 && labels.shape(0) > 1 && signs.ndim() == 2 && signs.shape(1) > 0,
@@ -68,6 +79,7 @@ void bind_decoders(py::module_& module) {
         .def(py::init(&make_decoder))
         .def("run", run_decoder);
     module.def("detect_from_signs", bound_detect);
+    module.def("limited", limited);
     module.def("demap", demap_rail);
 }
 

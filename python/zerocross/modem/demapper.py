@@ -66,16 +66,10 @@ class Demapper:
         """From (rails, bits) priors, ln(P(1) / P(0)), to what the signs and the others add."""
         rails, steps = observations.shape
         odds, count = np.ones((rails, steps * self._mapping.bits), np.float32), priors.shape[1]
-        odds[:, :count] = np.exp(limited(priors, _MOST_PRIOR))
+        odds[:, :count] = np.exp(_native.limited(priors, _MOST_PRIOR))
         for seen, rail in zip(observations, odds.reshape(rails, steps, -1), strict=True):
             rail[:] = _native.demap(self._mapping.words[..., -1], self._likelihoods, seen, rail)
         return np.log(odds[:, :count])
-
-
-def limited(llrs: np.ndarray, most: float) -> np.ndarray:
-    """As np.clip. NumPy 1.24 compares with an array several times faster than with a number."""
-    bound = np.full_like(llrs, most)
-    return np.maximum(np.minimum(llrs, bound), -bound)
 
 
 def _chain_rule(seen: np.ndarray, signs: int) -> np.ndarray:

@@ -15,9 +15,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._native import limited
 from ..coding import ldpc
 from ..coding.interleaver import interleaver, places_on_air
-from ..modem.demapper import Demapper, limited
+from ..modem.demapper import Demapper
 from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.scrambler import descramble_soft, scramble
