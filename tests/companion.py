@@ -69,7 +69,7 @@ fcntl.ioctl(socket.socket(), SIOCSIFFLAGS, struct.pack("16sh22x", b"lo", IFF_UP)
 """
 
 _DRIVER = """
-import json, pathlib, time
+import json, os, pathlib, time
 from PyQt5 import Qt
 from gnuradio import blocks, zerocross
 import {name}
@@ -94,4 +94,6 @@ top.stop()
 top.wait()
 zerocross.raise_failure()
 pathlib.Path("result.json").write_text(json.dumps(result))
+# While Python shuts down, GNU Radio's time sink closes a widget that Qt has freed, and may crash.
+os._exit(0)
 """
