@@ -105,8 +105,11 @@ class _Stopwatch(zerocross.Block):
         super().__init__("stopwatch", [np.complex64], [])
         self.times: list[float] = []
 
+    def handle_general_work(self, *arguments: Any) -> int:
+        self.times.append(time.perf_counter())  # before this block's own checks of its input
+        return super().handle_general_work(*arguments)
+
     def process(self, inputs: Sequence[np.ndarray]) -> list[np.ndarray]:
-        self.times.append(time.perf_counter())
         return []
 
 

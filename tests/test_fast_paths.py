@@ -149,3 +149,27 @@ def test_bursts_before_a_bad_payload_still_leave():
 def test_helpers_serve_after_a_fork_and_at_exit():
     done = python("-c", FORK_AND_EXIT)
     assert done.stdout.split() == ["1", "2", "3"], done.stderr
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.floats(-30, 30))
+@settings(max_examples=30, deadline=None, derandomize=True)
+def test_tone_removal_is_least_squares_prediction(seed, tones, log_scale):
+    rng, lags = np.random.default_rng(seed), (2, 4, 6)
+    noise = complex_normal(rng, (400,))
+    y = noise + 30 * np.exp(1j * np.outer(np.arange(400), rng.uniform(-0.3, 0.3, tones))).sum(1)
+    y = (y * 10**log_scale).astype(np.complex64)
+    scaled = y.astype(complex) / np.abs(y.view(np.float32)).max()
+    past = np.array([scaled[6 - lag : -lag] for lag in lags])
+    gram = past.conj() @ past.T
+    loaded = gram + 1e-6 * gram.diagonal().real.max() * np.eye(3)
+    expected = scaled[6:] - np.linalg.solve(loaded, past.conj() @ scaled[6:]) @ past
+    assert np.allclose(_native.without_tones(y, 2), expected, atol=1e-5)
+    assert np.allclose(
+        _native.without_tones(noise, 2) / noise[6:], 1 / np.abs(noise.view("f")).max()
+    )
+
+
+def test_only_a_significant_dc_is_found():
+    noise = complex_normal(np.random.default_rng(0), (5000,))
+    assert _native.rough_dc(noise) == _native.rough_dc(noise[:0]) == 0
+    assert _native.rough_dc(noise + 100j) == pytest.approx(100j, abs=0.5)

@@ -32,6 +32,7 @@ auto without_gil(Work work, bool worthwhile = true) {
     return work();
 }
 
+void bind_arrays(py::module_& module);
 void bind_decoders(py::module_& module);
 void bind_precoders(py::module_& module);
 void bind_signals(py::module_& module);

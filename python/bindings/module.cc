@@ -9,6 +9,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("simd_path", zerocross::simd_path);
     module.def("use_simd_path", zerocross::use_simd_path);
     module.def("multiply_adds", zerocross::multiply_adds);
+    zerocross::bind_arrays(module);
     zerocross::bind_decoders(module);
     zerocross::bind_precoders(module);
     zerocross::bind_signals(module);

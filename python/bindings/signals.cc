@@ -4,8 +4,7 @@
 #include "zerocross/filter_bank.h"
 #include "zerocross/preamble.h"
 #include "zerocross/synchroniser.h"
-
-#include <cstring>
+#include "zerocross/tone_removal.h"
 
 namespace zerocross {
 namespace {
@@ -48,20 +47,12 @@ Array<float> bound_score_preamble(const Array<Complex>& y, py::ssize_t word) {
     return scores;
 }
 
-/// From (rows, n) samples to (rows, 2, n) signs. NumPy takes ten times as long to part the rails.
-Array<std::int8_t> threshold(const Array<Complex>& samples) {
-    require(samples.ndim() == 2, "expected rows of samples");
-    const py::ssize_t count = samples.shape(1);
-    Array<std::int8_t> signs({samples.shape(0), py::ssize_t{2}, count});
-    for (py::ssize_t row = 0; row < samples.shape(0); ++row) {
-        const auto* __restrict parts = reinterpret_cast<const float*>(samples.data() + row * count);
-        std::int8_t* __restrict rails = signs.mutable_data() + 2 * row * count;
-        for (py::ssize_t n = 0; n < count; ++n) {
-            rails[n] = parts[2 * n] < 0 ? -1 : 1;
-            rails[count + n] = parts[2 * n + 1] < 0 ? -1 : 1;
-        }
-    }
-    return signs;
+Array<Complex> without_tones(const Array<Complex>& y, py::ssize_t spacing) {
+    const py::ssize_t count = y.size() - predictor_order * spacing;
+    require(spacing > 0 && count >= 0, "expected a positive spacing, and samples to predict from");
+    Array<Complex> error(count);
+    remove_tones(y.data(), spacing, count, error.mutable_data());
+    return error;
 }
 
 /// An array that is written in place, so it must not be a converted copy.
@@ -89,20 +80,6 @@ void bound_combine(const Array<Complex>& matrix, const std::vector<Array<Complex
             combine(matrix.data(), in.data(), matrix.shape(1), out.data(), matrix.shape(0), count);
         },
         count > long_call_samples);
-}
-
-/// One pass that keeps the GIL. NumPy would make two, and give the GIL up for each.
-bool all_finite(const Array<float>& values) {
-    constexpr std::uint32_t exponent = 0x7F800000;
-    const float* const data = values.data();
-    const py::ssize_t count = values.size();
-    std::uint32_t carries = 0;
-    for (py::ssize_t i = 0; i < count; ++i) {
-        std::uint32_t bits = 0;
-        std::memcpy(&bits, data + i, sizeof bits);
-        carries |= (bits & exponent) + (1U << 23U); // into the sign, if the exponent is all ones
-    }
-    return carries >> 31U == 0;
 }
 
 Synchroniser make_synchroniser(const FilterBank& filter, const Array<Complex>& samples, double sps,
@@ -138,11 +115,12 @@ void bind_signals(py::module_& module) {
         .def(py::init(&make_filter_bank))
         .def("apply", apply_filter_bank)
         .def("sweep", sweep_filter_bank);
+    module.def("rough_dc", [](const Array<Complex>& x) { return rough_dc(x.data(), x.size()); });
+    module.attr("PREDICTOR_ORDER") = predictor_order;
+    module.def("without_tones", without_tones);
     module.def("score_preamble", bound_score_preamble);
     module.def("combine", bound_combine, py::arg("matrix"), py::arg("inputs"),
                py::arg("outputs").noconvert());
-    module.def("all_finite", all_finite);
-    module.def("threshold", threshold);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
         .def("equalise", equalise, py::keep_alive<1, 4>())

@@ -83,7 +83,7 @@ class _Listener(RadioListener):
                 count = pmt.from_long(len(pieces[-1]))
                 self.tag(offset, BURST_TAG, pmt.dict_add(metadata, pmt.intern("signs"), count))
                 offset += len(pieces[-1])
-        return [np.concatenate(pieces)] if pieces else []
+        return [np.concatenate(pieces)] if len(pieces) > 1 else pieces
 
     def _announce(self, reception: Reception) -> Any:
         self.counts[reception.failure] += 1

@@ -10,6 +10,7 @@
 #include "zerocross/simd.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
+#include "zerocross/tone_removal.h"
 #include "zerocross/trellis.h"
 
 #include <algorithm>
@@ -276,6 +277,11 @@ void search_preamble() {
     for (const auto score : scores) {
         expect(score >= 0 && score < 1.001F, "scores are normalised");
     }
+    std::vector<std::complex<float>> error(count);
+    remove_tones(y.data(), word, count, error.data());
+    const float sum =
+        std::abs(std::accumulate(error.begin(), error.end(), rough_dc(y.data(), count)));
+    expect(std::isfinite(sum), "the prediction error and the DC are finite");
 }
 
 void shape() {

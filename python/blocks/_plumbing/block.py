@@ -12,7 +12,7 @@ from zerocross import _checks, _native
 
 from . import failure
 from .end_watch import EndWatch
-from .gateway import ThreadState, array_at
+from .gateway import ThreadState
 from .ownership import Owned, top_block_of
 
 _WORK_DONE = -1
@@ -191,8 +191,8 @@ class Block(Owned, gr.basic_block):
     ) -> int:
         input_kinds, output_kinds = self.__kinds
         return self.general_work(
-            list(map(array_at, inputs, input_kinds, available)),
-            list(map(array_at, outputs, output_kinds, [room] * len(outputs))),
+            list(map(_native.array_at, inputs, input_kinds, available)),
+            list(map(_native.array_at, outputs, output_kinds, [room] * len(outputs))),
         )
 
     def general_work(self, input_items: Streams, output_items: Streams) -> int:

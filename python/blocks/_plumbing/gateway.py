@@ -2,14 +2,7 @@
 
 import ctypes
 import threading
-import types
-from typing import Any
 
-import numpy as np
-
-_address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
 _hold_state = ctypes.PYFUNCTYPE(ctypes.c_int)(("PyGILState_Ensure", ctypes.pythonapi))
 _release_state = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", ctypes.pythonapi))
 
@@ -31,15 +24,3 @@ class ThreadState:
         if self._held and self._held[0] == threading.get_ident():
             _release_state(self._held[1])
         self._held = None
-
-
-def array_at(capsule: Any, kind: np.dtype, count: int) -> np.ndarray:
-    """GNU Radio's own gateway defines a new class for each port in each call, which is slow."""
-    interface = {
-        "data": (_address_of(capsule, None), False),
-        "typestr": kind.base.str,
-        "descr": kind.base.descr,
-        "shape": (count, *kind.shape),
-        "version": 3,
-    }
-    return np.asarray(types.SimpleNamespace(__array_interface__=interface))

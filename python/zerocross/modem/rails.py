@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .. import _native
+
 
 def rails(samples: np.ndarray) -> np.ndarray:
     """From complex (..., n) to real (..., 2, n)."""
@@ -10,6 +12,8 @@ def rails(samples: np.ndarray) -> np.ndarray:
 
 def from_rails(values: np.ndarray) -> np.ndarray:
     """From real (..., 2, n) to complex64 (..., n)."""
+    if values.dtype == np.int8 and values.ndim == 2:
+        return _native.join_signs(values)
     samples = np.empty((*values.shape[:-2], values.shape[-1]), np.complex64)
     samples.real, samples.imag = values[..., 0, :], values[..., 1, :]
     return samples

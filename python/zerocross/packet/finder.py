@@ -27,10 +27,6 @@ _THRESHOLD = 0.42
 _PEAK_HOLD_SYMBOLS = 40
 # Every scan filters one window more than it searches, so wait for a few new positions.
 _MIN_SCAN_POSITIONS = 8
-# The DC estimate only has to be rough, so it averages about this many samples.
-_DC_ESTIMATE_SAMPLES = 64
-# It is believed beyond three standard errors. A false one would drown a weak burst near a strong.
-_DC_SIGNIFICANCE = 3**2 / _DC_ESTIMATE_SAMPLES
 
 # The metric's peak is broad, so the correlation is tried this many samples to each side of it.
 _TIMING_SEARCH = 8 * _SEARCH_SPS
@@ -45,11 +41,6 @@ _PATH_SUMS = sum(
 )
 # The share of the window's energy that the preamble must explain. Noise reaches about 0.3.
 _MIN_COHERENCE = 0.4
-
-# Linear prediction over three symbols can null three tones, such as DC, leakage and a spur.
-_PREDICTOR_LAGS = [_SEARCH_SPS * symbols for symbols in (1, 2, 3)]
-# It is used only where tones hold about half of the power. Our own signal correlates less.
-_MIN_CORRELATION = 0.45
 
 
 class Candidate(NamedTuple):
@@ -113,21 +104,19 @@ class Finder:
         return Candidate(first + shift * self._step, float(frequency))
 
     def _filtered(self, history: History, first: float, count: int) -> np.ndarray:
-        """`count` samples of y from the position `first`, without strong tones."""
-        before = _PREDICTOR_LAGS[-1]
+        """`count` samples of y from the position `first`, without tones (lib/tone_removal.cc)."""
+        before = _native.PREDICTOR_ORDER * _SEARCH_SPS
         first -= before * self._step
         origin = max(math.floor(first) - self._pulse.half, history.start)
         end = math.ceil(first + (before + count) * self._step) + self._pulse.half + 1
         raw = history.view(origin, end)
         # A large DC offset would use up single precision, so most of it is removed first.
-        some = raw[:: len(raw) // _DC_ESTIMATE_SAMPLES + 1].astype(complex)
-        dc = complex(some.sum()) / len(some)
-        variance = np.vdot(some, some).real / len(some) - abs(dc) ** 2
-        if abs(dc) ** 2 > _DC_SIGNIFICANCE * variance:
+        if dc := _native.rough_dc(raw):
             raw = raw - np.complex64(dc)
         if self._centre:
             raw = raw * tone(-self._centre / self._sps, len(raw))
-        return _without_tones(self._pulse.sweep(raw, first - origin, self._step, before + count))
+        y = self._pulse.sweep(raw, first - origin, self._step, before + count)
+        return _native.without_tones(y, _SEARCH_SPS)
 
 
 @functools.cache
@@ -135,20 +124,3 @@ def _matched_tones() -> np.ndarray:
     """(symbols, bins): the preamble, turned against each frequency offset that is searched."""
     turns = np.outer(np.arange(len(PREAMBLE)), _BINS) / _FREQUENCY_BINS
     return (PREAMBLE[:, None] * np.exp(-2j * np.pi * turns)).astype(np.complex64)
-
-
-def _without_tones(y: np.ndarray) -> np.ndarray:
-    """The error of a least-squares linear predictor, for all but the first samples, which it needs.
-
-    Tones are predictable and the signal is not. The filter keeps the preamble periodic.
-    """
-    before, parts = _PREDICTOR_LAGS[-1], y.view(np.float32)
-    y = (parts / (np.abs(parts).max() or 1)).view(np.complex64)
-    now, earlier = y[before:], [y[before - lag : -lag] for lag in _PREDICTOR_LAGS]
-    strongest = max(abs(np.vdot(past, now)) for past in earlier)
-    if not strongest > _MIN_CORRELATION * np.vdot(now, now).real:
-        return now
-    past = np.array(earlier, complex)
-    gram = past.conj() @ past.T
-    loading = 1e-6 * gram[0, 0].real * np.eye(len(gram))  # a lone tone makes the matrix singular
-    return now - np.linalg.solve(gram + loading, past.conj() @ now) @ past
