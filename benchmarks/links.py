@@ -15,6 +15,16 @@ from zerocross.sim.curves import column, level_at
 
 PACKETS = 1000
 PAYLOAD = np.random.default_rng(0).bytes(1500)
+# Modes, with their M_rx, and levels in dB on both sides of 10% packet errors.
+QUICK_CASES = [
+    ("zc", 2, [18.5, 19.5, 20.5]),
+    ("zc", 3, [24.5, 25.5, 26.5]),
+    ("zc-shaped", 2, [15.5, 16.5, 17.5]),
+    ("zc-coded", 2, [14.5, 15.5, 16.5]),
+    ("zc-ldpc-2", 2, [8.2, 8.6, 9, 9.4]),
+    ("zc-ldpc-3", 3, [13.4, 13.8, 14.2, 14.6]),
+    ("zc-ldpc-5", 7, [23, 23.4, 23.8, 24.2]),
+]
 
 
 def packet_error_rate(wf: Waveform, bursts: list[np.ndarray], esn0_db: float) -> float:
@@ -47,6 +57,21 @@ def packet_link() -> Iterator[str]:
             yield "| ({0},{0}) | {1} | {2:.1%} | {3:.1%} |".format(rx, *row)
         loss = level_at(np.array(levels), ours, 0.1) - level_at(np.array(levels), ideal, 0.1)
         yield f"| ({rx},{rx}) | loss at 10% | {loss:.2f} dB | |"
+
+
+def quick() -> Iterator[str]:
+    """The extra Es/N0 that quick precoding needs, at equal packet errors and in the same noise."""
+    yield (
+        "| Mode | Waveform | Packet errors | Optimal (dB) | Quick needs (dB more) |\n" + "|---" * 5
+    )
+    for mode, rx, levels in QUICK_CASES:
+        wf, needed = Waveform(rx_oversampling=rx, tx_oversampling=rx), []
+        for is_quick in False, True:
+            make = Transmitter(wf, 4, mode, quick=is_quick).make
+            bursts = [make(PAYLOAD, sequence) for sequence in range(100)]
+            rates = np.array([packet_error_rate(wf, bursts, level) for level in levels])
+            needed.append(level_at(np.array(levels), np.maximum(rates, 1 / PACKETS), 0.1))
+        yield f"| `{mode}` | ({rx},{rx}) | 10% | {needed[0]:.2f} | {needed[1] - needed[0]:.2f} |"
 
 
 def overhead() -> Iterator[str]:
@@ -90,7 +115,7 @@ def chain() -> Iterator[str]:
 
 
 def main() -> None:
-    tables = {"packet": packet_link, "overhead": overhead, "chain": chain}
+    tables = {"packet": packet_link, "overhead": overhead, "chain": chain, "quick": quick}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("link", choices=tables)
     with threadpool_limits(1):

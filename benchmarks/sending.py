@@ -30,14 +30,14 @@ PACKETS = 600
 ROOM: dict[str, Any] = {"steering": True, "delay_spread": 0.3, "mode": "auto"}
 
 
-def transmitter(mode: str) -> Rate:
+def transmitter(mode: str, quick: bool = False) -> Rate:
     """Its PDUs are queued before the flowgraph starts."""
     wf = Waveform(**usual_waveform(mode))
     count = PACKETS * len(Transmitter(wf, SPS, mode).make(bytes(1500), 0))
     messages = [pdu(RNG.bytes(1500)) for _ in range(PACKETS)]
 
     def measure() -> float:
-        block = zerocross.transmitter(wf, SPS, mode=mode)
+        block = zerocross.transmitter(wf, SPS, mode=mode, quick=quick)
         for message in messages:
             block._sender.post(pmt.intern("pdus"), message)
         block._sender.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
@@ -157,8 +157,11 @@ def rows() -> Iterator[Row]:
             work, f"{ours / 1e6:.3g} MS/s", f"{peer}, {theirs / 1e6:.3g}", ours / theirs, target
         )
 
-    peer, zc, ldpc = medians(qpsk_chain, transmitter("zc"), transmitter("zc-ldpc-3"))
+    peer, zc, quick, ldpc = medians(
+        qpsk_chain, transmitter("zc"), transmitter("zc", quick=True), transmitter("zc-ldpc-3")
+    )
     yield beside("`transmitter`, `zc`", zc, "QPSK chain", peer, 1)
+    yield beside("`transmitter`, `zc`, `quick`", quick, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc-ldpc-3`", ldpc, "our `zc`", zc, 0.5)
     for users, antennas, slots, target in (2, 2, 300, 0.2), (5, 50, 96, 0.02):
         peer, learning, still = medians(

@@ -50,6 +50,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['Off', 'On']
   hide: ${ 'none' if steering else 'part' }
+- id: quick
+  label: Precoding
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Optimal, Quick]
+  hide: ${ 'none' if quick else 'part' }
 
 inputs:
 - id: pdus
@@ -76,7 +83,7 @@ templates:
   make: >-
     zerocross.transmitter(${wf}, ${sps}, mode=${mode}, length_tag=${length_tag},
     target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage},
-    padding=${padding}, max_queued=${max_queued}, steering=${steering})
+    padding=${padding}, max_queued=${max_queued}, steering=${steering}, quick=${quick})
   callbacks:
   - >-
     set_mode(${mode}, target_ber=${target_ber},
@@ -99,6 +106,9 @@ documentation: |-
   change while the flowgraph runs.
 
   Steering puts a lead-in before each burst, for a true 1-bit receiver. Others ignore it.
+
+  Quick precoding takes each waveform from a table and a few solver steps. It reaches higher
+  sample rates, and needs slightly more SNR.
 
   Padding adds zeros after each burst, which push its end through filters and resamplers. A PDU
   that is malformed, too long, or beyond Max Queued is dropped, and reported on the status port.

@@ -10,40 +10,44 @@
 namespace zerocross {
 namespace {
 
+/// y / target, or a huge value for a free sample. With a choice in it, GCC would not vectorise it.
+float ratio(float y, float target, float free) {
+    constexpr float huge = 1e30F;
+    return y / (target + free) + free * huge;
+}
+
 Outcome compare(const float* targets, Index rail_stride, const std::complex<float>* received,
                 Index length) {
     const auto* y = reinterpret_cast<const float*>(received);
     constexpr float unbounded = std::numeric_limits<float>::max();
     float least = unbounded;
-    float right = 0;
-    float wanted = 0;
+    int wrong = 0;
+    int wanted = 0;
     float energy = 0;
-#pragma omp simd reduction(min : least) reduction(+ : right, wanted, energy)
+#pragma omp simd reduction(min : least) reduction(+ : wrong, wanted, energy)
     for (Index n = 0; n < length; ++n) {
-        const float i = targets[n] != 0 ? y[2 * n] / targets[n] : unbounded;
-        const float q =
-            targets[rail_stride + n] != 0 ? y[2 * n + 1] / targets[rail_stride + n] : unbounded;
+        const int free_i = static_cast<int>(targets[n] == 0);
+        const int free_q = static_cast<int>(targets[rail_stride + n] == 0);
+        const float i = ratio(y[2 * n], targets[n], static_cast<float>(free_i));
+        const float q = ratio(y[2 * n + 1], targets[rail_stride + n], static_cast<float>(free_q));
         const float lesser = i < q ? i : q;
         least = lesser < least ? lesser : least;
-        right += (i > 0 ? 1.0F : 0.0F) + (q > 0 ? 1.0F : 0.0F);
-        wanted += (i < unbounded ? 1.0F : 0.0F) + (q < unbounded ? 1.0F : 0.0F);
+        wrong += 2 - static_cast<int>(i > 0) - static_cast<int>(q > 0);
+        wanted += 2 - free_i - free_q;
         energy += y[2 * n] * y[2 * n] + y[2 * n + 1] * y[2 * n + 1];
     }
-    const auto all = static_cast<float>(2 * length);
-    // The free samples were counted as right. A solver that has diverged makes NaN, which min
-    // skips.
-    return {energy >= 0 ? least : -unbounded, 1 - (all - right) / std::max(wanted, 1.0F),
-            energy / std::max(all, 1.0F)};
+    // A solver that has diverged makes NaN, which min skips.
+    return {energy >= 0 ? least : -unbounded,
+            1 - static_cast<float>(wrong) / static_cast<float>(std::max(wanted, 1)),
+            energy / static_cast<float>(std::max<Index>(2 * length, 1))};
 }
 
 } // namespace
 
 SeamlessPrecoder::SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples,
-                                   FilterBank to_received, Rates rates, float tolerance,
-                                   int max_steps)
+                                   FilterBank to_received, Rates rates, int max_steps)
     : solver_(std::move(solver)), to_samples_(std::move(to_samples)),
-      to_received_(std::move(to_received)), rates_(rates), tolerance_(tolerance),
-      max_steps_(max_steps) {
+      to_received_(std::move(to_received)), rates_(rates), max_steps_(max_steps) {
     if (rates.rx < 1 || rates.stride < 1 || rates.edge < 1) {
         throw std::invalid_argument("the rates and the edge must be positive");
     }
@@ -93,8 +97,8 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_
     thread_local std::vector<std::complex<float>> scratch;
     scratch.resize(std::max<std::size_t>(scratch.size(), size));
     std::complex<float>* const y = scratch.data();
-    solver_.solve(values, exact, size, {targets.stiffness, targets.floor, tolerance_, max_steps_},
-                  warm_start, y);
+    solver_.solve(values, exact, size,
+                  {targets.stiffness, targets.floor, targets.tolerance, max_steps_}, warm_start, y);
     to_samples_.sweep(y, size, 0, stride, sample_count(length), samples);
     to_received_.sweep(samples, sample_count(length), static_cast<double>(edge) / stride,
                        1 / stride, length, y);
@@ -107,8 +111,8 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_
 
 void SeamlessPrecoder::teach(const Targets& targets, WarmStart& warm_start) const {
     const auto [values, exact, size] = lay_out(targets);
-    solver_.teach(values, exact, size, {targets.stiffness, targets.floor, tolerance_, max_steps_},
-                  warm_start);
+    solver_.teach(values, exact, size,
+                  {targets.stiffness, targets.floor, targets.tolerance, max_steps_}, warm_start);
 }
 
 } // namespace zerocross

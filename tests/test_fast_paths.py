@@ -1,20 +1,32 @@
 """Each quick way gives what the plain one does. Nothing here is timed."""
 
+import filecmp
+
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import PAPER_CASES, downlink, payloads, python, random_patterns, simd_path, waveform
-from zerocross import Precoder, SelectiveChannel, _native
+from support import (
+    PAPER_CASES,
+    command_json,
+    downlink,
+    payloads,
+    python,
+    random_patterns,
+    simd_path,
+    waveform,
+)
+from zerocross import Precoder, SelectiveChannel, Waveform, _native
 from zerocross.downlink.channel_track import ChannelTrack
 from zerocross.modem import filters
 from zerocross.modem.interpolation import interpolate
 from zerocross.modem.matrix_filter import MatrixFilter
 from zerocross.modem.noise import complex_normal
 from zerocross.modem.precoder import ReproduciblePrecoder
-from zerocross.modes import get_mode
+from zerocross.modes import MODES, get_mode, usual_waveform
 from zerocross.packet import burst, precoding
 from zerocross.packet.receiver import Receiver
 from zerocross.packet.transmitter import RMS, Transmitter, shaped_burst
@@ -52,12 +64,13 @@ def test_frames_in_16_bits_are_as_good_and_the_same_alone_or_in_a_batch(path, ca
     ("name", "rx", "tx"),
     [("zc", 2, 2), ("zc", 2, 1), ("zc", 3, 3), ("zc-shaped", 2, 2), ("zc-ldpc-3", 3, 3)],
 )
-def test_warm_start_keeps_energy_margin_and_spectrum(path, name, rx, tx):
+@pytest.mark.parametrize("quick", [False, True])
+def test_warm_start_keeps_energy_margin_and_spectrum(path, name, rx, tx, quick):
     mode, header = get_mode(waveform(rx, tx), name), burst.Header(name, rx, 1500, 7)
     targets = precoding._targets(mode, header, burst.payload_bits(header, payloads(1)[0]))
     with simd_path(path):
         cold, warm = (
-            mode.precoder.solve(targets, *mode.softening(), start)
+            mode.precoder.solve(targets, *mode.softening(), start, quick=quick and bool(start))
             for start in (None, precoding.warm_start(mode))
         )
 
@@ -67,10 +80,44 @@ def test_warm_start_keeps_energy_margin_and_spectrum(path, name, rx, tx):
         frequencies, power = scipy.signal.welch(samples, 4, nperseg=512, return_onesided=False)
         return 10 * np.log10([power.sum(), power[np.abs(frequencies) > 0.62].sum()])
 
-    assert (np.abs(decibels(warm) - decibels(cold)) < [0.02, 0.3]).all()
-    assert warm.least > cold.least - 0.03
+    assert (np.abs(decibels(warm) - decibels(cold)) < [0.2 if quick else 0.02, 0.3]).all()
+    assert warm.least > cold.least - (0.25 if quick else 0.03)
     ratios = warm.received[:, targets.places] / targets.bounds
     assert warm.least == pytest.approx(ratios.min(), abs=1e-5)
+
+
+@pytest.mark.parametrize("name", MODES)
+def test_quick_bursts_differ_and_decode(name):
+    wf = Waveform(**usual_waveform(name))
+    sender, receiver = Transmitter(wf, 4, name, quick=True), Receiver(wf, 4)
+    sent = [b"", *payloads(2, 20), *payloads(6, 260), *payloads(1, 8192)]
+    bursts = list(sender.stream(sent))
+    assert [found.payload for x in bursts for found in receiver.push(np.pad(x, 300))] == sent
+    assert not np.array_equal(bursts[-1], Transmitter(wf, 4, name).make(sent[-1], len(sent) - 1))
+
+
+def test_quick_burst_is_as_good_in_noise():
+    mode, header = get_mode(waveform(), "zc"), burst.Header("zc", 2, 8192, 7)
+    targets = precoding._targets(mode, header, burst.payload_bits(header, payloads(1, 8192)[0]))
+
+    def wrong_signs(quick, esn0_db):
+        solved = mode.precoder.solve(targets, 1, 1, precoding.warm_start(mode), quick=quick)
+        es = mode.precoder.energy(solved.samples) * 2 / targets.length
+        distances = solved.received[:, targets.places] * targets.bounds
+        return scipy.special.ndtr(-distances / np.sqrt(es / 2 / 10 ** (esn0_db / 10))).mean()
+
+    for level in 17, 20, 22:
+        assert wrong_signs(True, level + 0.3) < wrong_signs(False, level) < wrong_signs(True, level)
+
+
+def test_tx_takes_quick(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_bytes(payloads(1, 5000)[0])
+    command_json("tx", "file", "--to", "quick.cf32", "--quick")
+    command_json("tx", "file", "--to", "optimal.cf32")
+    command_json("rx", "--from", "quick.cf32", "--out", "copy")
+    assert filecmp.cmp("file", "copy", False)
+    assert not filecmp.cmp("quick.cf32", "optimal.cf32", False)
 
 
 def test_bursts_from_threads_are_those_made_one_by_one():

@@ -20,6 +20,7 @@ struct Targets {
     std::ptrdiff_t length; ///< in received samples
     float stiffness;       ///< as in SeamlessSettings
     float floor;
+    float tolerance;
 };
 
 /// How well the noiseless received samples y meet the targets t that are not zero.
@@ -40,7 +41,7 @@ public:
     };
 
     SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples, FilterBank to_received,
-                     Rates rates, float tolerance, int max_steps);
+                     Rates rates, int max_steps);
 
     [[nodiscard]] std::ptrdiff_t sample_count(std::ptrdiff_t length) const;
 
@@ -59,7 +60,6 @@ private:
     FilterBank to_samples_;
     FilterBank to_received_;
     Rates rates_;
-    float tolerance_;
     int max_steps_;
 };
 

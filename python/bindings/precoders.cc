@@ -49,13 +49,12 @@ private:
 
 SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_samples,
                                const FilterBank& to_received, py::ssize_t rx, py::ssize_t edge,
-                               float tolerance, int max_steps) {
+                               int max_steps) {
     require(bank.ndim() == 2, "expected a (phases, taps) matrix");
     return {{bank.data(), bank.shape(0), bank.shape(1)},
             to_samples,
             to_received,
             {rx, bank.shape(0), edge},
-            tolerance,
             max_steps};
 }
 
@@ -63,7 +62,7 @@ SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_sa
 using TargetArrays =
     std::tuple<Array<float>, Array<std::int64_t>, Array<float>, Array<std::int64_t>, py::ssize_t>;
 
-Targets view(const TargetArrays& arrays, float stiffness, float floor) {
+Targets view(const TargetArrays& arrays, float stiffness, float floor, float tolerance) {
     const auto& [bounds, places, exact, exact_places, length] = arrays;
     require(bounds.size() == 2 * places.size() && exact.size() == 2 * exact_places.size() &&
                 length >= 0,
@@ -72,12 +71,13 @@ Targets view(const TargetArrays& arrays, float stiffness, float floor) {
             {exact.data(), exact_places.data(), exact_places.size()},
             length,
             stiffness,
-            floor};
+            floor,
+            tolerance};
 }
 
 py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
-                  float floor, const WarmStart* warm_start, bool with_received) {
-    const Targets targets = view(arrays, stiffness, floor);
+                  float floor, float tolerance, const WarmStart* warm_start, bool with_received) {
+    const Targets targets = view(arrays, stiffness, floor, tolerance);
     Array<Complex> samples(precoder.sample_count(targets.length));
     Array<float> received({py::ssize_t{2}, with_received ? targets.length : 0});
     Complex* const p = samples.mutable_data();
@@ -88,8 +88,8 @@ py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays, 
 }
 
 void teach(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
-           float floor, WarmStart& warm_start) {
-    precoder.teach(view(arrays, stiffness, floor), warm_start);
+           float floor, float tolerance, WarmStart& warm_start) {
+    precoder.teach(view(arrays, stiffness, floor, tolerance), warm_start);
 }
 
 Array<float> bound_map_to_signs(const Array<float>& words, const Array<std::uint8_t>& bits) {

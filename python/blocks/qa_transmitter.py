@@ -34,6 +34,13 @@ def test_bursts_are_marked_from_first_sample_to_last():
     assert np.abs(np.array(sink.data())[starts + ends]).max() < 1e-3
 
 
+def test_quick_precoding_gives_another_waveform_of_the_same_packet():
+    payload = random_bytes(1500)
+    optimal, quick = (np.array(transmit([pdu(payload)], quick=q).data()) for q in (False, True))
+    assert 0 < np.linalg.norm(quick - optimal) < 0.1 * np.linalg.norm(optimal)
+    assert [found.payload for found in Receiver(waveform(), 4).push(np.pad(quick, 99))] == [payload]
+
+
 def test_length_tag_is_the_only_mark():
     sink = transmit([pdu(b"a"), pdu(b"bc")], length_tag="length")
     (_, first), (start, second) = tags_of(sink, "length")

@@ -1,6 +1,7 @@
 """The transmitter of the packet link: PDUs to bursts."""
 
 import collections
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -45,6 +46,8 @@ class transmitter(Hierarchy):
             filters and resamplers downstream.
         max_queued: how many PDUs may wait. Any more are dropped. None sets no bound.
         steering: puts a lead-in before each burst, for a receiver with `steering`.
+        quick: takes each waveform from a table and a few solver steps. That is faster, and needs
+            slightly more SNR; docs/speed.md has the figures.
     """
 
     def __init__(
@@ -59,10 +62,11 @@ class transmitter(Hierarchy):
         padding: int = 0,
         max_queued: int | None = None,
         steering: bool = False,
+        quick: bool = False,
     ) -> None:
-        self._wf, self._sps, self._steering = wf, sps, steering
+        self._make = functools.partial(Transmitter, wf, sps, steering=steering, quick=quick)
         self._sender = _Sender(
-            Transmitter(wf, sps, mode, target_ber, noise_voltage, steering),
+            self._make(mode, target_ber, noise_voltage),
             length_tag,
             _checks.integer("padding", padding, 0, MAX_PADDING),
             None if max_queued is None else _checks.integer("max_queued", max_queued, 1),
@@ -93,9 +97,7 @@ class transmitter(Hierarchy):
             Whether the settings were taken.
         """
         try:
-            self._sender.bursts = Transmitter(
-                self._wf, self._sps, mode, target_ber, noise_voltage, self._steering
-            )
+            self._sender.bursts = self._make(mode, target_ber, noise_voltage)
         except ValueError as error:
             self._sender.status.report("refused", f"{error}; the earlier settings stay")
             return False

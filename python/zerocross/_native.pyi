@@ -50,7 +50,6 @@ class SeamlessPrecoder:
         to_received: FilterBank,
         rx: int,
         edge: int,
-        tolerance: float,
         max_steps: int,
         /,
     ) -> None: ...
@@ -59,12 +58,19 @@ class SeamlessPrecoder:
         targets: _Targets,
         stiffness: float,
         floor: float,
+        tolerance: float,
         warm_start: WarmStart | None,
         with_received: bool,
         /,
     ) -> tuple[np.ndarray, np.ndarray, float, float, float]: ...
     def teach(
-        self, targets: _Targets, stiffness: float, floor: float, warm_start: WarmStart, /
+        self,
+        targets: _Targets,
+        stiffness: float,
+        floor: float,
+        tolerance: float,
+        warm_start: WarmStart,
+        /,
     ) -> None: ...
 
 def limited(values: np.ndarray, most: float, /) -> np.ndarray: ...

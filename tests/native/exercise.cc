@@ -105,7 +105,7 @@ void precode_seamlessly() {
     const float unit = 1;
     const SeamlessPrecoder precoder({bank.data(), stride, 2 * half + 1},
                                     {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0},
-                                    {2, 1, 3}, 5e-3F, 500);
+                                    {2, 1, 3}, 500);
     // Long runs of one sign, with a few short ones, which converge last.
     auto bounds = random_integers<float>(2 * length, 1, 1);
     for (Index i = 0; i < length / 500; ++i) {
@@ -116,7 +116,7 @@ void precode_seamlessly() {
     const float known[] = {2, -2};
     const std::int64_t known_place = random_index(0, length - 1);
     const Targets targets{
-        {bounds.data(), places.data(), length}, {known, &known_place, 1}, length, 1, 1};
+        {bounds.data(), places.data(), length}, {known, &known_place, 1}, length, 1, 1, 5e-3F};
     WarmStart warm_start(static_cast<int>(random_index(3, 10)));
     if (random_index(0, 1) == 0) {
         precoder.teach(targets, warm_start);

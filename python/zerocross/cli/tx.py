@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_mode_options(parser)
     add("--noise-voltage", type=float, metavar="V", help="for --target-ber, against our full scale")
     add("--steering", action="store_true", help="add the lead-in that `rx --steering` needs")
+    add("--quick", action="store_true", help="precode faster, for slightly more SNR needed")
     add("--repeat", type=int, default=1, metavar="N", help="send the file N times")
     add("--timeout", type=float, default=60, metavar="S", help="for a ZeroMQ receiver (default 60)")
     targets.add_options(parser)
@@ -48,7 +49,7 @@ class _Bursts:
     def at(self, sps: float) -> Iterator[np.ndarray]:
         args = self._args
         transmitter = Transmitter(
-            self._wf, sps, args.mode, args.target_ber, args.noise_voltage, args.steering
+            self._wf, sps, args.mode, args.target_ber, args.noise_voltage, args.steering, args.quick
         )
         if transmitter.rms < _LEAST_STEPS * self._step:
             raise ValueError("at this power the signal would vanish in the --format's steps")

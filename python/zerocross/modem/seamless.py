@@ -29,6 +29,8 @@ _STOP_BAND_WEIGHT = 1e-7
 _TRUNCATION_ERROR = 0.007
 # ADMM stops at this primal residual, in margins. A smaller one evens the margin, in more steps.
 _RESIDUAL_TOLERANCE = 0.02
+# The same for a quick solve. Few samples come near it, so it costs little. More saves little time.
+_QUICK_TOLERANCE = 0.2
 # Bounds the time spent on targets that cannot be met. The caller checks the result.
 _MAX_STEPS = 1500
 # A warm start looks so far to each side, in symbols and in samples. Longer contexts are too rare.
@@ -92,7 +94,6 @@ class SeamlessPrecoder:
             self._to_received,
             self._rx,
             EDGE,
-            _RESIDUAL_TOLERANCE,
             _MAX_STEPS,
         )
 
@@ -103,14 +104,17 @@ class SeamlessPrecoder:
         floor: float,
         warm_start: _native.WarmStart | None = None,
         with_received: bool = True,
+        quick: bool = False,
     ) -> Solved:
         """One native call, without the GIL.
 
         A `stiffness` under 1 lets samples fall short of their bounds, down to `floor` times the
         bound, where that saves much energy. In noise, this lowers the error rate. A `warm_start`
-        halves the time, but the result then depends on the CPU, within the tolerance.
+        halves the time, but the result then depends on the CPU, within the tolerance. `quick`
+        halves it again, by stopping a few steps after the warm start.
         """
-        return Solved(*self._solver.precode(targets, stiffness, floor, warm_start, with_received))
+        settings = stiffness, floor, _QUICK_TOLERANCE if quick else _RESIDUAL_TOLERANCE
+        return Solved(*self._solver.precode(targets, *settings, warm_start, with_received))
 
     def warm_start(
         self, examples: Iterable[Targets], stiffness: float, floor: float
@@ -118,7 +122,7 @@ class SeamlessPrecoder:
         """Learns a first guess from the solutions for typical targets."""
         learnt = _native.WarmStart(min(_CONTEXT_SYMBOLS * self._rx, _MOST_CONTEXT))
         for targets in examples:
-            self._solver.teach(targets, stiffness, floor, learnt)
+            self._solver.teach(targets, stiffness, floor, _RESIDUAL_TOLERANCE, learnt)
         return learnt
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:

@@ -30,6 +30,7 @@ class Precoding:
 
     With `helpers`, the solver starts at once on one of them. The rest stays on the caller's,
     as threads that share Python's work lose more to handing over the GIL than they gain.
+    `quick` holds only for the first seed, so it never makes a packet fail.
     """
 
     def __init__(
@@ -39,10 +40,11 @@ class Precoding:
         sequence: int,
         address: int,
         helpers: Helpers | None = None,
+        quick: bool = False,
     ) -> None:
         self._mode, self._payload = mode, burst.check_payload(payload)
         self._sequence, self._address = sequence % 2**32, address
-        self._solved = self._prepare(0)
+        self._solved = self._prepare(0, quick)
         if helpers:
             self._solved = helpers.begin(self._solved)
 
@@ -61,7 +63,7 @@ class Precoding:
                 return solved.samples
         raise ValueError(UNMAKEABLE)
 
-    def _prepare(self, seed: int) -> Callable[[], Solved]:
+    def _prepare(self, seed: int, quick: bool = False) -> Callable[[], Solved]:
         mode, length = self._mode, len(self._payload)
         self._header = burst.Header(
             mode.name, mode.wf.rx_oversampling, length, self._sequence, self._address, seed
@@ -72,7 +74,7 @@ class Precoding:
             not mode.surely_readable(len(self._bits)),
         )
         return functools.partial(
-            mode.precoder.solve, targets, *mode.softening(), warm_start(mode), unsure
+            mode.precoder.solve, targets, *mode.softening(), warm_start(mode), unsure, quick
         )
 
     def _readable(self, received: np.ndarray) -> bool:

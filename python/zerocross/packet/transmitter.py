@@ -35,9 +35,11 @@ class Transmitter:
         target_ber: float | None = None,
         noise_voltage: float | None = None,
         steering: bool = False,
+        quick: bool = False,
     ) -> None:
         burst.check_waveform(wf)
         self._wf, self._sps, self._steering = wf, check_sps(wf, sps), steering
+        self._quick = bool(quick)
         self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
         full_power_margin = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
         if margin and margin > full_power_margin:
@@ -57,7 +59,8 @@ class Transmitter:
         self, payload: bytes, sequence: int, helpers: Helpers | None = None
     ) -> Callable[[], np.ndarray]:
         """Starts the solver on one of the helpers. Returns the call that finishes the burst."""
-        return functools.partial(self._finish, Precoding(self._mode, payload, sequence, 0, helpers))
+        precoding = Precoding(self._mode, payload, sequence, 0, helpers, self._quick)
+        return functools.partial(self._finish, precoding)
 
     def stream(self, payloads: Iterable[bytes]) -> Iterator[np.ndarray]:
         """Their bursts, numbered from 0. It reads up to MOST_AHEAD long payloads ahead."""
