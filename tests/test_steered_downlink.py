@@ -71,6 +71,16 @@ def test_reports_may_be_16_slots_late():
     assert rates(in_room(air={"late_slots": 16}), 80, skip=20).sum() >= 0.85 * clean()
 
 
+@pytest.mark.parametrize("slots", [9, 18, 40])
+def test_first_reports_are_matched_when_they_come_in_a_heap(slots):
+    link = downlink(UNEQUAL, 26, [[], []], **ROOM)
+    found = [item for _ in range(slots) for _, item in link.carry(link.station.next_slot())]
+    for report in found:
+        link.station.hear(report.pack())
+    assert not link.station.events
+    assert sum(user.reports for user in link.station.links) == len(found) >= 2 * slots - 2
+
+
 def test_user_scans_for_a_carrier_that_is_far_off():
     assert rates(in_room(frequency=0.11), 90, skip=75).min() > 0.4 * clean()
 

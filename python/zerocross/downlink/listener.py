@@ -104,10 +104,14 @@ class Listener:
 
         A report has no slot number, but no two slots have the same pilots. The slot that the user's
         clock points to comes first. Then come _SEARCHED_SLOTS recent ones, from further back after
-        each report that matched none.
+        each report that matched none. A delay that varies could dodge those, so a new user's first
+        report is tried against all slots, and so is one in each round after it.
         """
-        back = link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS
-        numbers = sorted(self._slots, reverse=True)[back : back + _SEARCHED_SLOTS]
+        numbers = sorted(self._slots, reverse=True)
+        if link.last_heard < 0 and link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS == 0:
+            return numbers
+        back = link.misses * _SEARCHED_SLOTS % max(len(numbers), _SEARCHED_SLOTS)
+        numbers = numbers[back : back + _SEARCHED_SLOTS]
         if link.last_heard >= 0:
             numbers.insert(0, self._by_clock(report, link)[0])
         return list(dict.fromkeys(numbers))
