@@ -34,9 +34,10 @@ Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& li
     require(likelihoods.ndim() == 2 && likelihoods.shape(1) > 0 &&
                 likelihoods.shape(1) % (level.size() * labels) == 0,
             "likelihoods must have shape (observations, branches)");
-    require(std::all_of(observations.data(), observations.data() + observations.size(),
-                        [&](std::int32_t i) { return i >= 0 && i < likelihoods.shape(0); }),
-            "an observation is out of range");
+    require(
+        std::all_of(observations.data(), observations.data() + observations.size(),
+                    [rows = likelihoods.shape(0)](std::int32_t i) { return i >= 0 && i < rows; }),
+        "an observation is out of range");
     const DemapperTrellis trellis{labels, likelihoods.shape(1) / level.size(), level.data(),
                                   likelihoods.data()};
     Array<float> extrinsic({odds.shape(0), odds.shape(1)});

@@ -36,8 +36,9 @@ _UNEVEN_WIDTHS = {
 }
 # The demapper's training: symbols on each rail, and draws of the noise. More gain under 0.1 dB.
 _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
-# Turns of demapping, and the code's iterations in each. A good packet ends in the first.
-_TURNS, _ITERATIONS = 10, 6
+# The code's iterations in each turn of demapping. The first is long enough for most packets that
+# have a dB to spare, as demapping again costs as much as twelve iterations.
+_ITERATIONS = (10, *[6] * 10)
 # Under this length, the signs that were given up can by chance be too many, so the sender checks.
 # It always does with fewer samples than signs, where the precoder gives up many more.
 _SURE_BITS, _SURE_BITS_AT_OTHER_RATES = 2000, 6000
@@ -82,10 +83,10 @@ class Ldpc(Mode, abstract=True):
         observations, places = self._demapper.observe(signs), places_on_air(code.length)
         priors = np.zeros(2 * self._symbols(code) * self.label_bits, np.float32)
         flips = descramble_soft(np.ones_like(priors), offset)
-        for _ in range(_TURNS):
+        for iterations in _ITERATIONS:
             extrinsic = self._demapper.extrinsic(observations, (priors * flips).reshape(2, -1))
             llrs = limited(extrinsic.ravel() * flips, _MOST_LLR).take(places)
-            decoder.run(llrs, _ITERATIONS)
+            decoder.run(llrs, iterations)
             if decoder.settled:
                 break
             priors[: code.length] = decoder.extrinsic(llrs).take(order)
