@@ -60,10 +60,8 @@ def packet_link() -> Iterator[str]:
 
 
 def quick() -> Iterator[str]:
-    """The extra Es/N0 that quick precoding needs, at equal packet errors and in the same noise."""
-    yield (
-        "| Mode | Waveform | Packet errors | Optimal (dB) | Quick needs (dB more) |\n" + "|---" * 5
-    )
+    """The extra Es/N0 that quick precoding needs, at 10% packet errors and in the same noise."""
+    yield "| Mode | Waveform | Optimal (dB) | Quick needs (dB more) |\n|---|---|---|---|"
     for mode, rx, levels in QUICK_CASES:
         wf, needed = Waveform(rx_oversampling=rx, tx_oversampling=rx), []
         for is_quick in False, True:
@@ -71,7 +69,7 @@ def quick() -> Iterator[str]:
             bursts = [make(PAYLOAD, sequence) for sequence in range(100)]
             rates = np.array([packet_error_rate(wf, bursts, level) for level in levels])
             needed.append(level_at(np.array(levels), np.maximum(rates, 1 / PACKETS), 0.1))
-        yield f"| `{mode}` | ({rx},{rx}) | 10% | {needed[0]:.2f} | {needed[1] - needed[0]:.2f} |"
+        yield f"| `{mode}` | ({rx},{rx}) | {needed[0]:.2f} | {needed[1] - needed[0]:.2f} |"
 
 
 def overhead() -> Iterator[str]:
