@@ -10,6 +10,7 @@ import resource
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from gnuradio.zerocross._plumbing.block import Block, Streams
 from gnuradio.zerocross._plumbing.endpoints import Source
 
 from zerocross import SelectiveChannel
-from zerocross.modes import usual_waveform
-from zerocross.packet.transmitter import RMS
+from zerocross.modes import MODES, usual_waveform
+from zerocross.packet.transmitter import RMS, Transmitter
 
 UNDER_WAY = 400
 MOST_GROWTH_MB = 5
@@ -68,11 +69,37 @@ def room(number: int) -> SelectiveChannel:
     )
 
 
+def resident_mb() -> float:
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return round(pages * resource.getpagesize() / 2**20, 1)
+
+
+def meet_every_mode(listener: Any) -> None:
+    """Has a receiver decode each LDPC mode at each M_rx, on its own thread, when it starts.
+
+    A header that is corrected wrongly can name any of them. The tables that the receiver then makes
+    are bounded, but would come at random times and look like a leak.
+    """
+    reset = listener.reset
+
+    def reset_and_meet() -> None:
+        reset()
+        for name, kind in MODES.items():
+            for rx in range(kind.least_oversampling, 9) if kind.corrects_header else []:
+                wf = zerocross.Waveform(rx_oversampling=rx, tx_oversampling=rx)
+                burst = Transmitter(wf, 4, name).make(bytes(8192 if rx == 8 else 10), 0)
+                listener._receiver.push(np.pad(burst, 300))
+
+    listener.reset = reset_and_meet
+
+
 def soak(mode: str, packets: int) -> dict[str, Any]:
     wf, top, checker = zerocross.Waveform(**usual_waveform(mode)), gr.top_block(), Checker()
     transmitter, receiver = zerocross.transmitter(wf, mode=mode), zerocross.receiver(wf)
     air = zerocross.mimo_channel(room(1), 2 * RMS * 10 ** (-LEVELS_DB[mode] / 20))
     memory_mb: list[float] = []
+    if MODES[mode].corrects_header:
+        meet_every_mode(receiver._listener)
 
     def feed() -> Iterator[Streams]:
         for sequence in range(packets):
@@ -82,9 +109,7 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
                 air.set_channel(room(sequence // ROOM_PACKETS))
             feeder.publish("pdus", messages.pdu(payload(sequence)))
             if (sequence + 1) % (packets // 10) == 0:
-                memory_mb.append(
-                    round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 1)
-                )
+                memory_mb.append(resident_mb())
                 yield [np.zeros(1)]
 
     feeder = Source("feeder", [np.uint8], feed())
@@ -104,7 +129,7 @@ def main() -> int:
     parser.add_argument("--packets", type=int, default=50_000, help="for each mode")
     parser.add_argument("--mode", choices=LEVELS_DB, action="append")
     args, failed = parser.parse_args(), False
-    # Each mode has a fresh process, whose peak memory is then its own.
+    # Each mode has a fresh process, whose memory is then its own.
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
         for result in pool.imap(
             functools.partial(soak, packets=args.packets), args.mode or LEVELS_DB
