@@ -82,7 +82,8 @@ def test_small_file_has_left_when_tx_says_so(bench, folder, kind, profile):
         ("b210", "--analogue-bandwidth 10k", "200 kHz to 56 MHz"),
         ("b210", "--lo-offset 20M", "--lo-offset"),
         ("hackrf", "--lo-offset 1M", "ffset"),
-        ("hackrf", "--channel 1", "cannot use"),
+        ("hackrf", "--channel 1", "--channel 1 does not exist"),
+        ("b210", "--channel 2", "--channel 2 does not exist"),
         ("hackrf", "--clock-source external", "offers no choice"),
         ("b210", "--clock-source external", "does not lock"),
     ],
@@ -91,6 +92,17 @@ def test_what_the_device_does_not_give_is_refused(bench, kind, profile, options,
     bench.device("a", profile).reference_connected = False
     assert cause.lower() in finish(start_tx(bench, kind, profile, *options.split()), 2)[1].lower()
     assert not bench.air.sent
+
+
+@DRIVERS
+@pytest.mark.parametrize("words", ["tx file --to", "rx --out copy --from"])
+def test_refused_channel_leaves_no_thread_on_freed_memory(bench, monkeypatch, kind, words):
+    """glibc poisons what is freed, and the program stays until gr-uhd's thread has woken."""
+    monkeypatch.setenv("MALLOC_PERTURB_", "90")
+    program = "import time, zerocross.cli; status = zerocross.cli.main(); time.sleep(0.5)"
+    words = *words.split(), bench.target(kind, "a", "hackrf"), *TUNED, "--channel", 1
+    _, messages = finish(bench.start("-c", f"{program}; raise SystemExit(status)", *words), 2)
+    assert "--channel 1 does not exist" in messages
 
 
 @DRIVERS

@@ -1,7 +1,8 @@
 """gr-uhd and gr-soapy behind one interface. Each setter returns what the device then reports."""
 
 import abc
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 Range = tuple[float, float]
@@ -47,7 +48,12 @@ class Uhd(Driver):
         from gnuradio import uhd
 
         self._uhd, kind = uhd, uhd.usrp_sink if sending else uhd.usrp_source
-        self.block = kind(arguments, uhd.stream_args(cpu_format="fc32", channels=[channel]))
+        # The sink's constructor starts a thread before it looks at the channel. If it then throws,
+        # that thread runs on in freed memory. So it is given channel 0, which always exists.
+        self.block = kind(arguments, uhd.stream_args(cpu_format="fc32", channels=[0]))
+        self.block.set_stream_args(uhd.stream_args(cpu_format="fc32", channels=[channel]))
+        with _naming_a_missing(channel, "out of range"):
+            self.block.get_samp_rate()
 
     def has_clock(self) -> bool:
         return bool(self.names("time_source") or self.block.get_time_now().get_real_secs())
@@ -92,7 +98,8 @@ class Soapy(Driver):
 
         kind, self.port = soapy.sink if sending else soapy.source, channel
         tune_arguments = f"OFFSET={lo_offset}" if lo_offset else ""
-        self.block = kind(arguments, "fc32", channel + 1, "", "", [tune_arguments], [""])
+        with _naming_a_missing(channel, "number of channels"):
+            self.block = kind(arguments, "fc32", channel + 1, "", "", [tune_arguments], [""])
         for idle in range(channel):
             self.block.set_gain(idle, self.block.get_gain_range(idle).minimum())
         if not sending and self.block.has_gain_mode(channel):
@@ -129,6 +136,16 @@ class Soapy(Driver):
 
     def _channel(self, setting: str) -> list[int]:
         return [] if setting.endswith("_source") else [self.port]
+
+
+@contextlib.contextmanager
+def _naming_a_missing(channel: int, driver_says: str) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError, LookupError) as error:
+        if driver_says not in str(error):
+            raise
+        raise ValueError(f"--channel {channel} does not exist (the first is 0): {error}") from None
 
 
 def _hull(ranges: Iterable[Range]) -> Range | None:
