@@ -1,6 +1,7 @@
 #include "zerocross/preamble.h"
 
 #include "kernels.h"
+#include "peak_scaling.h"
 
 #include <algorithm>
 #include <cmath>
@@ -29,23 +30,16 @@ void sum_windows(std::vector<float>& values, Index window) {
 } // namespace
 
 void score_preamble(Index word, const Single* y, Index count, float* scores) {
-    std::vector<float> iq;
+    std::vector<Single> scaled;
     std::vector<float> energy;
     std::vector<float> real;
     std::vector<float> imag;
     for (Index first = 0; first < count; first += chunk_scores) {
         const Index starts = std::min(chunk_scores, count - first);
         const Index size = starts + 4 * word;
-        const auto* in = reinterpret_cast<const float*>(y + first);
-
-        // Normalise to the peak, so that no square overflows or underflows.
-        float peak = tiny;
-#pragma omp simd reduction(max : peak)
-        for (Index i = 0; i < 2 * size; ++i) {
-            peak = std::max(peak, std::abs(in[i]));
-        }
-        iq.resize(2 * size);
-        std::transform(in, in + 2 * size, iq.begin(), [&](float v) { return v * (1 / peak); });
+        scaled.resize(size);
+        scale_to_peak(y + first, size, scaled.data());
+        const auto* iq = reinterpret_cast<const float*>(scaled.data());
 
         energy.resize(size);
         real.resize(size - word);
@@ -53,7 +47,7 @@ void score_preamble(Index word, const Single* y, Index count, float* scores) {
         for (Index i = 0; i < size; ++i) {
             energy[i] = iq[2 * i] * iq[2 * i] + iq[2 * i + 1] * iq[2 * i + 1];
         }
-        const float* later = iq.data() + 2 * word;
+        const float* later = iq + 2 * word;
         for (Index i = 0; i < size - word; ++i) {
             real[i] = later[2 * i] * iq[2 * i] + later[2 * i + 1] * iq[2 * i + 1];
             imag[i] = later[2 * i + 1] * iq[2 * i] - later[2 * i] * iq[2 * i + 1];

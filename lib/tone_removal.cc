@@ -1,6 +1,7 @@
 #include "zerocross/tone_removal.h"
 
 #include "kernels.h"
+#include "peak_scaling.h"
 
 #include <algorithm>
 #include <array>
@@ -54,19 +55,6 @@ std::array<Single, predictor_order> solve(Equations rows) {
     return taps;
 }
 
-void normalise(const Single* y, std::vector<Single>& scaled) {
-    const auto size = static_cast<Index>(2 * scaled.size());
-    const auto* in = reinterpret_cast<const float*>(y);
-    float peak = 0;
-#pragma omp simd reduction(max : peak)
-    for (Index i = 0; i < size; ++i) {
-        peak = std::max(peak, std::abs(in[i]));
-    }
-    // A division, as the reciprocal of a denormal peak would overflow.
-    std::transform(in, in + size, reinterpret_cast<float*>(scaled.data()),
-                   [divisor = peak > 0 ? peak : 1](float part) { return part / divisor; });
-}
-
 } // namespace
 
 Single rough_dc(const Single* samples, Index size) {
@@ -84,7 +72,7 @@ Single rough_dc(const Single* samples, Index size) {
 
 void remove_tones(const Single* y, Index spacing, Index count, Single* error) {
     std::vector<Single> scaled(predictor_order * spacing + count);
-    normalise(y, scaled);
+    scale_to_peak(y, static_cast<Index>(scaled.size()), scaled.data());
     const Single* const now = scaled.data() + predictor_order * spacing;
     const auto past = [=](int row) { return now - (row + 1) * spacing; };
     std::copy_n(now, count, error);
