@@ -9,7 +9,7 @@ from zerocross import Waveform, _checks
 from zerocross.packet.framer import Framer
 
 from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource
+from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
 from ._plumbing.tags import BITS_TAG, PERIOD_TAG
 
 
@@ -85,4 +85,4 @@ class framer(BurstSource):
             self._tag_burst(offset, shaped if self._length_tag else length, self._length_tag)
             pieces += burst, self._padding
             offset += length
-        return [np.concatenate(pieces)] if pieces else []
+        return one_stream(pieces)

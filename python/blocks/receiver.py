@@ -15,7 +15,7 @@ from zerocross.packet.steered_receiver import packet_receiver
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, RadioListener
+from ._plumbing.bursts import BUFFER_ITEMS, RadioListener, one_stream
 from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.tags import BURST_TAG
 
@@ -83,7 +83,7 @@ class _Listener(RadioListener):
                 count = pmt.from_long(len(pieces[-1]))
                 self.tag(offset, BURST_TAG, pmt.dict_add(metadata, pmt.intern("signs"), count))
                 offset += len(pieces[-1])
-        return [np.concatenate(pieces)] if len(pieces) > 1 else pieces
+        return one_stream(pieces)
 
     def _announce(self, reception: Reception) -> Any:
         self.counts[reception.failure] += 1

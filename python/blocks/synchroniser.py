@@ -13,7 +13,7 @@ from zerocross.packet.frame_receiver import FrameReceiver, FrameReception
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, RadioListener
+from ._plumbing.bursts import BUFFER_ITEMS, RadioListener, one_stream
 from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.tags import BITS_TAG, BURST_TAG, INDEX_TAG, LOST_TAG
 
@@ -96,7 +96,7 @@ class _Aligner(RadioListener):
             offset += len(pieces[-1])
             if header.last_bits:
                 self.tag(offset - self._period, BITS_TAG, pmt.from_long(header.last_bits))
-        return [np.concatenate(pieces)] if pieces else []
+        return one_stream(pieces)
 
     def _failed(self, reception: FrameReception) -> None:
         self.counts["failed"] += 1

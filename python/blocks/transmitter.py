@@ -15,7 +15,7 @@ from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, Transmitter
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource
+from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
 from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.status import Status
 
@@ -152,7 +152,7 @@ class _Sender(BurstSource):
             self._leaving.append((offset + len(burst), packet))
             offset += length
             self.sent += 1
-        return [np.concatenate(pieces)] if len(pieces) > 1 else pieces
+        return one_stream(pieces)
 
     def _next_bursts(self) -> Iterator[tuple[_Packet, np.ndarray | ValueError]]:
         """Long packets that queue up are solved on other threads, while earlier ones leave."""

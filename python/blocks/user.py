@@ -13,7 +13,7 @@ from zerocross.steering.logic import SteeredFrontEnd
 
 from ._plumbing import messages
 from ._plumbing.block import Block, Streams
-from ._plumbing.bursts import BUFFER_ITEMS
+from ._plumbing.bursts import BUFFER_ITEMS, one_stream
 from ._plumbing.hierarchy import Hierarchy
 from .quantizer import quantizer
 from .receive_filter import receive_filter
@@ -110,4 +110,4 @@ class _Steered(_Logic):
     def process(self, inputs: Streams) -> Streams:
         signs = self._front_end.push(inputs[0], self._logic)
         self._announce(self._logic.results())
-        return [np.concatenate(signs)] if signs else []
+        return one_stream(signs)

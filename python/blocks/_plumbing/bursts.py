@@ -5,11 +5,16 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pmt
 
-from .block import Block
+from .block import Block, Streams
 
 # Room for several bursts: each call into Python costs as much as thousands of samples.
 BUFFER_ITEMS = 1 << 17
 MAX_PADDING = 1 << 22  # twice all that a HackRF queues
+
+
+def one_stream(pieces: list[np.ndarray]) -> Streams:
+    """What `process` returns for these pieces of a single output. A lone one is not copied."""
+    return [np.concatenate(pieces)] if len(pieces) > 1 else pieces
 
 
 class BurstSource(Block):
