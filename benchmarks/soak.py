@@ -21,7 +21,9 @@ from gnuradio.zerocross._plumbing.block import Block, Streams
 from gnuradio.zerocross._plumbing.endpoints import Source
 
 from zerocross import SelectiveChannel
+from zerocross.modem.waveform import MAX_OVERSAMPLING
 from zerocross.modes import MODES, usual_waveform
+from zerocross.packet.burst import MAX_PAYLOAD
 from zerocross.packet.transmitter import RMS, Transmitter
 
 UNDER_WAY = 400
@@ -85,9 +87,11 @@ def meet_every_mode(listener: Any) -> None:
     def reset_and_meet() -> None:
         reset()
         for name, kind in MODES.items():
-            for rx in range(kind.least_oversampling, 9) if kind.corrects_header else []:
+            rates = range(kind.least_oversampling, MAX_OVERSAMPLING + 1)
+            for rx in rates if kind.corrects_header else []:
                 wf = zerocross.Waveform(rx_oversampling=rx, tx_oversampling=rx)
-                burst = Transmitter(wf, 4, name).make(bytes(8192 if rx == 8 else 10), 0)
+                length = MAX_PAYLOAD if rx == MAX_OVERSAMPLING else 10  # for the largest buffers
+                burst = Transmitter(wf, 4, name).make(bytes(length), 0)
                 listener._receiver.push(np.pad(burst, 300))
 
     listener.reset = reset_and_meet
