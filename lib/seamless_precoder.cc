@@ -45,9 +45,9 @@ Outcome compare(const float* targets, Index rail_stride, const std::complex<floa
 } // namespace
 
 SeamlessPrecoder::SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples,
-                                   FilterBank to_received, Rates rates, int max_steps)
+                                   FilterBank to_received, Rates rates)
     : solver_(std::move(solver)), to_samples_(std::move(to_samples)),
-      to_received_(std::move(to_received)), rates_(rates), max_steps_(max_steps) {
+      to_received_(std::move(to_received)), rates_(rates) {
     if (rates.rx < 1 || rates.stride < 1 || rates.edge < 1) {
         throw std::invalid_argument("the rates and the edge must be positive");
     }
@@ -88,8 +88,9 @@ Rail SeamlessPrecoder::lay_out(const Targets& targets) const {
     return {values.data(), exact.get(), size};
 }
 
-Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_start,
-                                  std::complex<float>* samples, float* received) const {
+Outcome SeamlessPrecoder::precode(const Targets& targets, const SeamlessSettings& settings,
+                                  const WarmStart* warm_start, std::complex<float>* samples,
+                                  float* received) const {
     const auto [values, exact, size] = lay_out(targets);
     const Index length = targets.length;
     const Index edge = rates_.edge * rates_.rx;
@@ -97,8 +98,7 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_
     thread_local std::vector<std::complex<float>> scratch;
     scratch.resize(std::max<std::size_t>(scratch.size(), size));
     std::complex<float>* const y = scratch.data();
-    solver_.solve(values, exact, size,
-                  {targets.stiffness, targets.floor, targets.tolerance, max_steps_}, warm_start, y);
+    solver_.solve(values, exact, size, settings, warm_start, y);
     to_samples_.sweep(y, size, 0, stride, sample_count(length), samples);
     to_received_.sweep(samples, sample_count(length), static_cast<double>(edge) / stride,
                        1 / stride, length, y);
@@ -109,10 +109,10 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const WarmStart* warm_
     return compare(values + edge, size, y, length);
 }
 
-void SeamlessPrecoder::teach(const Targets& targets, WarmStart& warm_start) const {
+void SeamlessPrecoder::teach(const Targets& targets, const SeamlessSettings& settings,
+                             WarmStart& warm_start) const {
     const auto [values, exact, size] = lay_out(targets);
-    solver_.teach(values, exact, size,
-                  {targets.stiffness, targets.floor, targets.tolerance, max_steps_}, warm_start);
+    solver_.teach(values, exact, size, settings, warm_start);
 }
 
 } // namespace zerocross

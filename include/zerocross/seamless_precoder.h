@@ -18,9 +18,6 @@ struct Targets {
     Placed bounds;         ///< a sample must lie beyond its value, away from zero
     Placed exact;          ///< it must equal it
     std::ptrdiff_t length; ///< in received samples
-    float stiffness;       ///< as in SeamlessSettings
-    float floor;
-    float tolerance;
 };
 
 /// How well the noiseless received samples y meet the targets t that are not zero.
@@ -41,15 +38,17 @@ public:
     };
 
     SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples, FilterBank to_received,
-                     Rates rates, int max_steps);
+                     Rates rates);
 
     [[nodiscard]] std::ptrdiff_t sample_count(std::ptrdiff_t length) const;
 
     /// `samples` receives sample_count(). `received`, unless null, receives y as 2 x length.
-    Outcome precode(const Targets& targets, const WarmStart* warm_start,
-                    std::complex<float>* samples, float* received) const;
+    Outcome precode(const Targets& targets, const SeamlessSettings& settings,
+                    const WarmStart* warm_start, std::complex<float>* samples,
+                    float* received) const;
 
-    void teach(const Targets& targets, WarmStart& warm_start) const;
+    void teach(const Targets& targets, const SeamlessSettings& settings,
+               WarmStart& warm_start) const;
 
 private:
     /// Both rails with their edges, Q after I. They last until this thread's next call.
@@ -60,7 +59,6 @@ private:
     FilterBank to_samples_;
     FilterBank to_received_;
     Rates rates_;
-    int max_steps_;
 };
 
 } // namespace zerocross

@@ -48,48 +48,51 @@ private:
 };
 
 SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_samples,
-                               const FilterBank& to_received, py::ssize_t rx, py::ssize_t edge,
-                               int max_steps) {
+                               const FilterBank& to_received, py::ssize_t rx, py::ssize_t edge) {
     require(bank.ndim() == 2, "expected a (phases, taps) matrix");
     return {{bank.data(), bank.shape(0), bank.shape(1)},
             to_samples,
             to_received,
-            {rx, bank.shape(0), edge},
-            max_steps};
+            {rx, bank.shape(0), edge}};
 }
 
 /// The fields of Targets in modem/seamless.py.
 using TargetArrays =
     std::tuple<Array<float>, Array<std::int64_t>, Array<float>, Array<std::int64_t>, py::ssize_t>;
 
-Targets view(const TargetArrays& arrays, float stiffness, float floor, float tolerance) {
+Targets view(const TargetArrays& arrays) {
     const auto& [bounds, places, exact, exact_places, length] = arrays;
     require(bounds.size() == 2 * places.size() && exact.size() == 2 * exact_places.size() &&
                 length >= 0,
             "expected two rails of targets, and a place for each");
     return {{bounds.data(), places.data(), places.size()},
             {exact.data(), exact_places.data(), exact_places.size()},
-            length,
-            stiffness,
-            floor,
-            tolerance};
+            length};
 }
 
-py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
-                  float floor, float tolerance, const WarmStart* warm_start, bool with_received) {
-    const Targets targets = view(arrays, stiffness, floor, tolerance);
+/// The fields of SeamlessSettings.
+using SettingValues = std::tuple<float, float, float, int>;
+
+SeamlessSettings view(const SettingValues& values) {
+    const auto [stiffness, floor, tolerance, max_steps] = values;
+    return {stiffness, floor, tolerance, max_steps};
+}
+
+py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays,
+                  const SettingValues& settings, const WarmStart* warm_start, bool with_received) {
+    const Targets targets = view(arrays);
     Array<Complex> samples(precoder.sample_count(targets.length));
     Array<float> received({py::ssize_t{2}, with_received ? targets.length : 0});
     Complex* const p = samples.mutable_data();
     float* const y = with_received ? received.mutable_data() : nullptr;
     const Outcome outcome =
-        without_gil([&] { return precoder.precode(targets, warm_start, p, y); });
+        without_gil([&] { return precoder.precode(targets, view(settings), warm_start, p, y); });
     return py::make_tuple(samples, received, outcome.least, outcome.agreement, outcome.power);
 }
 
-void teach(const SeamlessPrecoder& precoder, const TargetArrays& arrays, float stiffness,
-           float floor, float tolerance, WarmStart& warm_start) {
-    precoder.teach(view(arrays, stiffness, floor, tolerance), warm_start);
+void teach(const SeamlessPrecoder& precoder, const TargetArrays& arrays,
+           const SettingValues& settings, WarmStart& warm_start) {
+    precoder.teach(view(arrays), view(settings), warm_start);
 }
 
 Array<float> bound_map_to_signs(const Array<float>& words, const Array<std::uint8_t>& bits) {

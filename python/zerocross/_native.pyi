@@ -41,6 +41,7 @@ class WarmStart:
     def __init__(self, reach: int, /) -> None: ...
 
 _Targets = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]
+_Settings = tuple[float, float, float, int]  # stiffness, floor, tolerance, most steps
 
 class SeamlessPrecoder:
     def __init__(
@@ -50,15 +51,12 @@ class SeamlessPrecoder:
         to_received: FilterBank,
         rx: int,
         edge: int,
-        max_steps: int,
         /,
     ) -> None: ...
     def precode(
         self,
         targets: _Targets,
-        stiffness: float,
-        floor: float,
-        tolerance: float,
+        settings: _Settings,
         warm_start: WarmStart | None,
         with_received: bool,
         /,
@@ -66,9 +64,7 @@ class SeamlessPrecoder:
     def teach(
         self,
         targets: _Targets,
-        stiffness: float,
-        floor: float,
-        tolerance: float,
+        settings: _Settings,
         warm_start: WarmStart,
         /,
     ) -> None: ...

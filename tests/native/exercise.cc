@@ -105,7 +105,7 @@ void precode_seamlessly() {
     const float unit = 1;
     const SeamlessPrecoder precoder({bank.data(), stride, 2 * half + 1},
                                     {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0},
-                                    {2, 1, 3}, 500);
+                                    {2, 1, 3});
     // Long runs of one sign, with a few short ones, which converge last.
     auto bounds = random_integers<float>(2 * length, 1, 1);
     for (Index i = 0; i < length / 500; ++i) {
@@ -115,16 +115,17 @@ void precode_seamlessly() {
     std::iota(places.begin(), places.end(), 0);
     const float known[] = {2, -2};
     const std::int64_t known_place = random_index(0, length - 1);
-    const Targets targets{
-        {bounds.data(), places.data(), length}, {known, &known_place, 1}, length, 1, 1, 5e-3F};
+    const Targets targets{{bounds.data(), places.data(), length}, {known, &known_place, 1}, length};
+    const SeamlessSettings settings{1, 1, 5e-3F, 500};
     WarmStart warm_start(static_cast<int>(random_index(3, 10)));
     if (random_index(0, 1) == 0) {
-        precoder.teach(targets, warm_start);
+        precoder.teach(targets, settings, warm_start);
     }
     for (const WarmStart* start : {static_cast<WarmStart*>(nullptr), &warm_start}) {
         Samples samples(precoder.sample_count(length));
         std::vector<float> received(2 * length);
-        const Outcome outcome = precoder.precode(targets, start, samples.data(), received.data());
+        const Outcome outcome =
+            precoder.precode(targets, settings, start, samples.data(), received.data());
         expect(outcome.agreement == 1 && std::abs(outcome.least - 1) < 0.02,
                "targets are just met");
         expect(std::abs(received[length + known_place] + 2) < 0.02, "an exact target is met");

@@ -94,7 +94,6 @@ class SeamlessPrecoder:
             self._to_received,
             self._rx,
             EDGE,
-            _MAX_STEPS,
         )
 
     def solve(
@@ -113,8 +112,8 @@ class SeamlessPrecoder:
         halves the time, but the result then depends on the CPU, within the tolerance. `quick`
         halves it again, by stopping a few steps after the warm start.
         """
-        settings = stiffness, floor, _QUICK_TOLERANCE if quick else _RESIDUAL_TOLERANCE
-        return Solved(*self._solver.precode(targets, *settings, warm_start, with_received))
+        settings = stiffness, floor, _QUICK_TOLERANCE if quick else _RESIDUAL_TOLERANCE, _MAX_STEPS
+        return Solved(*self._solver.precode(targets, settings, warm_start, with_received))
 
     def warm_start(
         self, examples: Iterable[Targets], stiffness: float, floor: float
@@ -122,7 +121,7 @@ class SeamlessPrecoder:
         """Learns a first guess from the solutions for typical targets."""
         learnt = _native.WarmStart(min(_CONTEXT_SYMBOLS * self._rx, _MOST_CONTEXT))
         for targets in examples:
-            self._solver.teach(targets, stiffness, floor, _RESIDUAL_TOLERANCE, learnt)
+            self._solver.teach(targets, (stiffness, floor, _RESIDUAL_TOLERANCE, _MAX_STEPS), learnt)
         return learnt
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
