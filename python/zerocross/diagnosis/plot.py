@@ -83,7 +83,7 @@ def _eye(axes: Any, aligned: Aligned, decided: np.ndarray) -> None:
     """Two symbols wide. The dots are the samples whose signs are taken."""
     rate = decided.shape[1] * _EYE_POINTS
     samples = aligned.samples / (aligned.gain or 1)
-    whole = decided.all(axis=1)
+    whole = np.asarray(decided.all(axis=1))
     starts = rate * np.flatnonzero(whole[:-2] & whole[1:-1] & whole[2:])
     starts = starts[:: len(starts) // _EYE_TRACES + 1]
     traces = samples[starts + np.arange(2 * rate + 1)[:, None]]

@@ -53,7 +53,7 @@ class Survey:
         self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4))
         self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
         self._total, self._count = np.zeros(self._bins), 0
-        self._spare = np.zeros(0, np.complex64)
+        self._spare: np.ndarray = np.zeros(0, np.complex64)
         self._floors = np.zeros((2, 2))  # in pauses and under signals: a count, and a sum in dB
 
     @property

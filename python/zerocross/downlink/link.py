@@ -37,7 +37,7 @@ class Link:
         self, index: int, track: ChannelTrack, outbox: Outbox, events: list[Event]
     ) -> None:
         self.index, self.track, self.outbox, self._events = index, track, outbox, events
-        self.responses = np.zeros((0, 0), complex)
+        self.responses: np.ndarray = np.zeros((0, 0), complex)
         self.steered: bool | None = None  # until it has reported
         self.predictor: Predictor | None = None  # if it is passive
         self.time_offset = 0.0  # its time minus ours, at its last report

@@ -160,7 +160,7 @@ class Fit:
         self._spectrum = self._model.spectrum(self._spectra, self.gains)
 
     def _place(self) -> None:
-        _, phase, advance, delay, _ = self._scalars.tolist()
+        _, phase, advance, delay, _ = map(float, self._scalars)
         angles = phase + advance * self._centred
         self._rotation = np.cos(angles) + 1j * np.sin(angles)
         self._advance = self._model.advance(delay)

@@ -14,7 +14,7 @@ class Levels:
     def __init__(self, length: int, clip_level: float = math.inf) -> None:
         self.peak, self.clipped = 0.0, 0
         self._part, self._clip_level = max(length // _PARTS, 1), clip_level
-        self._spare = np.zeros(0, np.complex64)
+        self._spare: np.ndarray = np.zeros(0, np.complex64)
         self._recent: list[tuple[float, np.ndarray]] = []
         self._loudest: list[tuple[float, np.ndarray]] = []
 

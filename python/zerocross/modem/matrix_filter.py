@@ -76,7 +76,8 @@ class Overlap:
     """Cuts a stream into the overlapping pieces that `MatrixFilter.valid` takes."""
 
     def __init__(self, inputs: int, half: int) -> None:
-        self._half, self._held = half, np.zeros((inputs, half), np.complex64)
+        self._half = half
+        self._held: np.ndarray = np.zeros((inputs, half), np.complex64)
 
     def widen(self, half: int) -> None:
         """For longer filters, whose far taps meet zeros at first."""

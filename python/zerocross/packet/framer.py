@@ -37,7 +37,8 @@ class Framer:
         self.reset()
 
     def reset(self) -> None:
-        self._held = np.zeros(self._context, np.complex64)  # from the context before the next burst
+        # From the context before the next burst on.
+        self._held: np.ndarray = np.zeros(self._context, np.complex64)
         self._first = 0
         self._padded: dict[int, int] = {}
 

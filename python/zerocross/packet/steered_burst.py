@@ -28,7 +28,7 @@ class SteeredBurst:
 
     def __init__(self, wf: Waveform, steering: Steering) -> None:
         self._wf, self._rx, self._steering = wf, wf.rx_oversampling, steering
-        self._signs = np.zeros(0, np.complex64)  # the data signs
+        self._signs: np.ndarray = np.zeros(0, np.complex64)  # the data signs
         self._polarity, self.time = 1, steering.controls.time
 
     def find_preamble(self) -> Steps[bool]:

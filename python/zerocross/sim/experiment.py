@@ -136,7 +136,7 @@ def _flat(
     users = experiment.users
     draws = len(bits) // users
     mixing, beta = _spatial_link(experiment, rng, draws)
-    amplitude = np.ones(len(bits), np.float32)
+    amplitude: np.ndarray = np.ones(len(bits), np.float32)
     if experiment.axis == "snr_db":
         amplitude = np.repeat(beta, users).astype(np.float32)
 

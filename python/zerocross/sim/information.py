@@ -152,7 +152,7 @@ def _frames(
 def _point(level_db: float, batch: _Batch, bandwidth: float) -> dict[str, Any]:
     sigma = np.float32(math.sqrt(0.5 / 10 ** (level_db / 10)))
     signs = quantize(batch.received + sigma * batch.noise)
-    rails = [s.reshape(-1, s.shape[-1]) for s in (batch.sent, signs)]
+    rails: list[np.ndarray] = [s.reshape(-1, s.shape[-1]) for s in (batch.sent, signs)]
     if batch.errors:  # a scheme's first sign may carry data too
         rails = [np.pad(s, [(0, 0), (1, 0)], constant_values=1) for s in rails]
     lost = equivocation(rails[0], rails[1], batch.wf.rx_oversampling).reshape(-1, 2).sum(axis=1)

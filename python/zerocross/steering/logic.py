@@ -55,7 +55,8 @@ class Logic(abc.ABC, Generic[Result]):
 
     def replay(self, signs: np.ndarray) -> list[Result]:
         """Runs on whole blocks of recorded signs, with no front end."""
-        for block in np.reshape(signs, (-1, self.steering.block_signs)).astype(np.complex64):
+        blocks: np.ndarray = np.asarray(signs, np.complex64).reshape(-1, self.steering.block_signs)
+        for block in blocks:
             self.steering.step(block)
             self.take(block)
         return self.results()
