@@ -1,6 +1,7 @@
 // Built once for each instruction set; ZEROCROSS_KERNELS names the table.
 #include "kernels/bcjr.h"
 #include "kernels/combining.h"
+#include "kernels/convolving.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
 #include "kernels/mixing.h"
@@ -33,7 +34,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, prove,   seamless_step, filter, fir,
-                                   mix,    combine, check_layer,   bcjr,   multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,  prove,    seamless_step, filter, fir,          mix,
+                                   combine, convolve, check_layer,   bcjr,   multiply_adds};
 
 } // namespace zerocross

@@ -165,6 +165,25 @@ struct Combining {
     Index size; ///< of each stream: a multiple of Row<float>::lanes
 };
 
+/// A block of overlap-save yields a multiple of this many samples, which fill whole vectors.
+constexpr Index convolving_grain = 8;
+
+/// The arguments of convolve(), with each complex number as two floats.
+struct Convolving {
+    const float* spectra;
+    const void* const* in;
+    Index inputs;
+    void* const* out;
+    Index outputs;
+    Index count;              ///< samples in each output. An input has `overlap` more.
+    Index size;               ///< of the FFT
+    Index overlap;            ///< the filters' length, less one
+    Index step;               ///< samples from one block to the next: at most size - overlap
+    const float* twiddles;    ///< size: exp(-2 pi j k / size)
+    const std::int32_t* bins; ///< size: k with its bits reversed
+    Row<float>* scratch;      ///< (min(inputs, outputs) + 1) x size
+};
+
 /// One row of an LDPC code's base graph, with a check in each lane.
 struct CheckLayer {
     float* const* beliefs; ///< degree arrays of stride: of the checks' bits, updated in place
@@ -198,6 +217,7 @@ struct Kernels {
     void (*fir)(const FirBranch* branches, Index count, Index size, float* out);
     void (*mix)(const Mixing& job);
     void (*combine)(const Combining& job);
+    void (*convolve)(const Convolving& job);
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);

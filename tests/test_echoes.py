@@ -5,8 +5,8 @@ import pytest
 import scipy.io
 import scipy.signal
 
-from support import assert_refused, command, command_json, random_bytes, waveform
-from zerocross import SelectiveChannel, ber_sweep, read_channel, zero_forcing
+from support import assert_refused, command, command_json, random_bytes, simd_path, waveform
+from zerocross import SelectiveChannel, _native, ber_sweep, read_channel, zero_forcing
 from zerocross.modem.matrix_filter import MatrixFilter
 from zerocross.modem.noise import complex_normal
 
@@ -20,16 +20,18 @@ def response_of(taps, sps):
     return np.moveaxis(taps @ np.exp(-2j * np.pi * np.outer(lags, BAND)), 2, 0)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_matrix_filter_is_a_convolution(seed):
+@pytest.mark.parametrize("path", _native.simd_paths())
+@pytest.mark.parametrize("seed", range(12))
+def test_matrix_filter_is_a_convolution(seed, path):
     rng = np.random.default_rng(seed)
-    outputs, inputs, half, count = rng.integers([1, 1, 0, 1], [4, 4, 40, 900])
+    outputs, inputs, half, count = rng.integers(1, [5, 5, 2 << seed % 9, 3 << seed + 2])
     taps, x = (
         complex_normal(rng, (outputs, inputs, 2 * half + 1)),
         complex_normal(rng, (inputs, count)),
     )
     expected = [sum(map(scipy.signal.convolve, x, row))[half:][:count] for row in taps]
-    assert MatrixFilter(taps).same(x) == pytest.approx(np.array(expected), abs=1e-4)
+    with simd_path(path):
+        assert np.abs(MatrixFilter(taps).same(x) - expected).max() < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -6,18 +6,6 @@
 namespace zerocross {
 namespace {
 
-/// The values from `first` on, with zeros outside 0 to size - 1.
-inline Floats load_padded(const float* values, Index first, Index size) {
-    if (first >= 0 && first + floats <= size) {
-        return load(values + first);
-    }
-    Floats padded = {};
-    for (Index i = first < 0 ? -first : 0; i < floats && first + i < size; ++i) {
-        padded[i] = values[first + i];
-    }
-    return padded;
-}
-
 /// Horizontal sum of interleaved lanes: I into out[0], and Q into out[1].
 inline void store_sum(Floats sum, float* out) {
     using Quad [[gnu::vector_size(16)]] = float;

@@ -95,5 +95,27 @@ inline void store(float* unaligned, Floats value) {
     __builtin_memcpy(unaligned, &value, sizeof value);
 }
 
+/// The values from `first` on, with zeros outside 0 to size - 1.
+inline Floats load_padded(const float* values, Index first, Index size) {
+    if (first >= 0 && first + floats <= size) {
+        return load(values + first);
+    }
+    Floats padded = {};
+    for (Index i = first < 0 ? -first : 0; i < floats && first + i < size; ++i) {
+        padded[i] = values[first + i];
+    }
+    return padded;
+}
+
+/// Writes the values from `first` on, as far as they lie under `size`.
+inline void store_clipped(float* values, Index first, Index size, Floats value) {
+    if (first + floats <= size) {
+        return store(values + first, value);
+    }
+    for (Index i = 0; i < floats && first + i < size; ++i) {
+        values[first + i] = value[i];
+    }
+}
+
 } // namespace
 } // namespace zerocross

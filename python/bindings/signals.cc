@@ -1,6 +1,7 @@
 // Bindings of the sample-rate processing: filtering, preamble detection and synchronisation.
 #include "bindings.h"
 #include "zerocross/combiner.h"
+#include "zerocross/convolver.h"
 #include "zerocross/filter_bank.h"
 #include "zerocross/preamble.h"
 #include "zerocross/synchroniser.h"
@@ -58,28 +59,50 @@ Array<Complex> without_tones(const Array<Complex>& y, py::ssize_t spacing) {
 /// An array that is written in place, so it must not be a converted copy.
 using Output = py::array_t<Complex, py::array::c_style>;
 
-void bound_combine(const Array<Complex>& matrix, const std::vector<Array<Complex>>& inputs,
-                   std::vector<Output> outputs) {
-    require(matrix.ndim() == 2 && matrix.size() > 0 &&
-                matrix.shape(0) == static_cast<py::ssize_t>(outputs.size()) &&
-                matrix.shape(1) == static_cast<py::ssize_t>(inputs.size()),
-            "expected a row for each output, and a column for each input");
-    const py::ssize_t count = inputs[0].size();
+/// Where the rows of a matrix filter's inputs and outputs lie.
+struct Streams {
     std::vector<const Complex*> in;
     std::vector<Complex*> out;
+    py::ssize_t count; ///< for each output: the inputs' length, less the overlap
+};
+
+Streams streams_for(const Array<Complex>& matrix, const std::vector<Array<Complex>>& inputs,
+                    std::vector<Output>& outputs, py::ssize_t overlap) {
+    require(matrix.size() > 0 && matrix.shape(0) == static_cast<py::ssize_t>(outputs.size()) &&
+                matrix.shape(1) == static_cast<py::ssize_t>(inputs.size()),
+            "expected a row for each output, and a column for each input");
+    Streams streams{{}, {}, std::max<py::ssize_t>(inputs[0].size() - overlap, 0)};
     for (const auto& input : inputs) {
-        require(input.size() == count, "the inputs must be equally long");
-        in.push_back(input.data());
+        require(input.size() == inputs[0].size(), "the inputs must be equally long");
+        streams.in.push_back(input.data());
     }
     for (auto& output : outputs) {
-        require(output.size() >= count, "an output is too short");
-        out.push_back(output.mutable_data());
+        require(output.size() >= streams.count, "an output is too short");
+        streams.out.push_back(output.mutable_data());
     }
+    return streams;
+}
+
+void bound_combine(const Array<Complex>& matrix, const std::vector<Array<Complex>>& inputs,
+                   std::vector<Output> outputs) {
+    require(matrix.ndim() == 2, "expected a matrix");
+    const Streams s = streams_for(matrix, inputs, outputs, 0);
     without_gil(
         [&] {
-            combine(matrix.data(), in.data(), matrix.shape(1), out.data(), matrix.shape(0), count);
+            combine(matrix.data(), s.in.data(), matrix.shape(1), s.out.data(), matrix.shape(0),
+                    s.count);
         },
-        count > long_call_samples);
+        s.count > long_call_samples);
+}
+
+void bound_convolve(const Array<Complex>& spectra, py::ssize_t taps,
+                    const std::vector<Array<Complex>>& inputs, std::vector<Output> outputs) {
+    require(spectra.ndim() == 3 && taps >= 1, "expected (outputs, inputs, bins) spectra of taps");
+    const Streams s = streams_for(spectra, inputs, outputs, taps - 1);
+    const FilterSpectra filters{spectra.data(), spectra.shape(0), spectra.shape(1),
+                                spectra.shape(2), taps};
+    without_gil([&] { convolve(filters, s.in.data(), s.out.data(), s.count); },
+                s.count * filters.outputs * filters.inputs > long_call_samples);
 }
 
 Synchroniser make_synchroniser(const FilterBank& filter, const Array<Complex>& samples, double sps,
@@ -120,6 +143,8 @@ void bind_signals(py::module_& module) {
     module.def("without_tones", without_tones);
     module.def("score_preamble", bound_score_preamble);
     module.def("combine", bound_combine, py::arg("matrix"), py::arg("inputs"),
+               py::arg("outputs").noconvert());
+    module.def("convolve", bound_convolve, py::arg("spectra"), py::arg("taps"), py::arg("inputs"),
                py::arg("outputs").noconvert());
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())

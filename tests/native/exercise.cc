@@ -1,6 +1,7 @@
 // Drives every kernel on every SIMD path with seeded sizes, and checks what comes out. The
 // sanitizers watch it, and scripts/check-arm runs it on aarch64.
 #include "zerocross/combiner.h"
+#include "zerocross/convolver.h"
 #include "zerocross/demapper.h"
 #include "zerocross/frame_solver.h"
 #include "zerocross/ldpc_decoder.h"
@@ -176,6 +177,38 @@ void sweep_and_combine() {
     }
 }
 
+void convolve_streams() {
+    // Each filter is one echo, whose spectrum is a tone.
+    const Index size = Index{1} << random_index(3, 10);
+    const Index taps = random_index(1, size - 7);
+    const Index inputs = random_index(1, 4);
+    const Index outputs = random_index(1, 4);
+    const Index count = random_index(0, 20 * (size - taps));
+    const auto delays = random_integers<Index>(outputs * inputs, 0, taps - 1);
+    Samples spectra(outputs * inputs * size);
+    for (Index k = 0; k < outputs * inputs * size; ++k) {
+        const auto turns = static_cast<double>(delays[k / size] * k) / static_cast<double>(size);
+        spectra[k] = std::complex<float>(std::polar(1.0, -2 * M_PI * turns));
+    }
+    std::vector<std::vector<float>> sent(inputs);
+    std::vector<const std::complex<float>*> from(inputs);
+    for (Index i = 0; i < inputs; ++i) {
+        sent[i] = random_integers<float>(2 * (count + taps - 1), -9, 9);
+        from[i] = reinterpret_cast<const std::complex<float>*>(sent[i].data());
+    }
+    std::vector<Samples> mixed(outputs, Samples(count));
+    std::vector<std::complex<float>*> to(outputs);
+    std::transform(mixed.begin(), mixed.end(), to.begin(), [](Samples& row) { return row.data(); });
+    convolve({spectra.data(), outputs, inputs, size, taps}, from.data(), to.data(), count);
+    for (Index n = 0; n < outputs * count; ++n) {
+        std::complex<float> sum;
+        for (Index i = 0; i < inputs; ++i) {
+            sum += from[i][n % count + taps - 1 - delays[n / count * inputs + i]];
+        }
+        expect(std::abs(mixed[n / count][n % count] - sum) < 1e-4, "each output has its echoes");
+    }
+}
+
 void map_and_detect() {
     // Each bit is sent as a crossing or none, and a last sign keeps the level.
     const auto bits = static_cast<int>(random_index(1, 4));
@@ -341,6 +374,7 @@ void exercise(unsigned seed, long rounds) {
         solve_frames();
         precode_seamlessly();
         sweep_and_combine();
+        convolve_streams();
         map_and_detect();
         filter_and_synchronise();
         steer_on_tones();

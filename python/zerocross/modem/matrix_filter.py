@@ -29,8 +29,8 @@ class MatrixFilter:
             raise ValueError(
                 f"{self.outputs} x {self.inputs} filters of {count} taps would take too much memory"
             )
-        by_tap = np.moveaxis(taps.astype(np.complex64), 2, 0)
-        self._matrices = scipy.fft.fft(by_tap, self._size, axis=0) if self.half else by_tap
+        single = np.ascontiguousarray(taps, np.complex64)
+        self._spectra = scipy.fft.fft(single, self._size) if self.half else single
 
     def padded(self, half: int) -> "MatrixFilter":
         """The same filters, with zeros that make them at least this long to each side."""
@@ -42,30 +42,18 @@ class MatrixFilter:
         )
 
     def fill(self, inputs: Iterable[np.ndarray], outputs: Iterable[np.ndarray]) -> None:
-        """For filters of one tap: writes the start of each output. The rows may lie anywhere."""
-        _native.combine(self._matrices[0], list(inputs), list(outputs))
+        """As `valid`, into the start of each output. The rows may lie anywhere."""
+        if self.half:
+            _native.convolve(self._spectra, 2 * self.half + 1, list(inputs), list(outputs))
+        else:
+            _native.combine(self._spectra[..., 0], list(inputs), list(outputs))
 
     def valid(self, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From (inputs, n) to (outputs, n - 2 half): all but the first and last `half` outputs."""
-        x, overlap = np.asarray(x, np.complex64), 2 * self.half
-        if not overlap:
-            out = np.empty((self.outputs, x.shape[1]), np.complex64) if out is None else out
-            self.fill(x, out)
-            return out
-        count, step = max(x.shape[1] - overlap, 0), self._size - overlap
-        blocks = max(-(-count // step), 1)
-        padded = np.zeros((self.inputs, blocks * step + overlap), np.complex64)
-        padded[:, : x.shape[1]] = x
-        windows = np.lib.stride_tricks.sliding_window_view(padded, self._size, axis=1)[:, ::step]
-        spectra = self._matrices @ scipy.fft.fft(windows.transpose(2, 0, 1), axis=0)
-        y = scipy.fft.ifft(spectra, axis=0, overwrite_x=True)[overlap:]
-        result = np.empty((self.outputs, count), np.complex64) if out is None else out
-        whole = count // step
-        result[:, : whole * step].reshape(self.outputs, whole, step)[:] = y[..., :whole].transpose(
-            1, 2, 0
-        )
-        result[:, whole * step :] = y[: count - whole * step, :, -1].T
-        return result
+        if out is None:
+            out = np.empty((self.outputs, max(x.shape[1] - 2 * self.half, 0)), np.complex64)
+        self.fill(np.asarray(x, np.complex64), out)
+        return out
 
     def same(self, x: np.ndarray) -> np.ndarray:
         """From (inputs, n) to (outputs, n), with zeros beyond the ends of x."""
