@@ -65,7 +65,8 @@ class _Collector(RadioListener):
 
     def __init__(self) -> None:
         super().__init__("rx", [np.complex64], [])
-        self.pieces: queue.Queue[list[np.ndarray | None]] = queue.Queue()
+        # Ctrl-C in its reader can leave a queue.Queue locked, but not this kind.
+        self.pieces: queue.SimpleQueue[list[np.ndarray | None]] = queue.SimpleQueue()
         self.closing = False
         self.handed_on = 0  # samples that the reader has had
         self._ask_for_input_buffer(BUFFER_ITEMS)

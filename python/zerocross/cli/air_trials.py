@@ -107,8 +107,8 @@ class Trials(contextlib.ExitStack):
         self, flowgraph: Any, complete: Callable[[], bool]
     ) -> Iterator[np.ndarray | None]:
         with concurrent.futures.ThreadPoolExecutor(1) as pool:
-            sending = pool.submit(flowgraph.send, common.run_flowgraph)
             try:
+                sending = pool.submit(flowgraph.send, common.run_flowgraph)
                 yield from self._reading(sending.done)
             except BaseException:
                 self.close()  # first, since a sender must never wait for a receiver that has gone
