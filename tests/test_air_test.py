@@ -16,9 +16,7 @@ AT_TWO_SIGNS = "zc", "zc-shaped", "zc-coded", "zc-ldpc-2", "zc-ldpc-2.5"
 
 def start(bench, folder, *options, tx=("uhd", "a"), rx=("uhd", "a")):
     radios = "--tx", bench.target(*tx), "--rx", bench.target(*rx), "--frequency", "915M"
-    return bench.start(
-        "-m", "zerocross", "air-test", *radios, "--out", folder, "--packets", 3, *options
-    )
+    return bench.command("air-test", *radios, "--out", folder, "--packets", 3, *options)
 
 
 def air_test(bench, folder, *options, status=0, **radios):

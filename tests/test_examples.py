@@ -69,7 +69,7 @@ def test_usrp_transceiver_example_follows_its_mode(bench, tmp_path):
 
 
 def test_usrp_receiver_example_outlives_an_overflow(bench, tmp_path):
-    np.concatenate(bursts_of(payloads(30))).tofile(tmp_path / "sent.cf32")
+    np.concatenate(bursts_of(payloads(40))).tofile(tmp_path / "sent.cf32")
     bench.air.stall(RX, 100_000, 0.2)
 
     def send():

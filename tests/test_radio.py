@@ -34,9 +34,9 @@ def finish(process, status=0):
     return json.loads(printed or "null"), messages
 
 
-def start_tx(bench, kind, profile, *options):
+def start_tx(bench, kind, profile, *options, **limits):
     target = bench.target(kind, "a", profile)
-    return bench.start("-m", "zerocross", "tx", "file", "--to", target, "--json", *TUNED, *options)
+    return bench.command("tx", "file", "--to", target, "--json", *TUNED, *options, **limits)
 
 
 def start_rx(bench, kind, profile, *options):
@@ -148,23 +148,15 @@ def test_overflow_is_counted_and_repeats_make_up_for_it(bench, folder, kind, pro
     assert (folder / "copy").read_bytes() == FILE
 
 
-def impatient_tx(bench, kind):
-    script = (
-        "import sys; from zerocross import cli; sending = cli.common.blocks('sending');"
-        "sending._STALL_SECONDS = sending._PATIENCE_SECONDS = 2; sys.exit(cli.main())"
-    )
-    return bench.start("-c", script, "tx", "file", "--to", bench.target(kind, "a", "b210"), *TUNED)
-
-
 @DRIVERS
 def test_device_that_takes_nothing_ends_tx(bench, kind):
     bench.device("a").unplugged = True
-    assert "stopped taking samples" in finish(impatient_tx(bench, kind), 1)[1]
+    assert "stopped taking samples" in finish(start_tx(bench, kind, "b210", stall_seconds=2), 1)[1]
 
 
 def test_usrp_that_acknowledges_nothing_fails_tx(bench):
     bench.device("a").acknowledges = False
-    process = impatient_tx(bench, "uhd")
+    process = start_tx(bench, "uhd", "b210", patience_seconds=2)
     assert "14 unconfirmed" in process.communicate()[1] and process.returncode == 1
 
 

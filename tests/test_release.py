@@ -80,13 +80,13 @@ while not (
     len(top.hard.data()) == len(top.soft.data()) == 900
     and top.receiver.counts()["packets"] > 1
     and top.user.counts()["packets"] > 1
+    and b"zc-shaped" in open("received.signs", "rb").read()
 ):
     zerocross.raise_failure()
     time.sleep(0.05)
 top.stop()
 top.wait()
 assert top.hard.data() == [ratio > 0 for ratio in top.soft.data()] == [0, 1, 1] * 300
-assert b"zc-shaped" in open("received.signs", "rb").read()
 """
 
 

@@ -1,7 +1,6 @@
 import io
 import json
 import signal
-import socket
 import tarfile
 import time
 
@@ -45,9 +44,8 @@ def received(source, *options):
         return copy.read()
 
 
-def local_address():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"zmq:tcp://127.0.0.1:{server.getsockname()[1]}"
+# In the test's folder. A free TCP port could be taken by another test before `tx` binds it.
+LOCAL_ADDRESS = "zmq:ipc://socket"
 
 
 def test_recording_is_valid_sigmf_with_an_annotation_per_burst():
@@ -193,15 +191,14 @@ def test_data_on_standard_output_is_not_mixed_with_the_summary(folder):
 
 
 def test_sender_without_a_receiver_gives_up(capsys):
-    assert main(["tx", "file", "--to", local_address(), "--timeout", "0.1"]) == 1
+    assert main(["tx", "file", "--to", "zmq:tcp://127.0.0.1:*", "--timeout", "0.1"]) == 1
     assert "no receiver" in capsys.readouterr().err
 
 
 def test_two_processes_move_a_megabyte_over_zeromq(folder):
     (folder / "file").write_bytes(random_bytes(10**6))
-    address = local_address()
-    sender = start_command("tx", "file", "--to", address)
-    assert command_json("rx", "--from", address, "--out", "copy")["failed"] == 0
+    sender = start_command("tx", "file", "--to", LOCAL_ADDRESS)
+    assert command_json("rx", "--from", LOCAL_ADDRESS, "--out", "copy")["failed"] == 0
     sender.communicate()
     assert sender.returncode == 0
     assert (folder / "copy").read_bytes() == (folder / "file").read_bytes()
@@ -209,14 +206,15 @@ def test_two_processes_move_a_megabyte_over_zeromq(folder):
 
 def test_ctrl_c_keeps_what_has_arrived(folder):
     (folder / "file").write_bytes(FILE * 20_000)
-    address = local_address()
-    with start_command("tx", "file", "--to", address) as sender:
-        listener = start_command("rx", "--from", address, "--out", "copy", "--json")
+    with start_command("tx", "file", "--to", LOCAL_ADDRESS) as sender:
+        listener = start_command("rx", "--from", LOCAL_ADDRESS, "--out", "copy", "--json")
         while not any(path.stat().st_blocks > 40 for path in folder.glob(".copy*")):
+            assert sender.poll() is None and listener.poll() is None
             time.sleep(0.05)
         for process in listener, sender:
             process.send_signal(signal.SIGINT)
         first_missing = json.loads(listener.communicate()[0])["missing"][0][0]
+        sender.communicate()
     assert listener.returncode == sender.returncode == 130
     assert first_missing > len(FILE)
     assert (folder / "copy").read_bytes()[:first_missing] == (FILE * 20_000)[:first_missing]

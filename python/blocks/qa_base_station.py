@@ -30,6 +30,7 @@ def test_every_user_gets_its_own_packets(over_zeromq, options):
     status = Mailbox(top, station, "status")
     top.start()
     wait_until(lambda: [user["delivered"] for user in station.counts()] == [6, 6])
+    wait_until(lambda: list(map(len, boxes)) == [6, 6] and len(status) >= 2)
     top.stop()
     top.wait()
     assert [sorted(box.payloads()) for box in boxes] == [sorted(own) for own in sent]

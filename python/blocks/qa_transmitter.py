@@ -129,12 +129,12 @@ def test_unlock_loses_no_pdu():
     for payload in sent:
         block._sender.post(pmt.intern("pdus"), pdu(payload))
     top.start()
-    wait_until(lambda: gate.runs and len(gate.runs[0]) == 10_000)
+    wait_until(lambda: gate.runs and gate.nitems_read(0) == 10_000)
     top.lock()
     top.unlock()
     gate.limit = 10**9
     wait_until(lambda: len(gate.runs) == 2 and block.counts()["sent"] == 40)
-    wait_until(lambda: len(gate.runs[1]) == block._sender.made > 0)
+    wait_until(lambda: len(gate.runs[1]) == block._sender._leaving[-1][0])
     top.stop()
     top.wait()
     found = [r for run in gate.runs for r in decoded(run) if r.payload]

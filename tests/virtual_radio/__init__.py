@@ -21,6 +21,13 @@ from .server import Server
 __all__ = ["ISOLATED", "RX", "TX", "Bench", "why_unavailable"]
 
 ISOLATED = "unshare", "--map-root-user", "--net"
+_COMMAND = """
+import sys
+from zerocross import cli
+sending = cli.common.blocks("sending")
+sending._STALL_SECONDS, sending._PATIENCE_SECONDS = {}, {}
+sys.exit(cli.main())
+"""
 
 
 @functools.cache
@@ -75,6 +82,11 @@ class Bench:
         )
         self._processes.append(process)
         return process
+
+    def command(self, *words, stall_seconds=600, patience_seconds=600):
+        """Starts `zerocross`. Its time limits are raised, as the air waits for a slow machine."""
+        script = _COMMAND.format(stall_seconds, patience_seconds)
+        return self.start("-c", script, *words)
 
     def wait_for_listener(self, process=None):
         """Returns once a receiver is taking samples, or its process has ended."""
