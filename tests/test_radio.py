@@ -59,6 +59,15 @@ def test_file_arrives_byte_for_byte(bench, folder, kind, profile):
 
 
 @DRIVERS
+def test_steered_receiver_works_on_a_radio(bench, folder, kind):
+    bench.air.offsets = Offsets(1, 0, frequency=1800, clock=2e-6)
+    receiver = start_rx(bench, kind, "b210", "--steering")
+    finish(start_tx(bench, kind, "b210", "--steering", "--repeat", 2))
+    assert finish(receiver)[0]["snr_db"] is None  # signs do not show it
+    assert (folder / "copy").read_bytes() == FILE
+
+
+@DRIVERS
 @PROFILES
 def test_small_file_has_left_when_tx_says_so(bench, folder, kind, profile):
     (folder / "file").write_bytes(FILE[:1000])

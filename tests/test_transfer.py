@@ -227,3 +227,8 @@ def test_recordings_stream(folder):
         sending = peak_megabytes("tx", "file", "--to", "a.sigmf-meta")
         peaks.append([sending, peak_megabytes("rx", "--from", "a.sigmf-meta", "--out", "copy")])
     assert np.diff(peaks, axis=0).max() < 8
+
+
+def test_steered_receiver_takes_its_rate_of_signs_from_the_recording():
+    send("a.sigmf-meta", "--mode", "zc-ldpc-3", "--steering")
+    assert received("a.sigmf-meta", "--steering") == FILE

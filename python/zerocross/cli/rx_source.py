@@ -51,8 +51,9 @@ def open_source(
             return _open_signs(args, file)
         recording = sources.read(file, address, stack, args.format, channels)
         _files.check_outputs(outputs(args), [recording.data_path])
-    pulses = ("rolloff", "bandwidth", "span") if recording.waveform else ()
-    wf = common.waveform_from(args, **{name: recording.waveform[name] for name in pulses})
+    # The ordinary receiver takes M_rx from each header, but a steered one's clock has one rate.
+    names = ["rolloff", "bandwidth", "span", *["rx_oversampling"] * args.steering]
+    wf = common.waveform_from(args, **{n: v for n, v in recording.waveform.items() if n in names})
     case = Case(_settings(args, wf, recording))
     if not recording.retunes:  # so that bad options fail before any output
         _receiver(case.settings)
@@ -71,12 +72,10 @@ def _open_signs(args: argparse.Namespace, file: Any) -> Source:
 
 
 def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source:
-    wf, (sample_rate, symbol_rate) = common.waveform_from(args), targets.rates(args)
-    settings = Settings(
-        wf, sample_rate, symbol_rate, args.offset, args.offset, args.sps is not None
-    )
+    wf = common.waveform_from(args)
+    settings = _settings(args, wf, Recording(iter([])))
     _receiver(settings)  # bad options fail before a radio opens
-    radio = radios.open_radio(args, targets.split(args.source), sample_rate, sending=False)
+    radio = radios.open_radio(args, targets.split(args.source), settings.sample_rate, sending=False)
     flowgraph = common.blocks("listening").Listening(radio)
     on_air: dict[str, Any] = {}
     stack.callback(lambda: on_air.update(radio=radio.given, overflows=flowgraph.overflows))

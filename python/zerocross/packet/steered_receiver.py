@@ -17,8 +17,9 @@ _SEARCH_BLOCKS = 512  # between looks at a search. More would only hold more sig
 class PacketLogic(Logic[Reception]):
     """Acquires each burst afresh, as the next may be another sender's."""
 
-    def __init__(self, wf: Waveform, sps: float) -> None:
-        self._wf, self._sps = wf, sps
+    def __init__(self, wf: Waveform, sps: float, offset: float = 0.0) -> None:
+        """`offset` is where its oscillator rests, in symbol rates from the centre."""
+        self._wf, self._sps, self._centre = wf, sps, math.tau * offset
         self.open: tuple[SteeredBurst, burst.Header] | None = None
         super().__init__(wf.rx_oversampling)
 
@@ -30,7 +31,7 @@ class PacketLogic(Logic[Reception]):
     def _run(self) -> Steps[None]:
         controls = self.steering.controls
         while True:
-            self.open, controls.period, controls.frequency = None, 1, 0
+            self.open, controls.period, controls.frequency = None, 1, self._centre
             yield Stage.search, _SEARCH_BLOCKS
             while self.steering.stage == Stage.search:
                 yield Stage.search, _SEARCH_BLOCKS
@@ -63,9 +64,9 @@ class PacketLogic(Logic[Reception]):
 class SteeredReceiver:
     """Joins the front end and its logic. It is used like `Receiver`."""
 
-    def __init__(self, wf: Waveform, sps: float) -> None:
+    def __init__(self, wf: Waveform, sps: float, offset: float = 0.0) -> None:
         burst.check_waveform(wf)
-        self._front_end, self._logic = SteeredFrontEnd(wf, sps), PacketLogic(wf, sps)
+        self._front_end, self._logic = SteeredFrontEnd(wf, sps), PacketLogic(wf, sps, offset)
 
     @property
     def in_burst(self) -> bool:
@@ -84,6 +85,4 @@ class SteeredReceiver:
 def packet_receiver(
     wf: Waveform, sps: float, steering: bool, offset: float = 0.0
 ) -> Receiver | SteeredReceiver:
-    if steering and offset:
-        raise ValueError("a steered receiver looks only at the centre, and takes no offset")
-    return SteeredReceiver(wf, sps) if steering else Receiver(wf, sps, offset)
+    return (SteeredReceiver if steering else Receiver)(wf, sps, offset)
