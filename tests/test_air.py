@@ -8,6 +8,7 @@ import scipy.stats
 from support import assert_refused, command, command_json
 from zerocross import Air, Sweep, ber_sweep
 from zerocross.channel import multipath
+from zerocross.cli import main
 from zerocross.modem.noise import complex_normal
 
 SPS, COUNT = 4, 4096
@@ -73,6 +74,12 @@ def test_presets_draw_carriers_within_both_tolerances(radio, ppm):
     carriers = [through(np.ones(COUNT, complex), seed, radio=radio) for seed in range(60)]
     offsets = [np.polyfit(TIMES, np.unwrap(np.angle(y)), 1)[0] / 2 / np.pi for y in carriers]
     assert 1.2 * ppm < np.abs(offsets).max() * 250e3 / 915 < 2 * ppm
+
+
+@pytest.mark.parametrize("option", ["--delay-spread=0.1", "--echo-delay=1", "--tone-frequency=0.3"])
+def test_option_without_effect_is_refused_at_its_default_value_too(capsys, option):
+    assert main(["ber", option, "--esn0", "26", "--max-frames", "1"]) == 2
+    assert "has no effect without" in capsys.readouterr().err
 
 
 def test_without_settings_nothing_happens():

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 
-from ..channel.air import Air
+from ..channel.air import Air, check_effect
 from ..channel.multipath import TDL
 from ..channel.radio import PRESETS
 from ..formats.channel_file import read_responses
@@ -58,6 +58,7 @@ def delay(text: str) -> tuple[float, ...]:
 def air_from(args: argparse.Namespace) -> Air | None:
     """None if none of the options was given."""
     given = {f.name: getattr(args, f.name) for f in dataclasses.fields(Air) if f.name in args}
+    check_effect(given)  # Air cannot tell a value that equals its default from none
     if "response" in given:
         given["response"] = read_responses(given["response"], args.channel_variable)
     return Air(**given) if given else None
