@@ -3,6 +3,7 @@ import json
 import signal
 import tarfile
 import time
+import zipfile
 
 import numpy as np
 import pytest
@@ -232,3 +233,11 @@ def test_recordings_stream(folder):
 def test_steered_receiver_takes_its_rate_of_signs_from_the_recording():
     send("a.sigmf-meta", "--mode", "zc-ldpc-3", "--steering")
     assert received("a.sigmf-meta", "--steering") == FILE
+
+
+def test_a_name_is_never_given_to_another_format(folder, capsys):
+    send("a.zip")
+    assert sorted(zipfile.ZipFile("a.zip").namelist()) == ["a/a.sigmf-data", "a/a.sigmf-meta"]
+    assert received("a.zip") == FILE
+    assert main(["tx", "file", "--to", "a.signs"]) == 2
+    assert "rx --signs" in capsys.readouterr().err and not (folder / "a.signs").exists()

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import _checks, _files
-from ..formats import sigmf_file, wav, zeromq
+from ..formats import sigmf_file, sign_file, wav, zeromq
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
 from ..packet import transfer
@@ -122,6 +122,8 @@ def _record(
         _files.check_outputs(sigmf_file.files_of(path), [source])
     elif sys.stdout.isatty():
         raise ValueError("--to - writes samples to standard output, which is a terminal")
+    if path.endswith(sign_file.ENDING):
+        raise ValueError(f"{path} would hold a receiver's signs; `rx --signs` records those")
     if sigmf_file.is_sigmf(path):
         _checks.integer("the bursts in a recording", count, 1, sigmf_file.MAX_BURSTS)
         sigmf_file.write(path, bursts, sample_format, wf, targets.rates(args), radios.carrier(args))

@@ -22,7 +22,7 @@ from .recording import Piece, Recording, Retune
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 TAR_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz")
-ARCHIVES = (*TAR_ARCHIVES, ".sigmf.zip")
+ARCHIVES = (*TAR_ARCHIVES, ".zip")
 MAX_METADATA_BYTES = 2**26
 MAX_BURSTS = 800_000  # so that their annotations fit in MAX_METADATA_BYTES
 _EXTENSION = {"name": "zerocross", "version": "1.0.0", "optional": True}
@@ -101,7 +101,10 @@ def _pair_to_write(path: str) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         with replacing(files_of(path)[0]) as meta, replacing(files_of(path)[1]) as data:
             yield meta, data
         return
-    name, _, compression = Path(path).name.rpartition(".sigmf")
+    name = Path(path).name
+    if name.endswith(".zip"):
+        name = name.removesuffix(".zip").removesuffix(".sigmf") + ".sigmf.zip"
+    name, _, compression = name.rpartition(".sigmf")
     with (
         tempfile.TemporaryFile(dir=Path(path).parent) as meta,
         tempfile.TemporaryFile(dir=Path(path).parent) as data,
