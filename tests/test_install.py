@@ -8,8 +8,10 @@ import sys
 
 import pytest
 
-from support import ROOT, command, run
+from support import ROOT, bursts_of, command, payloads, run, waveform
+from zerocross import receive
 from zerocross.coding import convolutional
+from zerocross.modes.coded import Coded
 
 # The interpreter under the test's venv: it has GNU Radio, and has never seen gr-zerocross.
 SYSTEM_PYTHON = os.path.realpath(sys.executable)
@@ -140,6 +142,19 @@ def test_libfec_is_found_under_the_name_that_its_own_makefile_gives(monkeypatch)
 
     monkeypatch.setattr(ctypes, "CDLL", load)
     assert convolutional.library.__wrapped__().create_viterbi27.restype is ctypes.c_void_p
+
+
+def test_without_libfec_only_its_own_bursts_are_lost(monkeypatch, capsys, request):
+    sent = payloads(3, 100)
+    bursts = [*bursts_of(sent), *bursts_of(sent, mode="zc-coded"), *bursts_of(sent)]
+    monkeypatch.setattr(convolutional, "_library_names", lambda: ["missing"])
+    for cached in convolutional.library, Coded.decodable:
+        cached.cache_clear()
+        request.addfinalizer(cached.cache_clear)
+    found = receive(bursts, waveform())
+    assert [packet.payload for packet in found] == [*sent, None, None, None, *sent]
+    assert found[3].metadata["failure"] == "unsupported"
+    assert capsys.readouterr().err.count("needs Phil Karn's libfec") == 1
 
 
 def test_doctor_names_the_right_python(tmp_path):

@@ -69,6 +69,11 @@ class Mode(abc.ABC):
         self.wf = wf
         self._rx = wf.rx_oversampling
 
+    @classmethod
+    def decodable(cls) -> bool:
+        """Whether this machine has what `decode` needs. If not, it warns once."""
+        return True
+
     @abc.abstractmethod
     def signs_for(self, bits: int) -> int:
         """Signs per rail in the pattern for `bits` bits, its leading reference sign included."""

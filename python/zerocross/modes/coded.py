@@ -9,6 +9,7 @@ for each coded bit, and a Viterbi decoder takes those.
 """
 
 import functools
+import sys
 
 import numpy as np
 
@@ -31,6 +32,16 @@ class Coded(ZeroCrossing):
     automatic = False  # zc-ldpc-2.5 carries more at a lower level, and needs no libfec
     # A softer margin than uncoded modes can afford, as the code corrects the weak samples.
     objective = Objective(softness=0.35, floor=0.6)
+
+    @classmethod
+    @functools.cache
+    def decodable(cls) -> bool:
+        try:
+            convolutional.library()
+        except ImportError as error:
+            print(f"zerocross: warning: {error}, so its bursts are skipped", file=sys.stderr)
+            return False
+        return True
 
     def signs_for(self, bits: int) -> int:
         return super().signs_for(convolutional.coded_length(bits))

@@ -49,7 +49,7 @@ _CRC_BYTES = 4
 
 
 class Unsupported(ValueError):
-    """A header that passes its CRC, but has a version or field that this release cannot decode."""
+    """A header that passes its CRC, but has a version or field that cannot be decoded here."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,6 +180,8 @@ def _header_of(fields: bytes) -> Header:
         raise Unsupported(f"burst version {version}, mode {number} needs a later release")
     if length > MAX_PAYLOAD or not MODES[mode].least_oversampling <= rx <= MAX_OVERSAMPLING:
         raise Unsupported(f"a header claims {length} bytes at {rx} signs per symbol")
+    if not MODES[mode].decodable():
+        raise Unsupported(f"{mode} cannot be decoded on this machine")
     return Header(mode, rx, length, sequence, address, seed)
 
 
