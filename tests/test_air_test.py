@@ -53,11 +53,18 @@ def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
     assert json.loads(command(*words, "--json").stdout)["packets"] >= len(AT_TWO_SIGNS)
 
 
+def test_one_mode_is_tested_at_its_own_oversampling(bench, tmp_path):
+    bench.air.loss_db = 55  # about 25 dB, which is far too little for `zc` at (7,7)
+    report, _ = air_test(bench, tmp_path, "--mode", "zc-ldpc-4", "--max-gain", 0)
+    assert report["waveform"]["rx_oversampling"] == 7 and not report["steps"][0]["packets"]
+    assert [(row["mode"], row["packets"]) for row in report["modes"]] == [("zc-ldpc-4", 3)]
+
+
 def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):
     bench.air.loss_db = 76
     report, printed = air_test(bench, tmp_path, "--max-gain", 12.2, status=1)
     assert (report["ending"], gains_sent(bench)) == ("max_gain", [0, 5, 10, 12])
-    assert "the signal is weak" in printed
+    assert "the signal is weak for zc, " in printed
 
 
 def test_clipping_stops_the_gain_and_takes_it_back(bench, tmp_path):

@@ -12,7 +12,9 @@ from typing import Any
 from .. import __version__, _checks, _files
 from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
-from ..modes import MODES
+from ..modem.waveform import Waveform
+from ..modes import MODES, get_mode
+from ..modes.needs import ample_esn0_db
 from ..packet import transfer
 from ..packet.transmitter import Transmitter
 from . import common, radios, targets
@@ -26,8 +28,6 @@ _ENDINGS = {
     "clipping": "the receiver clips at the next step",
     "clipping_at_lowest": "the receiver clips even at the lowest gain",
 }
-# Es/N0 over which noise is not what loses packets at two signs per symbol (docs/modes.md).
-_AMPLE_SNR_DB = 24
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="DIR", help="for the report, a picture and a recording")
     add("--packets", type=int, default=20, metavar="N", help="in each mode (default 20)")
     add("--packet-bytes", type=int, default=1500, metavar="N", help="17 to 8192 (default 1500)")
+    add(
+        "--mode",
+        action="append",
+        dest="modes",
+        choices=MODES,
+        help="test only this one; it may be repeated (default: all that M_rx allows)",
+    )
     add = radios.add_options(parser)
     add("--max-gain", type=float, default=30.0, metavar="DB", help="of the sender (default 30)")
     add("--rx-gain", type=float, default=30.0, metavar="DB", help="default 30")
@@ -48,9 +55,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    wf, (sample_rate, symbol_rate) = common.waveform_from(args), targets.rates(args)
+    usual = max(MODES[name].usual_oversampling for name in args.modes or ["zc"])
+    wf = common.waveform_from(args, rx_oversampling=usual)
+    sample_rate, symbol_rate = targets.rates(args)
     # Bad options fail before a radio opens.
     Transmitter(wf, sample_rate / symbol_rate)
+    usable = _modes(args.modes, wf)
     packets = _checks.integer("--packets", args.packets, 1, 10_000)
     transfer.packet_count(0, args.packet_bytes)
     max_gain = _checks.real("--max-gain", args.max_gain, -200, 200)
@@ -70,7 +80,6 @@ def run(args: argparse.Namespace) -> int:
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
     report |= {"waveform": vars(wf), "symbol_rate": symbol_rate, "max_gain": max_gain}
     report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
-    usable = [name for name, mode in MODES.items() if mode.least_oversampling <= wf.rx_oversampling]
     steps: list[Trial] = []
     modes: list[Trial] = []
     try:
@@ -84,10 +93,21 @@ def run(args: argparse.Namespace) -> int:
             report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
             whole = [trial.summary["packets"] == packets for trial in modes]
             report["passed"] = len(modes) == len(usable) and all(whole)
-            report["advice"] = list(_advice(report))
+            report["advice"] = list(_advice(report, wf, args.packet_bytes))
             _save(paths, report, modes or steps[-1:], wf)
     common.show(args, report, _text(report, args.out))
     return common.DONE if report["passed"] else common.LOST
+
+
+def _modes(asked: list[str] | None, wf: Waveform) -> list[str]:
+    for name in asked or []:
+        if not get_mode(wf, name).decodable():
+            raise ValueError(f"--mode {name} cannot be decoded on this machine")
+    return list(dict.fromkeys(asked or [])) or [
+        name
+        for name, mode in MODES.items()
+        if mode.least_oversampling <= wf.rx_oversampling and mode.decodable()
+    ]
 
 
 def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:
@@ -118,7 +138,7 @@ def _software() -> dict[str, str]:
     return {"gr-zerocross": __version__, "gnuradio": gnuradio, "system": platform.platform()}
 
 
-def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: Any) -> None:
+def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: Waveform) -> None:
     from ..sim.air_plot import plot_air_test
 
     with _files.replacing(paths[0]) as file:
@@ -129,7 +149,7 @@ def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: An
     plot_air_test(paths[1], report, excerpts[0], wf)
 
 
-def _advice(report: dict[str, Any]) -> Iterator[str]:
+def _advice(report: dict[str, Any], wf: Waveform, packet_bytes: int) -> Iterator[str]:
     rows = report["modes"] or report["steps"][-1:]
     counts = {name: sum(row.get(name, 0) for row in rows) for name in radios.STREAM_FAULTS}
     yield from radios.faults(counts)
@@ -144,9 +164,19 @@ def _advice(report: dict[str, Any]) -> Iterator[str]:
             "--rx-gain. If the picture shows bursts, the carriers may be too far apart"
         )
     elif not report["passed"] and not any(counts.values()) and not slow and report["modes"]:
-        weak = "the signal is weak: raise --max-gain or --rx-gain, or use less attenuation"
-        distorted = "packets are lost though the signal is strong: try a lower --symbol-rate"
-        yield weak if min(levels) < _AMPLE_SNR_DB else distorted
+        lossy = [row for row in rows if row["packets"] < row["sent"]]
+        weak = [
+            row["mode"]
+            for row in lossy
+            if (row["snr_db"] or 0) < ample_esn0_db(get_mode(wf, row["mode"]), packet_bytes)
+        ]
+        if weak:
+            yield (
+                f"the signal is weak for {', '.join(weak)}: raise --max-gain or --rx-gain, use "
+                "less attenuation, or choose other modes with --mode"
+            )
+        elif lossy:
+            yield "packets are lost though the signal is strong: try a lower --symbol-rate"
 
 
 def _line(row: dict[str, Any]) -> str:

@@ -17,11 +17,17 @@ _PROBE_BYTES = 96, 384, 1536
 # The level is the lowest at which all but one of so many packets pass. About 10% then fail.
 _DRAWS = 16
 _RANGE_DB, _STEP_DB = (0, 64), 0.25
+_AMPLE_DB = 4.5  # the uncoded modes, whose curves are flattest, then lose hardly any
 
 
 def needed_esn0_db(mode: Mode, length: int) -> float:
     """With perfect synchronisation, for a packet of `length` bytes."""
     return _level(mode, next((size for size in _PROBE_BYTES if size >= length), _PROBE_BYTES[-1]))
+
+
+def ample_esn0_db(mode: Mode, length: int) -> float:
+    """The level over which noise is not what loses such packets."""
+    return needed_esn0_db(mode, length) + _AMPLE_DB
 
 
 def calibrate(mode: Mode) -> None:
