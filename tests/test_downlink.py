@@ -21,6 +21,8 @@ from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.report import Report
 from zerocross.downlink.timetable import Timetable
 from zerocross.modem.noise import complex_normal
+from zerocross.modes.base import UNMAKEABLE
+from zerocross.packet.precoding import Precoding
 
 
 def fading(users, antennas, seed=0):
@@ -208,3 +210,32 @@ def test_timetable_runs_a_bounded_way_ahead_of_the_radio():
     assert not timetable.is_full()
     now[0] = 0.0  # a clock that is set back must not be waited for
     assert not timetable.is_full()
+
+
+def test_packet_that_cannot_be_precoded_stops_nobody(monkeypatch):
+    sent, samples = [payloads(4, 200, seed) for seed in range(2)], Precoding.samples
+
+    def refusing_one(precoding):
+        if precoding._payload == sent[1][1]:
+            raise ValueError(UNMAKEABLE)
+        return samples(precoding)
+
+    monkeypatch.setattr(Precoding, "samples", refusing_one)
+    link = downlink(fading(2, 4), 30, sent)
+    arrived = run_until_delivered(link, [0, 1])
+    assert arrived == {0: sorted(sent[0]), 1: sorted(sent[1][:1] + sent[1][2:])}
+    assert link.station.events == [{"event": "dropped", "user": 1, "reason": UNMAKEABLE}]
+
+
+def test_every_stalled_user_has_a_cause_and_keeps_its_earlier_file(tmp_path):
+    files, out = [tmp_path / f"u{user}" for user in range(7)], tmp_path / "out"
+    out.mkdir()
+    for file in *files, out / "u6":
+        file.write_text("precious")
+    options = "--antennas 8 --mode zc --sound-for 0 --patience 70 --path-loss-db 0" + ",70" * 6
+    done = command("downlink", *files, "--out", out, *options.split())
+    assert done.returncode == 1 and done.stdout.count("(it was silent, after 0 reports)") == 6
+    assert all(f"user {user} silent: no report" in done.stderr for user in range(1, 7))
+    assert {file.name: file.read_text() for file in out.iterdir()} == dict.fromkeys(
+        ["u0", "u6"], "precious"
+    )

@@ -18,6 +18,7 @@ from ..sim.downlink import SPS, Downlink
 from . import channels, common, downlink_air, targets
 
 _USUAL_SPREAD = 0.3  # symbols: twice that of a room at 2.5 MBd
+_MOST_TOLD = 5  # events of one kind for one user. The rest are only counted.
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         outputs = [common.make_folder(args.out) / Path(name).name for name in args.files]
         _files.check_outputs(outputs, [*args.files, args.channel_file])
         copies = [
-            transfer.Assembler(stack.enter_context(_files.replacing(path, seekable=True)), size)
+            stack.enter_context(transfer.assembling(_files.replacing(path, seekable=True), size))
             for path, size in zip(outputs, sizes, strict=True)
         ]
         queues = [transfer.packets(file, args.packet_bytes) for file in inputs]
@@ -86,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
                 "resent": own.outbox.resent,
                 "mode": own.mode or None,
                 "snr_db": own.snr_db,
+                "state": own.state,
+                "reports": own.reports,
             }
             for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
         ]
@@ -105,6 +108,7 @@ def _deliver(
     copies: list[transfer.Assembler],
 ) -> dict[str, Any]:
     station, events = link.station, collections.Counter[str]()
+    told = collections.Counter[tuple[str, int | None]]()
     slots = progress = samples = 0
     while not all(copy.complete for copy in copies) and slots - progress < args.patience:
         for user, (queue, outbox) in enumerate(zip(queues, station.outboxes, strict=True)):
@@ -118,7 +122,8 @@ def _deliver(
                 progress = slots
         for event in station.events:
             events[event["event"]] += 1
-            if events[event["event"]] <= 5:
+            told[kind := (event["event"], event.get("user"))] += 1
+            if told[kind] <= _MOST_TOLD:
                 print(f"slot {slots}: {describe(event)}", file=sys.stderr)
         station.events.clear()
         if args.jump_every and slots % args.jump_every == 0:
@@ -128,7 +133,9 @@ def _deliver(
 
 
 def _line(user: int, row: dict[str, Any]) -> str:
-    verdict = "identical" if row["complete"] else f"MISSING bytes {common.ranges(row['missing'])}"
+    state = "{state}, after {reports} reports".format(**row)
+    missing = f"MISSING bytes {common.ranges(row['missing'])} (it was {state})"
+    verdict = "identical" if row["complete"] else missing
     how = f"{row['mode']} at {row['snr_db']:.1f} dB, " if row["mode"] else ""
     sent = f"{row['bytes']} bytes, {how}{row['resent']} resent"
     return f"user {user}: {row['file']}, {sent}, {verdict}"

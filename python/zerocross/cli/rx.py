@@ -11,7 +11,7 @@ from typing import Any
 from .. import _checks, _files
 from ..formats import sigmf_file, sign_file
 from ..packet.receiver import Reception, failure_counts
-from ..packet.transfer import MAX_FILE_BYTES, Assembler
+from ..packet.transfer import MAX_FILE_BYTES, Assembler, assembling
 from . import common, radios, rx_source, targets
 from .progress import Progress
 
@@ -44,10 +44,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     targets.add_options(parser)
 
 
-class _Nothing(Exception):
-    """No file arrived, so the output is left as it was."""
-
-
 def run(args: argparse.Namespace) -> int:
     _check_files(args)
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
@@ -57,8 +53,7 @@ def run(args: argparse.Namespace) -> int:
         signs = stack.enter_context(_files.replacing(args.signs)) if args.signs else None
         if signs:
             sign_file.write_head(signs, source.wf)
-        with contextlib.suppress(_Nothing), _files.writing(args.out, seekable=True) as out:
-            file = Assembler(out, max_bytes)
+        with assembling(_files.writing(args.out, seekable=True), max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
                 for reception in _until_done(source, file, patience, progress):
@@ -73,8 +68,6 @@ def run(args: argparse.Namespace) -> int:
                 ending = error  # what has arrived is kept all the same
             progress.close()
             whole = file.verify()
-            if file.size is None:
-                raise _Nothing
 
     verdict = source.case.verdict() if source.case and not whole else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()

@@ -125,9 +125,10 @@ class BaseStation:
             for sent in amplitude * slot.broadcast(self._number, layout)
         ]
         bursts = [
-            self._burst(grant, precoding.samples(), sync_time)
+            self._burst(grant, precoding, sync_time)
             for grant, precoding in zip(grants, precodings, strict=True)
         ]
+        grants = [grant for grant, (_, own) in zip(grants, bursts, strict=True) if len(own)]
 
         # A steered user must have given up its search for a lead-in before the next sync.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering else 0
@@ -186,15 +187,24 @@ class BaseStation:
         return samples
 
     def _burst(
-        self, grant: Grant, precoded: np.ndarray, sync_time: float
+        self, grant: Grant, precoding: Precoding, sync_time: float
     ) -> tuple[int, np.ndarray]:
-        """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
-        link, sps, lead = grant.link, self._sps, reach(self._wf)
+        """One user's samples, at unit energy per symbol, and the first one's place in the slot.
+
+        A packet that cannot be precoded is dropped, and has no samples.
+        """
+        link, sps = grant.link, self._sps
+        first = round((reach(self._wf) + self.layout.burst_time) * sps)
+        try:
+            precoded = precoding.samples()
+        except ValueError as error:
+            link.outbox.drop(grant.sequence)
+            self.events.append({"event": "dropped", "user": link.index, "reason": str(error)})
+            return first, np.zeros(0, np.complex64)
         precoded *= 1 / math.sqrt(grant.mode.symbol_energy)
         if link.predictor:
             return self._precompensated(link.predictor, precoded, sync_time)
-        samples = with_lead_in(shaped_burst(self._wf, sps, precoded), self._wf, sps, sps**-0.5)
-        return round((lead + self.layout.burst_time) * sps), samples
+        return first, with_lead_in(shaped_burst(self._wf, sps, precoded), self._wf, sps, sps**-0.5)
 
     def _precompensated(
         self, predictor: Predictor, precoded: np.ndarray, sync_time: float

@@ -44,6 +44,13 @@ class Outbox:
             self.resent += 1
         self._in_flight[sequence] = slot
 
+    def drop(self, sequence: int) -> None:
+        """Gives up the packet that `peek` gave."""
+        if sequence == self._next_sequence:
+            self._waiting.popleft()
+        else:
+            del self._unacknowledged[sequence]
+
     def lacks(self, received: Collection[int], slot: int) -> bool:
         """Whether the report on this slot shows that a packet was lost."""
         sent = self._in_flight.items()

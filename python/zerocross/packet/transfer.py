@@ -1,10 +1,12 @@
 """Files as packets. Each packet says where it belongs, so any of them may be lost or repeated."""
 
 import bisect
+import contextlib
 import os
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import BinaryIO
 
 from .. import _checks
@@ -85,6 +87,19 @@ class Assembler:
 
     def verify(self) -> bool:
         return self.complete and _checksum(self._out, self.size or 0) == self._checksum
+
+
+class _Nothing(Exception):
+    """No packet of a file has arrived."""
+
+
+@contextlib.contextmanager
+def assembling(output: AbstractContextManager[BinaryIO], max_bytes: int) -> Iterator[Assembler]:
+    """Into `output`, from `_files`. If nothing arrives, an earlier file of that name is kept."""
+    with contextlib.suppress(_Nothing), output as out:
+        yield (file := Assembler(out, max_bytes))
+        if file.size is None:
+            raise _Nothing
 
 
 def _checksum(file: BinaryIO, size: int) -> int:
