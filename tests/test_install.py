@@ -151,7 +151,7 @@ def test_without_libfec_only_its_own_bursts_are_lost(monkeypatch, capsys, reques
     for cached in convolutional.library, Coded.decodable:
         cached.cache_clear()
         request.addfinalizer(cached.cache_clear)
-    found = receive(bursts, waveform())
+    found = list(receive(bursts, waveform()))
     assert [packet.payload for packet in found] == [*sent, None, None, None, *sent]
     assert found[3].metadata["failure"] == "unsupported"
     assert capsys.readouterr().err.count("needs Phil Karn's libfec") == 1

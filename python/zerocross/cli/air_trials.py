@@ -19,7 +19,7 @@ from . import common
 
 _GAIN_STEP_DB = 5
 _PROBE_PACKETS = 4
-# Only uncoded modes at an M_rx over 3 need more, and a radio's own distortion seldom allows much more.
+# Only uncoded modes at an M_rx over 3 need more, and a radio's distortion seldom allows it.
 _ENOUGH_SNR_DB = 35
 # I or Q over this share of full scale counts as clipped, once there are more than stray samples.
 _CLIP_LEVEL, _STRAY_SAMPLES = 0.97, 3
