@@ -14,6 +14,7 @@ from flowgraphs import run
 from support import command_json, random_bytes, start_command
 from zerocross import Air
 from zerocross.cli import main
+from zerocross.formats.iq import SampleFormat
 from zerocross.modem.noise import complex_normal
 from zerocross.packet.transmitter import RMS
 
@@ -27,9 +28,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def recorded(esn0_db=30, sps=4, offset=0.0, **air):
+def recorded(esn0_db=30, sps=4, offset=0.0, options=(), **air):
     """At 1 MS/s, `offset` Hz from the centre, with a pause after each burst."""
-    assert main(["tx", "file", "--to", "sent.sigmf-meta", "--sps", str(sps)]) == 0
+    assert main(["tx", "file", "--to", "sent.sigmf-meta", "--sps", str(sps), *options]) == 0
     with open("sent.sigmf-meta") as meta:
         starts = [note["core:sample_start"] for note in json.load(meta)["annotations"]]
     bursts = np.split(np.fromfile("sent.sigmf-data", np.complex64) / RMS, starts)
@@ -92,6 +93,7 @@ def foreign(centre=-0.3, width=0.1):
         (lambda: recorded(24, response=[1, 0.95]), "echoes", "across the band"),
         (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "after 20 symbols"),
         (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
+        (lambda: np.delete(recorded(), np.s_[50_000:125_000]), "dropout", "2 bursts left no trace"),
         (lambda: recorded()[:-25_000], "truncated", "cut short"),
     ],
 )
@@ -124,6 +126,42 @@ def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsy
     (folder / "file").write_bytes(FILE[:300])
     verdict = diagnosed(capsys, recorded(40, sps=200, offset=100e3), "--sps", 160)
     assert verdict["text"].endswith("Use --offset 100k --sps 200")
+
+
+@pytest.mark.parametrize(
+    ("air", "cause", "words"),
+    [
+        ({"esn0_db": 18.5}, "noise", "Es/N0 is 18."),
+        ({"esn0_db": 14}, "noise", "Es/N0 is 14."),
+        ({"echo_db": -12}, "steering", "no echoes"),
+        ({"options": []}, "steering", "a sender with --steering"),
+        ({"options": ["--steering", "--mode", "zc-ldpc-3"]}, "steering", "--rx-oversampling"),
+    ],
+)
+def test_cause_is_named_for_a_steered_receiver(capsys, air, cause, words):
+    verdict = diagnosed(capsys, recorded(**{"options": ["--steering"]} | air), "--steering")
+    assert verdict["cause"] == cause and words in verdict["text"], verdict
+
+
+@pytest.mark.parametrize("offset", [20e3, -200e3])
+def test_steered_receiver_follows_the_advice_to_an_offset(capsys, folder, offset):
+    verdict = diagnosed(capsys, recorded(offset=offset, options=["--steering"]), "--steering")
+    options = verdict["text"].partition("Use ")[2].split()
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", "--steering", *options]) == 0
+    assert (folder / "copy").read_bytes() == FILE
+
+
+@pytest.mark.parametrize(("mode", "advised"), [("zc-ldpc-2.5", True), ("zc-ldpc-2", False)])
+def test_the_mode_in_use_is_not_advised(capsys, mode, advised):
+    verdict = diagnosed(capsys, recorded(8, options=["--mode", mode]))
+    assert (verdict["cause"], "--mode zc-ldpc-2" in verdict["text"]) == ("noise", advised)
+
+
+@pytest.mark.parametrize(("written", "read"), [("ci8", "cu8"), ("cu8", "ci8"), ("ci16", "cu16")])
+def test_wrong_signedness_is_named(capsys, written, read):
+    data = SampleFormat(written).encode(recorded().astype(np.complex64))
+    verdict = diagnosed(capsys, SampleFormat(read).decode(data))
+    assert verdict["cause"] == "format" and "unsigned" in verdict["text"]
 
 
 def test_wrong_format_is_named(capsys):

@@ -3,18 +3,20 @@
 import collections
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._units import hertz
 from ..modem.waveform import Waveform, band
+from ..modes.needs import ample_esn0_db
+from ..packet.burst import Header, mode_of
 from ..packet.channel_estimate import LATE_SYMBOLS
 from ..packet.finder import MAX_OFFSET
 from ..packet.receiver import Reception
 from .evidence import examine
-from .search import Found, find_bursts
+from .search import Found, bursts_in, find_bursts
 from .survey import Signal, Survey
 
 _MOST_EXAMINED = 200
@@ -23,6 +25,7 @@ _SAME_RATE = 1e-4  # the receiver tracks a clock offset of this much
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
+_STEERED_REACH = 0.02  # the carrier offset that a lead-in shows, in symbol rates
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
 _NO_AGC = "Turn the AGC off and set the gain by hand"
 _ADVICE = {
@@ -36,11 +39,15 @@ _ADVICE = {
     "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
     "Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
-    "Move an antenna, lower --symbol-rate, or try --mode zc-ldpc-2",
+    "Move an antenna, or lower --symbol-rate",
     "steering": "the bursts are there, but --steering needs a sender with --steering and the same "
     "--rx-oversampling, a carrier within 2% of the symbol rate, and no echoes",
-    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain, or try --mode zc-ldpc-2",
+    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain",
+    "dropout": "{} bursts left no trace between others that were found. Samples were dropped, or "
+    "the signal was blocked or jammed for a while",
 }
+_STURDIEST = "zc-ldpc-2"
+_LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is another sender's.
 
 
 class Settings(NamedTuple):
@@ -77,6 +84,8 @@ class Case:
         self.levels: list[tuple[int, float, bool]] = []
         self.example: Reception | None = None
         self._bursts, self._stride = 0, 1
+        self._latest: tuple[int, Header] | None = None  # the last intact burst, and its index
+        self._mode, self._unseen = "", 0
         self._outcomes: collections.Counter[str | None] = collections.Counter()
         self._evidence: dict[str, list[float]] = collections.defaultdict(list)
 
@@ -89,12 +98,23 @@ class Case:
             )
         if len(self.levels) > _MOST_LEVELS:
             self.levels, self._stride = self.levels[::2], 2 * self._stride
+        if reception.header:
+            self._follow(reception.header, failure is None)
         self._bursts += 1
         whole_example = self.example is not None and self.example.header is not None
         if reception.capture and (failure == "crc" or not whole_example):
             self.example = reception
         if failure and self._outcomes[failure] <= _MOST_EXAMINED and (found := examine(reception)):
             self._evidence[found.cause].append(found.value)
+
+    def _follow(self, header: Header, intact: bool) -> None:
+        """Counts the sequence numbers for which not even a failed burst was found."""
+        self._mode = header.mode
+        if intact and self._latest:
+            index, last = self._latest
+            unseen = header.sequence - last.sequence - (self._bursts - index)
+            self._unseen += unseen if 0 < unseen < _LONGEST_DROPOUT else 0
+        self._latest = (self._bursts, header) if intact else self._latest
 
     def verdict(self) -> Verdict | None:
         """The likeliest reason why packets are missing. None if nothing points to one."""
@@ -105,32 +125,71 @@ class Case:
         outcomes, arrived = self._outcomes, self._outcomes[None]
         if outcomes["unsupported"] > arrived and not self.settings.steering:
             text = (
-                "the bursts are of a later release, or are a framer's, which a synchroniser reads"
+                "the bursts are of a later release, or need a library that is missing, or are a "
+                "framer's, which a synchroniser reads"
             )
             yield Verdict("unsupported", text)
         if not arrived:
             if self.unusable:
                 yield Verdict("format", "these bytes are not numbers of this --format")
+            yield from self._other_signedness()
             yield from self._elsewhere()
         if agc := self._agc():
             yield agc
-        if self._evidence and outcomes["truncated"] <= outcomes["crc"] + outcomes["header"]:
-            yield self._from_bursts()
+        damaged = outcomes["crc"] + outcomes["header"]
+        if self.settings.steering and (damaged or self._unseen or not arrived):
+            yield from self._steered(blamed=bool(damaged or not arrived))
+        if self._unseen > damaged:
+            yield Verdict("dropout", _ADVICE["dropout"].format(self._unseen))
+        if self._evidence and outcomes["truncated"] <= damaged:
+            yield self._from_bursts(self._evidence)
         if outcomes["truncated"]:
             text = "bursts were cut short: samples are missing, or the recording ends in a burst"
             yield Verdict("truncated", text)
         if not arrived and not outcomes["crc"]:
             yield self._without_bursts()
 
+    def _bursts_in(self, samples: np.ndarray) -> list[Reception]:
+        wf, sample_rate, symbol_rate, offset, *_ = self.settings
+        return bursts_in(samples, wf, sample_rate / symbol_rate, offset / sample_rate)
+
+    def _other_signedness(self) -> Iterator[Verdict]:
+        """Signed integers read as unsigned, or the reverse, are all off by half their range."""
+        values = self.survey.levels.loudest().view(np.float32)
+        if len(values) and self.survey.levels.peak <= 1 and np.abs(values).mean() > 0.5:
+            mended = (values - np.sign(values)).view(np.complex64)
+            if any(r.header for r in self._bursts_in(mended)):
+                text = "signed and unsigned samples are mixed up: try --format ci8 for cu8, or back"
+                yield Verdict("format", text)
+
+    def _steered(self, blamed: bool) -> Iterator[Verdict]:
+        """Signs give no evidence, so the ordinary receiver is shown the strongest stretch.
+
+        If that finds nothing wrong, what steering itself needs is to blame for `blamed` losses.
+        """
+        evidence, header = collections.defaultdict(list), None
+        for reception in self._bursts_in(self.survey.levels.loudest()):
+            header = reception.header or header
+            if found := examine(reception):
+                evidence[found.cause].append(found.value)
+        if header and evidence and _commonest(evidence) == "noise":
+            ample_db = ample_esn0_db(mode_of(header, self.settings.wf), header.length)
+            if statistics.median(evidence["noise"]) > ample_db:
+                yield from [Verdict("steering", _ADVICE["steering"])] * blamed
+                return
+        if evidence:
+            yield self._from_bursts(evidence)
+
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
         wf, sample_rate, symbol_rate, offset, given_offset, by_sps, steering = self.settings
+        reach = _STEERED_REACH if steering else MAX_OFFSET - 0.02
         samples = self.survey.levels.loudest()
         for signal in self.survey.signals():
             if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
                 rate, centre = sample_rate / found.sps, found.centre * sample_rate
                 other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
-                moved = abs(centre - offset) > (MAX_OFFSET - 0.02) * rate
+                moved = abs(centre - offset) > reach * rate
                 options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
                 as_sps = f"--sps {_rounded(found.sps, _digits(found.sps)):g}"
                 as_rate = f"--symbol-rate {_option(rate, _digits(rate))}"
@@ -138,8 +197,6 @@ class Case:
                 if options:
                     text = f"{self._describe(found)}. Use {' '.join(options)}"
                     yield Verdict("symbol_rate" if other_rate else "frequency", text)
-                elif steering:
-                    yield Verdict("steering", _ADVICE["steering"])
 
     def _describe(self, found: Found) -> str:
         rate = self.settings.sample_rate
@@ -162,9 +219,9 @@ class Case:
         text = f"an AGC: the noise sinks by {drop_db:.0f} dB when a signal comes. {_NO_AGC}"
         return Verdict("agc", text)
 
-    def _from_bursts(self) -> Verdict:
-        cause = max(self._evidence, key=lambda name: len(self._evidence[name]))
-        value, settings = statistics.median_low(self._evidence[cause]), self.settings
+    def _from_bursts(self, evidence: Mapping[str, list[float]]) -> Verdict:
+        cause = _commonest(evidence)
+        value, settings = statistics.median_low(evidence[cause]), self.settings
         if cause == "tone":
             return Verdict(cause, _ADVICE[cause].format(_signed(value * settings.symbol_rate)))
         sps = settings.sample_rate / settings.symbol_rate
@@ -176,7 +233,10 @@ class Case:
                 "have the same --rolloff and steady oscillators"
             )
             return Verdict("distortion", text)
-        return Verdict(cause, _ADVICE[cause].format(value))
+        sturdier = cause in ("noise", "echoes") and self._mode != _STURDIEST
+        return Verdict(
+            cause, _ADVICE[cause].format(value) + f", or try --mode {_STURDIEST}" * sturdier
+        )
 
     def _without_bursts(self) -> Verdict:
         samples, signals = self.survey.levels.loudest(), self.survey.signals()
@@ -194,7 +254,7 @@ class Case:
         if signals:
             return self._foreign(signals[0])
         text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"
-        if _FULL_SCALE_RMS < np.std(samples.astype(complex)) < 1:
+        if np.std(samples.astype(complex)) > _FULL_SCALE_RMS and self.survey.levels.peak <= 1:
             text += ". The noise is at full scale, so check --format too, and turn off any AGC"
         return Verdict("no_signal", text)
 
@@ -207,6 +267,10 @@ class Case:
             f"be {_signed(offset)} from it, and {hertz(_rounded(band(wf) * symbol_rate, 2))} wide"
         )
         return Verdict("other_signal", text)
+
+
+def _commonest(evidence: Mapping[str, list[float]]) -> str:
+    return max(evidence, key=lambda cause: len(evidence[cause]))
 
 
 def _rounded(value: float, digits: int) -> float:

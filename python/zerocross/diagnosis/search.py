@@ -11,7 +11,7 @@ import scipy.fft
 from ..modem.filters import MAX_SPS
 from ..modem.oscillator import tone
 from ..modem.waveform import Waveform, band
-from ..packet.receiver import Receiver
+from ..packet.receiver import Receiver, Reception
 from .survey import Signal
 
 # The spectrum's width gives the symbol rate to about this share. M_tx and echoes both change it.
@@ -26,13 +26,18 @@ class Found(NamedTuple):
 def find_bursts(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Found | None:
     """Tries the signal at `sps`, and at the rate that it shows. None if no header decodes."""
     for tried in _rates(samples, signal, wf, sps):
-        receiver = Receiver(wf, tried, signal.centre * tried)
-        read = [r.quality for r in receiver.push(samples) + receiver.gap() if r.header]
+        read = [r.quality for r in bursts_in(samples, wf, tried, signal.centre) if r.header]
         if read:
             centre = statistics.median(q["frequency_offset"] for q in read) / tried
             clock_ppm = statistics.median(q.get("clock_offset_ppm", 0) for q in read)
             return Found(centre, tried * (1 + 1e-6 * clock_ppm))
     return None
+
+
+def bursts_in(samples: np.ndarray, wf: Waveform, sps: float, centre: float) -> list[Reception]:
+    """What the ordinary receiver makes of an excerpt. `centre` is in cycles per sample."""
+    receiver = Receiver(wf, sps, centre * sps)
+    return receiver.push(samples) + receiver.gap()
 
 
 def _rates(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Iterator[float]:
