@@ -30,6 +30,9 @@ function(add_kernels name)
     target_compile_definitions(kernels_${name} PRIVATE ZEROCROSS_KERNELS=kernels_${name})
     target_compile_options(kernels_${name} PRIVATE
         -Wall -Wextra -Wno-psabi -ffp-contract=fast -fno-math-errno -fopenmp-simd ${ARGN})
+    # GCC 14 would leave some multiply-adds unfused, so a frame's result would depend on its lane.
+    target_compile_options(kernels_${name} PRIVATE
+        $<$<CXX_COMPILER_ID:GNU>:--param=avoid-fma-max-bits=0>)
     target_sources(zerocross PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 
