@@ -77,6 +77,8 @@ import {name}
 app = Qt.QApplication([])
 top = {name}.{name}()
 top.show()
+if hasattr(top, "flowgraph_started"):  # in a later GNU Radio, probes wait for main() to set this
+    top.flowgraph_started.set()
 
 def tap(block, sink, port=0):
     top.connect((block, port), sink)
