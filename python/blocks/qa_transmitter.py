@@ -122,13 +122,14 @@ def test_flood_is_bounded_or_warned_of(max_queued, capfd):
         assert (counts["dropped"], printed.count("1000 PDUs are waiting")) == (0, 1)
 
 
-def test_unlock_loses_no_pdu():
+@pytest.mark.parametrize("max_noutput_items", [10**7, 1000])
+def test_unlock_loses_no_pdu(max_noutput_items):
     sent, top, block = payloads(40, 300), gr.top_block(), zerocross.transmitter(waveform())
     gate = Gate(10_000)  # it stops inside the third burst, with the next ones in the buffer
     top.connect(block, gate)
     for payload in sent:
         block._sender.post(pmt.intern("pdus"), pdu(payload))
-    top.start()
+    top.start(max_noutput_items)
     wait_until(lambda: gate.runs and gate.nitems_read(0) == 10_000)
     top.lock()
     top.unlock()

@@ -20,6 +20,7 @@ from ._plumbing.hierarchy import Hierarchy
 from ._plumbing.status import Status
 
 _MOST_AT_ONCE = 4  # bursts that leave in one call
+_UNLIMITED_ITEMS = 2**30  # in one call, whatever limit the flowgraph has
 # A queue without a bound is warned of at this length, and again at each tenfold.
 _FIRST_WARNING = 1000
 
@@ -134,12 +135,20 @@ class _Sender(BurstSource):
         self._helpers = Helpers()
         self.add_message_input("pdus", self._on_pdu)
         self.set_min_output_buffer(0, BUFFER_ITEMS)
+        self.set_max_noutput_items(_UNLIMITED_ITEMS)
+        self._buffer_items = 0
+
+    def general_work(self, input_items: Streams, output_items: Streams) -> int:
+        # An empty buffer is offered by halves. Not every GNU Radio tells its size in another way.
+        if not self.made:
+            self._buffer_items = 2 * len(output_items[0])
+        return super().general_work(input_items, output_items)
 
     def process(self, inputs: Streams) -> Streams:
         # The sender's "done" can overtake its last PDU, which must not be left behind.
         while not self.waiting and self.nmsgs(pmt.intern("pdus")):
             self._on_pdu(self.delete_head_nowait(pmt.intern("pdus")))
-        self._forget_until(self.made - self.max_output_buffer(0))
+        self._forget_until(self.made - self._buffer_items)
         pieces: list[np.ndarray] = []
         offset = self.made
         for packet, burst in self._next_bursts():
@@ -181,7 +190,7 @@ class _Sender(BurstSource):
         self.detail().start_perf_counters()
         self.detail().stop_perf_counters(0, 0)
         fullness = self.detail().pc_output_buffers_full(0)
-        return round(fullness * self.max_output_buffer(0)) - 1  # one slot is always kept free
+        return round(fullness * self._buffer_items) - 1  # one slot is always kept free
 
     def _forget_until(self, offset: int) -> None:
         while self._leaving and self._leaving[0][0] <= offset:
