@@ -171,9 +171,9 @@ constexpr Index convolving_grain = 8;
 /// The arguments of convolve(), with each complex number as two floats.
 struct Convolving {
     const float* spectra;
-    const void* const* in;
+    const float* const* in;
     Index inputs;
-    void* const* out;
+    float* const* out;
     Index outputs;
     Index count;              ///< samples in each output. An input has `overlap` more.
     Index size;               ///< of the FFT

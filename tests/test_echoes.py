@@ -34,6 +34,13 @@ def test_matrix_filter_is_a_convolution(seed, path):
         assert np.abs(MatrixFilter(taps).same(x) - expected).max() < 1e-4
 
 
+def test_long_call_of_a_matrix_filter_is_shared_without_a_seam():
+    rng = np.random.default_rng(0)
+    taps, x = complex_normal(rng, (9, 1, 65)), complex_normal(rng, (1, 50_001))
+    expected = scipy.signal.fftconvolve(x, taps[:, 0], "valid", axes=1)
+    assert np.abs(MatrixFilter(taps).valid(x) - expected).max() < 1e-4
+
+
 @pytest.mark.parametrize(
     ("size", "spread", "sps"), [((2, 4), 0.3, 4), ((5, 50), 1, 2), ((1, 3), 0.1, 7.3)]
 )

@@ -33,16 +33,21 @@ from zerocross.packet.transmitter import RMS, Transmitter, shaped_burst
 
 PATHS = pytest.mark.parametrize("path", _native.simd_paths())
 FORK_AND_EXIT = """
-import atexit, os
-from zerocross._threads import Helpers
-helpers = Helpers()
-show = lambda number: print(helpers.begin(lambda: number)(), flush=True)
-show(1)
+import atexit, os, numpy as np
+from zerocross import Waveform
+from zerocross.packet.transmitter import Transmitter
+sender, payload = Transmitter(Waveform(), 4), bytes(8000)
+expected = sender.make(payload, 0)
+begin = lambda: [sender.begin(payload, 0, ahead=True) for _ in range(6)]
+show = lambda begun: print(all(np.array_equal(end(), expected) for end in begun), flush=True)
+under_way = begin()
 if not os.fork():
-    show(2)
+    show(under_way + begin())
     os._exit(0)
 os.wait()
-atexit.register(show, 3)
+show(under_way)
+atexit.register(lambda: show(begin()))
+begin(), (abandoned := begin())
 """
 
 
@@ -70,7 +75,7 @@ def test_warm_start_keeps_energy_margin_and_spectrum(path, name, rx, tx, quick):
     targets = precoding._targets(mode, header, burst.payload_bits(header, payloads(1)[0]))
     with simd_path(path):
         cold, warm = (
-            mode.precoder.solve(targets, *mode.softening(), start, quick=quick and bool(start))
+            mode.precoder.begin(targets, *mode.softening(), start, quick=quick and bool(start))()
             for start in (None, precoding.warm_start(mode))
         )
 
@@ -101,7 +106,7 @@ def test_quick_burst_is_as_good_in_noise():
     targets = precoding._targets(mode, header, burst.payload_bits(header, payloads(1, 8192)[0]))
 
     def wrong_signs(quick, esn0_db):
-        solved = mode.precoder.solve(targets, 1, 1, precoding.warm_start(mode), quick=quick)
+        solved = mode.precoder.begin(targets, 1, 1, precoding.warm_start(mode), quick=quick)()
         es = mode.precoder.energy(solved.samples) * 2 / targets.length
         distances = solved.received[:, targets.places] * targets.bounds
         return scipy.special.ndtr(-distances / np.sqrt(es / 2 / 10 ** (esn0_db / 10))).mean()
@@ -193,9 +198,9 @@ def test_bursts_before_a_bad_payload_still_leave():
     assert len(made) == 5
 
 
-def test_helpers_serve_after_a_fork_and_at_exit():
+def test_bursts_begun_ahead_are_finished_after_a_fork_and_at_exit():
     done = python("-c", FORK_AND_EXIT)
-    assert done.stdout.split() == ["1", "2", "3"], done.stderr
+    assert (done.stdout.split(), done.returncode) == (["True"] * 3, 0), done.stderr
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 3), st.floats(-30, 30))

@@ -36,7 +36,7 @@ Floats zip(Floats a, Floats b, std::integer_sequence<Index, lane...> /*lanes*/) 
 
 /// The spectra of an input's blocks, of which the first starts at sample `first`.
 inline void convolve_from(const Convolving& job, Index input, Index first, Complexes* spectra) {
-    const auto* in = static_cast<const float*>(job.in[input]);
+    const float* const in = job.in[input];
     const Index end = 2 * (job.count + job.overlap);
     const Index stride = 2 * job.step;
     for (Index n = 0; n < 2 * job.size; n += floats) {
@@ -54,7 +54,7 @@ inline void convolve_from(const Convolving& job, Index input, Index first, Compl
 /// The way back, for the part of each block that has not wrapped round.
 inline void convolve_to(const Convolving& job, Index output, Index first, Complexes* spectra) {
     fft<true>(spectra, job.size, job.size, job.twiddles, 2);
-    auto* out = static_cast<float*>(job.out[output]);
+    float* const out = job.out[output];
     const Index end = 2 * job.count;
     const Index stride = 2 * job.step;
     const float scale = 1 / static_cast<float>(job.size);

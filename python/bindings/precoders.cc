@@ -3,6 +3,7 @@
 #include "zerocross/frame_solver.h"
 #include "zerocross/mapper.h"
 #include "zerocross/seamless_precoder.h"
+#include "zerocross/task.h"
 #include "zerocross/trellis.h"
 
 #include <cmath>
@@ -78,17 +79,36 @@ SeamlessSettings view(const SettingValues& values) {
     return {stiffness, floor, tolerance, max_steps};
 }
 
-py::tuple precode(const SeamlessPrecoder& precoder, const TargetArrays& arrays,
-                  const SettingValues& settings, const WarmStart* warm_start, bool with_received) {
-    const Targets targets = view(arrays);
-    Array<Complex> samples(precoder.sample_count(targets.length));
-    Array<float> received({py::ssize_t{2}, with_received ? targets.length : 0});
-    Complex* const p = samples.mutable_data();
-    float* const y = with_received ? received.mutable_data() : nullptr;
-    const Outcome outcome =
-        without_gil([&] { return precoder.precode(targets, view(settings), warm_start, p, y); });
-    return py::make_tuple(samples, received, outcome.least, outcome.agreement, outcome.power);
-}
+/// A call of SeamlessPrecoder::precode that may be under way. It holds the arrays until it ends.
+class PendingPrecoding {
+public:
+    PendingPrecoding(const SeamlessPrecoder& precoder, TargetArrays arrays,
+                     const SettingValues& settings, const WarmStart* warm_start, bool with_received,
+                     bool ahead)
+        : arrays_(std::move(arrays)), targets_(view(arrays_)),
+          samples_(precoder.sample_count(targets_.length)),
+          received_({py::ssize_t{2}, with_received ? targets_.length : 0}),
+          task_(
+              [this, &precoder, settings, warm_start, p = samples_.mutable_data(),
+               y = with_received ? received_.mutable_data() : nullptr] {
+                  outcome_ = precoder.precode(targets_, view(settings), warm_start, p, y);
+              },
+              ahead) {}
+
+    py::tuple result() {
+        without_gil([&] { task_.wait(); });
+        return py::make_tuple(samples_, received_, outcome_.least, outcome_.agreement,
+                              outcome_.power);
+    }
+
+private:
+    TargetArrays arrays_;
+    Targets targets_;
+    Array<Complex> samples_;
+    Array<float> received_;
+    Outcome outcome_{};
+    Task task_; // the last to be made, and the first to go
+};
 
 void teach(const SeamlessPrecoder& precoder, const TargetArrays& arrays,
            const SettingValues& settings, WarmStart& warm_start) {
@@ -136,8 +156,12 @@ void bind_precoders(py::module_& module) {
     py::class_<WarmStart>(module, "WarmStart").def(py::init<int>());
     py::class_<SeamlessPrecoder>(module, "SeamlessPrecoder")
         .def(py::init(&make_seamless))
-        .def("precode", precode)
         .def("teach", teach);
+    py::class_<PendingPrecoding>(module, "PendingPrecoding")
+        .def(py::init<const SeamlessPrecoder&, TargetArrays, const SettingValues&, const WarmStart*,
+                      bool, bool>(),
+             py::keep_alive<1, 2>(), py::keep_alive<1, 5>())
+        .def("result", &PendingPrecoding::result);
     module.def("map_to_signs", bound_map_to_signs);
     module.def("choose_flags", bound_choose_flags);
 }

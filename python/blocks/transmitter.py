@@ -9,7 +9,6 @@ import numpy as np
 import pmt
 
 from zerocross import Waveform, _checks
-from zerocross._threads import Helpers
 from zerocross.packet.burst import check_payload
 from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, Transmitter
 
@@ -132,7 +131,6 @@ class _Sender(BurstSource):
         # Packets whose bursts may still be in our buffers, each with the offset of its end.
         self._leaving: collections.deque[tuple[int, _Packet]] = collections.deque()
         self._begun: collections.deque[Callable[[], np.ndarray] | ValueError] = collections.deque()
-        self._helpers = Helpers()
         self.add_message_input("pdus", self._on_pdu)
         self.set_min_output_buffer(0, BUFFER_ITEMS)
         self.set_max_noutput_items(_UNLIMITED_ITEMS)
@@ -168,9 +166,8 @@ class _Sender(BurstSource):
         waiting, begun = self.waiting, self._begun
         for _ in range(min(len(waiting), _MOST_AT_ONCE)):
             threaded = len(waiting) > 1 and len(waiting[0].payload) > THREADED_BYTES
-            helpers = self._helpers if threaded else None
             while len(begun) < min(len(waiting), MOST_AHEAD if threaded else 1):
-                begun.append(_attempt(self.bursts.begin, *waiting[len(begun)], helpers))
+                begun.append(_attempt(self.bursts.begin, *waiting[len(begun)], threaded))
             finish = begun.popleft()
             burst = finish if isinstance(finish, ValueError) else _attempt(finish)
             yield waiting.popleft(), burst

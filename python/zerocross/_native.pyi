@@ -53,14 +53,6 @@ class SeamlessPrecoder:
         edge: int,
         /,
     ) -> None: ...
-    def precode(
-        self,
-        targets: _Targets,
-        settings: _Settings,
-        warm_start: WarmStart | None,
-        with_received: bool,
-        /,
-    ) -> tuple[np.ndarray, np.ndarray, float, float, float]: ...
     def teach(
         self,
         targets: _Targets,
@@ -68,6 +60,19 @@ class SeamlessPrecoder:
         warm_start: WarmStart,
         /,
     ) -> None: ...
+
+class PendingPrecoding:
+    def __init__(
+        self,
+        precoder: SeamlessPrecoder,
+        targets: _Targets,
+        settings: _Settings,
+        warm_start: WarmStart | None,
+        with_received: bool,
+        ahead: bool,
+        /,
+    ) -> None: ...
+    def result(self) -> tuple[np.ndarray, np.ndarray, float, float, float]: ...
 
 def limited(values: np.ndarray, most: float, /) -> np.ndarray: ...
 def detect_from_signs(labels: np.ndarray, signs: np.ndarray, /) -> np.ndarray: ...

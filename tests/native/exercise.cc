@@ -11,6 +11,7 @@
 #include "zerocross/simd.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
+#include "zerocross/task.h"
 #include "zerocross/tone_removal.h"
 #include "zerocross/trellis.h"
 
@@ -18,9 +19,11 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <deque>
 #include <future>
 #include <numeric>
 #include <random>
+#include <stdexcept>
 
 using namespace zerocross;
 
@@ -368,6 +371,26 @@ void decode() {
     }
 }
 
+void share_tasks() {
+    std::vector<int> runs(random_index(1, 60));
+    std::deque<Task> tasks;
+    for (int& count : runs) {
+        tasks.emplace_back([&count] { ++count; }, random_index(0, 3) > 0);
+    }
+    for (std::size_t k = 0; k < runs.size(); k += random_index(1, 2)) { // the rest are cancelled
+        tasks[k].wait();
+        expect(runs[k] == 1, "a task has run once when wait() returns");
+    }
+    tasks.clear();
+    expect(*std::max_element(runs.begin(), runs.end()) == 1, "no task runs twice");
+    try {
+        Task([] { throw std::range_error(""); }, true).wait();
+    } catch (const std::range_error&) {
+        return;
+    }
+    expect(false, "a task's exception reaches its caller");
+}
+
 void exercise(unsigned seed, long rounds) {
     generator.seed(seed);
     for (long round = 0; round < rounds; ++round) {
@@ -381,6 +404,7 @@ void exercise(unsigned seed, long rounds) {
         search_preamble();
         shape();
         decode();
+        share_tasks();
     }
 }
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _checks
 from .._native import BLOCK_SYMBOLS
-from .._threads import Helpers
 from ..modem.filters import PulseFilter, check_sps, transmit_pulse
 from ..modem.oscillator import tone
 from ..modem.pulses import root_raised_cosine
@@ -93,7 +92,6 @@ class BaseStation:
             for index, outbox in enumerate(self.outboxes)
         ]
         self._number = self._time = 0
-        self._helpers = Helpers()
         self._ahead: dict[int, tuple[Grant, Precoding]] = {}
 
     def send(self, user: int, payload: bytes) -> None:
@@ -118,6 +116,12 @@ class BaseStation:
         plan = self.scheduler.plan(self.links, self._number, sync_time + layout.burst_time)
         grants = plan.grants if plan else []
         precodings = [self._precoding(grant) for grant in grants]
+        precoded = list(map(self._precoded, grants, precodings))
+        served = [grant for grant, own in zip(grants, precoded, strict=True) if own is not None]
+        if plan:
+            for grant in served:
+                grant.link.sent(grant.sequence, self._number, plan.margin)
+                self._look_ahead(grant)  # now, so that the solver works while this slot is made
         amplitude = math.sqrt(self.energy / layout.antennas)
         head = math.ceil((layout.burst_time + 2 * lead) * sps)
         pilots = [
@@ -125,10 +129,8 @@ class BaseStation:
             for sent in amplitude * slot.broadcast(self._number, layout)
         ]
         bursts = [
-            self._burst(grant, precoding, sync_time)
-            for grant, precoding in zip(grants, precodings, strict=True)
+            self._burst(grant, own, sync_time) for grant, own in zip(grants, precoded, strict=True)
         ]
-        grants = [grant for grant, (_, own) in zip(grants, bursts, strict=True) if len(own)]
 
         # A steered user must have given up its search for a lead-in before the next sync.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering else 0
@@ -137,9 +139,6 @@ class BaseStation:
         count = max([least, *(first + len(samples) + tail for first, samples in bursts)])
         if plan:
             samples = self._mixed(plan, bursts, count)
-            for grant in grants:
-                grant.link.sent(grant.sequence, self._number, plan.margin)
-                self._look_ahead(grant)
         else:
             samples = np.zeros((layout.antennas, count), np.complex64)
         for row, sent in zip(samples, pilots, strict=True):
@@ -151,15 +150,24 @@ class BaseStation:
         self._number, self._time = self._number + 1, start + count
         for link in self.links:
             link.mark(self._time / sps)
-        return Slot(samples, start, {grant.link.index: grant.sequence for grant in grants})
+        return Slot(samples, start, {grant.link.index: grant.sequence for grant in served})
 
     def _precoding(self, grant: Grant) -> Precoding:
         expected, begun = self._ahead.pop(grant.link.index, (None, None))
         if begun and expected == grant:
             return begun
         return Precoding(
-            grant.mode, grant.payload, grant.sequence, grant.link.index + 1, self._helpers
+            grant.mode, grant.payload, grant.sequence, grant.link.index + 1, ahead=True
         )
+
+    def _precoded(self, grant: Grant, precoding: Precoding) -> np.ndarray | None:
+        """None for a packet that cannot be precoded, which is dropped."""
+        try:
+            return precoding.samples()
+        except ValueError as error:
+            grant.link.outbox.drop(grant.sequence)
+            self.events.append({"event": "dropped", "user": grant.link.index, "reason": str(error)})
+            return None
 
     def _look_ahead(self, last: Grant) -> None:
         """Begins a user's next packet in the same mode, which is most often what it is granted."""
@@ -175,31 +183,18 @@ class BaseStation:
         for stream, (first, own), energy in zip(streams, bursts, plan.energies, strict=True):
             np.multiply(own, math.sqrt(energy), out=stream[half + first :][: len(own)])
         samples = np.empty((self.layout.antennas, count), np.complex64)
-        # Nothing is sent under the pilots, and the rest is shared with a second thread.
-        start = max(min(first for first, _ in bursts) - half, 0)
-        middle = (start + count) // 2
+        start = max(min(first for first, _ in bursts) - half, 0)  # nothing is sent under the pilots
         samples[:, :start] = 0
-        later = self._helpers.begin(
-            lambda: precoder.valid(streams[:, middle:], samples[:, middle:])
-        )
-        precoder.valid(streams[:, start : middle + 2 * half], samples[:, start:middle])
-        later()
+        precoder.valid(streams[:, start:], samples[:, start:])
         return samples
 
     def _burst(
-        self, grant: Grant, precoding: Precoding, sync_time: float
+        self, grant: Grant, precoded: np.ndarray | None, sync_time: float
     ) -> tuple[int, np.ndarray]:
-        """One user's samples, at unit energy per symbol, and the first one's place in the slot.
-
-        A packet that cannot be precoded is dropped, and has no samples.
-        """
+        """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
         link, sps = grant.link, self._sps
         first = round((reach(self._wf) + self.layout.burst_time) * sps)
-        try:
-            precoded = precoding.samples()
-        except ValueError as error:
-            link.outbox.drop(grant.sequence)
-            self.events.append({"event": "dropped", "user": link.index, "reason": str(error)})
+        if precoded is None:
             return first, np.zeros(0, np.complex64)
         precoded *= 1 / math.sqrt(grant.mode.symbol_energy)
         if link.predictor:

@@ -1,6 +1,6 @@
 """Precoding without frames: the least energy that keeps a long signal beyond its targets."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,7 @@ class SeamlessPrecoder:
             EDGE,
         )
 
-    def solve(
+    def begin(
         self,
         targets: Targets,
         stiffness: float,
@@ -104,8 +104,9 @@ class SeamlessPrecoder:
         warm_start: _native.WarmStart | None = None,
         with_received: bool = True,
         quick: bool = False,
-    ) -> Solved:
-        """One native call, without the GIL.
+        ahead: bool = False,
+    ) -> Callable[[], Solved]:
+        """Returns the call that solves, without the GIL. With `ahead`, a spare core starts now.
 
         A `stiffness` under 1 lets samples fall short of their bounds, down to `floor` times the
         bound, where that saves much energy. In noise, this lowers the error rate. A `warm_start`
@@ -113,7 +114,10 @@ class SeamlessPrecoder:
         halves it again, by stopping a few steps after the warm start.
         """
         settings = stiffness, floor, _QUICK_TOLERANCE if quick else _RESIDUAL_TOLERANCE, _MAX_STEPS
-        return Solved(*self._solver.precode(targets, settings, warm_start, with_received))
+        pending = _native.PendingPrecoding(
+            self._solver, targets, settings, warm_start, with_received, ahead
+        )
+        return lambda: Solved(*pending.result())
 
     def warm_start(
         self, examples: Iterable[Targets], stiffness: float, floor: float

@@ -88,7 +88,7 @@ class Mode(abc.ABC):
 
     def precode(self, targets: np.ndarray) -> Solved:
         """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""
-        return self.precoder.solve(Targets.beyond(targets), *self.softening())
+        return self.precoder.begin(Targets.beyond(targets), *self.softening())()
 
     def achieves(self, solved: Solved) -> bool:
         """Whether every noiseless received sample has its target's sign, with enough margin."""

@@ -109,4 +109,4 @@ class Framer:
         times = np.arange(signs.shape[1]) * rx
         targets = Targets(signs[:, :0], times[:0], signs, times, times[-1] + 1)
         amplitude = math.sqrt(symbol_energy(self._wf) / 2)
-        return amplitude * self._precoder.solve(targets, 1.0, 1.0).samples
+        return amplitude * self._precoder.begin(targets, 1.0, 1.0)().samples

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from .._native import WarmStart
-from .._threads import Helpers
 from ..modem.detection import quantize
 from ..modem.seamless import Solved, Targets
 from ..modes.base import UNMAKEABLE, Mode
@@ -28,9 +27,8 @@ class Precoding:
     Known symbols are equality constraints, +-sqrt(Es / 2) on each rail, so that the receiver can
     synchronise to them. The payload's samples need only lie beyond their margins.
 
-    With `helpers`, the solver starts at once on one of them. The rest stays on the caller's,
-    as threads that share Python's work lose more to handing over the GIL than they gain.
-    `quick` holds only for the first seed, so it never makes a packet fail.
+    With `ahead`, the solver starts at once on a spare core. `quick` holds only for the first seed,
+    so it never makes a packet fail.
     """
 
     def __init__(
@@ -39,14 +37,12 @@ class Precoding:
         payload: bytes,
         sequence: int,
         address: int,
-        helpers: Helpers | None = None,
+        ahead: bool = False,
         quick: bool = False,
     ) -> None:
         self._mode, self._payload = mode, burst.check_payload(payload)
         self._sequence, self._address = sequence % 2**32, address
-        self._solved = self._prepare(0, quick)
-        if helpers:
-            self._solved = helpers.begin(self._solved)
+        self._solved = self._prepare(0, quick, ahead)
 
     def samples(self) -> np.ndarray:
         """Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble."""
@@ -63,18 +59,16 @@ class Precoding:
                 return solved.samples
         raise ValueError(UNMAKEABLE)
 
-    def _prepare(self, seed: int, quick: bool = False) -> Callable[[], Solved]:
+    def _prepare(self, seed: int, quick: bool = False, ahead: bool = False) -> Callable[[], Solved]:
         mode, length = self._mode, len(self._payload)
         self._header = burst.Header(
             mode.name, mode.wf.rx_oversampling, length, self._sequence, self._address, seed
         )
         self._bits = burst.payload_bits(self._header, self._payload)
-        targets, unsure = (
-            _targets(mode, self._header, self._bits),
-            not mode.surely_readable(len(self._bits)),
-        )
-        return functools.partial(
-            mode.precoder.solve, targets, *mode.softening(), warm_start(mode), unsure, quick
+        targets = _targets(mode, self._header, self._bits)
+        unsure = not mode.surely_readable(len(self._bits))
+        return mode.precoder.begin(
+            targets, *mode.softening(), warm_start(mode), unsure, quick, ahead
         )
 
     def _readable(self, received: np.ndarray) -> bool:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from .._threads import Helpers
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
 from ..modes.target import mode_and_margin
@@ -55,22 +54,20 @@ class Transmitter:
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
         return self.begin(payload, sequence)()
 
-    def begin(
-        self, payload: bytes, sequence: int, helpers: Helpers | None = None
-    ) -> Callable[[], np.ndarray]:
-        """Starts the solver on one of the helpers. Returns the call that finishes the burst."""
-        precoding = Precoding(self._mode, payload, sequence, 0, helpers, self._quick)
+    def begin(self, payload: bytes, sequence: int, ahead: bool = False) -> Callable[[], np.ndarray]:
+        """Returns the call that finishes the burst. With `ahead`, a spare core starts on it."""
+        precoding = Precoding(self._mode, payload, sequence, 0, ahead, self._quick)
         return functools.partial(self._finish, precoding)
 
     def stream(self, payloads: Iterable[bytes]) -> Iterator[np.ndarray]:
         """Their bursts, numbered from 0. It reads up to MOST_AHEAD long payloads ahead."""
         begun: collections.deque[Callable[[], np.ndarray]] = collections.deque()
-        helpers, numbered, failure = Helpers(), enumerate(payloads), None
+        numbered, failure = enumerate(payloads), None
         while True:
             try:
                 sequence, payload = next(numbered)
                 threaded = len(payload) > THREADED_BYTES
-                begun.append(self.begin(payload, sequence, helpers if threaded else None))
+                begun.append(self.begin(payload, sequence, threaded))
             except StopIteration:
                 break
             except (OSError, ValueError) as error:  # it comes in its turn, after the good ones
