@@ -1,6 +1,7 @@
 // Small passes over arrays, for which NumPy's own overhead would be most of the time.
 #include "bindings.h"
 
+#include <algorithm>
 #include <cstring>
 
 namespace zerocross {
@@ -22,7 +23,18 @@ Array<std::int8_t> threshold(const Array<Complex>& samples) {
     return signs;
 }
 
-/// The way back: from the (2, n) signs of the rails to n complex signs.
+/// The signs of both rails in one pass, where NumPy makes four.
+Array<Complex> complex_signs(const Array<Complex>& samples) {
+    Array<Complex> signs(
+        std::vector<py::ssize_t>(samples.shape(), samples.shape() + samples.ndim()));
+    const auto* const parts = reinterpret_cast<const float*>(samples.data());
+    std::transform(parts, parts + 2 * samples.size(),
+                   reinterpret_cast<float*>(signs.mutable_data()),
+                   [](float part) { return part < 0 ? -1.0F : 1.0F; });
+    return signs;
+}
+
+/// From the (2, n) signs of the rails to n complex signs.
 Array<Complex> join_signs(const Array<std::int8_t>& signs) {
     require(signs.ndim() == 2 && signs.shape(0) == 2, "expected two rails");
     const py::ssize_t count = signs.shape(1);
@@ -60,6 +72,7 @@ py::array array_at(const py::capsule& buffer, const py::dtype& kind, py::ssize_t
 
 void bind_arrays(py::module_& module) {
     module.def("threshold", threshold);
+    module.def("complex_signs", complex_signs);
     module.def("join_signs", join_signs);
     module.def("all_finite", all_finite);
     module.def("array_at", array_at);

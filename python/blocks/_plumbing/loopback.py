@@ -1,6 +1,8 @@
 """The multi-user flowgraph behind `zerocross loopback`."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from .endpoints import Sink, Source
 
 # Each call into Python costs a hand-over of the GIL, so long calls are several times faster.
 _BUFFER_ITEMS = 1 << 19
-_ALL_PORTS_ITEMS = 1 << 22
+_ALL_PORTS_ITEMS = 1 << 23
 _PROBE_SAMPLES = 1 << 17
 
 
@@ -64,6 +66,8 @@ class Loopback(gr.top_block):
             self.connect((air, user), *receiving, (sink, user))
             for block in sending + receiving:
                 block.set_min_output_buffer(0, buffer_items)
+            for block in sending:  # or each would wake for every few items that are taken
+                block.set_min_noutput_items(buffer_items // 4)
             air.set_min_output_buffer(user, buffer_items)
             source.set_min_output_buffer(user, buffer_items // 2)
         for antenna in range(antennas):
@@ -72,6 +76,25 @@ class Loopback(gr.top_block):
         self.connect((mixer, 0), (probe, 0))
         self.connect((air, 0), (probe, 1))
 
+    def start(self, *arguments: Any) -> None:
+        with _as_a_batch():
+            super().start(*arguments)
+
     def _keep(self, streams: list[np.ndarray]) -> None:
         if self.probe.shape[1] < _PROBE_SAMPLES:
             self.probe = np.hstack([self.probe, streams])
+
+
+@contextlib.contextmanager
+def _as_a_batch() -> Iterator[None]:
+    """Threads that start in here do not preempt others on waking, mostly to wait for the GIL."""
+    switched = False
+    with contextlib.suppress(AttributeError, OSError):  # it is Linux's, and a sandbox may forbid it
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            switched = True
+    try:
+        yield
+    finally:
+        if switched:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

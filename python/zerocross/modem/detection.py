@@ -27,8 +27,7 @@ def threshold(samples: np.ndarray) -> np.ndarray:
 
 def quantize_complex(samples: np.ndarray) -> np.ndarray:
     """The signs of both rails, as +-1 +-1j."""
-    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-    return quantize(parts).astype(np.float32).view(np.complex64)
+    return _native.complex_signs(samples)
 
 
 def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:
