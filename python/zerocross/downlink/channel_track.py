@@ -72,13 +72,8 @@ class ChannelTrack:
         model, rate = self._model, len(signs) // self._model.symbols
         start = self._find(pilots, signs) if self.reports else None
         if start:
-            fit = Fit(
-                model,
-                pilots.spectra,
-                signs,
-                start,
-                self.gains,
-            )
+            expected = math.sqrt(2) * self.strength * pilots.amplitude
+            fit = Fit(model, pilots.spectra, signs, start, self.gains, expected)
             change, deviation = self._change(fit.align())
             if change < max(_JUMP_SHARE, _JUMP_SIGMAS * deviation):
                 seen = change if change > _CHANGE_SIGMAS * deviation else 0

@@ -83,7 +83,11 @@ class Listener:
     def _by_clock(self, report: Report, link: Link) -> tuple[int, float]:
         """The slot that the user's clock points to, and how many symbols later it points."""
         seen = report.position / report.rate - slot.SYNC.size - link.time_offset
-        number = min(self._slots, key=lambda n: abs(self._slots[n].sync_time - seen))
+        number = next(reversed(self._slots))  # most reports are of the latest few
+        while (earlier := self._slots.get(number - 1)) and (
+            seen <= (earlier.sync_time + self._slots[number].sync_time) / 2
+        ):
+            number -= 1
         return number, seen - self._slots[number].sync_time
 
     def _check(self, report: Report, users: int) -> None:

@@ -32,6 +32,8 @@ from .pilot_search import Alignment
 _AMPLITUDE, _PHASE, _ADVANCE, _DELAY, _STRETCH = range(5)
 # The correlation gives no amplitude, so the fit starts at a low SNR, where all signs count.
 _FIRST_AMPLITUDE = 3
+# Newton's method raises it only by half in each step, so a known one is started near.
+_FIRST_SHARE = 0.7
 # Weak Gaussian priors, as inverse variances. They keep c finite when noise has flipped no sign.
 _RIDGES = 1e-4, 1e-4, 1e-4, 1e-4
 _CLOCK_OFFSET_STD = 300e-6
@@ -68,7 +70,10 @@ class Innovation(NamedTuple):
 
 
 class Fit:
-    """The fit to one report's (n,) complex signs. `gains` is None if nothing is known of them."""
+    """The fit to one report's (n,) complex signs. `gains` is None if nothing is known of them.
+
+    `amplitude` is the c that earlier reports lead one to expect, or 0.
+    """
 
     def __init__(
         self,
@@ -77,21 +82,15 @@ class Fit:
         signs: np.ndarray,
         start: Alignment,
         gains: np.ndarray | None,
+        amplitude: float = 0.0,
     ) -> None:
         self._model, self._spectra, self._signs = model, spectra, signs.view(np.float32)
         self._rate, self._count = len(signs) // model.symbols, len(signs)
         self._centred = np.arange(self._count, dtype=np.float32) / self._count - 0.5
         self._fade = np.ones(self._count, np.float32)
         self._fade[-len(slot.FADE) * self._rate :] = np.repeat(slot.FADE, self._rate)
-        self._scalars = np.array(
-            [
-                _FIRST_AMPLITUDE,
-                start.phase,
-                start.advance,
-                start.delay,
-                0.0,
-            ]
-        )
+        first = max(_FIRST_AMPLITUDE, _FIRST_SHARE * amplitude)
+        self._scalars = np.array([first, start.phase, start.advance, start.delay, 0.0])
         self._ridges = np.array([*_RIDGES, (_CLOCK_OFFSET_STD * model.symbols) ** -2])
         # Signs taken within one symbol share their noise, so the likelihood is divided by this.
         self._redundancy = 1.0
