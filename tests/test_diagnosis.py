@@ -135,12 +135,30 @@ def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsy
         ({"esn0_db": 14}, "noise", "Es/N0 is 14."),
         ({"echo_db": -12}, "steering", "no echoes"),
         ({"options": []}, "steering", "a sender with --steering"),
+        ({"options": [], "esn0_db": 21}, "steering", "a sender with --steering"),
+        ({"options": ["--steering", "--mode", "zc-ldpc-5"]}, "steering", "--rx-oversampling"),
         ({"options": ["--steering", "--mode", "zc-ldpc-3"]}, "steering", "--rx-oversampling"),
     ],
 )
 def test_cause_is_named_for_a_steered_receiver(capsys, air, cause, words):
     verdict = diagnosed(capsys, recorded(**{"options": ["--steering"]} | air), "--steering")
     assert verdict["cause"] == cause and words in verdict["text"], verdict
+
+
+def test_steering_is_not_blamed_for_one_burst_among_good_ones(capsys):
+    samples = np.delete(recorded(options=["--steering"]), np.s_[26_000:27_001])
+    assert diagnosed(capsys, samples, "--steering")["cause"] == "truncated"
+
+
+def test_steering_is_named_though_no_whole_burst_fits_the_excerpt(capsys, folder):
+    (folder / "file").write_bytes(FILE * 3)
+    samples = recorded(sps=16, options=["--packet-bytes", "8192"])
+    assert diagnosed(capsys, samples[:250_000], "--steering", "--sps", 16)["cause"] == "steering"
+
+
+@pytest.mark.parametrize(("mode", "esn0_db"), [("zc-ldpc-4", 16), ("zc-ldpc-5", 20)])
+def test_long_runs_are_not_taken_for_an_echo(capsys, mode, esn0_db):
+    assert diagnosed(capsys, recorded(esn0_db, options=["--mode", mode]))["cause"] == "noise"
 
 
 @pytest.mark.parametrize("offset", [20e3, -200e3])

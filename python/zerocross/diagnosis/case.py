@@ -3,7 +3,7 @@
 import collections
 import math
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +138,7 @@ class Case:
             yield agc
         damaged = outcomes["crc"] + outcomes["header"]
         if self.settings.steering and (damaged or self._unseen or not arrived):
-            yield from self._steered(blamed=bool(damaged or not arrived))
+            yield from self._steered(damaged)
         if self._unseen > damaged:
             yield Verdict("dropout", _ADVICE["dropout"].format(self._unseen))
         if self._evidence and outcomes["truncated"] <= damaged:
@@ -162,23 +162,30 @@ class Case:
                 text = "signed and unsigned samples are mixed up: try --format ci8 for cu8, or back"
                 yield Verdict("format", text)
 
-    def _steered(self, blamed: bool) -> Iterator[Verdict]:
+    def _steered(self, damaged: int) -> Iterator[Verdict]:
         """Signs give no evidence, so the ordinary receiver is shown the strongest stretch.
 
-        If that finds nothing wrong, what steering itself needs is to blame for `blamed` losses.
+        What steering itself needs is blamed only if most bursts are lost, for no other reason.
         """
-        evidence, header = collections.defaultdict(list), None
-        for reception in self._bursts_in(self.survey.levels.loudest()):
-            header = reception.header or header
-            if found := examine(reception):
-                evidence[found.cause].append(found.value)
-        if header and evidence and _commonest(evidence) == "noise":
-            ample_db = ample_esn0_db(mode_of(header, self.settings.wf), header.length)
-            if statistics.median(evidence["noise"]) > ample_db:
-                yield from [Verdict("steering", _ADVICE["steering"])] * blamed
+        found, arrived = self._bursts_in(self.survey.levels.loudest()), self._outcomes[None]
+        header = next((r.header for r in found if r.header), None)
+        evidence = _evidence_of(r for r in found if r.failure) or _evidence_of(found)
+        if header:
+            self._mode, locked = header.mode, arrived or self._outcomes["crc"]
+            decodable = any(r.failure is None for r in found)
+            if not evidence or (decodable and not locked) or self._ample(evidence, header):
+                if damaged > arrived or not arrived:
+                    yield Verdict("steering", _ADVICE["steering"])
                 return
         if evidence:
             yield self._from_bursts(evidence)
+
+    def _ample(self, evidence: Mapping[str, list[float]], header: Header) -> bool:
+        """Whether nothing but noise was found, and too little of that to lose packets."""
+        if _commonest(evidence) != "noise":
+            return False
+        mode = mode_of(header, self.settings.wf)
+        return statistics.median(evidence["noise"]) > ample_esn0_db(mode, header.length)
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
@@ -267,6 +274,13 @@ class Case:
             f"be {_signed(offset)} from it, and {hertz(_rounded(band(wf) * symbol_rate, 2))} wide"
         )
         return Verdict("other_signal", text)
+
+
+def _evidence_of(receptions: Iterable[Reception]) -> dict[str, list[float]]:
+    evidence = collections.defaultdict(list)
+    for found in filter(None, map(examine, receptions)):
+        evidence[found.cause].append(found.value)
+    return evidence
 
 
 def _commonest(evidence: Mapping[str, list[float]]) -> str:

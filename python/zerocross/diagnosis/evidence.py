@@ -84,5 +84,7 @@ def _long_echo(symbols: np.ndarray) -> int:
         return 0
     power = np.abs(scipy.fft.fft(symbols.astype(complex), 2 * len(symbols))) ** 2
     correlation = np.abs(scipy.fft.ifft(power))
-    lag = LATE_SYMBOLS + int(np.argmax(correlation[LATE_SYMBOLS:_LONGEST_ECHO_SYMBOLS]))
-    return lag * bool(correlation[lag] > _ECHO_CORRELATION * correlation[0])
+    lags = np.arange(LATE_SYMBOLS, _LONGEST_ECHO_SYMBOLS)
+    # The modes of long runs correlate with themselves this far, but less with each step.
+    peaks = correlation[lags] * (correlation[lags] > correlation[lags - 1])
+    return int(lags[np.argmax(peaks)]) * bool(peaks.max() > _ECHO_CORRELATION * correlation[0])
