@@ -10,7 +10,8 @@ from .. import _native
 # The FFT is this many times as long as the filters. Longer wastes less on the overlap, but its
 # matrices leave the cache.
 _FFT_PER_TAP = 3
-_MOST_ENTRIES = 2**26  # in those matrices: 512 MB
+_MOST_ENTRIES = 2**26  # in those matrices and in the blocks under way: 512 MB
+_LANES = 16  # the blocks of a stream that are transformed at once
 
 
 class MatrixFilter:
@@ -25,7 +26,8 @@ class MatrixFilter:
         self.outputs, self.inputs, count = taps.shape
         self.half = count // 2
         self._size = 1 << (_FFT_PER_TAP * count).bit_length() if self.half else 1
-        if self._size * self.outputs * self.inputs > _MOST_ENTRIES:
+        scratch = _LANES * (min(self.outputs, self.inputs) + 1)
+        if self._size * (self.outputs * self.inputs + scratch) > _MOST_ENTRIES:
             raise ValueError(
                 f"{self.outputs} x {self.inputs} filters of {count} taps would take too much memory"
             )
