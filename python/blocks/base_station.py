@@ -29,7 +29,8 @@ _WAIT_SECONDS = 0.001  # between readings of the radio's clock, while it has eno
 class base_station(Hierarchy):
     """Sounds the channel from its users' signs, and sends each its PDUs by zero forcing.
 
-    Messages `pdus0`, `pdus1`, ...: packets for each user, sent until they are acknowledged.
+    Messages `pdus0`, `pdus1`, ...: packets for each user, sent until they are acknowledged. One
+    that is unusable, or cannot be precoded, is dropped and counted.
     Message `reports`: from every user.
     Message `status`, out: a dictionary with `event`, `reason` and, where known, `user`.
     Outputs: one per antenna, `sps` samples per symbol, slot after slot until it is stopped.
@@ -83,9 +84,10 @@ class base_station(Hierarchy):
         self._expose_messages(self._slots, [*self._slots.user_ports, "reports"], ["status"])
 
     def counts(self) -> list[dict[str, int]]:
-        """For each user, the packets `delivered`, `resent` and still `waiting`."""
+        """For each user, the packets `delivered`, `resent`, `dropped` and still `waiting`."""
         return [
-            {"delivered": outbox.delivered, "resent": outbox.resent, "waiting": len(outbox)}
+            {name: getattr(outbox, name) for name in ("delivered", "resent", "dropped")}
+            | {"waiting": len(outbox)}
             for outbox in self._slots.station.outboxes
         ]
 
@@ -140,6 +142,7 @@ class _Slots(BurstSource):
                 raise ValueError(f"{MAX_BACKLOG} packets are already waiting")
             self.station.send(index, messages.payload_of(message))
         except ValueError as error:
+            self.station.outboxes[index].dropped += 1
             self.station.events.append({"event": "dropped", "user": index, "reason": str(error)})
 
     def _on_report(self, message: Any) -> None:

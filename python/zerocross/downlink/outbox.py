@@ -13,7 +13,7 @@ class Outbox:
     """
 
     def __init__(self, first_sequence: int) -> None:
-        self.delivered = self.resent = self.delivered_bytes = 0
+        self.delivered = self.resent = self.dropped = self.delivered_bytes = 0
         self.window = PASSIVE_WINDOW
         self._waiting: collections.deque[bytes] = collections.deque()
         self._unacknowledged: dict[int, bytes] = {}  # by sequence number, oldest first
@@ -46,6 +46,7 @@ class Outbox:
 
     def drop(self, sequence: int) -> None:
         """Gives up the packet that `peek` gave."""
+        self.dropped += 1
         if sequence == self._next_sequence:
             self._waiting.popleft()
         else:
