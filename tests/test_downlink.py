@@ -183,6 +183,16 @@ def test_files_of_different_lengths_arrive(tmp_path, options):
         assert bool(result["users"][2]["resent"]) == bool(options)
 
 
+@pytest.mark.parametrize("seed", [0, 13, 33, 54])
+def test_fit_that_collapses_at_a_jump_does_not_unsettle_a_passive_user(tmp_path, seed):
+    """With these seeds the new channel resembles the old just enough to be found by it."""
+    files = [tmp_path / name for name in ("empty", "short", "long")]
+    for path, size in zip(files, (0, 2000, 30_000), strict=True):
+        path.write_bytes(bytes(size))
+    options = f"--antennas 4 --jump-every 20 --no-steering --sound-for 0 --seed {seed}".split()
+    assert command_json("downlink", *files, "--out", tmp_path / "out", *options)["slots"] < 40
+
+
 def test_hopeless_link_and_bad_input(tmp_path):
     file = tmp_path / "file"
     file.write_bytes(bytes(3000))
@@ -225,6 +235,7 @@ def test_packet_that_cannot_be_precoded_stops_nobody(monkeypatch):
     arrived = run_until_delivered(link, [0, 1])
     assert arrived == {0: sorted(sent[0]), 1: sorted(sent[1][:1] + sent[1][2:])}
     assert link.station.events == [{"event": "dropped", "user": 1, "reason": UNMAKEABLE}]
+    assert [outbox.dropped for outbox in link.station.outboxes] == [0, 1]
 
 
 def test_every_stalled_user_has_a_cause_and_keeps_its_earlier_file(tmp_path):

@@ -25,6 +25,8 @@ _JUMP_SHARE, _JUMP_SIGMAS = 0.1, 6
 _RECURRENCE, _FADING = 0.5, 0.8
 # An amplitude that differs by this factor (4 dB) is a new level, not noise.
 _NEW_LEVEL = 1.6
+# A fit under this has collapsed: it is an SNR of -6 dB, at which a user would have missed the sync.
+_LEAST_AMPLITUDE = 0.7
 # After this many reports with no change, the channel counts as still. The interval between fits
 # then doubles each time, from about one slot of 1,500 bytes to sixteen. In symbols.
 _CALM_REPORTS, _FIRST_REST, _LONGEST_REST = 16, 6000, 96_000
@@ -71,10 +73,9 @@ class ChannelTrack:
         """Takes a report's (n,) complex signs. None, and no change, if they are of another slot."""
         model, rate = self._model, len(signs) // self._model.symbols
         start = self._find(pilots, signs) if self.reports else None
-        if start:
-            expected = math.sqrt(2) * self.strength * pilots.amplitude
-            fit = Fit(model, pilots.spectra, signs, start, self.gains, expected)
-            change, deviation = self._change(fit.align())
+        if start and (aligned := self._aligned(pilots, signs, start)):
+            fit, innovation = aligned
+            change, deviation = self._change(innovation)
             if change < max(_JUMP_SHARE, _JUMP_SIGMAS * deviation):
                 seen = change if change > _CHANGE_SIGMAS * deviation else 0
                 variances = self._variances + (self._drift + seen) * self._prior
@@ -99,6 +100,22 @@ class ChannelTrack:
         spectrum = model.spectrum(pilots.spectra, self.gains) * model.advance(-SHIFT_SYMBOLS)
         expected = model.signals(spectrum, rate, len(signs) + 2 * SHIFT_SYMBOLS * rate)
         return guided_search(expected, signs, rate)
+
+    def _aligned(
+        self, pilots: Pilots, signs: np.ndarray, start: Alignment
+    ) -> tuple[Fit, Innovation] | None:
+        """The known gains, fitted to the signs. None if they explain nothing.
+
+        After a jump, a fit can collapse to an amplitude so low that no change is significant. It
+        does that more readily from the known amplitude, so it is then tried from a low one.
+        """
+        expected = math.sqrt(2) * self.strength * pilots.amplitude
+        for first in expected, 0.0:
+            fit = Fit(self._model, pilots.spectra, signs, start, self.gains, first)
+            innovation = fit.align()
+            if fit.amplitude > expected / _NEW_LEVEL**2:
+                return fit, innovation
+        return (fit, innovation) if fit.amplitude > _LEAST_AMPLITUDE else None
 
     def _change(self, innovation: Innovation) -> tuple[float, float]:
         """The share of the channel's power that is newer than expected, and its deviation.

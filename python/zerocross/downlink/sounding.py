@@ -102,6 +102,10 @@ class Fit:
             gains = model.correlations(spectra, matched) * np.sqrt(model.basis.prior)
         self._set_gains(gains)
 
+    @property
+    def amplitude(self) -> float:
+        return float(self._scalars[_AMPLITUDE])
+
     def align(self) -> Innovation:
         """Fits the scalars alone."""
         for _ in range(_MAX_STEPS):
@@ -169,7 +173,7 @@ class Fit:
 
         d ln P / dy = m sign,    -d^2 ln P / dy^2 = m (m + d).
         """
-        amplitude, stretch = float(self._scalars[_AMPLITUDE]), float(self._scalars[_STRETCH])
+        amplitude, stretch = self.amplitude, float(self._scalars[_STRETCH])
         placed = self._spectrum * self._advance
         both = np.array([placed, self._model.derivative(placed)])
         signal, slope = self._model.signals(both, self._rate, self._count) * self._rotation
@@ -203,7 +207,7 @@ class Fit:
         if directions:
             spectra = np.array([self._model.spectrum(self._spectra, d) for d in directions])
             moved = self._model.signals(spectra * self._advance, self._rate, self._count)
-            columns = [*columns, *moved * (float(self._scalars[_AMPLITUDE]) * self._rotation)]
+            columns = [*columns, *moved * (self.amplitude * self._rotation)]
         jacobian = np.array(columns).view(np.float32).take(self._open, axis=1).astype(float)
         hessian, gradient = (jacobian * self._weights) @ jacobian.T, jacobian @ self._gradient
         hessian[:scalars, :scalars] += np.diag(self._ridges)
