@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from companion import compile_flowgraph
 from support import ROOT, assert_refused, command, command_json
 from zerocross import read_channel, zero_forcing
+from zerocross.formats.channel_file import read_responses
 from zerocross.formats.matrix_text import parse_matrix
 
 H = np.array([[1.5 + 2j, -0.25j, 3], [-1e-3 - 1j, 4 + 0.5j, 1j]])
@@ -33,6 +34,9 @@ GERMAN = CSV.replace(",", ";").replace(".", ",")
         b"H =\n\n  1.500 + 2.000i  0.000 - 0.250i  3.000 + 0.000i\n  -0.001 - 1i  4 + .5i 0 + 1i",
         b"H = [1.5+2i, -0.25i, 3; -1e-3-1i, 4+0.5i, 1i];",
         str(H.tolist()).encode(),
+        b"[[ 1.5+2.j 0.-0.25j\n   3.+0.j]\n [-1.e-03-1.j 4.+0.5j\n   0.+1.j]]",
+        b"[[1.5+2j, -0.25j,\n  3],\n [-1e-3-1j,\n  4+0.5j, 1j]]\n",
+        f"# I, Q, and so on\n{CSV}".encode(),
     ],
 )
 def test_text_as_people_save_it(tmp_path, data):
@@ -68,6 +72,9 @@ def test_any_matrix_survives_as_text(matrix, delimiter):
         ("H = 1+2i 3+4i\n5+1i 2+2i\n", "line 1, column 1"),
         ("user,h1\n1,1+2i\n2,5+1i\n", "number the rows"),
         ("re,im\n5,2\n3,4\n", "real and imaginary"),
+        ("# real,imag\n5,2\n3,4\n", "line 1 is ambiguous: .* real and imaginary"),
+        ("# lab\n# re1 im1 re2 im2\n5 2 1 1\n3 4 1 1\n", "line 2 is ambiguous"),
+        ("[[1, 2],\n [3, 4\n", "closing bracket"),
         ("1,nan\n", "NaN"),
         ("1,5 2,5\n3,5 4,5\n", "decimal commas"),
         ("1,234\t5\n", "ambiguous"),
@@ -97,6 +104,20 @@ def test_ambiguous_mat_files(tmp_path):
     with pytest.raises(ValueError, match="first axis or the last"):
         read_channel(tmp_path / "h.mat", variable="G")
     assert np.array_equal(read_channel(tmp_path / "h.mat", variable="G", users=2)[1], stack[..., 1])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"taps": np.ones((2, 4, 3)), "fs": 1e6}, "`taps` with one of sps"),
+        ({"taps": np.ones((1, 11)), "sps": 4}, "users, antennas"),
+    ],
+)
+def test_matlab_taps_are_never_taken_for_flat_channels(tmp_path, arrays, cause):
+    scipy.io.savemat(tmp_path / "h.mat", arrays)
+    with pytest.raises(ValueError, match=cause):
+        read_channel(tmp_path / "h.mat")
+    assert read_responses(tmp_path / "h.mat", None).shape == arrays["taps"].shape
 
 
 def test_pickles_are_not_loaded(tmp_path):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def read_channel(
         symbol_rate: in symbols per second, for a file whose axis is in seconds or hertz.
     """
     with _naming(path):
-        values, from_matlab = _read_values(path, variable)
+        values, from_matlab = _read_values(path, variable, selective_file.AXES)
         if not isinstance(values, dict):
             return _arrange(values, users, antennas, either_axis=from_matlab)
         channel = selective_file.from_arrays(values, symbol_rate)
@@ -54,7 +54,7 @@ def read_channel(
 def read_responses(path: StrPath, variable: str | None) -> np.ndarray:
     """The numbers in a file of the same kinds, as they are."""
     with _naming(path):
-        values = _read_values(path, variable)[0]
+        values = _read_values(path, variable, {})[0]
         if isinstance(values, dict):
             raise ValueError("it holds named arrays; save one link's taps as a .npy file")
         return np.array(_checked(values))
@@ -68,7 +68,9 @@ def _naming(path: StrPath) -> Iterator[None]:
         raise ValueError(f"channel file {os.fspath(path)}: {error}") from None
 
 
-def _read_values(path: StrPath, variable: str | None) -> tuple[Any, bool]:
+def _read_values(
+    path: StrPath, variable: str | None, groups: Mapping[str, Sequence[str]]
+) -> tuple[Any, bool]:
     """An array or a dict of named ones, and whether it is MATLAB's."""
     with open(path, "rb") as file:
         data = file.read(MAX_TEXT_BYTES + 1)  # once, as it may be a pipe
@@ -77,7 +79,7 @@ def _read_values(path: StrPath, variable: str | None) -> tuple[Any, bool]:
         raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
     version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
     if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
-        arrays = matlab.read_arrays(os.fspath(path), variable, MAX_VALUES, selective_file.AXES)
+        arrays = matlab.read_arrays(os.fspath(path), variable, MAX_VALUES, groups)
         return arrays.get("matrix", arrays), True
     if head.startswith(b"\x93NUMPY"):
         return _read_npy(path), False

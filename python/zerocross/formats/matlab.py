@@ -21,7 +21,7 @@ def read_arrays(
 ) -> dict[str, np.ndarray]:
     """The file's one matrix, or else `variable`, as {"matrix": ...}.
 
-    But where a key of `groups` has three axes, and comes with one of that key's companions, the
+    But where a key of `groups` has three axes, or comes with one of that key's companions, the
     result is those arrays by their names, with any `symbol_rate`.
     """
     command = [sys.executable, __file__, path, variable or "", str(max_values), json.dumps(groups)]
@@ -42,7 +42,7 @@ def _load(
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(numeric)}
     names: dict[str, str] = {}
     for key, others in groups.items():
-        if len(shapes.get(key, ())) == 3 and {*others} & {*shapes} and not variable:
+        if key in shapes and not variable and (len(shapes[key]) == 3 or {*others} & {*shapes}):
             names |= {name: name for name in (key, *others, "symbol_rate") if name in shapes}
     names = names or {"matrix": _choose(shapes, variable)}
     for name in names.values():

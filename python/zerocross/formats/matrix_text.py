@@ -15,6 +15,11 @@ _TYPOGRAPHY = str.maketrans(
 # A spreadsheet's #N/A or #DIV/0! is a bad value, not a comment.
 _COMMENT = re.compile(r"(^|\s)(%|```|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])).*")
 _PART = re.compile(r"(.*[ _(])?(im|imag|imaginary|q)([ _(\d].*|\))?", re.IGNORECASE)
+_REAL_PART = re.compile(r"(.*[ _(])?(re|real|i)([ _(\d].*|\))?", re.IGNORECASE)
+_PARTED = (
+    "line {} is ambiguous: its headings suggest that real and imaginary parts have columns of "
+    "their own. Write each value as one number, like 0.5-2i"
+)
 _LONGEST_CELL = 200
 
 
@@ -45,6 +50,7 @@ def parse_matrix(text: str) -> np.ndarray:
     delimiter = next((mark for mark in ";\t," if mark in unquoted), " ")
     rows = _without_titles([Row(number, _split(line, delimiter)) for number, line in lines])
     rows = _without_empty_margins(rows)
+    _check_commented_headings(text, rows[0])
     _check_commas(rows, delimiter)
     matrix = [[_value(row, column) for column in range(len(row.cells))] for row in rows]
     for row in rows:
@@ -62,13 +68,20 @@ def parse_matrix(text: str) -> np.ndarray:
 def _lines(text: str) -> list[tuple[int, str]]:
     """The numbered lines that hold something, without comments and a literal's brackets."""
     kept = []
-    literal = False
+    literal, nested, wrapped = False, False, ""
     for number, line in enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1):
         line = _COMMENT.sub("", line)
         if opening := re.match(r"\s*(\w+\s*=\s*)?\[(?=\s*([-+.(\[\d]|$))", line):
             literal, line = True, line[opening.end() :]
+            nested = nested or line.startswith("[")
+        if nested and "]" not in line:  # NumPy wraps a long row
+            wrapped += f"{line} "
+            continue
+        line, wrapped = wrapped + line, ""
         parts = [part.strip(" \t,[") for part in re.split(r"[;\]]", line)] if literal else [line]
         kept += [(number, part) for part in parts if part.strip(' \t,;"')]
+    if wrapped.strip():
+        raise ValueError("it ends inside a row, whose closing bracket is missing")
     return kept
 
 
@@ -120,12 +133,24 @@ def _without_titles(rows: list[Row]) -> list[Row]:
         if data or gaps or not (prose and (label or 2 * len(words) > len(cells))):
             return rows[index:]
         if len(cells) == len(rows[-1].cells) and any(_PART.fullmatch(word) for word in words):
-            raise ValueError(
-                f"line {row.line} is ambiguous: its headings suggest that real and imaginary parts "
-                "have columns of their own. Write each value as one number, like 0.5-2i"
-            )
+            raise ValueError(_PARTED.format(row.line))
     _value(rows[-1], 0)
     raise ValueError("it holds no row of numbers")
+
+
+def _check_commented_headings(text: str, first: Row) -> None:
+    """`numpy.savetxt` writes its headings as a comment, just above the numbers."""
+    above = text.splitlines()[first.line - 2].strip("\ufeff#% ") if first.line > 1 else ""
+    words = [
+        word.strip() for word in re.split(r"[,;\t]" if re.search(r"[,;\t]", above) else " +", above)
+    ]
+    both = all(any(map(part.fullmatch, words)) for part in (_REAL_PART, _PART))
+    if (
+        both
+        and len(words) == len(first.cells)
+        and not any(re.search("[ij]", c) for c in first.cells)
+    ):
+        raise ValueError(_PARTED.format(first.line - 1))
 
 
 def _without_empty_margins(rows: list[Row]) -> list[Row]:

@@ -51,7 +51,9 @@ def from_arrays(arrays: Mapping[str, np.ndarray], symbol_rate: float | None) -> 
         (kind, axis) for kind, axes in AXES.items() for axis in axes if {kind, axis} <= {*arrays}
     ]
     if len(pairs) != 1:
-        raise ValueError(f"it must hold either {_LAYOUT}; a flat matrix goes in a .npy file")
+        raise ValueError(
+            f"it must hold either {_LAYOUT}; a flat matrix goes in a .npy file, or in a .mat file under another name"
+        )
     ((kind, name),) = pairs
     axis, scale = np.ravel(arrays[name]), 1.0
     if name in _IN_SI_UNITS:
