@@ -324,3 +324,50 @@ def test_memory_is_flat_on_a_recording_ten_times_as_long(centred, kind):
             words = "--from", "-" if kind == "pipe" else name, "--out", "copy", "--sps", 8
             peaks.append(peak_megabytes("rx", *words, stdin=cat.stdout))
     assert peaks[1] - peaks[0] < 8
+
+
+def sigmf_pair(samples, name="a", endings=(".sigmf-meta", ".sigmf-data"), captures=(), **fields):
+    first = {"core:sample_start": 0, "core:frequency": CENTRE}
+    head = {"core:datatype": "cf32_le", "core:sample_rate": RATE, "core:version": "1.0.0"}
+    head |= {f"core:{key}": value for key, value in fields.items()}
+    meta = {"global": head, "captures": [first, *captures], "annotations": []}
+    Path(name + endings[0]).write_text(json.dumps(meta))
+    samples.tofile(name + endings[1])
+    return name + endings[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"captures": [{"core:sample_start": 10_000, "core:datetime": "2026-01-02T03:04:05Z"}]},
+        {"datatype": "rf32_le", "num_channels": 2},
+        {"extensions": {"antenna": "optional"}},
+        {"endings": (".SIGMF-META", ".SIGMF-DATA")},
+    ],
+)
+def test_sigmf_as_other_tools_write_it(samples, options):
+    assert decodes(sigmf_pair(samples, **options), *TUNED)
+
+
+@pytest.mark.parametrize("name", ["A.SIGMF", "A.ZIP", "A.SIGMF.GZ", "A.SIGMF-DATA"])
+def test_tx_goes_by_an_ending_in_capitals(name):
+    assert main(["tx", "file", "--to", name, "--sps", "5"]) == 0
+    assert decodes(name)  # only metadata can give that rate
+
+
+def test_file_meta_sink_of_interleaved_shorts(centred):
+    kind, more = blocks.GR_FILE_SHORT, pmt.make_dict()
+    sink = blocks.file_meta_sink(2, "a", RATE, 1, kind, True, 20_000, more, False)
+    play(centred, [], blocks.complex_to_interleaved_short(False, 30_000), sink)
+    sink.close()
+    assert decodes("a", "--sps", 8)
+
+
+@pytest.mark.parametrize(("name", "carrier"), [("{}Hz (1)", CARRIER), ("{}Hz_IQ", 5_800_000_000)])
+def test_wav_name_gives_the_centre_that_its_header_cannot(samples, name, carrier):
+    centre = carrier - RATE // 4
+    scipy.io.wavfile.write(path := Path(f"a_{name.format(centre)}.wav"), RATE, pairs(samples))
+    if centre >= 2**32:
+        auxi = chunk(b"auxi", bytes(32) + struct.pack("<I", centre % 2**32) + bytes(128))
+        path.write_bytes(path.read_bytes()[:12] + auxi + path.read_bytes()[12:])
+    assert decodes(path, "--symbol-rate", "250k", "--frequency", carrier)

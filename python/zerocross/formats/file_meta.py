@@ -19,6 +19,7 @@ class _Segment(NamedTuple):
     sample_format: SampleFormat
     channels: int
     size: int  # in bytes. It is 0 until the sink closes the segment.
+    items: int  # by which the sink counts time
     sample_rate: float
     frequency: float | None
     start_seconds: float
@@ -53,11 +54,10 @@ def _pieces(first: _Segment, headers: IO[bytes], data: IO[bytes], channel: int) 
             raise ValueError(f"the File Meta Sink's recording is damaged: {error}") from None
         if following is None:
             return
-        samples = segment.size / segment.sample_format.sample_bytes / segment.channels
         elapsed = (following.start_seconds - segment.start_seconds) * segment.sample_rate
         if (following.sample_rate, following.frequency) != (segment.sample_rate, segment.frequency):
             yield Retune(following.sample_rate, following.frequency)
-        elif elapsed and abs(elapsed - samples) > 1 + 1e-6 * segment.sample_rate:
+        elif elapsed and abs(elapsed - segment.items) > 1 + 1e-6 * segment.sample_rate:
             # An overflow. Any other tag starts a segment too, but leaves the time as it was.
             yield None
         segment = following
@@ -84,13 +84,18 @@ def _segment(file: IO[bytes]) -> _Segment | None:
         raise ValueError(f"its samples are of GNU Radio's type {kind}, which we do not read")
     sample_format = SampleFormat(_TYPES[kind])
     item_bytes = _checks.integer("size", fields.get("size"), 1)
-    if item_bytes % sample_format.sample_bytes:
+    size = _checks.integer("bytes", fields.get("bytes"), 0)
+    if fields.get("cplx") is True and 2 * item_bytes == sample_format.sample_bytes:
+        if size % sample_format.sample_bytes:  # I and Q are items of their own
+            raise ValueError("a segment ends between I and Q; record them as vectors of two")
+    elif item_bytes % sample_format.sample_bytes:
         raise ValueError("its samples are real, and a burst needs both I and Q")
     time = fields.get("rx_time")
     return _Segment(
         sample_format,
-        item_bytes // sample_format.sample_bytes,
-        _checks.integer("bytes", fields.get("bytes"), 0),
+        max(item_bytes // sample_format.sample_bytes, 1),
+        size,
+        size // item_bytes,
         _checks.real("rx_rate", fields.get("rx_rate"), 1e-9),
         None if frequency is None else _checks.real("rx_freq", frequency, -1e12, 1e12),
         sum(_checks.real("rx_time", part, 0) for part in time) if isinstance(time, tuple) else 0,

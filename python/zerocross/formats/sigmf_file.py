@@ -22,7 +22,7 @@ from .recording import Piece, Recording, Retune
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 TAR_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz")
-ARCHIVES = (*TAR_ARCHIVES, ".zip")
+ARCHIVES = (*TAR_ARCHIVES, ".sigmf.zip", ".zip")
 MAX_METADATA_BYTES = 2**26
 MAX_BURSTS = 800_000  # so that their annotations fit in MAX_METADATA_BYTES
 _EXTENSION = {"name": "zerocross", "version": "1.0.0", "optional": True}
@@ -42,13 +42,19 @@ def recognises(head: bytes) -> bool:
 
 
 def is_sigmf(path: str) -> bool:
-    return path.endswith((META, DATA, *ARCHIVES))
+    return is_pair(path) or path.lower().endswith(ARCHIVES)
+
+
+def is_pair(path: str) -> bool:
+    return path.lower().endswith((META, DATA))
 
 
 def files_of(path: str) -> list[Path]:
     """The files that make up the recording of this name."""
-    if path.endswith((META, DATA)):
-        return [Path(path[: -len(META)] + ending) for ending in (META, DATA)]
+    if is_pair(path):
+        stem, given = path[: -len(META)], path[-len(META) :]
+        endings = (META.upper(), DATA.upper()) if given.isupper() else (META, DATA)
+        return [Path(stem + (given if given.lower() == e.lower() else e)) for e in endings]
     return [Path(path)]
 
 
@@ -97,14 +103,12 @@ def write(
 
 @contextlib.contextmanager
 def _pair_to_write(path: str) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-    if not path.endswith(ARCHIVES):
+    if is_pair(path):
         with replacing(files_of(path)[0]) as meta, replacing(files_of(path)[1]) as data:
             yield meta, data
         return
-    name = Path(path).name
-    if name.endswith(".zip"):
-        name = name.removesuffix(".zip").removesuffix(".sigmf") + ".sigmf.zip"
-    name, _, compression = name.rpartition(".sigmf")
+    name, ending = Path(path).name, next(e for e in ARCHIVES if path.lower().endswith(e))
+    name, compression = name[: -len(ending)], ending.removeprefix(".sigmf")
     with (
         tempfile.TemporaryFile(dir=Path(path).parent) as meta,
         tempfile.TemporaryFile(dir=Path(path).parent) as data,
@@ -120,7 +124,7 @@ def read_pair(file: IO[bytes], path: str, stack: contextlib.ExitStack, channel: 
     if not file.seekable():
         raise ValueError("its metadata is in a pipe, so its samples cannot be found")
     metadata = _metadata(file)
-    data_path = files_of(path)[1] if path.endswith((META, DATA)) else Path(path).with_suffix(DATA)
+    data_path = files_of(path)[1] if is_pair(path) else Path(path).with_suffix(DATA)
     if dataset := _dataset(metadata):
         data_path = data_path.with_name(dataset)
     data = stack.enter_context(open(data_path, "rb"))  # noqa: SIM115
@@ -131,7 +135,9 @@ def read_pair(file: IO[bytes], path: str, stack: contextlib.ExitStack, channel: 
 def read_archive(file: IO[bytes], stack: contextlib.ExitStack, channel: int) -> Recording:
     members = archive.members(file, stack)
     names = [name.removesuffix(META) for name in members if name.endswith(META)]
-    if len(names) != 1:
+    if not names:
+        raise ValueError(f"it holds no {META} file, or was cut short before it")
+    if len(names) > 1:
         raise ValueError(f"it holds {len(names)} {META} files; unpack it and name one recording")
     metadata, name = _metadata(members[names[0] + META].open()), names[0] + DATA
     if name not in members and (dataset := _dataset(metadata)):
@@ -164,8 +170,11 @@ def _metadata(file: IO[bytes]) -> Any:
 def _recording(metadata: Any, data: IO[bytes], size: int, channel: int) -> Recording:
     fields = metadata.get_global_info()
     _check_extensions(fields.get("core:extensions") or [])
-    sample_format = SampleFormat(fields["core:datatype"])
+    datatype = fields["core:datatype"]
     count = _checks.integer("core:num_channels", fields["core:num_channels"], 1)
+    if datatype.startswith("r") and count % 2 == 0:  # I and Q of a WAV file, as sigmf converts it
+        datatype, count = f"c{datatype[1:]}", count // 2
+    sample_format = SampleFormat(datatype)
     channels = Channels(count, channel).check()
     rates = [
         None if fields.get(key) is None else _checks.real(key, fields[key], 1e-9)
@@ -186,7 +195,12 @@ def _recording(metadata: Any, data: IO[bytes], size: int, channel: int) -> Recor
     )
 
 
-def _check_extensions(extensions: list[dict[str, Any]]) -> None:
+def _check_extensions(extensions: list[dict[str, Any]] | dict[str, str]) -> None:
+    if isinstance(extensions, dict):  # before SigMF 1.0: each name's version, or "optional"
+        extensions = [
+            {"name": name, "version": version, "optional": version == "optional"}
+            for name, version in extensions.items()
+        ]
     for extension in extensions:
         name, version = extension["name"], extension.get("version", "")
         if name == _EXTENSION["name"] and not version.startswith("1."):
@@ -208,6 +222,9 @@ def _captures(metadata: Any) -> list[_Capture]:
             frequency = _checks.real("core:frequency", frequency, -1e12, 1e12)
         found.append(_Capture(start, skipped, frequency, lost))
     found.sort(key=lambda capture: capture.start)
+    for index in range(1, len(found)):
+        if found[index].frequency is None:  # which is no retune
+            found[index] = found[index]._replace(frequency=found[index - 1].frequency)
     # Indices are absolute, and the file begins at core:offset. Some tools count from 0 regardless.
     offset = _checks.integer("core:offset", metadata.get_global_field("core:offset") or 0, 0)
     if found and found[0].start >= offset:

@@ -20,13 +20,13 @@ from .recording import Recording
 _HEAD_BYTES = 512
 _GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\b")
 # As in SDRSharp_20260102_030405Z_915000000Hz_IQ.wav; HDSDR and SDRuno write kHz.
-_WAV_NAME = re.compile(r"_(\d{1,12}(?:\.\d+)?[kMG]?Hz)(?:_|\.|$)")
+_WAV_NAME = re.compile(r"_(\d{1,12}(?:\.\d+)?[kMG]?Hz)(?![A-Za-z])")
 
 
 @contextlib.contextmanager
 def opened(path: str, give_up: Callable[[], bool]) -> Iterator[Any]:
     """A file that can be peeked into. While a pipe is silent, `give_up` can end it."""
-    if path != STANDARD_STREAM and path.endswith(sigmf_file.DATA):
+    if path != STANDARD_STREAM and sigmf_file.is_pair(path):
         path = str(sigmf_file.files_of(path)[0])
     if path == STANDARD_STREAM and sys.stdin.isatty():
         raise ValueError("- reads samples from standard input, which is a terminal")
@@ -45,7 +45,7 @@ def read(
 ) -> Recording:
     """With `sample_format`, all but WAV is taken for raw samples, which use `channels.count`."""
     head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
-    pair = path.endswith((sigmf_file.META, sigmf_file.DATA))
+    pair = sigmf_file.is_pair(path)
     if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
         raise ValueError("--format is for raw samples; a SigMF recording names its own")
     if sample_format and not wav.recognises(head):
@@ -59,8 +59,9 @@ def read(
     elif wav.recognises(head):
         with _naming(path, "WAV file"):
             found = wav.read(file, channels.chosen)
-        if found.frequency is None and (match := _WAV_NAME.search(Path(path).name)):
-            found = dataclasses.replace(found, frequency=parse_hertz(match[1]) or None)
+        named = parse_hertz(match[1]) if (match := _WAV_NAME.search(Path(path).name)) else 0
+        if named and (found.frequency is None or named >= 2**32):  # too high for an auxi chunk
+            found = dataclasses.replace(found, frequency=named)
     elif file_meta.recognises(head) or _holds_headers(detached):
         with _naming(path, "File Meta Sink recording"):
             found = _file_meta(file, path, stack, channels.chosen, file_meta.recognises(head))
