@@ -94,6 +94,10 @@ def foreign(centre=-0.3, width=0.1):
         (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "after 20 symbols"),
         (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
         (lambda: np.delete(recorded(), np.s_[50_000:125_000]), "dropout", "2 bursts left no trace"),
+        (lambda: recorded()[25_000:], "truncated", "begin after the first burst"),
+        (lambda: recorded().real, "format", "Record both I and Q"),
+        (lambda: recorded().real * (1 + 1j), "format", "Record both I and Q"),
+        (lambda: np.round(recorded() * 2.5) / 128, "quantisation", "take only 3 values"),
         (lambda: recorded()[:-25_000], "truncated", "cut short"),
     ],
 )

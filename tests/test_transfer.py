@@ -173,7 +173,7 @@ def test_assembler_knows_just_what_is_missing(size, order):
         ("tx file --to x.ci8 --target-ber 1e-2 --noise-voltage 1e-4", "would vanish"),
         ("tx file --to zmq:nonsense", "cannot use nonsense"),
         ("rx --from a.sigmf-meta --out x", "'global' is missing"),
-        ("rx --from empty.sigmf --out x", "0 .sigmf-meta files"),
+        ("rx --from empty.sigmf --out x", "no .sigmf-meta file"),
         ("rx --from file --out x --sps 1e9", "sps"),
     ],
 )
@@ -241,3 +241,11 @@ def test_a_name_is_never_given_to_another_format(folder, capsys):
     assert received("a.zip") == FILE
     assert main(["tx", "file", "--to", "a.signs"]) == 2
     assert "rx --signs" in capsys.readouterr().err and not (folder / "a.signs").exists()
+
+
+def test_run_without_a_burst_keeps_an_earlier_sign_recording(folder):
+    send("a.cf32")
+    received("a.cf32", "--signs", "a.signs")
+    np.zeros(9999, np.complex64).tofile("silence.cf32")
+    assert main(["rx", "--from", "silence.cf32", "--out", "copy", "--signs", "a.signs"]) == 1
+    assert received("a.signs") == FILE

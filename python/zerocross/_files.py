@@ -14,6 +14,10 @@ StrPath = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 
 
+class Unwanted(Exception):
+    """Raised inside `replacing`, and suppressed around it, to keep the earlier file."""
+
+
 @contextlib.contextmanager
 def replacing(path: StrPath, seekable: bool = False) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole and on disk."""

@@ -3,10 +3,11 @@
 import argparse
 import collections
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, BinaryIO
 
 from .. import _checks, _files
 from ..formats import sigmf_file, sign_file
@@ -50,9 +51,7 @@ def run(args: argparse.Namespace) -> int:
     tally, patience, ending = _Tally(), _Patience(args.timeout), None
     with contextlib.ExitStack() as stack:
         source = rx_source.open_source(args, stack, patience.is_over)
-        signs = stack.enter_context(_files.replacing(args.signs)) if args.signs else None
-        if signs:
-            sign_file.write_head(signs, source.wf)
+        signs = stack.enter_context(_recording_signs(args.signs, source)) if args.signs else None
         with assembling(_files.writing(args.out, seekable=True), max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
@@ -69,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
             progress.close()
             whole = file.verify()
 
-    verdict = source.case.verdict() if source.case and not whole else None
+    explained = whole or isinstance(ending, ValueError) or file.oversize or file.complete
+    verdict = source.case.verdict(bool(file.missing())) if source.case and not explained else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
     common.show(args, result | source.on_air, tally.summary(file))
@@ -87,6 +87,17 @@ def run(args: argparse.Namespace) -> int:
     if ending:
         raise ending
     return common.DONE if whole else common.LOST
+
+
+@contextlib.contextmanager
+def _recording_signs(path: str, source: rx_source.Source) -> Iterator[BinaryIO]:
+    """A recording without a burst does not replace an earlier one."""
+    with contextlib.suppress(_files.Unwanted), _files.replacing(path) as file:
+        sign_file.write_head(file, source.wf)
+        head = os.path.isfile(path) and file.tell()
+        yield file
+        if head and file.tell() == head:
+            raise _files.Unwanted
 
 
 def _check_files(args: argparse.Namespace) -> None:

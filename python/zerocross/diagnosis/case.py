@@ -15,7 +15,7 @@ from ..packet.burst import Header, mode_of
 from ..packet.channel_estimate import LATE_SYMBOLS
 from ..packet.finder import MAX_OFFSET
 from ..packet.receiver import Reception
-from .evidence import examine
+from .evidence import examine, is_real, too_few_steps
 from .search import Found, bursts_in, find_bursts
 from .survey import Signal, Survey
 
@@ -43,6 +43,9 @@ _ADVICE = {
     "steering": "the bursts are there, but --steering needs a sender with --steering and the same "
     "--rx-oversampling, a carrier within 2% of the symbol rate, and no echoes",
     "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain",
+    "partial": "no burst failed, so the samples begin after the first burst or end before the "
+    "last. Start receiving earlier, or send with --repeat",
+    "real": "the samples are real, or I and Q are the same. Record both I and Q",
     "dropout": "{} bursts left no trace between others that were found. Samples were dropped, or "
     "the signal was blocked or jammed for a while",
 }
@@ -116,10 +119,15 @@ class Case:
             self._unseen += unseen if 0 < unseen < _LONGEST_DROPOUT else 0
         self._latest = (self._bursts, header) if intact else self._latest
 
-    def verdict(self) -> Verdict | None:
-        """The likeliest reason why packets are missing. None if nothing points to one."""
+    def verdict(self, begun: bool) -> Verdict | None:
+        """The likeliest reason why packets are missing. None if nothing points to one.
+
+        `begun` says that a part of the file has arrived.
+        """
         self.survey.finish()
-        return next(self._verdicts(), None)
+        unexplained = begun and self._bursts == self._outcomes[None]
+        partial = Verdict("truncated", _ADVICE["partial"]) if unexplained else None
+        return next(self._verdicts(), partial)
 
     def _verdicts(self) -> Iterator[Verdict]:
         outcomes, arrived = self._outcomes, self._outcomes[None]
@@ -133,6 +141,8 @@ class Case:
             if self.unusable:
                 yield Verdict("format", "these bytes are not numbers of this --format")
             yield from self._other_signedness()
+            if is_real(self.survey.levels.loudest()):
+                yield Verdict("format", _ADVICE["real"])
             yield from self._elsewhere()
         if agc := self._agc():
             yield agc
@@ -251,6 +261,8 @@ class Case:
         if not self.survey.levels.peak:
             what = "every sample is zero" if self.survey.samples else "there were no samples"
             return Verdict("no_signal", f"no signal: {what}")
+        if signals and (steps := too_few_steps(samples)) and self.survey.levels.peak < 0.5:
+            return Verdict("quantisation", _ADVICE["quantisation"].format(steps))
         # Only a converter's exact limit counts here, as another signal's envelope may be constant.
         values = np.abs(samples.view(np.float32))
         if (share := np.mean(values == values.max())) > _CLIPPED_SHARE and signals:

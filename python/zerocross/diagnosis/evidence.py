@@ -21,6 +21,7 @@ _LONGEST_ECHO_SYMBOLS = 200  # less than the pilots' spacing
 # Gaussian values have 0.01% within 2% of their peak. Clipped ones pile up there.
 _NEAR_PEAK, _CLIPPED_SHARE = 0.98, 0.002
 _LEAST_STEPS = 12  # distinct values of I and Q, under which the converter's steps are the noise
+_IMPROPER = 0.99  # |E x^2| / E |x|^2, which is 0 for our signal and 1 for a real one
 
 
 class Evidence(NamedTuple):
@@ -43,7 +44,7 @@ def examine(reception: Reception) -> Evidence | None:
     capture, aligned = reception.capture, reception.aligned
     if capture is None or aligned is None:
         return None
-    if (steps := len(np.unique(capture.raw[:2048].view(np.float32)))) < _LEAST_STEPS:
+    if steps := too_few_steps(capture.raw[:2048]):
         return Evidence("quantisation", steps)
     if (share := _clipped_share(capture.raw)) > _CLIPPED_SHARE:
         return Evidence("clipping", share)
@@ -65,6 +66,18 @@ def examine(reception: Reception) -> Evidence | None:
         if ripple_db > _RIPPLE_DB and before_db - snr_db > _EQUALISER_LOSS_DB:
             return Evidence("echoes", ripple_db)
     return Evidence("noise", snr_db)
+
+
+def too_few_steps(samples: np.ndarray) -> int:
+    """The number of values that I and Q take, if the converter's steps are the noise, or else 0."""
+    steps = len(np.unique(samples.view(np.float32)))
+    return steps * (steps < _LEAST_STEPS)
+
+
+def is_real(samples: np.ndarray) -> bool:
+    """Whether the samples lie on one line of the complex plane, once their mean is removed."""
+    x = samples.astype(complex) - (samples.mean(dtype=complex) if len(samples) else 0)
+    return bool(abs(x @ x) > _IMPROPER * np.vdot(x, x).real)
 
 
 def _clipped_share(samples: np.ndarray) -> float:

@@ -52,7 +52,8 @@ def from_arrays(arrays: Mapping[str, np.ndarray], symbol_rate: float | None) -> 
     ]
     if len(pairs) != 1:
         raise ValueError(
-            f"it must hold either {_LAYOUT}; a flat matrix goes in a .npy file, or in a .mat file under another name"
+            f"it must hold either {_LAYOUT}; a flat matrix goes in a .npy file, "
+            "or in a .mat file under another name"
         )
     ((kind, name),) = pairs
     axis, scale = np.ravel(arrays[name]), 1.0

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager
 from typing import BinaryIO
 
 from .. import _checks
+from .._files import Unwanted
 from .burst import MAX_PAYLOAD
 
 # "Z", version 1, the CRC-32 of the whole file, its size, and this piece's offset.
@@ -89,17 +90,13 @@ class Assembler:
         return self.complete and _checksum(self._out, self.size or 0) == self._checksum
 
 
-class _Nothing(Exception):
-    """No packet of a file has arrived."""
-
-
 @contextlib.contextmanager
 def assembling(output: AbstractContextManager[BinaryIO], max_bytes: int) -> Iterator[Assembler]:
     """Into `output`, from `_files`. If nothing arrives, an earlier file of that name is kept."""
-    with contextlib.suppress(_Nothing), output as out:
+    with contextlib.suppress(Unwanted), output as out:
         yield (file := Assembler(out, max_bytes))
         if file.size is None:
-            raise _Nothing
+            raise Unwanted
 
 
 def _checksum(file: BinaryIO, size: int) -> int:
