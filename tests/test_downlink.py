@@ -163,6 +163,15 @@ def test_other_modes_and_waveforms(options):
     assert run_until_delivered(link, [0, 1]) == {user: sorted(sent[user]) for user in (0, 1)}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_passive_user_that_has_idled_gets_a_long_packet_at_once(seed):
+    link = downlink(fading(1, 2, seed), 26, [[]], seed)
+    for _ in range(150):
+        link.step()
+    link.station.send(0, bytes(8192))
+    assert any(link.step()[0].sent for _ in range(5))
+
+
 def test_target_error_rate_sets_the_power():
     sent = [payloads(40, seed=user) for user in range(2)]
     assert 4e-4 < measured_ber(downlink(fading(2, 4), 26, sent, target_ber=1e-3), sent, 60) < 2e-3

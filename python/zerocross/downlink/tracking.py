@@ -14,8 +14,9 @@ _NIS_GATE = 25
 _MIN_PROCESS_NOISE, _MAX_PROCESS_NOISE = 1e-18, 1e-11
 # With the right q, the mean NIS is 1. Under 1, q decays slowly. Over the onset, it grows by
 # (NIS / onset)^2, quickly enough to keep lock, but capped so that one outlier does little harm.
+# With an onset under 3, noise alone would raise q faster than it decays.
 _PROCESS_NOISE_DECAY = 0.85
-_GROWTH_ONSET_NIS, _MAX_PROCESS_NOISE_GROWTH = 2, 30
+_GROWTH_ONSET_NIS, _MAX_PROCESS_NOISE_GROWTH = 4, 30
 
 # Before any measurement, the clock offset is 0 +- 100 ppm, which covers ordinary crystals.
 _CLOCK_OFFSET_PRIOR = Estimate(0, 100e-6**2)
