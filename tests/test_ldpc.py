@@ -226,3 +226,8 @@ def test_a_burst_that_is_sent_decodes_without_noise_at_unusual_rates():
         sent, made = payloads(4 if wf.tx_oversampling == 1 else 150, 247), Transmitter(wf, 4, mode)
         samples = np.concatenate([made.make(payload, n) for n, payload in enumerate(sent)])
         assert [packet.payload for packet in receive(samples, wf)] == sent
+
+
+def test_sweep_of_packets_has_no_floor_that_the_link_would_not_have():
+    options = {"esn0_db": 60, "scheme": "zc-ldpc-4", "packet_bytes": 100, "max_frames": 60}
+    assert ber_sweep(waveform(7, 1), **options).points[0]["bit_errors"] == 0

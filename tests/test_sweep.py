@@ -266,3 +266,9 @@ def test_command_announces_a_long_sweep():
         line = next((line for line in process.stderr if "left" in line), "")
         process.kill()
     assert re.fullmatch(r"about [\d.]+ (min|h) left\n", line)
+
+
+@pytest.mark.parametrize(("options", "warnings"), [(["--bandwidth", 3], 1), ([], 0)])
+def test_frames_that_cannot_be_made_are_warned_of(options, warnings):
+    done = command("ber", "--esn0", "30,60", "--tx-oversampling", 1, "--max-frames", 900, *options)
+    assert (done.returncode, done.stderr.count("cannot be made")) == (0, warnings)

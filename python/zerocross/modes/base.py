@@ -8,11 +8,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..modem.detection import quantize
 from ..modem.precoder import ReproduciblePrecoder
 from ..modem.seamless import SeamlessPrecoder, Solved, Targets
 from ..modem.waveform import Waveform
 
-UNMAKEABLE = "the pattern cannot be made: give the waveform more bandwidth or tx_oversampling"
+UNMAKEABLE = "the pattern cannot be made: try a higher tx_oversampling or another bandwidth"
 
 # Random bits over which a mode's mean energy is measured. More are steadier, but slower to start.
 _PROBE_BITS = 48_000
@@ -97,6 +98,12 @@ class Mode(abc.ABC):
     def surely_readable(self, bits: int) -> bool:
         """Whether an achieved pattern of so many bits is sure to give them back without noise."""
         return True
+
+    def reads_back(self, received: np.ndarray, bits: np.ndarray, offset: int) -> bool:
+        """Whether a pattern's noiseless (2, signs) received samples give its bits back."""
+        return self.surely_readable(len(bits)) or np.array_equal(
+            self.decode(quantize(received), len(bits), offset), bits
+        )
 
     def softening(self) -> tuple[float, float]:
         """The precoder's `stiffness` and `floor`."""

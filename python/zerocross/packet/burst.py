@@ -43,6 +43,7 @@ _SEGMENT_SYMBOLS = 256
 _GAP_SYMBOLS = len(PILOT) + 1
 # Primes that spread successive packets, and the seeds of one packet, over the scrambler's period.
 _SCRAMBLER_STEP_PER_PACKET, _SCRAMBLER_STEP_PER_SEED = 7919, 2053
+SEED_OFFSETS = tuple(_SCRAMBLER_STEP_PER_SEED * seed for seed in range(SEEDS))
 _PACKETS_PER_ADDRESS = 256  # so that users at the same sequence number are scrambled differently
 _FIELDS = struct.Struct(">BBBBHI")
 _CRC_BYTES = 4
@@ -77,7 +78,7 @@ class Header:
     @property
     def scrambler_offset(self) -> int:
         packet = self.sequence + _PACKETS_PER_ADDRESS * self.address
-        return _SCRAMBLER_STEP_PER_PACKET * packet + _SCRAMBLER_STEP_PER_SEED * self.seed
+        return _SCRAMBLER_STEP_PER_PACKET * packet + SEED_OFFSETS[self.seed]
 
 
 class Layout(NamedTuple):

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from .._native import WarmStart
-from ..modem.detection import quantize
 from ..modem.seamless import Solved, Targets
 from ..modes.base import UNMAKEABLE, Mode
 from . import burst
@@ -75,10 +74,9 @@ class Precoding:
         mode, header, bits = self._mode, self._header, self._bits
         if mode.surely_readable(len(bits)):
             return True
-        signs = burst.without_pilots(
-            quantize(received), burst.layout_of(header, mode.wf), header.rx_oversampling
-        )
-        return np.array_equal(mode.decode(signs, len(bits), header.scrambler_offset), bits)
+        layout = burst.layout_of(header, mode.wf)
+        payload = burst.without_pilots(received, layout, header.rx_oversampling)
+        return mode.reads_back(payload, bits, header.scrambler_offset)
 
 
 @functools.lru_cache(maxsize=32)

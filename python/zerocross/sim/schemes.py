@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -23,7 +24,9 @@ from ..modes.base import UNMAKEABLE, Mode
 
 # From (frames, 2, samples) signs to (frames, bits).
 Receiver = Callable[[np.ndarray], np.ndarray]
+from ..packet.burst import SEED_OFFSETS
 
+_NOTABLE_SHARE = 0.01  # of frames that cannot be made. The paper's waveforms have fewer.
 # Batch sizes, for a fraction of a second's work. Sweeps resume by batch, so they can never change.
 _BATCH_FRAMES = {"native": 1024, "osqp": 32, "cvxpy": 4}  # of the paper's frame, with 101 signs
 _FORWARD_MAPPING_COST = 2, 10, 100  # against `zc`, for M_rx of 1, 2 and 3
@@ -90,6 +93,8 @@ class ZeroCrossing(FrameSimulator):
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
         frames = self._precoder.solve(map_bits(bits.reshape(2 * len(bits), -1), self.wf))
+        if np.mean(frames.margin == 0) > _NOTABLE_SHARE:
+            _warn_of_unmakeable_frames(self.wf)
         return self.sent(frames.samples, self._receive)
 
     def _receive(self, signs: np.ndarray) -> np.ndarray:
@@ -148,20 +153,29 @@ class Packets:
         self.batch_frames = packet_batch(packet_bytes)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
-        solved = [self._mode.precode(self._mode.encode(packet, 0))[:2] for packet in bits]
-        samples, received = map(np.array, zip(*solved, strict=True))
+        samples, received, offsets = map(np.array, zip(*map(self._precoded, bits), strict=True))
         # Like a transmitter, which keeps one margin: the energy is right on average.
         energy = np.mean([self._mode.precoder.energy(packet) for packet in samples])
         if not math.isfinite(energy):
             raise ValueError(UNMAKEABLE)
         scale = math.sqrt(energy / self.symbols)
-        return Sent(samples / scale, received / scale, self._receive)
+        return Sent(samples / scale, received / scale, functools.partial(self._receive, offsets))
 
     def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
         return np.array([filtered_noise(self.wf, rng, self._signs) for _ in range(frames)])
 
-    def _receive(self, signs: np.ndarray) -> np.ndarray:
-        return np.array([self._mode.decode(packet, self.bits, 0) for packet in signs])
+    def _precoded(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Like a transmitter, it scrambles a packet anew if it would be wrong without noise."""
+        mode = self._mode
+        for offset in SEED_OFFSETS:
+            samples, received, *_ = mode.precode(mode.encode(bits, offset))
+            if mode.reads_back(received, bits, offset):
+                return samples, received, offset
+        raise ValueError(UNMAKEABLE)
+
+    def _receive(self, offsets: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        pairs = zip(signs, offsets.tolist(), strict=True)
+        return np.array([self._mode.decode(packet, self.bits, offset) for packet, offset in pairs])
 
 
 FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Simulator]] = {
@@ -169,6 +183,13 @@ FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Simulator]] = {
     "forward-mapping": ForwardMapping,
     "qpsk": Qpsk,
 }
+
+
+@functools.cache
+def _warn_of_unmakeable_frames(wf: Waveform) -> None:
+    """Once for each waveform."""
+    effect = f"Over {_NOTABLE_SHARE:.0%} of the frames are like that, and count as errors"
+    print(f"zerocross: warning: {UNMAKEABLE}. {effect}", file=sys.stderr)
 
 
 @functools.lru_cache(maxsize=8)
