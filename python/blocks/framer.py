@@ -40,7 +40,8 @@ class framer(BurstSource):
         padding: int = 0,
     ) -> None:
         self._framer = Framer(wf, sps, frames)
-        self._tx, self._sps, self._length_tag = wf.tx_oversampling, int(sps), length_tag
+        self._tx, self._sps = wf.tx_oversampling, int(sps)
+        self._length_tag = _checks.text("length_tag", length_tag or "")
         symbols = -(-_checks.integer("padding", padding, 0, MAX_PADDING) // self._sps)
         self._padding = np.zeros(symbols * self._tx, np.complex64)
         super().__init__("framer", [np.complex64], [np.complex64])

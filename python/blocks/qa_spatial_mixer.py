@@ -71,3 +71,12 @@ def test_echoes_are_undone_and_every_sample_and_tag_keeps_its_place():
     assert (len(sink.data()), tags_of(sink, "last")) == (300, [(299, True)])
     with pytest.raises(ValueError, match="made for a flat channel"):
         zerocross.spatial_mixer([[1]]).set_channel(echo)
+
+
+@pytest.mark.parametrize("shaped", [False, True])
+def test_with_echoes_it_warns_of_a_stream_at_another_rate(shaped, capfd):
+    wf = zerocross.Waveform()
+    sending = [zerocross.mapper(wf), zerocross.temporal_precoder(wf)]
+    mixer = zerocross.spatial_mixer(zerocross.SelectiveChannel.draw(1, 1, 0.3), wf=wf)
+    run(np.zeros(300, np.uint8), *sending, *[zerocross.pulse_shaper(wf, 4)] * shaped, mixer)
+    assert ("after the pulse shapers" in capfd.readouterr().err) != shaped

@@ -143,6 +143,25 @@ def test_unlock_loses_no_pdu(max_noutput_items):
     assert block.counts() == {"sent": 40, "waiting": 0, "dropped": 0}
 
 
+def test_restart_keeps_the_large_buffer():
+    top, block, sizes = gr.top_block(), zerocross.transmitter(waveform()), []
+    top.connect(block, sink := blocks.null_sink(8))
+    for run_number in 1, 2:
+        block._sender.post(pmt.intern("pdus"), pdu(b"x"))
+        top.start()
+        wait_until(lambda n=run_number: block.counts()["sent"] == n and sink.nitems_read(0))
+        top.stop()
+        top.wait()
+        sizes.append(block._sender._buffer_items)
+    assert sizes[0] == sizes[1] >= 2**17
+
+
+@pytest.mark.parametrize("make", [zerocross.transmitter, zerocross.framer])
+def test_length_tag_must_be_text(make):
+    with pytest.raises(TypeError, match="length_tag"):
+        make(waveform(), length_tag=5)
+
+
 def test_padding_is_inside_the_tags():
     plain, padded = (transmit([pdu(b"a")] * 2, padding=count) for count in (0, 300))
     half = len(plain.data()) // 2

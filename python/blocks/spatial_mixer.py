@@ -1,11 +1,17 @@
 """The zero-forcing spatial precoder."""
 
+import sys
+from typing import Any
+
 import numpy as np
+import pmt
 from numpy.typing import ArrayLike
 
 from zerocross import SelectiveChannel, Waveform, zero_forcing
+from zerocross.modem.waveform import frame_period
 
 from ._plumbing.matrix import MatrixBlock
+from ._plumbing.tags import PERIOD_TAG
 
 
 class spatial_mixer(MatrixBlock):
@@ -14,7 +20,7 @@ class spatial_mixer(MatrixBlock):
     For a `SelectiveChannel` it also undoes the echoes, by `SelectiveChannel.precoder`. It then
     holds back the last 16 symbols or more, until more input comes or the stream ends.
 
-    Inputs: one per user, before or after pulse shaping. Outputs: one per antenna.
+    Inputs: one per user, after pulse shaping or, without echoes, before it. Outputs: one per antenna.
     Message `channel`: a new flat H, as a vector in row order, alone or in a PDU. It takes effect at
     the next frame boundary that `zc_frame_period` gives, or at once without that tag.
     Tags go from input k to output k.
@@ -36,6 +42,26 @@ class spatial_mixer(MatrixBlock):
     ) -> None:
         self._design = Waveform() if wf is None else wf, sps, esn0_db
         super().__init__("spatial_mixer", H)
+
+    def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
+        """Passes a tag on. With echoes, it also checks the frames' period against `sps`.
+
+        Args:
+            port: the index of the input.
+            offset: the number of items before the tagged one.
+            key: the tag's key.
+            value: the tag's value, a PMT.
+        """
+        wf, sps, _ = self._design
+        if key == PERIOD_TAG and port == 0 and self._filter.half and wf.span is not None:
+            expected = frame_period(wf) * sps
+            if (period := pmt.to_long(value)) != expected:
+                print(
+                    f"zerocross: warning: spatial_mixer: frames have {period} samples, but its wf "
+                    f"and sps give {expected:g}. With echoes, put it after the pulse shapers",
+                    file=sys.stderr,
+                )
+        super().on_tag(port, offset, key, value)
 
     def _taps_for(self, channel: np.ndarray | SelectiveChannel) -> np.ndarray:
         if isinstance(channel, SelectiveChannel):

@@ -67,7 +67,7 @@ class transmitter(Hierarchy):
         self._make = functools.partial(Transmitter, wf, sps, steering=steering, quick=quick)
         self._sender = _Sender(
             self._make(mode, target_ber, noise_voltage),
-            length_tag,
+            _checks.text("length_tag", length_tag or ""),
             _checks.integer("padding", padding, 0, MAX_PADDING),
             None if max_queued is None else _checks.integer("max_queued", max_queued, 1),
         )

@@ -34,6 +34,12 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be a string, not {value!r}")
+    return value
+
+
 def finite(name: str, values: np.ndarray, offset: int = 0) -> None:
     """Refuses NaN and infinity. `offset` is the stream position of the first value."""
     # Viewed as real numbers, complex ones are checked several times faster.

@@ -217,6 +217,10 @@ class Block(Owned, gr.basic_block):
         if self.detail().done() and ran_out and not self.__failed:
             self.__guard(self._on_end)
         self.__starved = False
+        # GNU Radio 3.10.5 notes a buffer's size as its maximum, which a restart would put first.
+        for port in range(len(self.__output_types)):
+            if self.max_output_buffer(port) >= self.min_output_buffer(port) > 0:
+                self.set_max_output_buffer(port, -1)
         self.__thread_state.release()
         return True
 
