@@ -259,3 +259,17 @@ def test_every_stalled_user_has_a_cause_and_keeps_its_earlier_file(tmp_path):
     assert {file.name: file.read_text() for file in out.iterdir()} == dict.fromkeys(
         ["u0", "u6"], "precious"
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--dc-db 0 --noise-voltage 0.01", "error: --dc-db is measured against --esn0"),
+        ("--target-ber 1e-3", "warning: at this --target-ber a packet has 12 wrong bits"),
+        ("--symbol-rate 1M", "note: --channel-variable and --symbol-rate are unused"),
+    ],
+)
+def test_option_that_would_mislead_is_named(tmp_path, options, words):
+    (tmp_path / "file").write_text("x")
+    usual = tmp_path / "file", "--antennas", 2, "--out", tmp_path / "out", "--mode", "zc"
+    assert words in command("downlink", *usual, *options.split()).stderr

@@ -100,6 +100,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"--csv needs a name that ends in .csv, not {args.csv}")
     if args.plot:
         common.check_plot(args.plot)
+    if args.channel_variable and not any(inputs):
+        raise ValueError("--channel-variable needs a .mat file, as --channel or --response")
     if (args.channel_variable or symbol_rate) and not air:
         size = {"users": args.users, "antennas": args.antennas}
         channel = read_channel(

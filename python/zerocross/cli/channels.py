@@ -1,6 +1,7 @@
 """The options by which `loopback` and `downlink` choose their channel."""
 
 import argparse
+import sys
 
 import numpy as np
 
@@ -19,6 +20,12 @@ def add_options(parser: argparse._ActionsContainer) -> None:
     add("--symbol-rate", type=radios.frequency, metavar="HZ", help="for a file in seconds or hertz")
     add("--delay-spread", type=float, metavar="T", help="add echoes of this RMS, in symbols")
     add("--tdl", type=str.lower, choices=TDL, help="their model in 3GPP TR 38.901 (default a)")
+
+
+def note_unused(args: argparse.Namespace) -> None:
+    if not args.channel_file and (args.channel_variable or args.symbol_rate):
+        note = "--channel-variable and --symbol-rate are unused without --channel-file"
+        print(f"zerocross: note: {note}", file=sys.stderr)
 
 
 def from_file(

@@ -18,6 +18,7 @@ from ..sim.downlink import SPS, Downlink
 from . import channels, common, downlink_air, targets
 
 _USUAL_SPREAD = 0.3  # symbols: twice that of a room at 2.5 MBd
+_MOST_ERRORS_PER_PACKET = 3  # with more on average, under a tenth or so pass their CRC
 _MOST_TOLD = 5  # events of one kind for one user. The rest are only counted.
 
 
@@ -65,6 +66,9 @@ def run(args: argparse.Namespace) -> int:
     rng = np.random.default_rng(_checks.integer("--seed", args.seed, 0))
     link = downlink_air.link_from(args, wf, station, rng)
     _checks.integer("--patience", args.patience, 1)
+    if (errors := 8 * args.packet_bytes * (args.target_ber or 0)) > _MOST_ERRORS_PER_PACKET:
+        warning = f"at this --target-ber a packet has {errors:.0f} wrong bits, so few will arrive"
+        print(f"zerocross: warning: {warning}; lower it, or --packet-bytes", file=sys.stderr)
 
     with contextlib.ExitStack() as stack:
         inputs = [stack.enter_context(open(name, "rb")) for name in args.files]

@@ -55,6 +55,7 @@ def link_from(
     args: argparse.Namespace, wf: Waveform, station: BaseStation, rng: np.random.Generator
 ) -> Downlink:
     users = len(station.links)
+    channels.note_unused(args)
     if args.channel_file:
         channel = channels.from_file(args, users, args.antennas)
     else:
@@ -65,6 +66,10 @@ def link_from(
         _checks.integer("--jump-every", args.jump_every, 1)
     if args.noise_voltage is not None:
         _checks.real("--noise-voltage", args.noise_voltage, 1e-12, 1e6)
+        if args.dc_db is not None:
+            raise ValueError(
+                "--dc-db is measured against --esn0, so it cannot go with --noise-voltage"
+            )
     loss_db = [
         _checks.real("--path-loss-db", v, -MAX_DB, MAX_DB) for v in args.path_loss_db or [0] * users
     ]

@@ -91,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _channel(args: argparse.Namespace) -> np.ndarray | SelectiveChannel:
     _checks.integer("seed", args.seed, 0)
+    channels.note_unused(args)
     if args.channel_file:
         return channels.from_file(args, args.users, args.antennas)
     users = 5 if args.users is None else args.users
