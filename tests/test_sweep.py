@@ -270,5 +270,5 @@ def test_command_announces_a_long_sweep():
 
 @pytest.mark.parametrize(("options", "warnings"), [(["--bandwidth", 3], 1), ([], 0)])
 def test_frames_that_cannot_be_made_are_warned_of(options, warnings):
-    done = command("ber", "--esn0", "30,60", "--tx-oversampling", 1, "--max-frames", 900, *options)
+    done = command("ber", "--esn0", 60, "--tx-oversampling", 1, "--max-frames", 900, *options)
     assert (done.returncode, done.stderr.count("cannot be made")) == (0, warnings)

@@ -6,7 +6,7 @@ import pytest
 from gnuradio import blocks, gr, zerocross
 from gnuradio.zerocross._plumbing.endpoints import Source
 
-from flowgraphs import gaussian, run_ports, source_of, tags_of
+from flowgraphs import gaussian, run, run_ports, source_of, tags_of
 
 
 def test_each_user_receives_only_its_own_stream():

@@ -20,7 +20,8 @@ class spatial_mixer(MatrixBlock):
     For a `SelectiveChannel` it also undoes the echoes, by `SelectiveChannel.precoder`. It then
     holds back the last 16 symbols or more, until more input comes or the stream ends.
 
-    Inputs: one per user, after pulse shaping or, without echoes, before it. Outputs: one per antenna.
+    Inputs: one per user, after pulse shaping or, without echoes, before it.
+    Outputs: one per antenna.
     Message `channel`: a new flat H, as a vector in row order, alone or in a PDU. It takes effect at
     the next frame boundary that `zc_frame_period` gives, or at once without that tag.
     Tags go from input k to output k.

@@ -21,10 +21,10 @@ from ..modem.rails import from_rails
 from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, pattern_length, sample_count, symbol_energy
 from ..modes.base import UNMAKEABLE, Mode
+from ..packet.burst import SEED_OFFSETS
 
 # From (frames, 2, samples) signs to (frames, bits).
 Receiver = Callable[[np.ndarray], np.ndarray]
-from ..packet.burst import SEED_OFFSETS
 
 _NOTABLE_SHARE = 0.01  # of frames that cannot be made. The paper's waveforms have fewer.
 # Batch sizes, for a fraction of a second's work. Sweeps resume by batch, so they can never change.
