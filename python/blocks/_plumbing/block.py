@@ -19,7 +19,7 @@ _WORK_DONE = -1
 # After a failure, what is already under way gets this long to reach its sinks.
 _DRAIN_SECONDS = 2
 # Input is taken in pieces that make about this many output items, which bounds the memory.
-_MOST_OUTPUT = 1 << 19
+_MOST_OUTPUT = 200_000
 
 Streams = Sequence[np.ndarray]
 
