@@ -8,10 +8,13 @@ import zerocross
 
 FADING = {"users": 2, "antennas": 4, "max_frames": 600}
 PACKETS = {"packet_bytes": 200, "max_frames": 70}
+# Two maps of a long frame can tie within rounding, and the CPU then picks one. In these short
+# frames the closest pair differs by 20 times the rounding.
+UNTIED = {"wf": zerocross.Waveform(symbols=10), "max_frames": 100}
 SWEEPS = {
     "zc": {"esn0_db": [10, 14], "max_frames": 1100},
     "qpsk": {"scheme": "qpsk", "esn0_db": 5, "max_frames": 500},
-    "forward-mapping": {"scheme": "forward-mapping", "esn0_db": 20, "max_frames": 200},
+    "forward-mapping": {"scheme": "forward-mapping", "esn0_db": 6, **UNTIED},
     "rayleigh": {"channel": "rayleigh", "snr_db": [4, 8], **FADING},
     "paper": {"channel": "paper", "snr_db": 2, "max_frames": 500},
     "estimate": {"channel": "rayleigh", "esn0_db": 16, "estimate_error_db": -15, **FADING},
