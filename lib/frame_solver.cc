@@ -93,7 +93,7 @@ public:
             load(lane);
         }
         while (std::any_of(frame_, frame_ + lanes_, [](Index frame) { return frame >= 0; })) {
-            kernels().search(search_, lanes_, steps_per_check_);
+            kernels().search(search_, batch_.frames == 1 ? 1 : lanes_, steps_per_check_);
             for (Index lane = 0; lane < lanes_; ++lane) {
                 if (frame_[lane] >= 0) {
                     check(lane);

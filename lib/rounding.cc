@@ -17,6 +17,7 @@ std::vector<Pair> rounded_pairs(const float* values, Index rows, Index depth, fl
                 static_cast<Pair>((rounded(i, k) & 0xFFFFU) | rounded(i, k + 1) << 16U));
         }
     }
+    pairs.resize(pairs.size() + narrow_bytes / sizeof(Pair));
     return pairs;
 }
 

@@ -8,6 +8,7 @@
 namespace zerocross {
 
 /// Element (i, k) of the matrix is values[k * rows + i]. A last odd column is paired with zeros.
+/// More zeros follow, so that `narrow_bytes` can be read from any element on.
 std::vector<Pair> rounded_pairs(const float* values, Index rows, Index depth, float scale);
 
 /// The largest scale at which its elements fit 16 bits, and its products 32. By Hoelder's

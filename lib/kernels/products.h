@@ -36,6 +36,24 @@ void multiply_add(V& sum, double a, V b) {
     sum += a * b;
 }
 
+/// The sum of `count` terms, where add(sum, k) adds term k.
+template <typename V, typename Add>
+[[gnu::always_inline]] inline V sum_of(Index count, Add add) {
+    constexpr Index chains = 4; // independent sums, which hide the latency of a multiply-add
+    V sums[chains] = {};
+    Index k = 0;
+    for (; k + chains <= count; k += chains) {
+#pragma GCC unroll 4
+        for (Index c = 0; c < chains; ++c) {
+            add(sums[c], k + c);
+        }
+    }
+    for (; k < count; ++k) {
+        add(sums[0], k);
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 /// `height` rows of a product, held in registers. Element (i, k) is matrix[k * stride + i].
 template <typename P, int height, typename T>
 void multiply_tile(const T* matrix, Index stride, Index depth, const Row<T>* in, Row<T>* out) {
@@ -63,10 +81,30 @@ void multiply_tile(const T* matrix, Index stride, Index depth, const Row<T>* in,
     }
 }
 
+/// At most a tile of it for the first lane alone, with the matrix's rows in the lanes instead.
+/// Integer sums are exact in any order, so the result is the same.
+template <typename P>
+void multiply_lone(const Pair* matrix, Index stride, Index rows, Index depth, const Row<Pair>* in,
+                   Row<Pair>* out) {
+    using V = typename P::template Vector<Pair>;
+    static_assert(tile_rows * sizeof(Pair) <= sizeof(V) && sizeof(V) <= narrow_bytes);
+    const V total = sum_of<V>(depth, [=](V& sum, Index k) {
+        V column;
+        __builtin_memcpy(&column, matrix + k * stride, sizeof column);
+        multiply_add(sum, in[k].lane[0], column);
+    });
+    for (Index i = 0; i < rows; ++i) {
+        P::at(out[i], 0) = V{total[i]};
+    }
+}
+
 /// The first `rows` rows of that product.
 template <typename P, int height = tile_rows, typename T>
 void multiply(const T* matrix, Index stride, Index rows, Index depth, const Row<T>* in,
               Row<T>* out) {
+    if constexpr (std::is_same_v<P, Lone>) {
+        return multiply_lone<P>(matrix, stride, rows, depth, in, out);
+    }
     for (; rows >= height; rows -= height, matrix += height, out += height) {
         multiply_tile<P, height>(matrix, stride, depth, in, out);
     }
@@ -99,19 +137,8 @@ void put_pair(Row<Pair>* rows, Index k, Index v, V a, V b, V scale) {
 /// The sum of the squares of `count` rows.
 template <typename P, typename T>
 auto sum_squares(const Row<T>* rows, Index count, Index v) {
-    constexpr Index chains = 4; // independent sums, which hide the latency of a multiply-add
-    typename P::template Vector<T> sums[chains] = {};
-    Index k = 0;
-    for (; k + chains <= count; k += chains) {
-#pragma GCC unroll 4
-        for (Index c = 0; c < chains; ++c) {
-            sums[c] += P::at(rows[k + c], v) * P::at(rows[k + c], v);
-        }
-    }
-    for (; k < count; ++k) {
-        sums[0] += P::at(rows[k], v) * P::at(rows[k], v);
-    }
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    using V = typename P::template Vector<T>;
+    return sum_of<V>(count, [=](V& sum, Index k) { sum += P::at(rows[k], v) * P::at(rows[k], v); });
 }
 
 } // namespace

@@ -221,18 +221,22 @@ private:
     Row<T>* x_[2];
 };
 
-template <typename P>
+/// `Rounded` are the lanes that matter in 16 bits.
+template <typename P, typename Rounded = P>
 void search_lanes(FrameAdmm& job, int steps) {
     if constexpr (integers_pay) {
         if (job.rounded_scale > 0) {
-            return Search<P, Pair>(job, job.rounded, reinterpret_cast<Row<Pair>*>(job.scratch))
-                .run(steps);
+            auto* const scratch = reinterpret_cast<Row<Pair>*>(job.scratch);
+            return Search<Rounded, Pair>(job, job.rounded, scratch).run(steps);
         }
     }
     Search<P, float>(job, job.response, job.scratch).run(steps);
 }
 
 inline void search(FrameAdmm& job, Index lanes, int steps) {
+    if (lanes == 1) {
+        return search_lanes<Narrow, Lone>(job, steps);
+    }
     const bool few = lanes * Index{sizeof(float)} <= narrow_bytes;
     return few ? search_lanes<Narrow>(job, steps) : search_lanes<Whole>(job, steps);
 }

@@ -54,6 +54,8 @@ struct Part {
 
 using Whole = Part<row_bytes>;
 using Narrow = Part<narrow_bytes>;
+/// Only the first lane matters.
+struct Lone : Narrow {};
 
 // GCC turns `a > b ? a : b` into a comparison and a blend whenever it can simplify either side.
 template <typename V>

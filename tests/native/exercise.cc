@@ -71,7 +71,8 @@ void solve_frames() {
     const FrameSolver solver({view, view, even, signs});
 
     // Half the batches are large enough for a second thread. A sign flips with probability 1/5.
-    const Index frames = random_index(0, 1) * 260 + random_index(0, 40);
+    const Index frames =
+        random_index(0, 3) == 0 ? 1 : random_index(0, 1) * 260 + random_index(0, 40);
     auto patterns = random_integers<std::int8_t>(frames * signs, 0, 4);
     for (Index i = 0, sign = 1; i < frames * signs; ++i) {
         sign = patterns[i] == 0 ? -sign : sign;
