@@ -105,12 +105,14 @@ def test_recording_that_starts_and_ends_mid_burst_keeps_the_rest(folder):
     assert (folder / "copy").read_bytes() == bytes(1484) + FILE[1484:4452] + bytes(548)
 
 
-def test_archive_that_was_cut_short_keeps_what_it_has(folder):
-    (folder / "file").write_bytes(FILE * 5)
-    send("a.sigmf")
-    (folder / "b.sigmf").write_bytes((folder / "a.sigmf").read_bytes()[:-200_000])
-    assert_refused(command("rx", "--from", "b.sigmf", "--out", "copy"), "cut short")
-    assert (folder / "copy").read_bytes()[:10_000] == FILE * 2
+@pytest.mark.parametrize("name", ["a.sigmf", "a.sigmf.gz", "a.sigmf.xz"])
+def test_archive_that_was_cut_short_keeps_what_it_has(folder, name):
+    """The cut is in the third of four bursts."""
+    send(name)
+    whole = (folder / name).read_bytes()
+    (folder / name).write_bytes(whole[: len(whole) * 7 // 10])
+    assert_refused(command("rx", "--from", name, "--out", "copy"), "cut short")
+    assert (folder / "copy").read_bytes()[:2900] == FILE[:2900]
 
 
 def test_repeats_fill_in_for_bad_samples(capsys):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gzip
+import io
 import lzma
 import shutil
 import tarfile
@@ -82,12 +83,42 @@ def _zip_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Memb
 
 
 def _tar_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
+    def opened(entry: tarfile.TarInfo) -> IO[bytes] | None:
+        if entry.issparse():
+            return archive.extractfile(entry)
+        return io.BufferedReader(_Stretch(archive.fileobj, entry.offset_data, entry.size))
+
     archive, found = stack.enter_context(tarfile.open(fileobj=file)), {}  # noqa: SIM115
     # An archive that was cut short still has its first members.
     with contextlib.suppress(*DAMAGE):
         for _, entry in zip(range(MAX_MEMBERS + 1), archive, strict=False):
             if entry.isfile():
-                found[entry.name] = Member(
-                    functools.partial(archive.extractfile, entry), entry.size
-                )
+                found[entry.name] = Member(functools.partial(opened, entry), entry.size)
     return found
+
+
+class _Stretch(io.RawIOBase):
+    """A member of a tar file. tarfile's own reader drops all of the read that meets a cut."""
+
+    def __init__(self, file: Any, start: int, size: int) -> None:
+        self._file, self._start, self._size, self._position = file, start, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = (0, self._position, self._size)[whence] + offset
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        if (wanted := min(len(buffer), self._size - self._position)) <= 0:
+            return 0
+        self._file.seek(self._start + self._position)
+        if not (data := self._file.read1(wanted)):
+            raise EOFError("unexpected end of data")
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
