@@ -13,8 +13,8 @@ from . import radios
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "whole bursts, through the real receiver",
-        "Each of these implies --bursts. T is in symbols, F in symbol rates, and DB against the "
-        "signal.",
+        "Each of these implies --bursts, except --delay-spread with a --channel of tdl-*. T is in "
+        "symbols, F in symbol rates, and DB against the signal.",
         argument_default=argparse.SUPPRESS,
     ).add_argument
     add("--bursts", action="store_true", default=False, help="with preamble, header and pilots")

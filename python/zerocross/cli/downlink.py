@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="T",
         help=f"the RMS delay spread that the station expects (default {_USUAL_SPREAD}, or "
-        "--delay-spread if that is more)",
+        f"--delay-spread if that is more, up to {slot.MAX_DELAY_SPREAD:g})",
     )
     add(
         "--patience",
