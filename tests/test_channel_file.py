@@ -75,6 +75,7 @@ def test_any_matrix_survives_as_text(matrix, delimiter):
         ("# real,imag\n5,2\n3,4\n", "line 1 is ambiguous: .* real and imaginary"),
         ("# lab\n# re1 im1 re2 im2\n5 2 1 1\n3 4 1 1\n", "line 2 is ambiguous"),
         ("[[1, 2],\n [3, 4\n", "closing bracket"),
+        ("[[1 2]\n [3 4]]\n... ...", "line 3"),
         ("1,nan\n", "NaN"),
         ("1,5 2,5\n3,5 4,5\n", "decimal commas"),
         ("1,234\t5\n", "ambiguous"),
@@ -109,15 +110,36 @@ def test_ambiguous_mat_files(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"taps": np.ones((2, 4, 3)), "fs": 1e6}, "`taps` with one of sps"),
+        ({"taps": np.ones((2, 4, 3)), "symbol_rate": 1e6}, "`taps` with one of sps"),
         ({"taps": np.ones((1, 11)), "sps": 4}, "users, antennas"),
     ],
 )
-def test_matlab_taps_are_never_taken_for_flat_channels(tmp_path, arrays, cause):
+def test_matlab_taps_that_lack_a_part_are_refused(tmp_path, arrays, cause):
     scipy.io.savemat(tmp_path / "h.mat", arrays)
     with pytest.raises(ValueError, match=cause):
         read_channel(tmp_path / "h.mat")
     assert read_responses(tmp_path / "h.mat", None).shape == arrays["taps"].shape
+
+
+def test_flat_mat_files_may_use_the_names_for_echoes(tmp_path, capsys):
+    scipy.io.savemat(tmp_path / "h.mat", {"H": H, "taps": 8, "sps": 4})
+    assert np.array_equal(read_channel(tmp_path / "h.mat"), H)
+    assert not capsys.readouterr().err
+    scipy.io.savemat(tmp_path / "h.mat", {"response": np.stack([H] * 5)})
+    assert read_channel(tmp_path / "h.mat", users=2, antennas=3).shape == (5, 2, 3)
+    assert "`response` in" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "% rows: users i, columns: antennas q\n1,2\n3,-4",
+        "# Re(H), Im(H) = 0\n1,2\n3,-4",
+        "[[1 2\n3 -4]]",
+    ],
+)
+def test_prose_is_no_heading_and_an_unindented_line_is_a_row(text):
+    assert np.array_equal(parse_matrix(text), [[1, 2], [3, -4]])
 
 
 def test_pickles_are_not_loaded(tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -40,6 +41,13 @@ def read_channel(
     """
     with _naming(path):
         values, from_matlab = _read_values(path, variable, selective_file.AXES)
+        if from_matlab and isinstance(values, dict) and len(values) == 1:
+            ((name, values),) = values.items()
+            print(
+                f"zerocross: warning: `{name}` in {os.fspath(path)} has no axis, so it is read as "
+                f"flat channels. For echoes, add one of {', '.join(selective_file.AXES[name])}",
+                file=sys.stderr,
+            )
         if not isinstance(values, dict):
             return _arrange(values, users, antennas, either_axis=from_matlab)
         channel = selective_file.from_arrays(values, symbol_rate)

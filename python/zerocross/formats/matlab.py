@@ -42,7 +42,8 @@ def _load(
     shapes = {name: shape for name, shape, kind in listed if kind.startswith(numeric)}
     names: dict[str, str] = {}
     for key, others in groups.items():
-        if key in shapes and not variable and (len(shapes[key]) == 3 or {*others} & {*shapes}):
+        shape = () if variable else shapes.get(key, ())
+        if math.prod(shape) > 1 and (len(shape) == 3 or {*others} & {*shapes}):
             names |= {name: name for name in (key, *others, "symbol_rate") if name in shapes}
     names = names or {"matrix": _choose(shapes, variable)}
     for name in names.values():

@@ -1,6 +1,7 @@
 """Matrices of complex numbers in text, as MATLAB, NumPy and spreadsheets write them."""
 
 import csv
+import itertools
 import re
 from typing import NamedTuple
 
@@ -69,15 +70,18 @@ def _lines(text: str) -> list[tuple[int, str]]:
     """The numbered lines that hold something, without comments and a literal's brackets."""
     kept = []
     literal, nested, wrapped = False, False, ""
-    for number, line in enumerate(text.translate(_TYPOGRAPHY).splitlines(), 1):
+    lines = text.translate(_TYPOGRAPHY).splitlines()
+    for number, (line, after) in enumerate(itertools.zip_longest(lines, lines[1:]), 1):
         line = _COMMENT.sub("", line)
         if opening := re.match(r"\s*(\w+\s*=\s*)?\[(?=\s*([-+.(\[\d]|$))", line):
             literal, line = True, line[opening.end() :]
             nested = nested or line.startswith("[")
-        if nested and "]" not in line:  # NumPy wraps a long row
+        # NumPy wraps a long row, and indents the rest.
+        goes_on = not after or after[0].isspace() or line.rstrip().endswith(",")
+        if nested and "]" not in line and goes_on:
             wrapped += f"{line} "
             continue
-        line, wrapped = wrapped + line, ""
+        line, wrapped, nested = wrapped + line, "", nested and "]]" not in line
         parts = [part.strip(" \t,[") for part in re.split(r"[;\]]", line)] if literal else [line]
         kept += [(number, part) for part in parts if part.strip(' \t,;"')]
     if wrapped.strip():
@@ -144,13 +148,12 @@ def _check_commented_headings(text: str, first: Row) -> None:
     words = [
         word.strip() for word in re.split(r"[,;\t]" if re.search(r"[,;\t]", above) else " +", above)
     ]
-    both = all(any(map(part.fullmatch, words)) for part in (_REAL_PART, _PART))
-    if (
-        both
-        and len(words) == len(first.cells)
-        and not any(re.search("[ij]", c) for c in first.cells)
+    headings = [word for word in words if len(word.split()) <= 2]  # more words are prose
+    real, imaginary = (sum(map(bool, map(p.fullmatch, headings))) for p in (_REAL_PART, _PART))
+    if 2 * real == 2 * imaginary == len(words) == len(first.cells) and not any(
+        re.search("[ij]", cell) for cell in first.cells
     ):
-        raise ValueError(_PARTED.format(first.line - 1))
+        raise ValueError(f"{_PARTED.format(first.line - 1)}, or else remove that comment")
 
 
 def _without_empty_margins(rows: list[Row]) -> list[Row]:
