@@ -7,7 +7,17 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, zerocross
 
-from flowgraphs import Mailbox, gaussian, link, run, run_ports, run_to_sink, source_of, tags_of
+from flowgraphs import (
+    Mailbox,
+    gaussian,
+    link,
+    run,
+    run_ports,
+    run_to_sink,
+    source_of,
+    tags_of,
+    wait_until,
+)
 from support import python, random_bits, waveform
 
 
@@ -172,3 +182,16 @@ def test_tags_follow_the_declared_rate():
     block = Custom(lambda inputs: [np.repeat(inputs[0], 3)])
     block.declare_rate(3, 1)
     assert tags_of(run_to_sink(gaussian(99), block, tags=[(70, "mark")]), "mark") == [(210, 0)]
+
+
+def test_restart_keeps_a_cap_on_the_buffer():
+    top, block = gr.top_block(), zerocross.quantizer()
+    block.set_min_output_buffer(0, 1024)
+    block.set_max_output_buffer(0, 2048)
+    top.connect(blocks.null_source(8), block, sink := blocks.null_sink(8))
+    for _ in range(2):
+        top.start()
+        wait_until(lambda: sink.nitems_read(0))
+        top.stop()
+        top.wait()
+        assert block.max_output_buffer(0) == 2048

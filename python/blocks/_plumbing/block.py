@@ -51,7 +51,7 @@ class Block(Owned, gr.basic_block):
         self.__input_types, self.__output_types = list(inputs), list(outputs)
         self.__kinds: list[list[Any]] = [list(map(np.dtype, kinds)) for kinds in (inputs, outputs)]
         self.__message_ports: tuple[list[str], list[str]] = [], []
-        self.__declared_rate = 1, 1
+        self.__declared_rate, self.__capped = (1, 1), False
         self.__thread_state = ThreadState()
         self.__end_watch: EndWatch | None = None
         self.__begin_stream()
@@ -211,6 +211,15 @@ class Block(Owned, gr.basic_block):
         self.__guard(self.reset)
         return True
 
+    def set_max_output_buffer(self, *arguments: int) -> None:
+        """As in any block of GNU Radio.
+
+        Args:
+            arguments: the most items, or a port and its most items.
+        """
+        self.__capped = True
+        self.gateway.set_max_output_buffer(*arguments)
+
     def stop(self) -> bool:
         # stop() is also called for top_block.stop() and lock(); done() tells those apart.
         ran_out = self.__starved or not self.__output_types
@@ -218,9 +227,9 @@ class Block(Owned, gr.basic_block):
             self.__guard(self._on_end)
         self.__starved = False
         # GNU Radio 3.10.5 notes a buffer's size as its maximum, which a restart would put first.
-        for port in range(len(self.__output_types)):
+        for port in range(0 if self.__capped else len(self.__output_types)):
             if self.max_output_buffer(port) >= self.min_output_buffer(port) > 0:
-                self.set_max_output_buffer(port, -1)
+                self.gateway.set_max_output_buffer(port, -1)
         self.__thread_state.release()
         return True
 
