@@ -80,6 +80,7 @@ def foreign(centre=-0.3, width=0.1):
             "holds no burst",
         ),
         (lambda: np.delete(recorded(), np.s_[26_000:27_001]), "truncated", "dropped inside"),
+        (lambda: np.full(200_000, 0.0123 + 0.004j), "quantisation", "only 2 values"),
         (lambda: recorded(15), "noise", "Es/N0 is 15."),
         (lambda: recorded(7.5), "noise", "Es/N0 is 7."),
         (lambda: recorded(15) + 2, "noise", "Es/N0 is 15."),

@@ -41,4 +41,5 @@ class Levels:
 
 
 def _energy(parts: list[tuple[float, np.ndarray]]) -> float:
-    return sum(energy for energy, _ in parts)
+    """Any stretch beats none, even one of DC alone, whose energy can round to under 0."""
+    return sum(energy for energy, _ in parts) if parts else -math.inf
