@@ -268,7 +268,15 @@ def test_command_announces_a_long_sweep():
     assert re.fullmatch(r"about [\d.]+ (min|h) left\n", line)
 
 
-@pytest.mark.parametrize(("options", "warnings"), [(["--bandwidth", 3], 1), ([], 0)])
+@pytest.mark.parametrize(
+    ("options", "warnings"),
+    [
+        ("--max-frames 900 --bandwidth 3", 1),
+        ("--max-frames 900", 0),
+        ("--max-frames 60 --packet-bytes 100 --bandwidth 0.9", 1),
+        ("--max-frames 60 --packet-bytes 100", 0),
+    ],
+)
 def test_frames_that_cannot_be_made_are_warned_of(options, warnings):
-    done = command("ber", "--esn0", 60, "--tx-oversampling", 1, "--max-frames", 900, *options)
+    done = command("ber", "--esn0", 60, "--tx-oversampling", 1, *options.split())
     assert (done.returncode, done.stderr.count("cannot be made")) == (0, warnings)

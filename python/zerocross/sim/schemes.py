@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..modem import pulses
-from ..modem.detection import detect_bits
+from ..modem.detection import detect_bits, quantize
 from ..modem.forward_mapping import ForwardMapper
 from ..modem.mapping import map_bits
 from ..modem.model import frame_model, toeplitz
@@ -153,7 +153,10 @@ class Packets:
         self.batch_frames = packet_batch(packet_bytes)
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
-        samples, received, offsets = map(np.array, zip(*map(self._precoded, bits), strict=True))
+        precoded = map(self._precoded, bits)
+        samples, received, offsets, wrong = map(np.array, zip(*precoded, strict=True))
+        if np.mean(wrong) > _NOTABLE_SHARE:
+            _warn_of_unmakeable_frames(self.wf)
         # Like a transmitter, which keeps one margin: the energy is right on average.
         energy = np.mean([self._mode.precoder.energy(packet) for packet in samples])
         if not math.isfinite(energy):
@@ -164,13 +167,19 @@ class Packets:
     def noise(self, rng: np.random.Generator, frames: int) -> np.ndarray:
         return np.array([filtered_noise(self.wf, rng, self._signs) for _ in range(frames)])
 
-    def _precoded(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        """Like a transmitter, it scrambles a packet anew if it would be wrong without noise."""
+    def _precoded(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, int, bool]:
+        """Like a transmitter, it scrambles a packet anew if its code would fail without noise.
+
+        The last result says whether it is wrong all the same, as the waveform cannot make it.
+        """
         mode = self._mode
         for offset in SEED_OFFSETS:
-            samples, received, *_ = mode.precode(mode.encode(bits, offset))
-            if mode.reads_back(received, bits, offset):
-                return samples, received, offset
+            solved = mode.precode(mode.encode(bits, offset))
+            if mode.reads_back(solved.received, bits, offset):
+                wrong = not mode.achieves(solved) and not np.array_equal(
+                    mode.decode(quantize(solved.received), len(bits), offset), bits
+                )
+                return solved.samples, solved.received, offset, wrong
         raise ValueError(UNMAKEABLE)
 
     def _receive(self, offsets: np.ndarray, signs: np.ndarray) -> np.ndarray:
