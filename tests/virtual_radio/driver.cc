@@ -12,6 +12,7 @@
 #include <mutex>
 #include <sstream>
 #include <stdexcept>
+#include <system_error>
 
 namespace {
 
@@ -28,6 +29,9 @@ constexpr size_t sample_bytes = sizeof(std::complex<float>);
 class Connection {
 public:
     explicit Connection(Text path) : socket_(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+        if (socket_ < 0) {
+            throw std::system_error(errno, std::generic_category(), "the virtual radio's socket");
+        }
         sockaddr_un address{};
         address.sun_family = AF_UNIX;
         path.copy(address.sun_path, sizeof address.sun_path - 1);
@@ -70,6 +74,8 @@ public:
 
     void read(void* data, size_t size) const {
         for (auto* rest = static_cast<char*>(data); size > 0;) {
+            // The lock on a shared connection is there to keep each reply with its request.
+            // NOLINTNEXTLINE(clang-analyzer-unix.BlockInCriticalSection)
             const ssize_t count = recv(socket_, rest, size, 0);
             check(count > 0 || (count < 0 && errno == EINTR));
             rest += std::max<ssize_t>(count, 0);
