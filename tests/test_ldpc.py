@@ -29,6 +29,7 @@ from zerocross.coding import ldpc
 from zerocross.modem.mapping import pattern_of
 from zerocross.modem.width_mapping import WidthMapping
 from zerocross.modes import MODES, get_mode
+from zerocross.modes.needs import ladder
 from zerocross.packet import burst
 from zerocross.packet.transmitter import Transmitter
 
@@ -231,3 +232,17 @@ def test_a_burst_that_is_sent_decodes_without_noise_at_unusual_rates():
 def test_sweep_of_packets_has_no_floor_that_the_link_would_not_have():
     options = {"esn0_db": 60, "scheme": "zc-ldpc-4", "packet_bytes": 100, "max_frames": 60}
     assert ber_sweep(waveform(7, 1), **options).points[0]["bit_errors"] == 0
+
+
+@pytest.mark.parametrize(
+    "options", ["zc-ldpc-3 --bandwidth 1", "zc-ldpc-2 --bandwidth 2 --tx-oversampling 1"]
+)
+def test_packet_that_no_receiver_could_read_is_refused(tmp_path, options):
+    (file := tmp_path / "file").write_bytes(random_bytes(1484))
+    done = command("tx", file, "--to", tmp_path / "air.cf32", "--mode", *options.split())
+    assert_refused(done, "cannot be made")
+
+
+def test_auto_leaves_out_a_mode_that_never_decodes():
+    wf = dataclasses.replace(waveform(2, 1), bandwidth=2)
+    assert [mode.name for mode in ladder(wf)] == ["zc-shaped"]

@@ -90,7 +90,8 @@ class Scheduler:
                 calibrate(known)
         for known in self._modes:
             warm_start(known)
-        self.loss_rate = _AUTO_LOSS_RATE if mode == AUTO else _FIXED_LOSS_RATE
+        self._automatic = mode == AUTO
+        self.loss_rate = _AUTO_LOSS_RATE if self._automatic else _FIXED_LOSS_RATE
         self._groups: collections.deque[Group] = collections.deque(maxlen=_KEPT_GROUPS)
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
@@ -195,7 +196,7 @@ class Scheduler:
             return False
         enough_db = needed_esn0_db(grant.mode, len(grant.payload)) + _WEAK_DB
         if short or link.snr_db < enough_db:
-            cure = "" if len(self._modes) > 1 else f"; try mode {AUTO}"
+            cure = "" if self._automatic else f"; try mode {AUTO}"
             reason = (
                 f"with all the power it would have an Es/N0 of {link.snr_db:.1f} dB, and "
                 f"{grant.mode.name} needs about {self._target_db or enough_db:.1f} dB{cure}"

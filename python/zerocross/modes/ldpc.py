@@ -9,6 +9,7 @@ over the pattern's signs c and the noiseless received samples y, with no hard co
 stands for -log Phi(c y / sigma), the cost of a sign to the decoder, so costly signs are given up.
 """
 
+import dataclasses
 import functools
 import math
 from typing import ClassVar
@@ -23,7 +24,7 @@ from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.scrambler import descramble_soft, scramble
 from ..modem.seamless import Solved
-from ..modem.waveform import Waveform
+from ..modem.waveform import Waveform, band
 from ..modem.width_mapping import WidthMapping
 from .base import Mode
 
@@ -40,7 +41,8 @@ _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
 # have a dB to spare, as demapping again costs as much as twelve iterations.
 _ITERATIONS = (10, *[6] * 10)
 # Under this length, the signs that were given up can by chance be too many, so the sender checks.
-# It always does with fewer samples than signs, where the precoder gives up many more.
+# It always does with fewer samples than signs, or with other pulses than the default ones, as the
+# precoder may then give up many more.
 _SURE_BITS, _SURE_BITS_AT_OTHER_RATES = 2000, 6000
 _MOST_LLR = 12.0
 # Uncoded packets need about this Es/N0, plus their RMS in margins.
@@ -102,7 +104,8 @@ class Ldpc(Mode, abstract=True):
 
     def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
-        return bits > sure and self.wf.tx_oversampling == self._rx
+        usual_pulses = _pulses(self.wf) == _pulses(Waveform())
+        return bits > sure and self.wf.tx_oversampling == self._rx and usual_pulses
 
     @functools.cached_property
     def rms(self) -> float:
@@ -121,6 +124,9 @@ class Ldpc(Mode, abstract=True):
 
     @functools.cached_property
     def _demapper(self) -> Demapper:
+        """It is learnt at M_tx = M_rx, as a burst does not tell the receiver its M_tx."""
+        if self.wf.tx_oversampling != self._rx:
+            return type(self)(dataclasses.replace(self.wf, tx_oversampling=self._rx))._demapper
         rng = np.random.default_rng(0)
         bits = rng.integers(2, size=(2, _TRAINING_SYMBOLS * self.label_bits), dtype=np.uint8)
         samples, received, *_ = self.precode(self.mapping.pattern(bits))
@@ -128,6 +134,10 @@ class Ldpc(Mode, abstract=True):
         sigma = math.sqrt(noise_power / _TRAINING_SYMBOLS / 2)
         noises = (filtered_noise(self.wf, rng, received.shape[1]) for _ in range(_TRAINING_DRAWS))
         return Demapper(self.mapping, bits, (quantize(received + sigma * n) for n in noises))
+
+
+def _pulses(wf: Waveform) -> tuple[float, float, int | None]:
+    return wf.rolloff, band(wf), wf.span
 
 
 _code = functools.lru_cache(maxsize=16)(ldpc.Code)

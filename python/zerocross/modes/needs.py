@@ -50,7 +50,7 @@ def ladder(wf: Waveform) -> tuple[Mode, ...]:
             level = _level(mode, length)
         except ValueError:  # the pulses cannot make its patterns
             continue
-        if not rungs or level < _level(rungs[-1], length):
+        if level < (_level(rungs[-1], length) if rungs else _RANGE_DB[1]):
             rungs.append(mode)
     return tuple(reversed(rungs)) or (get_mode(wf, "zc"),)
 
