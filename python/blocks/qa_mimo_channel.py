@@ -41,3 +41,13 @@ def test_a_new_channel_may_have_longer_or_shorter_echoes(delays):
     block.set_channel(then)
     expected = sent + 0.5 * np.pad(sent, (delays[1], 0))[:300]
     assert run_ports(block, [sent], 1, most=40)[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", [zerocross.mimo_channel, zerocross.spatial_mixer])
+def test_process_of_a_subclass_is_called(kind):
+    class Inverting(kind):
+        def process(self, inputs):
+            return [-output for output in super().process(inputs)]
+
+    sent = gaussian(1, 300)
+    assert run_ports(Inverting([[1]]), sent, 1) == pytest.approx(-sent, abs=1e-5)

@@ -26,6 +26,9 @@ class MatrixBlock(Block):
         self._filter = self._wanted = self._in_use = MatrixFilter(self._taps_for(channel))
         inputs, outputs = self._filter.inputs, self._filter.outputs
         self._scratch = np.empty((inputs + outputs, 0), np.complex64)
+        # A subclass with a `process` of its own must not be passed by.
+        members = next(vars(kind) for kind in type(self).__mro__ if "process" in vars(kind))
+        self._may_fill = "_fill" in members
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
         self.add_message_input("channel", self._on_channel)
 
@@ -77,7 +80,7 @@ class MatrixBlock(Block):
         return list(mixed)
 
     def _fills(self) -> bool:
-        return not self._filter.half and self._wanted is self._in_use
+        return self._may_fill and not self._filter.half and self._wanted is self._in_use
 
     def _fill(self, inputs: Streams, outputs: Streams) -> None:
         self._filter.fill(inputs, outputs)
