@@ -371,3 +371,10 @@ def test_wav_name_gives_the_centre_that_its_header_cannot(samples, name, carrier
         auxi = chunk(b"auxi", bytes(32) + struct.pack("<I", centre % 2**32) + bytes(128))
         path.write_bytes(path.read_bytes()[:12] + auxi + path.read_bytes()[12:])
     assert decodes(path, "--symbol-rate", "250k", "--frequency", carrier)
+
+
+@pytest.mark.parametrize("later", [CARRIER + 1, "915e6", "unknown"])
+def test_a_capture_inside_a_burst_does_not_lose_it(centred, later):
+    captures = [{"core:sample_start": 0, "core:frequency": CARRIER}]
+    write_sigmf(centred, [*captures, {"core:sample_start": 9000, "core:frequency": later}])
+    assert decodes("x.sigmf-meta", "--sps", 8)

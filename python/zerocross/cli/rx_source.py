@@ -133,12 +133,15 @@ def _receive(
     noted, listened = targets.split(args.source)[0] in targets.RADIOS, False
     for piece in recording.samples:
         if not isinstance(piece, np.ndarray):
-            yield receiver.gap() if receiver else []
+            before, centre = settings, recording.frequency
             if isinstance(piece, Retune):
                 changes = {name: value for name, value in piece._asdict().items() if value}
                 recording = dataclasses.replace(recording, **changes)
-                settings, before = _settings(args, settings.wf, recording), settings
-                receiver = receiver if settings == before else None
+                settings = _settings(args, settings.wf, recording)
+            # A burst may outlive a small retune. Settings that are merely repeated mark a gap.
+            if receiver and (settings != before or recording.frequency == centre):
+                yield receiver.gap()
+            receiver = receiver if settings == before else None
             continue
         if len(piece) and not noted:
             noted = True

@@ -218,9 +218,7 @@ def _captures(metadata: Any) -> list[_Capture]:
         )
         if (index := capture.get("core:global_index")) is not None:
             lost = _checks.integer("core:global_index", index, 0) - start
-        if (frequency := capture.get("core:frequency")) is not None:
-            frequency = _checks.real("core:frequency", frequency, -1e12, 1e12)
-        found.append(_Capture(start, skipped, frequency, lost))
+        found.append(_Capture(start, skipped, _frequency(capture.get("core:frequency")), lost))
     found.sort(key=lambda capture: capture.start)
     for index in range(1, len(found)):
         if found[index].frequency is None:  # which is no retune
@@ -230,6 +228,14 @@ def _captures(metadata: Any) -> list[_Capture]:
     if found and found[0].start >= offset:
         found = [capture._replace(start=capture.start - offset) for capture in found]
     return found
+
+
+def _frequency(value: object) -> float | None:
+    """A number in quotes will do. Anything else counts as none, as the samples need no centre."""
+    try:
+        return _checks.real("core:frequency", float(str(value)), -1e12, 1e12)
+    except ValueError:
+        return None
 
 
 def _stream(
@@ -249,7 +255,7 @@ def _stream(
             data.seek(position)
             if capture.frequency != last.frequency and capture.start:
                 yield Retune(frequency=capture.frequency)
-            elif capture.lost != last.lost and capture.start:
+            if capture.lost != last.lost and capture.start:
                 yield None
             last = capture
         yield from sample_format.read(data, size - position, channels)
