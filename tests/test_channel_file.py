@@ -124,6 +124,8 @@ def test_matlab_taps_that_lack_a_part_are_refused(tmp_path, arrays, cause):
 def test_flat_mat_files_may_use_the_names_for_echoes(tmp_path, capsys):
     scipy.io.savemat(tmp_path / "h.mat", {"H": H, "taps": 8, "sps": 4})
     assert np.array_equal(read_channel(tmp_path / "h.mat"), H)
+    scipy.io.savemat(tmp_path / "h.mat", {"response": H, "frequency_hz": 2.4e9})
+    assert np.array_equal(read_channel(tmp_path / "h.mat"), H)
     assert not capsys.readouterr().err
     scipy.io.savemat(tmp_path / "h.mat", {"response": np.stack([H] * 5)})
     assert read_channel(tmp_path / "h.mat", users=2, antennas=3).shape == (5, 2, 3)
@@ -135,10 +137,10 @@ def test_flat_mat_files_may_use_the_names_for_echoes(tmp_path, capsys):
     [
         "% rows: users i, columns: antennas q\n1,2\n3,-4",
         "# Re(H), Im(H) = 0\n1,2\n3,-4",
-        "[[1 2\n3 -4]]",
+        "[[1 2\n 3 -4]]",
     ],
 )
-def test_prose_is_no_heading_and_an_unindented_line_is_a_row(text):
+def test_prose_is_no_heading_and_a_line_is_a_row(text):
     assert np.array_equal(parse_matrix(text), [[1, 2], [3, -4]])
 
 

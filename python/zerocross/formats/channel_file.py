@@ -41,13 +41,8 @@ def read_channel(
     """
     with _naming(path):
         values, from_matlab = _read_values(path, variable, selective_file.AXES)
-        if from_matlab and isinstance(values, dict) and len(values) == 1:
-            ((name, values),) = values.items()
-            print(
-                f"zerocross: warning: `{name}` in {os.fspath(path)} has no axis, so it is read as "
-                f"flat channels. For echoes, add one of {', '.join(selective_file.AXES[name])}",
-                file=sys.stderr,
-            )
+        if from_matlab and isinstance(values, dict):
+            values = _flat_despite_its_name(path, values)
         if not isinstance(values, dict):
             return _arrange(values, users, antennas, either_axis=from_matlab)
         channel = selective_file.from_arrays(values, symbol_rate)
@@ -66,6 +61,22 @@ def read_responses(path: StrPath, variable: str | None) -> np.ndarray:
         if isinstance(values, dict):
             raise ValueError("it holds named arrays; save one link's taps as a .npy file")
         return np.array(_checked(values))
+
+
+def _flat_despite_its_name(path: StrPath, arrays: dict[str, np.ndarray]) -> Any:
+    """A MATLAB file may give flat channels any name. Those with echoes are returned as they are."""
+    name, *others = arrays
+    at_one_frequency = name == "response" and all(arrays[other].size == 1 for other in others)
+    if at_one_frequency and arrays[name].ndim == 2:
+        return arrays[name]
+    if others and not at_one_frequency:
+        return arrays
+    print(
+        f"zerocross: warning: `{name}` in {os.fspath(path)} has no axis, so it is read as flat "
+        f"channels. For echoes, add one of {', '.join(selective_file.AXES[name])}",
+        file=sys.stderr,
+    )
+    return arrays[name]
 
 
 @contextlib.contextmanager

@@ -76,8 +76,8 @@ def _lines(text: str) -> list[tuple[int, str]]:
         if opening := re.match(r"\s*(\w+\s*=\s*)?\[(?=\s*([-+.(\[\d]|$))", line):
             literal, line = True, line[opening.end() :]
             nested = nested or line.startswith("[")
-        # NumPy wraps a long row, and indents the rest.
-        goes_on = not after or after[0].isspace() or line.rstrip().endswith(",")
+        # NumPy wraps a long row, and indents the rest past its two brackets.
+        goes_on = not after or after.startswith("  ") or line.rstrip().endswith(",")
         if nested and "]" not in line and goes_on:
             wrapped += f"{line} "
             continue
