@@ -18,6 +18,7 @@ from support import (
 from zerocross import ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
+from zerocross.downlink.outbox import Outbox
 from zerocross.downlink.report import Report
 from zerocross.downlink.timetable import Timetable
 from zerocross.modem.noise import complex_normal
@@ -245,6 +246,22 @@ def test_packet_that_cannot_be_precoded_stops_nobody(monkeypatch):
     assert arrived == {0: sorted(sent[0]), 1: sorted(sent[1][:1] + sent[1][2:])}
     assert link.station.events == [{"event": "dropped", "user": 1, "reason": UNMAKEABLE}]
     assert [outbox.dropped for outbox in link.station.outboxes] == [0, 1]
+
+
+def test_outbox_foresees_the_packet_after_the_next():
+    rng, outbox, outcomes = np.random.default_rng(0), Outbox(2**32 - 20), set()
+    for payload in payloads(200, 8):
+        outbox.add(payload)
+    for slot in range(400):
+        if packet := outbox.peek():
+            foreseen = outbox.peek(skip=1)
+            outbox.sent(packet[0], slot)
+            assert outbox.peek() == foreseen
+            outcomes.add("none" if foreseen is None else foreseen[0] in outbox._unacknowledged)
+        if rng.random() < 0.2:
+            arrived = [number % 2**32 for number in outbox._in_flight if rng.random() < 0.6]
+            outbox.acknowledge(arrived, slot + 1)
+    assert outcomes == {"none", True, False}  # a full window, a repeat, and a new packet
 
 
 def test_every_stalled_user_has_a_cause_and_keeps_its_earlier_file(tmp_path):

@@ -116,12 +116,13 @@ class BaseStation:
         plan = self.scheduler.plan(self.links, self._number, sync_time + layout.burst_time)
         grants = plan.grants if plan else []
         precodings = [self._precoding(grant) for grant in grants]
+        for grant in grants:  # before any wait for the solver, so that neither core runs dry
+            self._look_ahead(grant)
         precoded = list(map(self._precoded, grants, precodings))
         served = [grant for grant, own in zip(grants, precoded, strict=True) if own is not None]
         if plan:
             for grant in served:
                 grant.link.sent(grant.sequence, self._number, plan.margin)
-                self._look_ahead(grant)  # now, so that the solver works while this slot is made
         amplitude = math.sqrt(self.energy / layout.antennas)
         head = math.ceil((layout.burst_time + 2 * lead) * sps)
         pilots = [
@@ -170,8 +171,8 @@ class BaseStation:
             return None
 
     def _look_ahead(self, last: Grant) -> None:
-        """Begins a user's next packet in the same mode, which is most often what it is granted."""
-        if packet := last.link.outbox.peek():
+        """Begins the packet after this one in the same mode, which is most often granted next."""
+        if packet := last.link.outbox.peek(skip=1):
             likely = Grant(last.link, *packet, last.mode)
             self._ahead[last.link.index] = likely, self._precoding(likely)
 

@@ -1,6 +1,7 @@
 """One user's transmit queue, and the retransmission of its lost packets."""
 
 import collections
+import itertools
 from collections.abc import Collection, Iterable
 
 from .report import PASSIVE_WINDOW
@@ -26,15 +27,13 @@ class Outbox:
     def add(self, payload: bytes) -> None:
         self._waiting.append(payload)
 
-    def peek(self) -> tuple[int, bytes] | None:
-        """The sequence number and payload that should go next."""
-        for sequence, payload in self._unacknowledged.items():
-            if sequence not in self._in_flight:
-                return sequence, payload
+    def peek(self, skip: int = 0) -> tuple[int, bytes] | None:
+        """The sequence number and payload that should go next, or after `skip` others."""
+        lost = (item for item in self._unacknowledged.items() if item[0] not in self._in_flight)
         window_start = next(iter(self._unacknowledged), self._next_sequence)
-        if self._waiting and self._next_sequence < window_start + self.window:
-            return self._next_sequence, self._waiting[0]
-        return None
+        numbers = range(self._next_sequence, window_start + self.window)
+        due = itertools.chain(lost, zip(numbers, self._waiting, strict=False))
+        return next(itertools.islice(due, skip, None), None)
 
     def sent(self, sequence: int, slot: int) -> None:
         if sequence == self._next_sequence:
