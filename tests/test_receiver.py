@@ -81,6 +81,18 @@ def test_dc_offset_that_settles(decay):
     assert decoded(on_air(sent()) + 6 * np.exp(1j - np.arange(len(sent())) / decay)) == PAYLOADS
 
 
+@pytest.mark.parametrize("decay", [500, 2500])
+def test_dc_that_has_gone_for_most_of_a_scan_hides_no_preamble(decay):
+    for part, payload in zip(np.split(on_air(sent()), len(PAYLOADS)), PAYLOADS, strict=True):
+        assert decoded(part + 2 * np.exp((600 - np.arange(len(part))) / decay)) == [payload]
+
+
+@pytest.mark.parametrize("offset", [3e-4, -5e-4, 7e-4, 1e-3])
+@pytest.mark.parametrize("dc", [0, 2j])
+def test_leakage_that_turns_only_a_few_times_in_a_burst(offset, dc):
+    assert decoded(on_air(sent(), leakage_db=-8, carrier_offset=offset) + dc) == PAYLOADS
+
+
 def test_gain_that_moves_over_an_echo():
     gain = 10 ** (0.3 * np.sin(np.arange(len(sent())) / 2500))
     assert decoded(on_air(sent(), 32, echo_db=-10) * gain) == PAYLOADS

@@ -27,6 +27,10 @@ _THRESHOLD = 0.42
 _PEAK_HOLD_SYMBOLS = 40
 # Every scan filters one window more than it searches, so wait for a few new positions.
 _MIN_SCAN_POSITIONS = 8
+# Tones are judged anew for so many positions (256 symbols). Over a whole scan, one that comes and
+# goes, or DC that settles, could seem too weak to remove and still hide a preamble.
+_TONE_POSITIONS = 512
+_PREDICTOR_SAMPLES = _native.PREDICTOR_ORDER * _SEARCH_SPS
 
 # The metric's peak is broad, so the correlation is tried this many samples to each side of it.
 _TIMING_SEARCH = 8 * _SEARCH_SPS
@@ -82,14 +86,20 @@ class Finder:
         count = int((history.end - self._pulse.half - first) / self._step) - _WINDOW_SAMPLES
         if count < _MIN_SCAN_POSITIONS:
             return None
-        y = self._filtered(history, first, min(count, _SEARCH_SPS * symbols) + _WINDOW_SAMPLES)
-        peaks = self._peaks.push(_native.score_preamble(y, _SEARCH_SPS * len(WORD)))
+        count = min(count, _SEARCH_SPS * symbols)
+        y = self._filtered(history, first, count + _WINDOW_SAMPLES)
+        length = _PREDICTOR_SAMPLES + _TONE_POSITIONS + _WINDOW_SAMPLES
+        scores = [
+            _native.score_preamble(_without_tones(y[k : k + length]), _SEARCH_SPS * len(WORD))
+            for k in range(0, count, _TONE_POSITIONS)
+        ]
+        peaks = self._peaks.push(np.concatenate(scores))
         refined = (self._refine(history, self._start + index * self._step) for index, _ in peaks)
         return [candidate for candidate in refined if candidate]
 
     def _refine(self, history: History, peak: float) -> Candidate | None:
         first = peak - _TIMING_SEARCH * self._step
-        y = self._filtered(history, first, _SHIFTS + _WINDOW_SAMPLES)
+        y = _without_tones(self._filtered(history, first, _SHIFTS + _WINDOW_SAMPLES))
         rows = y.take(_WINDOWS)
         spectra = rows @ _matched_tones()
         power = spectra.real**2 + spectra.imag**2
@@ -104,8 +114,8 @@ class Finder:
         return Candidate(first + shift * self._step, float(frequency))
 
     def _filtered(self, history: History, first: float, count: int) -> np.ndarray:
-        """`count` samples of y from the position `first`, without tones (lib/tone_removal.cc)."""
-        before = _native.PREDICTOR_ORDER * _SEARCH_SPS
+        """`count` samples of y from the position `first`, after those that a predictor needs."""
+        before = _PREDICTOR_SAMPLES
         first -= before * self._step
         origin = max(math.floor(first) - self._pulse.half, history.start)
         end = math.ceil(first + (before + count) * self._step) + self._pulse.half + 1
@@ -115,8 +125,12 @@ class Finder:
             raw = raw - np.complex64(dc)
         if self._centre:
             raw = raw * tone(-self._centre / self._sps, len(raw))
-        y = self._pulse.sweep(raw, first - origin, self._step, before + count)
-        return _native.without_tones(y, _SEARCH_SPS)
+        return self._pulse.sweep(raw, first - origin, self._step, before + count)
+
+
+def _without_tones(y: np.ndarray) -> np.ndarray:
+    """A linear predictor's error (lib/tone_removal.cc), which is _PREDICTOR_SAMPLES shorter."""
+    return _native.without_tones(y, _SEARCH_SPS)
 
 
 @functools.cache

@@ -4,6 +4,7 @@ The burst's own signal is the noise of these estimates. Over a long burst it ave
 signal is known and has been subtracted, the caller gives the samples far more weight.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -18,6 +19,10 @@ _BLOCK_SYMBOLS = 16
 # The time constants tried for a DC offset that settles, in symbols. With its derivative, each
 # stands for those between it and its neighbours.
 _SETTLING_SYMBOLS = 48 * 1.6 ** np.arange(11)
+# A tone with few cycles in the burst, such as leakage at a small carrier offset, looks like DC that
+# moves. These numbers of cycles are tried; under one, a polynomial does fit it.
+_SLOW_CYCLES = np.outer([-1, 1], np.arange(0.75, 6, 0.125)).ravel()
+_LEAST_BLOCKS_FOR_TONES = 32  # fewer cannot tell so many models apart
 
 MOST_TONES = 4
 # A periodogram's peak over its mean. Noise passes it once in 10^9 bins, and the signal's own
@@ -34,7 +39,8 @@ _MIN_GAIN_SWING_DB = 3.5
 def dc_track(samples: np.ndarray, rate: float, weights: np.ndarray | None = None) -> np.ndarray:
     """The (n,) DC offset: none, a polynomial, or a + b exp(-t / tau).
 
-    Each is fitted by weighted least squares, and the Bayesian information criterion picks one.
+    Each is fitted by weighted least squares, and the Bayesian information criterion picks one. A
+    slow tone is fitted beside it if the criterion favours that, but is not a part of the result.
 
     Args:
         rate: samples per symbol.
@@ -60,16 +66,51 @@ def dc_track(samples: np.ndarray, rate: float, weights: np.ndarray | None = None
     models = np.concatenate(
         [np.tri(3)[:, :, None] * powers, np.stack([np.ones_like(decay), decay, slopes], axis=1)]
     )
-    sizes = np.array([1, 2, 3, *[3] * len(decay)])
-    weighted = models[..., 1:-2] * precisions
-    grams = weighted @ models[..., 1:-2].swapaxes(1, 2) + 1e-12 * precisions.sum() * np.eye(3)
-    tracks = (np.linalg.solve(grams, (weighted @ means)[..., None]) * models).sum(axis=1)
-    tracks, sizes = np.vstack([np.zeros_like(times), tracks]), np.append(0, sizes)
-    residuals = np.abs(means - tracks[:, 1:-2]) ** 2 @ precisions
-    best = np.argmin(count * np.log(residuals + 1e-300) + sizes * (2 + math.log(count)))
+    models = np.concatenate([np.zeros_like(models[:1]), models])
+    sizes = np.array([0, 1, 2, 3, *[3] * len(decay)])
+    best, coefficients = _best_model(models[..., 1:-2], sizes, means, precisions)
     if best == 0:
         return np.zeros(len(samples), np.complex64)
-    return np.interp(np.arange(len(samples)), centres, tracks[best]).astype(np.complex64)
+    track = coefficients @ models[best]
+    return np.interp(np.arange(len(samples)), centres, track).astype(np.complex64)
+
+
+def _best_model(
+    models: np.ndarray, sizes: np.ndarray, means: np.ndarray, precisions: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """Which of the (models, 3, blocks) fits the means best for its size, and its coefficients."""
+    count = len(means)
+
+    def criterion(squared_error: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        return count * np.log(np.maximum(squared_error, 1e-300)) + unknowns * (2 + math.log(count))
+
+    weighted = models * precisions
+    grams = weighted @ models.swapaxes(1, 2) + 1e-12 * precisions.sum() * np.eye(3)
+    fits = np.linalg.solve(grams, (weighted @ means)[..., None])
+    errors = means - (fits * models).sum(axis=1)
+    squared = np.abs(errors) ** 2 @ precisions
+    scores = criterion(squared, sizes)
+    best = int(np.argmin(scores))
+    if not best or count < _LEAST_BLOCKS_FOR_TONES:
+        return best, fits[best, :, 0]
+
+    # One more column for each model and tone, by the part of the tone that the model leaves.
+    tones = _slow_tones(count)
+    overlaps = (weighted.reshape(-1, count) @ tones.view(float)).view(complex)
+    overlaps = overlaps.reshape(len(models), 3, -1)
+    shares = np.linalg.solve(grams, overlaps)
+    left = precisions.sum() - (overlaps.conj() * shares).real.sum(axis=1)
+    amplitudes = (errors * precisions) @ tones.conj() / np.maximum(left, 1e-9 * precisions.sum())
+    beside = criterion(squared[:, None] - np.abs(amplitudes) ** 2 * left, sizes[:, None] + 2)
+    model, which = divmod(int(np.argmin(beside)), len(_SLOW_CYCLES))
+    if beside[model, which] >= scores[best]:
+        return best, fits[best, :, 0]
+    return model, fits[model, :, 0] - amplitudes[model, which] * shares[model, :, which]
+
+
+@functools.lru_cache(maxsize=4)
+def _slow_tones(blocks: int) -> np.ndarray:
+    return np.exp(2j * np.pi * np.outer(np.arange(blocks) / blocks, _SLOW_CYCLES))
 
 
 def find_tones(
