@@ -74,6 +74,19 @@ def test_lost_burst_is_reported_and_shifts_nothing(lost, kept):
     assert tags_of(sink, "zc_frames_lost") == [(1500 * lost, 10)]
 
 
+@pytest.mark.parametrize("change_db", [-10, -6, 4, 6])
+@pytest.mark.parametrize("sudden", [False, True])
+def test_gain_that_moves_is_not_taken_for_a_cut(change_db, sudden):
+    wf, bits = waveform(), random_bits(9600)
+    (burst,) = bursts_for(bits, wf)
+    share = np.linspace(0, 1, len(burst))
+    noisy = burst + 0.005 * gaussian(len(burst))
+    sink, _, failures = receive(
+        noisy * 10 ** (change_db / 20 * share.round(0 if sudden else 9)), wf
+    )
+    assert np.array_equal(sink.data(), bits) and not failures
+
+
 def test_descrambler_follows_a_late_start_and_a_restart(monkeypatch):
     wf, bits = waveform(), random_bits(3, 1500)
     bursts = bursts_for(bits.ravel(), wf, frames=10)

@@ -17,6 +17,8 @@ from .synchroniser import Aligned, Known, burst_quality
 # A burst was cut short if its last pilots are much further off than its preamble. These are the
 # squared error that is always allowed, as a share of their power, and the factor on the preamble's.
 _PILOT_ERROR_FLOOR, _PILOT_ERROR_FACTOR = 0.3, 4
+# The gain may have fallen by then, but not to within this power ratio (12 dB) of the noise.
+_LEAST_PILOT_SNR = 16
 # Equalising must raise the SNR by this factor (1 dB), as it fits a little of the noise too.
 _LEAST_GAIN = 1.25
 # Where it did not, this many bursts go without, unless the SNR falls by this factor (2 dB).
@@ -76,14 +78,7 @@ class FrameReceiver(Acquisition[FrameReception]):
         aligned, rx = self._choose(capture.attempts()), self._wf.rx_oversampling
         quality = burst_quality(aligned)
         segments = frame_burst.segments(self._wf, header.frames)
-        gain = np.median(np.abs(aligned.samples[: len(burst.PREAMBLE) * rx : rx])) / math.sqrt(2)
-        symbols = aligned.samples[::rx] / (gain or 1)
-        preamble, pilots = (
-            np.mean(np.abs(symbols[start : start + len(signs)] / (1 + 1j) - signs) ** 2)
-            for start, signs in [(0, burst.PREAMBLE), (segments[-1].pilots, burst.PILOT)]
-        )
-        # Frames have no CRC, so only the pilots can show that the burst was there to its end.
-        if not pilots < _PILOT_ERROR_FLOOR + _PILOT_ERROR_FACTOR * preamble or not aligned.gain:
+        if not (aligned.gain and _ends_in_pilots(aligned.samples[::rx], segments[-1].pilots)):
             return self._failure("truncated", quality, header), False
         samples = np.concatenate(
             [aligned.samples[s.start * rx :][: s.length * rx] for s in segments]
@@ -98,3 +93,15 @@ class FrameReceiver(Acquisition[FrameReception]):
     ) -> FrameReception:
         reason = self._reason if failure == "unsupported" else None
         return FrameReception(quality, header, failure=failure, reason=reason)
+
+
+def _ends_in_pilots(symbols: np.ndarray, start: int) -> bool:
+    """Frames have no CRC, so only the pilots can show that a burst was there to its end."""
+    preamble = symbols[: len(burst.PREAMBLE)] / (1 + 1j)
+    pilots = symbols[start:][: len(burst.PILOT)] / (1 + 1j)
+    gain = np.median(np.abs(preamble)) or 1
+    noise = np.mean(np.abs(preamble / gain - burst.PREAMBLE) ** 2)
+    least_gain = gain * min(math.sqrt(_LEAST_PILOT_SNR * noise), 1)
+    last_gain = max(np.median(np.abs(pilots)), least_gain) or 1
+    error = np.mean(np.abs(pilots / last_gain - burst.PILOT) ** 2)
+    return bool(error < _PILOT_ERROR_FLOOR + _PILOT_ERROR_FACTOR * noise)
