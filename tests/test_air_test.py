@@ -85,6 +85,21 @@ def test_hopeless_pair_gets_advice(bench, tmp_path, loss_db, ending, advice):
     assert advice in printed
 
 
+def test_distant_carrier_is_measured_and_the_advice_works(bench, tmp_path):
+    bench.air.offsets, bench.air.loss_db = Offsets(0, 0, frequency=80e3, clock=0), 50
+    options = "--max-gain", 0, "--mode", "zc"
+    _, printed = air_test(bench, tmp_path, *options, status=1)
+    assert "Use --offset 80k" in printed and "raise" not in printed
+    report, _ = air_test(bench, tmp_path, *options, "--offset", "80k")
+    assert report["modes"][0]["frequency_offset_hz"] == pytest.approx(80e3, abs=5)
+
+
+def test_noisy_receiver_that_would_clip_is_not_given_more_gain(bench, tmp_path):
+    bench.air.loss_db, bench.air.noise_voltage = 38, 0.1
+    report, printed = air_test(bench, tmp_path, "--mode", "zc", status=1)
+    assert report["ending"] == "clipping" and "weak for zc: lower --rx-gain" in printed
+
+
 def test_stream_fault_is_reported_for_its_mode(bench, tmp_path):
     bench.air.stall(TX, 6 * 17_202 - 9000, 0.2)  # in the second packet after the gain's four
     report, printed = air_test(bench, tmp_path, "--max-gain", 0, "--rx-gain", 40, status=1)
@@ -106,6 +121,7 @@ def test_ctrl_c_keeps_the_report(bench, tmp_path):
     [
         (["--rx-gain", 99], ("uhd", "a"), "--rx-gain 99 dB is outside"),
         (["--max-gain", -1], ("uhd", "a"), "under the device's lowest"),
+        (["--offset", "400k"], ("uhd", "a"), "does not fit"),
         (["--rx", "a.cf32"], ("uhd", "a"), "must be radios"),
         ([], ("soapy", "a", "hackrf"), "cannot send and receive at once"),
     ],

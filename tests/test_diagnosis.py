@@ -92,8 +92,9 @@ def foreign(centre=-0.3, width=0.1):
         (lambda: recorded(tdl="a", doppler=1e-3), "agc", "fast fading"),
         (lambda: recorded(tone_db=30), "tone", "+75"),
         (lambda: recorded(24, response=[1, 0.95]), "echoes", "across the band"),
-        (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "after 20 symbols"),
+        (lambda: recorded(echo_db=-12, echo_delay=20), "long_echo", "20 symbols from"),
         (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
+        (lambda: recorded(50, phase_noise_deg=6), "distortion", "steady oscillators"),
         (lambda: np.delete(recorded(), np.s_[50_000:125_000]), "dropout", "2 bursts left no trace"),
         (lambda: recorded()[25_000:], "truncated", "begin after the first burst"),
         (lambda: recorded().real, "format", "Record both I and Q"),
@@ -125,6 +126,15 @@ def test_bursts_elsewhere_are_found_and_the_advice_decodes_them(capsys, folder, 
     options = verdict["text"].partition("Use ")[2].split()
     assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
     assert (folder / "copy").read_bytes() == FILE
+
+
+@pytest.mark.parametrize("sps", [4.001, 3.9991])
+def test_rate_that_lets_only_a_short_packet_through_is_named(capsys, folder, sps):
+    (folder / "file").write_bytes(FILE[:4800])
+    verdict = diagnosed(capsys, recorded(sps=sps))
+    assert verdict["cause"] == "symbol_rate" and "off by 2" in verdict["text"], verdict
+    options = verdict["text"].partition("Use ")[2].split()
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
 
 
 def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsys, folder):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__, _checks, _files
+from ..diagnosis.case import Case, Settings
 from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
@@ -44,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=MODES,
         help="test only this one; it may be repeated (default: all that M_rx allows)",
     )
+    radios.add_offset_option(parser)
     add = radios.add_options(parser)
     add("--max-gain", type=float, default=30.0, metavar="DB", help="of the sender (default 30)")
     add("--rx-gain", type=float, default=30.0, metavar="DB", help="default 30")
@@ -64,6 +66,9 @@ def run(args: argparse.Namespace) -> int:
     packets = _checks.integer("--packets", args.packets, 1, 10_000)
     transfer.packet_count(0, args.packet_bytes)
     max_gain = _checks.real("--max-gain", args.max_gain, -200, 200)
+    offset = _checks.real("--offset", args.offset, -1e12, 1e12)
+    if not (settings := Settings(wf, sample_rate, symbol_rate, offset, offset)).in_band:
+        raise ValueError("at this --offset the signal does not fit into the samples; raise --rate")
     devices = [targets.split(target) for target in (args.tx, args.rx)]
     if any(kind not in targets.RADIOS for kind, _ in devices):
         raise ValueError("--tx and --rx must be radios: uhd:ARGS or soapy:ARGS")
@@ -76,14 +81,16 @@ def run(args: argparse.Namespace) -> int:
     if _same_device(*devices) and "hackrf" in args.tx.lower():
         raise ValueError("one HackRF cannot send and receive at once; name two, each by its serial")
     listener = _open(args, "rx", sample_rate, args.rx_gain)
+    settings = settings._replace(sample_rate=listener.sample_rate)
 
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
-    report |= {"waveform": vars(wf), "symbol_rate": symbol_rate, "max_gain": max_gain}
+    report |= {"waveform": vars(wf), "symbol_rate": symbol_rate}
+    report |= {"max_gain": max_gain, "offset": offset}
     report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
     steps: list[Trial] = []
     modes: list[Trial] = []
     try:
-        with Trials(wf, sender, listener, symbol_rate, args.packet_bytes) as trials:
+        with Trials(settings, sender, listener, args.packet_bytes) as trials:
             report["ending"] = find_gain(trials, max_gain, lambda trial: _noted(steps, trial))
             report["tx"]["gain"] = sender.given["gain"]
             for mode in usable:
@@ -91,10 +98,11 @@ def run(args: argparse.Namespace) -> int:
     finally:  # also after Ctrl-C or a fault, which is when a report is wanted most
         if steps:
             report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
+            shown = modes or steps[-1:]
             whole = [trial.summary["packets"] == packets for trial in modes]
             report["passed"] = len(modes) == len(usable) and all(whole)
-            report["advice"] = list(_advice(report, wf, args.packet_bytes))
-            _save(paths, report, modes or steps[-1:], wf)
+            report["advice"] = list(_advice(report, settings, shown[0], args.packet_bytes))
+            _save(paths, report, shown, wf)
     common.show(args, report, _text(report, args.out))
     return common.DONE if report["passed"] else common.LOST
 
@@ -149,8 +157,11 @@ def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: Wa
     plot_air_test(paths[1], report, excerpts[0], wf)
 
 
-def _advice(report: dict[str, Any], wf: Waveform, packet_bytes: int) -> Iterator[str]:
-    rows = report["modes"] or report["steps"][-1:]
+def _advice(
+    report: dict[str, Any], settings: Settings, first: Trial, packet_bytes: int
+) -> Iterator[str]:
+    wf, rows = settings.wf, report["modes"] or report["steps"][-1:]
+    clips_next = report.get("ending") == "clipping"
     counts = {name: sum(row.get(name, 0) for row in rows) for name in radios.STREAM_FAULTS}
     yield from radios.faults(counts)
     if slow := any(row["too_slow"] for row in rows) and not report["passed"]:
@@ -158,11 +169,11 @@ def _advice(report: dict[str, Any], wf: Waveform, packet_bytes: int) -> Iterator
     levels = [row["snr_db"] for row in rows if row["snr_db"] is not None]
     if any(row["clipping"] for row in rows):
         yield "the receiver clips: lower --rx-gain, or add attenuation"
+    elif not any(row["packets"] for row in rows) and (where := _elsewhere(settings, first)):
+        yield f"the carriers are too far apart: {where}"
     elif not levels:
-        yield (
-            "no burst was found: check the cable and the antenna names, then raise --max-gain or "
-            "--rx-gain. If the picture shows bursts, the carriers may be too far apart"
-        )
+        gain = "lower --rx-gain" if clips_next else "raise --max-gain or --rx-gain"
+        yield f"no burst was found: check the cable and the antenna names, then {gain}"
     elif not report["passed"] and not any(counts.values()) and not slow and report["modes"]:
         lossy = [row for row in rows if row["packets"] < row["sent"]]
         weak = [
@@ -171,12 +182,20 @@ def _advice(report: dict[str, Any], wf: Waveform, packet_bytes: int) -> Iterator
             if (row["snr_db"] or 0) < ample_esn0_db(get_mode(wf, row["mode"]), packet_bytes)
         ]
         if weak:
-            yield (
-                f"the signal is weak for {', '.join(weak)}: raise --max-gain or --rx-gain, use "
-                "less attenuation, or choose other modes with --mode"
-            )
+            cure = "raise --max-gain or --rx-gain, use less attenuation"
+            cure = "lower --rx-gain, so that the sender's gain can rise" if clips_next else cure
+            names = ", ".join(weak)
+            yield f"the signal is weak for {names}: {cure}, or choose other modes with --mode"
         elif lossy:
             yield "packets are lost though the signal is strong: try a lower --symbol-rate"
+
+
+def _elsewhere(settings: Settings, trial: Trial) -> str | None:
+    """Where the bursts are, if that is beyond the receiver's search."""
+    case = Case(settings)
+    case.survey.add(trial.excerpt)
+    verdict = case.verdict(begun=False)
+    return verdict.text if verdict and verdict.cause == "frequency" else None
 
 
 def _line(row: dict[str, Any]) -> str:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..diagnosis.case import Settings
 from ..modem.levels import Levels
-from ..modem.waveform import Waveform
 from ..packet import transfer
 from ..packet.receiver import Receiver, Reception, failure_counts
 from ..packet.transmitter import Transmitter
@@ -39,13 +39,12 @@ class Trial(NamedTuple):
 class Trials(contextlib.ExitStack):
     """Keeps the receiver running, so that it has settled before anything is sent."""
 
-    def __init__(
-        self, wf: Waveform, sender: Any, listener: Any, symbol_rate: float, packet_bytes: int
-    ) -> None:
+    def __init__(self, settings: Settings, sender: Any, listener: Any, packet_bytes: int) -> None:
         super().__init__()
+        wf, sample_rate, symbol_rate, offset, *_ = settings
         self.sender, self._listener = sender, listener
         self._wf, self._symbol_rate, self._packet_bytes = wf, symbol_rate, packet_bytes
-        self._receiver = Receiver(wf, listener.sample_rate / symbol_rate)
+        self._receiver = Receiver(wf, sample_rate / symbol_rate, offset / symbol_rate)
         self._listening = common.blocks("listening").Listening(listener)
         self._pieces = self.enter_context(self._listening.running())
         self._read = self._sequence = 0

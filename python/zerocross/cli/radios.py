@@ -56,6 +56,16 @@ def add_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     return add
 
 
+def add_offset_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--offset",
+        type=frequency,
+        default=0.0,
+        metavar="HZ",
+        help="the signal's distance from the centre, if that is over a quarter of the symbol rate",
+    )
+
+
 def carrier(args: argparse.Namespace) -> float | None:
     return None if args.frequency is None else _checks.real("--frequency", args.frequency, 0, 1e12)
 

@@ -23,13 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--from", dest="source", required=True, metavar="TARGET", help=f"{targets.HELP}; or .signs")
     add("--out", required=True, metavar="FILE", help="or - for standard output")
-    add(
-        "--offset",
-        type=radios.frequency,
-        default=0.0,
-        metavar="HZ",
-        help="the signal's distance from the centre, if that is over a quarter of the symbol rate",
-    )
+    radios.add_offset_option(parser)
     add("--steering", action="store_true", help="be a true 1-bit receiver, for `tx --steering`")
     add("--plot", metavar="PICTURE", help="draw the spectrum, channel, eye and SNR of each burst")
     add("--channels", type=int, default=1, metavar="N", help="interleaved in raw samples")

@@ -15,7 +15,7 @@ from ..diagnosis.case import Case, Settings
 from ..formats import sign_file, sources, zeromq
 from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
 from ..formats.recording import Recording, Retune
-from ..modem.waveform import Waveform, band
+from ..modem.waveform import Waveform
 from ..packet.receiver import Receiver, Reception, reception_of
 from ..packet.steered_receiver import SteeredReceiver, packet_receiver
 from . import common, radios, targets
@@ -93,14 +93,9 @@ def _settings(args: argparse.Namespace, wf: Waveform, recording: Recording) -> S
     )
 
 
-def _in_band(settings: Settings) -> bool:
-    half_band = band(settings.wf) * settings.symbol_rate / 2
-    return not settings.offset or abs(settings.offset) + half_band <= settings.sample_rate / 2
-
-
 def _receiver(settings: Settings) -> Receiver | SteeredReceiver:
     wf, sample_rate, symbol_rate, offset, *_ = settings
-    if not _in_band(settings):
+    if not settings.in_band:
         raise ValueError(
             f"--frequency and --offset put the signal {hertz(offset)} from the centre. "
             f"It does not fit there, as the samples span only {hertz(sample_rate)}"
@@ -117,7 +112,7 @@ def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings)
         )
     elif args.rate is None and found.sample_rate is None and (args.sps is None or args.offset):
         yield f"assuming {rates}; give --rate if that is wrong"
-    if not _in_band(settings):
+    if not settings.in_band:
         yield "the samples begin tuned elsewhere, and are skipped until they hold --frequency"
     if args.frequency is not None and found.frequency is None:
         yield "the recording gives no centre frequency, so --frequency is unused; try --offset"
@@ -148,7 +143,7 @@ def _receive(
             for note in _assumptions(args, recording, settings):
                 print(f"zerocross: note: {note}", file=sys.stderr)
         # A recording that is tuned elsewhere may yet come back.
-        if len(piece) and not receiver and (_in_band(settings) or settings.offset == args.offset):
+        if len(piece) and not receiver and (settings.in_band or settings.offset == args.offset):
             case.settings, receiver, listened = settings, _receiver(settings), True
         if receiver:
             case.survey.add(piece := _usable(piece, case))

@@ -12,7 +12,7 @@ from .._units import hertz
 from ..modem.waveform import Waveform, band
 from ..modes.needs import ample_esn0_db
 from ..packet.burst import Header, mode_of
-from ..packet.channel_estimate import LATE_SYMBOLS
+from ..packet.channel_estimate import EARLY_SYMBOLS, LATE_SYMBOLS
 from ..packet.finder import MAX_OFFSET
 from ..packet.receiver import Reception
 from .evidence import examine, is_real, too_few_steps
@@ -22,6 +22,9 @@ from .survey import Signal, Survey
 _MOST_EXAMINED = 200
 _MOST_LEVELS = 4096  # bursts whose SNR is kept; beyond that, every other one is dropped
 _SAME_RATE = 1e-4  # the receiver tracks a clock offset of this much
+# It loses its timing if a burst drifts by so many symbols before it is first fitted, which is after
+# 5,000 symbols at the most (lib/synchroniser.cc).
+_LOSSY_DRIFT_SYMBOLS, _FITTED_SYMBOLS = 0.6, 5000
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
@@ -36,12 +39,14 @@ _ADVICE = {
     "tone": "a strong tone, {} from the carrier. Use --lo-offset, or another frequency",
     "truncated": "samples were dropped inside bursts, which begin at an Es/N0 of {:.0f} dB and "
     "then lose their pilots. Record at a lower rate, or to a faster disk",
-    "long_echo": f"an echo after {{:.0f}} symbols, and the equaliser reaches {LATE_SYMBOLS}. "
-    "Lower --symbol-rate",
+    "long_echo": "an echo {:.0f} symbols from the strongest path, and the equaliser reaches only "
+    f"{EARLY_SYMBOLS} before it and {LATE_SYMBOLS} after. Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
     "Move an antenna, or lower --symbol-rate",
     "steering": "the bursts are there, but --steering needs a sender with --steering and the same "
     "--rx-oversampling, a carrier within 2% of the symbol rate, and no echoes",
+    "distortion": "distortion or interference: {}. Lower the sender's gain, and check that both "
+    "ends have the same --rolloff and steady oscillators",
     "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain",
     "partial": "no burst failed, so the samples begin after the first burst or end before the "
     "last. Start receiving earlier, or send with --repeat",
@@ -63,6 +68,12 @@ class Settings(NamedTuple):
     given_offset: float = 0.0  # the part of it that is --offset
     by_sps: bool = False  # whether the symbol rate was given as --sps
     steering: bool = False
+
+    @property
+    def in_band(self) -> bool:
+        """Whether the signal fits into the samples at that offset."""
+        half_band = band(self.wf) * self.symbol_rate / 2
+        return not self.offset or abs(self.offset) + half_band <= self.sample_rate / 2
 
 
 class Verdict(NamedTuple):
@@ -88,7 +99,9 @@ class Case:
         self.example: Reception | None = None
         self._bursts, self._stride = 0, 1
         self._latest: tuple[int, Header] | None = None  # the last intact burst, and its index
-        self._mode, self._unseen = "", 0
+        self._header: Header | None = None  # the last that was read
+        self._unseen, self._longest = 0, 0.0  # bursts, and the symbols of one
+        self._clock_offsets: collections.deque[float] = collections.deque(maxlen=_MOST_EXAMINED)
         self._outcomes: collections.Counter[str | None] = collections.Counter()
         self._evidence: dict[str, list[float]] = collections.defaultdict(list)
 
@@ -103,6 +116,10 @@ class Case:
             self.levels, self._stride = self.levels[::2], 2 * self._stride
         if reception.header:
             self._follow(reception.header, failure is None)
+        if reception.header and (capture := reception.capture):
+            self._longest = max(self._longest, capture.count / capture.rate)
+            if failure is None:
+                self._clock_offsets.append(1e-6 * reception.quality["clock_offset_ppm"])
         self._bursts += 1
         whole_example = self.example is not None and self.example.header is not None
         if reception.capture and (failure == "crc" or not whole_example):
@@ -112,7 +129,7 @@ class Case:
 
     def _follow(self, header: Header, intact: bool) -> None:
         """Counts the sequence numbers for which not even a failed burst was found."""
-        self._mode = header.mode
+        self._header = header
         if intact and self._latest:
             index, last = self._latest
             unseen = header.sequence - last.sequence - (self._bursts - index)
@@ -144,9 +161,11 @@ class Case:
             if is_real(self.survey.levels.loudest()):
                 yield Verdict("format", _ADVICE["real"])
             yield from self._elsewhere()
+        damaged = outcomes["crc"] + outcomes["header"]
+        if arrived and damaged:
+            yield from self._drifting()
         if agc := self._agc():
             yield agc
-        damaged = outcomes["crc"] + outcomes["header"]
         if self.settings.steering and (damaged or self._unseen or not arrived):
             yield from self._steered(damaged)
         if self._unseen > damaged:
@@ -181,7 +200,7 @@ class Case:
         header = next((r.header for r in found if r.header), None)
         evidence = _evidence_of(r for r in found if r.failure) or _evidence_of(found)
         if header:
-            self._mode, locked = header.mode, arrived or self._outcomes["crc"]
+            self._header, locked = header, arrived or self._outcomes["crc"]
             decodable = any(r.failure is None for r in found)
             if not evidence or (decodable and not locked) or self._ample(evidence, header):
                 if damaged > arrived or not arrived:
@@ -199,7 +218,7 @@ class Case:
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset, by_sps, steering = self.settings
+        wf, sample_rate, symbol_rate, offset, given_offset, _, steering = self.settings
         reach = _STEERED_REACH if steering else MAX_OFFSET - 0.02
         samples = self.survey.levels.loudest()
         for signal in self.survey.signals():
@@ -208,12 +227,24 @@ class Case:
                 other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
                 moved = abs(centre - offset) > reach * rate
                 options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
-                as_sps = f"--sps {_rounded(found.sps, _digits(found.sps)):g}"
-                as_rate = f"--symbol-rate {_option(rate, _digits(rate))}"
-                options += [as_sps if by_sps else as_rate] * other_rate
+                options += [self._rate_option(found.sps)] * other_rate
                 if options:
                     text = f"{self._describe(found)}. Use {' '.join(options)}"
                     yield Verdict("symbol_rate" if other_rate else "frequency", text)
+
+    def _drifting(self) -> Iterator[Verdict]:
+        """A rate that is only a little off lets some packets through, and they show it."""
+        drift = statistics.median(self._clock_offsets or [0])
+        if abs(drift) * min(self._longest, _FITTED_SYMBOLS) > _LOSSY_DRIFT_SYMBOLS:
+            sps = self.settings.sample_rate / self.settings.symbol_rate * (1 + drift)
+            text = f"the symbol rate is off by {1e6 * abs(drift):.0f} ppm. Use "
+            yield Verdict("symbol_rate", text + self._rate_option(sps))
+
+    def _rate_option(self, sps: float) -> str:
+        if self.settings.by_sps:
+            return f"--sps {_rounded(sps, _digits(sps)):g}"
+        rate = self.settings.sample_rate / sps
+        return f"--symbol-rate {_option(rate, _digits(rate))}"
 
     def _describe(self, found: Found) -> str:
         rate = self.settings.sample_rate
@@ -244,13 +275,13 @@ class Case:
         sps = settings.sample_rate / settings.symbol_rate
         promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
         if cause == "noise" and promised is not None and promised > value + _UNEXPLAINED_DB:
-            text = (
-                f"distortion or interference: the noise allows an Es/N0 of {promised:.0f} dB, but "
-                f"the bursts have {value:.0f}. Lower the sender's gain, and check that both ends "
-                "have the same --rolloff and steady oscillators"
-            )
-            return Verdict("distortion", text)
-        sturdier = cause in ("noise", "echoes") and self._mode != _STURDIEST
+            why = f"the noise allows an Es/N0 of {promised:.0f} dB, but the bursts have {value:.0f}"
+            return Verdict("distortion", _ADVICE["distortion"].format(why))
+        if self._header and self._ample(evidence, self._header):
+            why = f"noise alone would not lose these packets at an Es/N0 of {value:.0f} dB"
+            return Verdict("distortion", _ADVICE["distortion"].format(why))
+        sturdiest = self._header is not None and self._header.mode == _STURDIEST
+        sturdier = cause in ("noise", "echoes") and not sturdiest
         return Verdict(
             cause, _ADVICE[cause].format(value) + f", or try --mode {_STURDIEST}" * sturdier
         )
