@@ -133,6 +133,18 @@ def test_neither_workers_nor_resuming_change_the_result(tmp_path, name):
     assert Sweep.load(tmp_path / name) == whole
 
 
+def test_attribute_of_a_function_counts_as_a_setting(tmp_path):
+    def fades(samples, sps, rng):
+        return samples * (rng.random() > fades.share)
+
+    options = {"channel": fades, "esn0_db": 16, "max_frames": 9, "out": tmp_path / "a.json"}
+    fades.share = 0.0
+    assert ber_sweep(**options) == ber_sweep(**options)
+    fades.share = 1e-6
+    with pytest.raises(ValueError, match="have changed"):
+        ber_sweep(**options)
+
+
 FILES = {
     "helper.py": "def limit(x):\n    return x.clip(-8, 8)\n",
     "gain.txt": "1",

@@ -99,7 +99,7 @@ class Fingerprint:
             return
         code = function.__code__
         yield code
-        yield function.__defaults__, function.__kwdefaults__
+        yield function.__defaults__, function.__kwdefaults__, vars(function)
         referred = [cell.cell_contents for cell in function.__closure__ or () if _filled(cell)]
         names = []
         for instruction in _instructions(code):
