@@ -1,4 +1,5 @@
 import gc
+import sys
 import time
 import weakref
 
@@ -58,6 +59,11 @@ def test_failure_stops_a_flowgraph_that_would_run_for_ever():
     top.run()
     with pytest.raises(zerocross.FlowgraphError, match="matrix of numbers"):
         zerocross.raise_failure()
+
+
+def test_exit_in_a_users_block_stops_the_flowgraph():
+    with pytest.raises(zerocross.FlowgraphError, match=r"SystemExit\(3\)"):
+        run(gaussian(9), Custom(lambda inputs: sys.exit(3)))
 
 
 def test_each_of_100_restarts_begins_a_clean_stream():

@@ -337,7 +337,7 @@ class Block(Owned, gr.basic_block):
         """The function's result, or None after reporting its exception as the block's failure."""
         try:
             return function(*arguments)
-        except Exception as error:
+        except BaseException as error:  # even sys.exit(), which would end only this thread
             self.__failed = True
             failure.report(self.name(), error, type(self).__module__)
             timer = threading.Timer(_DRAIN_SECONDS, self.__stop_the_rest)

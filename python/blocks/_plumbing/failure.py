@@ -25,7 +25,7 @@ def raise_failure() -> None:
 
 def report(block: str, error: BaseException, module: str) -> None:
     """`module` defines the block. Our own refusals need no traceback, but a user's code does."""
-    failure = FlowgraphError(f"{block}: {error}")
+    failure = FlowgraphError(f"{block}: {error if isinstance(error, Exception) else repr(error)}")
     failure.__cause__ = error
     _unclaimed.append(failure)
     if not (isinstance(error, ValueError | OSError) and module.startswith("gnuradio.zerocross")):
