@@ -1,5 +1,6 @@
 """`rx` reads what other programs save and stream. GNU Radio, SciPy and sigmf write the inputs."""
 
+import gzip
 import json
 import os
 import re
@@ -165,9 +166,15 @@ def test_file_meta_sink(samples, detached, short, killed):
     assert decodes("a", *TUNED) and (not detached or decodes("a.hdr", *TUNED))
 
 
-def test_gqrx_name(samples):
-    samples.tofile(name := f"gqrx_20260102_030405_{CENTRE}_{RATE}_fc.raw")
+@pytest.mark.parametrize("ending", [".raw", "_cut.raw"])
+def test_gqrx_name(samples, ending):
+    samples.tofile(name := f"gqrx_20260102_030405_{CENTRE}_{RATE}_fc{ending}")
     assert decodes(name, *TUNED)
+
+
+def test_compressed_raw_samples_are_refused_in_one_line(centred):
+    Path("a.cf32.gz").write_bytes(gzip.compress(centred.tobytes(), 1))
+    assert_refused(command("rx", "--from", "a.cf32.gz", "--out", "copy"), "unpack it first")
 
 
 def test_one_channel_of_several(samples, capsys):
@@ -254,6 +261,7 @@ def test_dashes_make_a_pipeline():
     done = subprocess.run(["bash", "-o", "pipefail", "-c", line], capture_output=True)
     assert (done.returncode, done.stdout) == (0, FILE), done.stderr
     assert os.listdir() == ["file"]
+    assert int(re.search(rb"sent \d+ bytes in (\d+) packets", done.stderr)[1]) < 500
 
 
 @pytest.mark.parametrize("name", ["a.ci8", "a.wav"])
@@ -363,7 +371,9 @@ def test_file_meta_sink_of_interleaved_shorts(centred):
     assert decodes("a", "--sps", 8)
 
 
-@pytest.mark.parametrize(("name", "carrier"), [("{}Hz (1)", CARRIER), ("{}Hz_IQ", 5_800_000_000)])
+@pytest.mark.parametrize(
+    ("name", "carrier"), [("{}Hz (1)", CARRIER), (" {}HZ", CARRIER), ("{}Hz_IQ", 5_800_000_000)]
+)
 def test_wav_name_gives_the_centre_that_its_header_cannot(samples, name, carrier):
     centre = carrier - RATE // 4
     scipy.io.wavfile.write(path := Path(f"a_{name.format(centre)}.wav"), RATE, pairs(samples))

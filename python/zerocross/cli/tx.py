@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
 
     result = {
         "bytes": bursts.size,
-        "packets": bursts.count,
+        "packets": bursts.made,
         "samples": bursts.samples,
         "sps": sample_rate / symbol_rate,
         "sample_rate": sample_rate,

@@ -88,7 +88,12 @@ def _tar_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Memb
             return archive.extractfile(entry)
         return io.BufferedReader(_Stretch(archive.fileobj, entry.offset_data, entry.size))
 
-    archive, found = stack.enter_context(tarfile.open(fileobj=file)), {}  # noqa: SIM115
+    try:
+        archive, found = stack.enter_context(tarfile.open(fileobj=file)), {}  # noqa: SIM115
+    except tarfile.ReadError:
+        raise ValueError(
+            "it is a damaged tar file, or none. If it holds compressed raw samples, unpack it first"
+        ) from None
     # An archive that was cut short still has its first members.
     with contextlib.suppress(*DAMAGE):
         for _, entry in zip(range(MAX_MEMBERS + 1), archive, strict=False):

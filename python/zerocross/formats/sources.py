@@ -18,9 +18,9 @@ from .pipe import Pipe
 from .recording import Recording
 
 _HEAD_BYTES = 512
-_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc\b")
+_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc(?![A-Za-z\d])")
 # As in SDRSharp_20260102_030405Z_915000000Hz_IQ.wav; HDSDR and SDRuno write kHz.
-_WAV_NAME = re.compile(r"_(\d{1,12}(?:\.\d+)?[kMG]?Hz)(?![A-Za-z])")
+_WAV_NAME = re.compile(r"[_ ](\d{1,12}(?:\.\d+)?[kMG]?)H[Zz](?![A-Za-z])")
 
 
 @contextlib.contextmanager
