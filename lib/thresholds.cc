@@ -5,7 +5,7 @@
 namespace zerocross {
 namespace {
 
-constexpr double least_step = 1e-9;
+constexpr double least_step = 1e-15;
 constexpr double most_step = 1e6;
 constexpr double growth = 1.8;
 constexpr double shrinkage = 0.5;
@@ -13,6 +13,9 @@ constexpr double shrinkage = 0.5;
 constexpr double trend_weight = 0.3;
 constexpr double sure_trend_squared = 1.3 * 1.3;
 constexpr double sharp_turn = -2.5;
+// A step far larger than the input sets every sign, and the filter's delay then makes the means
+// circle once in four blocks, with no trend. Noise gives this product once in some 10,000 blocks.
+constexpr double circling = -0.4;
 // The step has halved after so many blocks, and stops falling after so many, to follow a drift.
 constexpr double halving_blocks = 4;
 constexpr int most_blocks = 600;
@@ -25,7 +28,9 @@ std::complex<double> Thresholds::correction(std::complex<double> mean, Reading r
     trend_ += trend_weight * (score - trend_);
     blocks_ = std::min(blocks_ + 1, most_blocks);
     double step = step_ / (1 + blocks_ / halving_blocks);
-    if (agreement < sharp_turn) {
+    const bool circles = (mean * std::conj(earlier_[1])).real() < circling;
+    earlier_ = {mean, earlier_[0]};
+    if (agreement < sharp_turn || circles) {
         step_ *= shrinkage;
         step *= shrinkage;
         trend_ = 0;

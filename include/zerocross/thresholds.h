@@ -1,6 +1,7 @@
 // Moves the comparators' thresholds onto the DC offset, by stochastic approximation.
 #pragma once
 
+#include <array>
 #include <complex>
 
 namespace zerocross {
@@ -24,6 +25,7 @@ public:
 private:
     double step_ = 0.02; ///< at first, for a full scale of 1
     std::complex<double> trend_;
+    std::array<std::complex<double>, 2> earlier_{}; ///< the last two means, the latest first
     int blocks_ = 0;
 };
 
