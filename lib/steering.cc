@@ -25,8 +25,8 @@ constexpr double halving_blocks = 6;
 constexpr double most_clock_offset = 2e-3; // keeps a loop that has lost its signal from running off
 
 int checked(int rx_oversampling) {
-    if (rx_oversampling < 1) {
-        throw std::invalid_argument("steering needs a data sign per symbol, or more");
+    if (rx_oversampling < 1 || rx_oversampling > 32) {
+        throw std::invalid_argument("steering needs 1 to 32 data signs per symbol");
     }
     return rx_oversampling;
 }
@@ -34,7 +34,27 @@ int checked(int rx_oversampling) {
 } // namespace
 
 Steering::Steering(int rx_oversampling)
-    : rx_(checked(rx_oversampling)), search_(2 * rx_oversampling) {}
+    : rx_(checked(rx_oversampling)), search_(2 * rx_oversampling), head_edges_{{rx_, rx_, rx_}} {
+    expect_crossings(~0U);
+}
+
+void Steering::expect_crossings(unsigned places) {
+    const auto crosses = [&](Index place) { return (places >> (place + rx_) % rx_ & 1U) != 0; };
+    payload_edges_.clear();
+    for (Index place = 0; place < rx_; ++place) {
+        if (crosses(place)) {
+            // Edge signs are two signs apart, so half of the way to the next takes one sign each.
+            Edge edge{2 * place + 1, 1, 1};
+            while (!crosses(place - edge.before)) {
+                ++edge.before;
+            }
+            while (!crosses(place + edge.after)) {
+                ++edge.after;
+            }
+            payload_edges_.push_back(edge);
+        }
+    }
+}
 
 void Steering::enter(Stage stage) {
     stage_ = stage;
@@ -73,25 +93,28 @@ void Steering::follow_offset(const Single* signs) {
 }
 
 void Steering::track(const Single* signs) {
-    const Index half = stage_ == Stage::head ? rx_ : 1; // from a data sign to the next edge sign
-    const double turn_rad =
-        controls.frequency * controls.period * static_cast<double>(half) / static_cast<double>(rx_);
-    const Single turn(std::polar(1.0, turn_rad));
-    Single oscillator(std::polar(1.0, controls.phase + turn_rad / 2));
+    const double symbol_rad = controls.frequency * controls.period;
+    const Single turn(std::polar(1.0, symbol_rad));
+    const Index per_symbol = 2 * rx_;
     Single leaning;
     float late = 0;
     float ahead = 0;
     float crossings = 0;
-    for (Index i = half; i + half < block_signs(); i += 2 * half) {
-        const Single edge = signs[i];
-        const Single change = (signs[i + half] - signs[i - half]) / 2.0F;
-        const float on_i = std::abs(change.real());
-        const float on_q = std::abs(change.imag());
-        late += change.real() * edge.real() + change.imag() * edge.imag();
-        ahead += (on_q - on_i) * edge.real() * edge.imag();
-        leaning += Single(on_i * edge.real(), on_q * edge.imag()) * oscillator;
-        crossings += on_i + on_q;
-        oscillator *= turn;
+    for (const auto [place, before, after] : stage_ == Stage::head ? head_edges_ : payload_edges_) {
+        const Index first = place < before ? place + per_symbol : place;
+        const double symbols = static_cast<double>(first) / static_cast<double>(per_symbol);
+        Single oscillator(std::polar(1.0, controls.phase + symbol_rad * symbols));
+        for (Index i = first; i + after < block_signs(); i += per_symbol) {
+            const Single edge = signs[i];
+            const Single change = (signs[i + after] - signs[i - before]) / 2.0F;
+            const float on_i = std::abs(change.real());
+            const float on_q = std::abs(change.imag());
+            late += change.real() * edge.real() + change.imag() * edge.imag();
+            ahead += (on_q - on_i) * edge.real() * edge.imag();
+            leaning += Single(on_i * edge.real(), on_q * edge.imag()) * oscillator;
+            crossings += on_i + on_q;
+            oscillator *= turn;
+        }
     }
     const double phase_gain =
         std::max(first_phase_gain_rad / (1 + payload_blocks_ / halving_blocks), phase_gain_rad);

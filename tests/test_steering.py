@@ -57,6 +57,21 @@ def test_there_is_no_error_floor_on_steady_oscillators(rx, esn0_db):
     )
 
 
+@pytest.mark.parametrize(("mode", "rx"), [("zc-ldpc-2", 4), ("zc-ldpc-2", 6), ("zc-ldpc-3", 7)])
+def test_mode_that_uses_only_some_edges_is_tracked(mode, rx):
+    air = Air(carrier_offset=0.02, clock_ppm=50, phase_walk_deg=10)
+    options = {"scheme": mode, "bursts": True, "steering": True, "max_frames": 12, "workers": 1}
+    (point,) = ber_sweep(waveform(rx, rx), channel=air, esn0_db=18, **options).points
+    assert point["frame_errors"] == 0
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e-5, 1e4])
+def test_thresholds_find_any_scale(scale):
+    samples = (scale * np.append(on_air(dc_db=-10), on_air(dc_db=-10))).astype(np.complex64)
+    found = [packet.payload for packet in receive(samples, waveform(), steering=True)]
+    assert found[-len(PAYLOADS) :] == PAYLOADS
+
+
 def test_every_correction_depends_on_past_signs_alone():
     """Logic that is given only the recorded signs sets the same controls, block for block.
 

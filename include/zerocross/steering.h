@@ -23,6 +23,9 @@ enum class Stage {
 /// If it has the new sign already, the clock is late (Alexander's detector). A phase error e adds
 /// -e Q to I and e I to Q. So where only one rail crosses, its edge sign times the other rail's
 /// shows the sign of e. An offset makes all edge signs at crossings lean its way.
+///
+/// A mode that uses only some of the edges lets its crossings stray over those between, whose votes
+/// would cancel the true ones. So only its own edges vote, each for all crossings nearest to it.
 class Steering {
 public:
     explicit Steering(int rx_oversampling);
@@ -34,10 +37,19 @@ public:
     std::ptrdiff_t block_signs() const { return block_symbols * 2 * rx_; }
     void enter(Stage stage);
 
+    /// Says before which of a symbol's data signs the payload can cross zero: a bit for each, the
+    /// lowest for the one after the symbol's instant. At first that is all of them.
+    void expect_crossings(unsigned places);
+
     /// Takes one block of signs, and moves the controls on to the next.
     void step(const std::complex<float>* signs);
 
 private:
+    /// An edge sign's place in a symbol, and the distances to the two signs that show a crossing.
+    struct Edge {
+        std::ptrdiff_t place, before, after;
+    };
+
     void follow_offset(const std::complex<float>* signs);
     void track(const std::complex<float>* signs);
 
@@ -46,6 +58,8 @@ private:
     Thresholds thresholds_;
     ToneSearch search_;
     int payload_blocks_ = 0;
+    std::vector<Edge> head_edges_;
+    std::vector<Edge> payload_edges_;
 };
 
 /// Closes the loop for `blocks` blocks, or until the samples run out or the stage changes. Returns

@@ -44,6 +44,7 @@ void bind_steering(py::module_& module) {
         .def_readwrite("gain", &Steering::gain)
         .def_property("stage", &Steering::stage, &Steering::enter)
         .def_property_readonly("block_signs", &Steering::block_signs)
+        .def("expect_crossings", &Steering::expect_crossings)
         .def("step", step_through);
     py::class_<Comparators>(module, "Comparators")
         .def(py::init<const FilterBank&, py::ssize_t, double, int>(), py::keep_alive<1, 2>())

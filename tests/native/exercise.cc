@@ -287,6 +287,7 @@ void steer_on_tones() {
     for (int piece = 0; piece < 12; ++piece) {
         if (piece % 4 == 0) {
             steering.controls.frequency = 0;
+            steering.expect_crossings(static_cast<unsigned>(random_index(0, 255)));
             steering.enter(static_cast<Stage>(piece == 0 ? 2 : random_index(0, 4)));
         }
         Samples samples(random_index(0, static_cast<Index>(500 * sps)));

@@ -69,6 +69,8 @@ class Mode(abc.ABC):
     def __init__(self, wf: Waveform) -> None:
         self.wf = wf
         self._rx = wf.rx_oversampling
+        # The signs of a symbol, counted from 0, before which its patterns can cross zero.
+        self.crossings = set(range(self._rx))
 
     @classmethod
     def decodable(cls) -> bool:

@@ -69,6 +69,7 @@ class Ldpc(Mode, abstract=True):
         evenly = np.rint(np.linspace(0, self._rx, 2**self.label_bits)).astype(int)
         widths = _UNEVEN_WIDTHS.get((self.label_bits, self._rx), evenly)
         self.mapping = WidthMapping(self._rx, np.array(widths))
+        self.crossings = {int(sign * width % self._rx) for width in widths for sign in (1, -1)}
 
     def signs_for(self, bits: int) -> int:
         return self._symbols(self._code(bits)) * self._rx + 1

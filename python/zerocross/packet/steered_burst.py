@@ -57,8 +57,9 @@ class SteeredBurst:
     def read_signs(self, header: burst.Header) -> Steps[np.ndarray]:
         """The (2, n) data signs of the whole burst."""
         count = burst.layout_of(header, self._wf).signs
-        rms = burst.mode_of(header, self._wf).rms
-        self._steering.gain = min(max(_FULL_GAIN_RMS / rms, _LEAST_GAIN), 1)
+        mode = burst.mode_of(header, self._wf)
+        self._steering.gain = min(max(_FULL_GAIN_RMS / mode.rms, _LEAST_GAIN), 1)
+        self._steering.expect_crossings(sum(1 << place for place in mode.crossings))
         yield from self._extend(Stage.payload, count)
         return self._rails(count)
 
