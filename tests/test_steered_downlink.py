@@ -10,6 +10,7 @@ from support import command_json, downlink, measured_ber, payloads, random_bytes
 from zerocross import SelectiveChannel, ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
+from zerocross.downlink.fallback import Fallback
 from zerocross.downlink.report import Report
 from zerocross.modes.needs import ladder, needed_esn0_db
 from zerocross.sim.downlink import PassiveUser
@@ -145,6 +146,34 @@ def test_auto_follows_a_user_that_walks_away_and_returns():
         assert rates(link, 25, skip=15)[0] > 25
         modes.append(link.station.links[0].mode)
     assert modes == ["zc", "zc-ldpc-2.5", "zc"]
+
+
+@pytest.mark.parametrize(("users", "seed"), [(1, 13), (2, 22)])
+def test_auto_falls_back_where_the_snr_misleads(tmp_path, users, seed):
+    """These channels have a notch, and lose every uncoded packet at any power."""
+    for file in (files := [tmp_path / f"u{user}" for user in range(users)]):
+        file.write_bytes(random_bytes(9000))
+    options = "--antennas", users, "--seed", seed, "--delay-spread", 0.3, "--out", tmp_path / "out"
+    result = command_json("downlink", *files, *options)
+    assert result["complete"] and all("ldpc" in row["mode"] for row in result["users"])
+
+
+def test_barred_mode_is_tried_again_ever_more_seldom():
+    fallback, trials = Fallback(), []
+    for packet in range(1000):
+        rung = min(fallback.top, 2)
+        trials += [packet] * (rung == 2)
+        fallback.record(rung, arrived=rung < 2)
+    assert (np.diff(trials[::3]) - 3).tolist()[:6] == [16, 32, 64, 128, 256, 256]
+    assert fallback.top == 1
+
+
+def test_long_packets_do_not_starve_a_user_with_short_ones():
+    sent, air = [PACKETS, [random_bytes(8192)] * 40], {"noise_voltage": 0.02}
+    link = downlink(UNEQUAL, 26, sent, air=air, **ROOM)
+    assert rates(link, 50, skip=10)[0] >= 0.45 * clean() / 2
+    short, long = (outbox.delivered_bytes for outbox in link.station.outboxes)
+    assert long == pytest.approx(short, rel=0.4)
 
 
 def test_user_that_never_acknowledges_is_named_and_backed_off_from():

@@ -19,6 +19,7 @@ from . import channels, common, downlink_air, targets
 
 _USUAL_SPREAD = 0.3  # symbols: twice that of a room at 2.5 MBd
 _MOST_ERRORS_PER_PACKET = 3  # with more on average, under a tenth or so pass their CRC
+_QUICK_OVERSAMPLING = 4  # over this M_rx, the uncoded modes are slow to precode
 _MOST_TOLD = 5  # events of one kind for one user. The rest are only counted.
 
 
@@ -60,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
     spread = min(max(_USUAL_SPREAD, args.delay_spread or 0), slot.MAX_DELAY_SPREAD)
     if args.sound_for is not None:
         spread = _checks.real("--sound-for", args.sound_for, 0, slot.MAX_DELAY_SPREAD)
+    if mode == "auto" and wf.rx_oversampling > _QUICK_OVERSAMPLING:
+        print("zerocross: note: trying the modes first, for up to a minute", file=sys.stderr)
     station = BaseStation(
         wf, users, args.antennas, SPS, mode, args.target_ber, 0, args.steering, spread
     )

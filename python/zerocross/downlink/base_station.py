@@ -122,7 +122,8 @@ class BaseStation:
         served = [grant for grant, own in zip(grants, precoded, strict=True) if own is not None]
         if plan:
             for grant in served:
-                grant.link.sent(grant.sequence, self._number, plan.margin)
+                rung = self.scheduler.rung(grant.mode)
+                grant.link.sent(grant.sequence, self._number, plan.margin, rung)
         amplitude = math.sqrt(self.energy / layout.antennas)
         head = math.ceil((layout.burst_time + 2 * lead) * sps)
         pilots = [

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .channel_track import ChannelTrack
+from .fallback import PATIENCE, Fallback
 from .outbox import Outbox
 from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
 from .tracking import Predictor
@@ -19,8 +20,7 @@ _MISSED_SLOTS = 3
 _RISE_DB = 0.5  # for each loss
 # A packet that arrives with more margin than this (3 dB) does not show that less would have done.
 _TELLING_MARGIN = 2
-# A user that has lost this many packets in a row sits out, twice as long after each further one.
-PATIENCE = 3
+# A user that has lost PATIENCE packets in a row sits out, twice as long after each further one.
 LONGEST_WAIT_SLOTS = 32
 
 Event = dict[str, Any]
@@ -51,7 +51,8 @@ class Link:
         self.allowance_db, self.air = 0.0, 0.0
         self.state, self.mode = "idle", ""
         self.snr_db: float | None = None
-        self._bursts: dict[int, tuple[float, float]] = {}  # by slot: their allowance and margin
+        self.fallback = Fallback()
+        self._bursts: dict[int, tuple[float, float, int]] = {}  # by slot: allowance, margin, rung
         self._noted: dict[str, int] = {}
         self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
 
@@ -66,9 +67,9 @@ class Link:
     def _usual_allowance_db(self) -> float:
         return _STEERED_ALLOWANCE_DB if self.steered else _PASSIVE_ALLOWANCE_DB
 
-    def sent(self, sequence: int, slot: int, margin: float) -> None:
+    def sent(self, sequence: int, slot: int, margin: float, rung: int) -> None:
         self.outbox.sent(sequence, slot)
-        self.last_served, self._bursts[slot] = slot, (self.allowance_db, margin)
+        self.last_served, self._bursts[slot] = slot, (self.allowance_db, margin, rung)
 
     def acknowledge(self, received: tuple[int, ...], slot: int, loss_rate: float) -> None:
         """Outer-loop link adaptation: the allowance settles where `loss_rate` of packets are lost.
@@ -76,10 +77,11 @@ class Link:
         A loss raises the allowance that its packet had, so late reports do not raise it many times.
         """
         for sent_in, arrived in self.outbox.acknowledge(received, slot):
-            then_db, margin = self._bursts.pop(sent_in)
+            then_db, margin, rung = self._bursts.pop(sent_in)
             if not arrived and sent_in < slot - _MISSED_SLOTS:
                 continue
             self.losses = 0 if arrived else self.losses + 1
+            self.fallback.record(rung, arrived)
             if arrived and (
                 margin < _TELLING_MARGIN or self.allowance_db > self._usual_allowance_db
             ):

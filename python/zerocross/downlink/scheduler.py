@@ -21,7 +21,8 @@ from ..modes.needs import calibrate, ladder, needed_esn0_db
 from ..modes.target import operating_point
 from ..packet import burst
 from ..packet.precoding import warm_start
-from .link import PATIENCE, REMEMBERED_SLOTS, Link
+from .fallback import PATIENCE
+from .link import REMEMBERED_SLOTS, Link
 from .power import Group
 
 AUTO = "auto"
@@ -32,6 +33,9 @@ _FIXED_LOSS_RATE, _AUTO_LOSS_RATE = 0.15, 0.03
 _HOPELESS_MARGIN = 0.5
 # A faster mode that does not shorten the slot is used only with this margin (3 dB) to spare.
 _SPARE_MARGIN = 2
+# A packet waits if it would make the first user's slot longer than by this factor. One that is
+# that much shorter than its slot is charged only for its own share of the air time.
+_MOST_STRETCH = 2
 # A channel is still being learnt for this many reports, and its user is not yet called weak.
 _LEARNING_REPORTS = 8
 # Slots without data that follow when a passive user's prediction is too poor to serve it. They are
@@ -113,11 +117,26 @@ class Scheduler:
         self._air = plan.grants[0].link.air
         if self._target_db is not None and plan.margin > 1:
             plan = plan._replace(margin=1, energies=plan.group.least(self._needs(plan.grants)))
+        length = self._overhead + max(map(_symbols, plan.grants))
+        longest = max(map(self._length, plan.grants))
         for grant in plan.grants:
-            link = grant.link
-            link.air += self._overhead + max(map(_symbols, plan.grants))
+            link, share = grant.link, self._length(grant) / longest
+            link.air += length * (share if share * _MOST_STRETCH < 1 else 1)
             link.mode, link.snr_db = grant.mode.name, _decibels(plan.margin * self._need(grant))
         return plan
+
+    def rung(self, mode: Mode) -> int:
+        return self._modes.index(mode)
+
+    def _fastest(self, link: Link) -> Mode:
+        return self._modes[-1 if self.admits_all else min(link.fallback.top, len(self._modes) - 1)]
+
+    def _length(self, grant: Grant) -> float:
+        """The symbols of a slot for this packet alone, in the fastest mode."""
+        return self._overhead + _symbols(grant._replace(mode=self._modes[-1]))
+
+    def _may_join(self, grant: Grant, first: Grant) -> bool:
+        return self.admits_all or self._length(grant) <= _MOST_STRETCH * self._length(first)
 
     def _wish(self, link: Link, slot: int) -> Grant | None:
         """Its next packet, in the most robust mode."""
@@ -153,8 +172,9 @@ class Scheduler:
     def _admit(self, grants: list[Grant], slot: int) -> Plan | None:
         troubled = any(grant.link.losses >= PATIENCE for grant in grants)
         if self.admits_all or not troubled:  # the usual case, at the cost of one inversion
-            fastest = [grant._replace(mode=self._modes[-1]) for grant in grants]
-            plan = self._share(fastest, self._group(grants))
+            joining = [grant for grant in grants if self._may_join(grant, grants[0])]
+            fastest = [grant._replace(mode=self._fastest(grant.link)) for grant in joining]
+            plan = self._share(fastest, self._group(fastest))
             if self.admits_all or plan.margin >= 1:
                 return plan
         able, waiting = list[Plan](), list[Plan]()
@@ -164,10 +184,13 @@ class Scheduler:
                 (waiting if self._gives_way(alone, slot) else able).append(alone)
             else:
                 grant.link.state = "learning"
-        if not (queue := able or waiting):
+        # If all are failing, each other's signals may be the cause, so they take turns.
+        if not (queue := able or waiting[:1]):
             return None
         plan = self._upgraded(queue[0])
         for (grant,), *_ in queue[1:]:
+            if not self._may_join(grant, plan.grants[0]):
+                continue
             robust = [g._replace(mode=self._modes[0]) for g in (*plan.grants, grant)]
             wider = self._upgraded(self._share(robust, self._group(robust)))
             if wider.margin >= 1 and (
@@ -213,17 +236,17 @@ class Scheduler:
 
     def _upgraded(self, plan: Plan) -> Plan:
         """Speeds up the longest burst while all can decode, and the others if there is margin."""
-        open_ = [i for i, grant in enumerate(plan.grants) if grant.mode is not self._modes[-1]]
+        open_ = [i for i, g in enumerate(plan.grants) if g.mode is not self._fastest(g.link)]
         while open_ and plan.margin >= 1:
             index = max(open_, key=lambda i: _symbols(plan.grants[i]))
             grants = list(plan.grants)
             shortening = _symbols(grants[index]) == max(map(_symbols, grants))
-            faster = self._modes[self._modes.index(grants[index].mode) + 1]
+            faster = self._modes[self.rung(grants[index].mode) + 1]
             grants[index] = grants[index]._replace(mode=faster)
             tried = self._share(grants, plan.group)
             if taken := tried.margin >= (1 if shortening else _SPARE_MARGIN):
                 plan = tried
-            if not taken or faster is self._modes[-1]:
+            if not taken or faster is self._fastest(grants[index].link):
                 open_.remove(index)
         return plan
 
