@@ -1,6 +1,7 @@
 """Compiles flowgraphs with grcc, and runs what comes out on a virtual screen."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -53,7 +54,12 @@ def run_example(name, folder, test, bench=None, **serials):
     """Runs `test`, Python source, with the example as `top`. Returns what it sets as `result`."""
     path = ROOT / "examples" / f"{name}.grc"
     assert bench or "uhd_usrp" not in path.read_text(), "it would look for a real radio"
-    compile_flowgraph(on_virtual_radio(path, folder, bench, serials) if bench else path, folder)
+    script = compile_flowgraph(
+        on_virtual_radio(path, folder, bench, serials) if bench else path, folder
+    )
+    # Companion leaves out the `self.` of a variable that is followed by a dot, and a control then
+    # aborts its window. So the examples write `(waveform).symbols`.
+    assert not re.search(r"def set_[\s\S]*(?<![.\w])waveform\.", script.read_text())
     driver = folder / "driver.py"
     driver.write_text(_LOOPBACK_UP * bool(bench) + _DRIVER.format(name=name, test=test))
     done = on_screen([driver], folder, bench)
