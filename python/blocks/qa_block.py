@@ -66,6 +66,27 @@ def test_exit_in_a_users_block_stops_the_flowgraph():
         run(gaussian(9), Custom(lambda inputs: sys.exit(3)))
 
 
+@pytest.mark.parametrize("count", [0, 2500, 300_000])
+def test_sink_is_flushed_while_it_can_still_publish(count):
+    class Counter(zerocross.Block):
+        def __init__(self):
+            super().__init__("counter", [np.complex64], [])
+            self.add_message_outputs("total")
+
+        def process(self, inputs):
+            return []
+
+        def flush(self):
+            self.publish("total", self.taken)
+            return []
+
+    top, counter = gr.top_block(), Counter()
+    top.connect(source_of(gaussian(count)), counter)
+    totals = Mailbox(top, counter, "total")
+    top.run()
+    assert list(map(pmt.to_python, totals.messages())) == [count]
+
+
 def test_each_of_100_restarts_begins_a_clean_stream():
     top, sink, bits = gr.top_block(), blocks.vector_sink_b(), random_bits(1501)
     source = blocks.vector_source_b(bits.tolist(), True)

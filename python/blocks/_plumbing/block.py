@@ -45,7 +45,9 @@ class Block(Owned, gr.basic_block):
     __failed: bool
 
     def __init__(self, name: str, inputs: Sequence[type], outputs: Sequence[type]) -> None:
-        super().__init__(name, list(inputs), list(outputs))
+        # A sink is stopped as soon as its input ends, so one with `flush` gets an idle output.
+        idle = bool(inputs) and not outputs and type(self).flush is not Block.flush
+        super().__init__(name, list(inputs), [np.uint8] if idle else list(outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # Private names are mangled, so that those of a subclass cannot clash with them.
         self.__input_types, self.__output_types = list(inputs), list(outputs)

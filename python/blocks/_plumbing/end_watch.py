@@ -29,6 +29,8 @@ class EndWatch(Hierarchy):
             self.connect((self, port), sink)
         for port in range(len(outputs)):
             self.connect((gateway, port), (self, port))
+        if gateway.output_signature().min_streams() > len(outputs):  # a sink's idle output
+            self.connect(gateway, blocks.null_sink(1))
         self._expose_messages(gateway, *messages)
 
     def ends_at(self, count: int) -> bool:
