@@ -72,6 +72,7 @@ def test_same_result_though_a_worker_is_killed(cluster):
     [
         ("sim/experiment.py", "0.5 / esn0", "0.4 / esn0"),  # the same version number
         ("__init__.py", "\n__version__", "\ndel _digest\n__version__"),  # like the first release
+        ("coding/nr_base_graphs.txt", "250", "251"),
     ],
 )
 def test_worker_with_other_code_is_refused(cluster, tmp_path, file, old, new):
@@ -143,3 +144,36 @@ def test_error_in_a_users_channel_comes_back_as_it_is(cluster):
     cluster.add_workers(1)
     with pytest.raises(FileNotFoundError, match="no taps here"):
         ber_sweep(channel=unreadable, esn0_db=9, client=cluster.client)
+
+
+LAZY_IMPORTS = [
+    "from mine.settings import GAIN",
+    "from .settings import GAIN",
+    "from mine import settings; GAIN = settings.GAIN",
+    "from . import settings; GAIN = settings.GAIN",
+    "import mine.settings; GAIN = mine.settings.GAIN",
+]
+USE_LAZY = """
+import sys, distributed, mine.air, zerocross
+with distributed.Client(sys.argv[1]) as client:
+    for name in sys.argv[2:]:
+        try:
+            zerocross.ber_sweep(client=client, channel=getattr(mine.air, name), esn0_db=10)
+        except Exception as error:
+            print(error)
+"""
+
+
+def test_stale_module_that_is_imported_only_in_a_call_is_refused(cluster, tmp_path):
+    air = "".join(
+        f"def air{k}(samples, sps, rng):\n    {line}\n    return GAIN * samples\n"
+        for k, line in enumerate(LAZY_IMPORTS)
+    )
+    for folder, gain in (tmp_path / "mine", 1), (tmp_path / "cluster/mine", 2):
+        folder.mkdir()
+        for name, text in {"__init__": "", "air": air, "settings": f"GAIN = {gain}"}.items():
+            (folder / f"{name}.py").write_text(text)
+    cluster.add_workers(1)
+    names = [f"air{k}" for k in range(len(LAZY_IMPORTS))]
+    done = python("-c", USE_LAZY, cluster.address, *names, cwd=tmp_path)
+    assert done.stdout.count("version of your module mine.settings") == len(names), done.stderr

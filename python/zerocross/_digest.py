@@ -8,8 +8,9 @@ from . import _native
 
 def _digest() -> str:
     digest = hashlib.sha256(_native.source_digest().encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for path in sorted(Path(__file__).parent.rglob("*")):
+        if path.suffix in (".py", ".txt"):  # the second holds the LDPC codes
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 

@@ -101,15 +101,18 @@ class Fingerprint:
         yield code
         yield function.__defaults__, function.__kwdefaults__, vars(function)
         referred = [cell.cell_contents for cell in function.__closure__ or () if _filled(cell)]
-        names = []
+        names, operands = [], list[Any]()
         for instruction in _instructions(code):
             name = instruction.argval
             if instruction.opcode in dis.hasname:
                 names.append(name)
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
                 referred.append(function.__globals__[name])
-            elif instruction.opname == "IMPORT_NAME" and (module := self._import(name)):
-                referred.append(module)
+            elif instruction.opname == "IMPORT_NAME":
+                level, wanted = operands[-2:]
+                referred += self._import(name, function.__globals__, wanted, level)
+            if instruction.opname.startswith("LOAD_"):
+                operands.append(name)
         # Of a module of the user's, all that the function names counts. The list grows as we go.
         opened = set()
         for value in referred:
@@ -127,14 +130,19 @@ class Fingerprint:
                 if callable(value) or not name.startswith(("__", "_abc_")):
                     yield name, value
 
-    def _import(self, name: str) -> types.ModuleType | None:
+    def _import(
+        self, name: str, scope: dict[str, Any], wanted: tuple[str, ...] | None, level: int
+    ) -> list[types.ModuleType]:
+        """Runs an import statement, and gives the module that it binds or takes names from."""
         try:
-            module = importlib.import_module(name)
-        except (ImportError, ValueError):  # optional, or relative: left to the outputs
-            return None
-        if self._is_users(name):
-            self.imported.add(module)
-        return module
+            module = importlib.__import__(name, scope, None, wanted or (), level)
+        except (ImportError, ValueError):  # an optional one: left to the outputs
+            return []
+        if self._is_users(module.__name__):  # it may have loaded any other of its package
+            package = module.__name__.partition(".")[0]
+            loaded = list(sys.modules.items())
+            self.imported |= {other for key, other in loaded if key.partition(".")[0] == package}
+        return [module]
 
     def _is_users(self, name: str) -> bool:
         """Whether a module is the user's work, and not Python, an installed library or ours."""
