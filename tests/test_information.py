@@ -1,5 +1,7 @@
 """The information rate, against closed forms and against codes that work."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import scipy.special
@@ -65,6 +67,23 @@ def test_bandwidth_of_independent_symbols_is_that_of_the_pulse():
 def test_signs_carry_more_than_the_codes_that_work_on_them(scheme, esn0_db, coded_rate, most):
     low, there = information_rate(scheme=scheme, esn0_db=[-30, esn0_db], symbols=50_000)
     assert low["bits_per_symbol"] < 0.01 and coded_rate < there["bits_per_symbol"] < most
+
+
+def test_precoder_that_misses_signs_is_judged_by_its_patterns():
+    @dataclasses.dataclass(frozen=True)
+    class Regularised(Scheme):
+        ridge: float
+
+        def precode(self, patterns, wf, esn0_db):
+            response, energy = frame_matrices(wf)
+            normal = response.T @ response + self.ridge * energy
+            return patterns @ np.linalg.solve(normal, response.T).T
+
+    (linear,), (papers,) = (
+        information_rate(scheme=scheme, esn0_db=2, symbols=50_000)
+        for scheme in (Regularised(1), "zc")
+    )
+    assert linear["bits_low"] > papers["bits_high"]
 
 
 def test_scheme_gets_nothing_for_bits_that_it_does_not_send():

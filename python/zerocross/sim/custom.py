@@ -101,11 +101,15 @@ class CustomSimulator(FrameSimulator):
         wf, name = self.wf, type(self._scheme).__name__
         rail_bits = bits.reshape(len(bits), 2, -1).view(np.int8)  # signed, so that 1 - 2 b works
         samples = np.empty((len(bits), 2, sample_count(wf)))
+        patterns = np.zeros((len(bits), 2, pattern_length(wf)), np.int8)
         groups = [(private_copy(self._scheme), *group) for group in _by_level(len(bits), esn0_db)]
         rng = np.random.default_rng(self._seed)
         for scheme, rows, level_db in groups:
-            scheme.rng = rng
-            precoded = scheme.precode(scheme.map(rail_bits[rows], wf), wf, level_db)
+            object.__setattr__(scheme, "rng", rng)  # which a frozen dataclass allows too
+            mapped = scheme.map(rail_bits[rows], wf)
+            if isinstance(mapped, np.ndarray) and mapped.shape == patterns[rows].shape:
+                patterns[rows] = (mapped == 1).view(np.int8) - (mapped == -1)
+            precoded = scheme.precode(mapped, wf, level_db)
             samples[rows] = _checks.returned(f"{name}.precode", precoded, samples[rows].shape)
         energy = np.mean(np.sum((samples @ frame_model(wf).cost.T) ** 2, axis=-1))
         if not energy > 0:
@@ -120,7 +124,8 @@ class CustomSimulator(FrameSimulator):
                 detected[rows] = result
             return detected.reshape(bits.shape)
 
-        return self.sent(samples / math.sqrt(energy), receive)
+        sent = self.sent(samples / math.sqrt(energy), receive)
+        return sent._replace(patterns=patterns) if patterns.all() else sent
 
     def probe(self, esn0_db: float | None) -> list[np.ndarray]:
         """What the scheme makes of fixed inputs, for its fingerprint."""

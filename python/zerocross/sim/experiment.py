@@ -146,7 +146,7 @@ def _flat(
         return (mixing @ frames.reshape(draws, users, -1)).reshape(frames.shape)
 
     def transmit(esn0_db: np.ndarray | None) -> tuple[np.ndarray, Receiver]:
-        samples, received, receiver = simulator.send(bits, esn0_db)
+        samples, received, receiver, _ = simulator.send(bits, esn0_db)
         channel = experiment.channel
         if isinstance(channel, Channel) and propagates(channel):
             own_rng = np.random.default_rng([experiment.seed, batch, 1])

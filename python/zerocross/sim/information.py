@@ -45,6 +45,7 @@ class _Batch(NamedTuple):
     symbols: float  # in a piece
     # The bit error rate of each piece for given signs, if the data is not plainly a function of c.
     errors: Callable[[np.ndarray], np.ndarray] | None = None
+    aimed_at: np.ndarray | None = None  # another choice of c, where the precoder may miss signs
 
 
 def information_rate(
@@ -146,21 +147,19 @@ def _frames(
         *(simulator.wf, sent.samples, sent.received, simulator.noise(rng, count)),
         *(quantize(sent.received), simulator.bits, simulator.symbols),
         errors=lambda signs: np.mean(sent.receiver(signs) != bits, axis=1),
+        aimed_at=sent.patterns,
     )
 
 
 def _point(level_db: float, batch: _Batch, bandwidth: float) -> dict[str, Any]:
     sigma = np.float32(math.sqrt(0.5 / 10 ** (level_db / 10)))
     signs = quantize(batch.received + sigma * batch.noise)
-    rails: list[np.ndarray] = [s.reshape(-1, s.shape[-1]) for s in (batch.sent, signs)]
-    if batch.errors:  # a scheme's first sign may carry data too
-        rails = [np.pad(s, [(0, 0), (1, 0)], constant_values=1) for s in rails]
-    lost = equivocation(rails[0], rails[1], batch.wf.rx_oversampling).reshape(-1, 2).sum(axis=1)
-    if batch.errors:
-        # What c leaves unknown of the data counts too. And where a scheme does not care about some
-        # signs, its own detector gives the better bound.
-        lost = lost + batch.entropy * _fano(batch.errors(batch.sent))
-        lost = min(lost, batch.entropy * _fano(batch.errors(signs)), key=np.mean)
+    bounds = [_unknown_bits(batch, batch.sent, signs)]
+    if batch.aimed_at is not None and not np.array_equal(batch.aimed_at, batch.sent):
+        bounds.append(_unknown_bits(batch, batch.aimed_at, signs))
+    if batch.errors:  # the better one, where a scheme does not care about some signs
+        bounds.append(batch.entropy * _fano(batch.errors(signs)))
+    lost = min(bounds, key=np.mean)
     rates = (batch.entropy - lost) / batch.symbols
     spread = (
         scipy.special.stdtrit(len(rates) - 1, 0.975) * rates.std(ddof=1) / math.sqrt(len(rates))
@@ -176,6 +175,15 @@ def _point(level_db: float, batch: _Batch, bandwidth: float) -> dict[str, Any]:
         "bits_per_hz": rate / bandwidth,
         "snr_db": level_db - 10 * math.log10(bandwidth),
     }
+
+
+def _unknown_bits(batch: _Batch, sent: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """For each piece, H(data | y) <= H(c | y) + H(data | c), with `sent` as c."""
+    rails: list[np.ndarray] = [s.reshape(-1, s.shape[-1]) for s in (sent, signs)]
+    if batch.errors:  # a scheme's first sign may carry data too
+        rails = [np.pad(s, [(0, 0), (1, 0)], constant_values=1) for s in rails]
+    lost = equivocation(rails[0], rails[1], batch.wf.rx_oversampling).reshape(-1, 2).sum(axis=1)
+    return lost + batch.entropy * _fano(batch.errors(sent)) if batch.errors else lost
 
 
 def _fano(error_rates: np.ndarray) -> np.ndarray:

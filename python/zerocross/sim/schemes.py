@@ -39,6 +39,7 @@ class Sent(NamedTuple):
     samples: np.ndarray  # (frames, n) complex, at M_tx per symbol
     received: np.ndarray  # (frames, 2, signs): the receive filter's output on an ideal channel
     receiver: Receiver
+    patterns: np.ndarray | None = None  # like `received`: the signs that a user's scheme aims at
 
 
 class Simulator(Protocol):
