@@ -11,6 +11,7 @@ import numpy as np
 
 from zerocross import Waveform
 from zerocross.downlink.base_station import BaseStation, describe
+from zerocross.downlink.link import REMEMBERED_SLOTS
 from zerocross.downlink.timetable import Timetable
 
 from ._plumbing import messages
@@ -104,6 +105,7 @@ class _Slots(BurstSource):
     def __init__(self, station: BaseStation, antennas: int, timetable: Timetable | None) -> None:
         self.station, self._timetable = station, timetable
         self._end = 0  # of the last slot, in the base station's samples
+        self._punctual = REMEMBERED_SLOTS  # slots since the last late one
         super().__init__("base_station", [], [np.complex64] * int(antennas))
         for antenna in range(int(antennas) if station.steering else 0):
             self.set_min_output_buffer(antenna, _STEERED_BUFFER_ITEMS)
@@ -121,9 +123,10 @@ class _Slots(BurstSource):
             sleep(_WAIT_SECONDS)
             return []
         idle, skipped = timetable.idle_before_next(self._end) if timetable else (0, 0.0)
-        if skipped:
+        if skipped and self._punctual >= REMEMBERED_SLOTS:
             reason = f"{skipped:.3f} s were skipped. If it recurs, lower the sample rate"
             self.station.events.append({"event": "late", "reason": reason})
+        self._punctual = 0 if skipped else self._punctual + 1
         slot = self.station.next_slot(idle)
         self._end = slot.start + slot.samples.shape[1]
         time = (timetable.epoch, slot.start / timetable.sample_rate) if timetable else None

@@ -56,7 +56,7 @@ def test_more_users_than_antennas():
         zerocross.base_station(waveform(), 3, 2)
 
 
-def test_timed_slots_follow_the_devices_clock_through_a_stall_and_a_jump():
+def test_timed_slots_follow_the_devices_clock_through_a_stall_and_a_jump(capfd):
     readings = iter([5, 5.001, 7, 7.001, 3.6e9, 3.6e9, *[3.6e9] * 99])
     station = zerocross.base_station(
         waveform(), 1, 1, sample_rate=1e6, device_time=lambda: next(readings, 3.6e9)
@@ -68,3 +68,4 @@ def test_timed_slots_follow_the_devices_clock_through_a_stall_and_a_jump():
     slot = (starts[1] - starts[0]) / 1e6 + 1e-3
     expected = [first + 0.1 + later for first in (5, 7, 3.6e9) for later in (0, slot)]
     assert [sum(time) for time in times] == pytest.approx(expected, abs=2e-6, rel=0)
+    assert capfd.readouterr().err.count("late:") == 1

@@ -87,6 +87,15 @@ def test_gain_that_moves_is_not_taken_for_a_cut(change_db, sudden):
     assert np.array_equal(sink.data(), bits) and not failures
 
 
+@pytest.mark.parametrize("most", [300, 10**7])
+def test_soft_detector_erases_lost_frames(most):
+    wf, bits = waveform(), random_bits(4, 1500)
+    bursts = bursts_for(bits.ravel(), wf, frames=10)
+    chain = *receiving(wf)[:2], zerocross.soft_detector(wf, 15)
+    ratios = run(np.concatenate([bursts[0], *bursts[2:]]), *chain, most=most).reshape(bits.shape)
+    assert np.array_equal(np.sign(ratios), (2.0 * bits - 1) * [[1], [0], [1], [1]])
+
+
 def test_descrambler_follows_a_late_start_and_a_restart(monkeypatch):
     wf, bits = waveform(), random_bits(3, 1500)
     bursts = bursts_for(bits.ravel(), wf, frames=10)

@@ -88,14 +88,18 @@ class DetectorBlock(FrameBlock):
         elif key != PERIOD_TAG:
             super().on_tag(port, offset, key, value)
 
-    def _convert(self, frames: np.ndarray) -> np.ndarray:
+    def _detected(self, frames: np.ndarray) -> np.ndarray:
+        """A row for each frame, with its padding."""
         tagged = sorted(i for i in self._indices if i < self.frames_done + len(frames))
         runs, frame = [], self.frames_done
         for run in np.split(frames, [i - self.frames_done for i in tagged if i > frame]):
             first = self._indices.pop(frame, self._next_index)
             runs.append(self._detect(run, first))
             frame, self._next_index = frame + len(run), first + len(run)
-        bits = np.concatenate(runs)
+        return np.concatenate(runs)
+
+    def _convert(self, frames: np.ndarray) -> np.ndarray:
+        bits = self._detected(frames)
         counts = [self._data_bits.pop(self.frames_done + i, None) for i in range(len(bits))]
         if counts.count(None) == len(counts):
             return bits
