@@ -16,6 +16,10 @@ constexpr double tone_rad = two_pi / 4; // per symbol
 // While it searches, the oscillator runs off by an odd amount. The tone's phase then sweeps evenly
 // over the comparators' quadrants, which averages their coarseness away.
 constexpr double sweep_rad = two_pi * 0.037;
+// Some carrier offsets would undo that: at a simple fraction of the sampling rate, a clean tone's
+// signs repeat, and its phase reads as a staircase. So the sweep wobbles by this much, as a sine.
+constexpr double wobble_rad = two_pi * 0.008;
+constexpr int wobble_blocks = 4;
 // A block's correlation with a tone that is there is 0.6 to 0.9. That of noise or data is 0.25 RMS.
 constexpr double tone_threshold = 0.5;
 // A block in which a tone starts or ends has a false mean. One tone alone is within these.
@@ -59,19 +63,29 @@ struct Line {
 
 } // namespace
 
-ToneSearch::ToneSearch(int signs_per_symbol) : window_(block_symbols * signs_per_symbol) {
+ToneSearch::ToneSearch(int signs_per_symbol, double delay_symbols)
+    : window_(block_symbols * signs_per_symbol) {
     const double norm = 1 / (std::sqrt(2.0) * static_cast<double>(window_.size()));
-    for (std::size_t i = 0; i < window_.size(); ++i) {
-        const double time = static_cast<double>(i) / signs_per_symbol;
-        upper_tone_.emplace_back(std::polar(norm, (sweep_rad - tone_rad) * time));
-        lower_tone_.emplace_back(std::polar(norm, (sweep_rad + tone_rad) * time));
+    // Behind a filter of more than a block, a change would act too late to be accounted for.
+    const double depth = delay_symbols <= block_symbols ? wobble_rad : 0;
+    const auto wobble = [=](int block) { return depth * std::sin(two_pi * block / wobble_blocks); };
+    for (int block = 0; block < wobble_blocks; ++block) {
+        Setting& setting = settings_.emplace_back(Setting{sweep_rad + wobble(block), {}, {}});
+        for (std::size_t i = 0; i < window_.size(); ++i) {
+            const double time = static_cast<double>(i) / signs_per_symbol;
+            // The block's first symbols have been mixed already, at the last frequency.
+            const double sweep = sweep_rad + wobble(time < delay_symbols ? block - 1 : block);
+            setting.upper_tone.emplace_back(std::polar(norm, (sweep - tone_rad) * time));
+            setting.lower_tone.emplace_back(std::polar(norm, (sweep + tone_rad) * time));
+        }
     }
 }
 
 void ToneSearch::start(Controls& controls) {
     upper_.clear();
     lower_.clear();
-    symbols_ = 0;
+    symbols_ = swept_rad_ = 0;
+    setting_ = 0;
     controls.frequency += sweep_rad / controls.period;
     // A Hann window, turned with the oscillator, finds the DC offset under a tone.
     const auto count = static_cast<double>(window_.size());
@@ -85,9 +99,10 @@ void ToneSearch::start(Controls& controls) {
 
 bool ToneSearch::step(const Single* signs, Controls& controls, Thresholds& thresholds) {
     // A block is a whole number of the tones' cycles, so only the sweep has to be followed.
-    const Double swept = std::polar(1.0, sweep_rad * symbols_);
-    const Double upper = swept * correlate(upper_tone_, signs);
-    const Double lower = swept * correlate(lower_tone_, signs);
+    const Setting& setting = settings_[setting_];
+    const Double swept = std::polar(1.0, swept_rad_);
+    const Double upper = swept * correlate(setting.upper_tone, signs);
+    const Double lower = swept * correlate(setting.lower_tone, signs);
     const double stronger = std::sqrt(std::max(std::norm(upper), std::norm(lower)));
     const double weaker = std::sqrt(std::min(std::norm(upper), std::norm(lower)));
     const double middle =
@@ -107,12 +122,16 @@ bool ToneSearch::step(const Single* signs, Controls& controls, Thresholds& thres
         lower_.push_back({middle, lower});
     }
     const bool steady = stronger > whole_tone && weaker < stray_tone;
+    const double phase = controls.phase + (setting.sweep_rad - sweep_rad) * block_symbols / 2;
     controls.threshold +=
-        thresholds.correction(std::polar(1.0, controls.phase) * correlate(window_, signs),
+        thresholds.correction(std::polar(1.0, phase) * correlate(window_, signs),
                               steady ? Thresholds::under_tone : Thresholds::usual);
     controls.advance(block_symbols);
     symbols_ += block_symbols;
+    swept_rad_ += setting.sweep_rad * block_symbols;
     if (lower_.size() < lower_blocks) {
+        setting_ = (setting_ + 1) % wobble_blocks;
+        controls.frequency += (settings_[setting_].sweep_rad - setting.sweep_rad) / controls.period;
         return false;
     }
     lock(controls);
@@ -141,9 +160,8 @@ void ToneSearch::lock(Controls& controls) const {
     const double upper = lines[0].phase_at_zero(slope);
     const double lower = lines[1].phase_at_zero(slope);
     const double delay = (lower - upper) / (2 * tone_rad);
-    controls.phase =
-        std::remainder(controls.phase + (upper + lower) / 2 - sweep_rad * symbols_, two_pi);
-    controls.frequency += (slope - sweep_rad) / controls.period;
+    controls.phase = std::remainder(controls.phase + (upper + lower) / 2 - swept_rad_, two_pi);
+    controls.frequency += (slope - settings_[setting_].sweep_rad) / controls.period;
     controls.advance(delay - std::floor(delay));
 }
 

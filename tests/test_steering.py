@@ -72,6 +72,13 @@ def test_thresholds_find_any_scale(scale):
     assert found[-len(PAYLOADS) :] == PAYLOADS
 
 
+@pytest.mark.parametrize(("rx", "offset"), [(2, -0.0132), (2, -0.0128), (3, 0.0014)])
+def test_no_carrier_offset_freezes_the_signs_of_a_clean_lead_in(rx, offset):
+    options = {"bursts": True, "steering": True, "max_frames": 30, "packet_bytes": 500}
+    sweep = ber_sweep(waveform(rx), channel=Air(carrier_offset=offset), esn0_db=40, **options)
+    assert sweep.points[0]["frame_errors"] <= 2
+
+
 def test_every_correction_depends_on_past_signs_alone():
     """Logic that is given only the recorded signs sets the same controls, block for block.
 

@@ -28,7 +28,8 @@ enum class Stage {
 /// would cancel the true ones. So only its own edges vote, each for all crossings nearest to it.
 class Steering {
 public:
-    explicit Steering(int rx_oversampling);
+    /// `delay_symbols` is that of the receive filter.
+    Steering(int rx_oversampling, double delay_symbols);
 
     Controls controls; ///< for the next block
     double gain = 1;   ///< of both loops, as a share of that for (2,2)

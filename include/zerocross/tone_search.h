@@ -12,7 +12,8 @@ namespace zerocross {
 /// carrier offset. Each block of signs is correlated with both tones.
 class ToneSearch {
 public:
-    explicit ToneSearch(int signs_per_symbol);
+    /// A change of the controls reaches the signs after the receive filter's `delay_symbols`.
+    ToneSearch(int signs_per_symbol, double delay_symbols);
 
     /// Starts a search around the present frequency of `controls`, which it changes.
     void start(Controls& controls);
@@ -26,12 +27,21 @@ private:
         std::complex<double> correlation;
     };
 
+    /// How far the oscillator runs off in a block, per symbol, and the correlators that match it.
+    struct Setting {
+        double sweep_rad;
+        std::vector<std::complex<float>> upper_tone, lower_tone;
+    };
+
     void lock(Controls& controls) const;
 
-    std::vector<std::complex<float>> upper_tone_, lower_tone_, window_;
+    std::vector<Setting> settings_; ///< taken in turn
+    std::size_t setting_ = 0;
+    std::vector<std::complex<float>> window_;
     std::vector<Block> upper_, lower_;
     std::size_t since_upper_ = 0;
-    double symbols_ = 0; ///< since the start
+    double symbols_ = 0;   ///< since the start
+    double swept_rad_ = 0; ///< likewise
 };
 
 } // namespace zerocross

@@ -39,7 +39,7 @@ void bind_steering(py::module_& module) {
         .def_readwrite("frequency", &Controls::frequency)
         .def_readonly("threshold", &Controls::threshold);
     py::class_<Steering>(module, "Steering")
-        .def(py::init<int>())
+        .def(py::init<int, double>())
         .def_readonly("controls", &Steering::controls)
         .def_readwrite("gain", &Steering::gain)
         .def_property("stage", &Steering::stage, &Steering::enter)

@@ -44,7 +44,7 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
         self._layout = slot.Layout(antennas, delay_spread)
         self._scan = itertools.cycle(itertools.product(_SCANNING_LOOKS, _CARRIERS))
         self._looks = next(self._scan)[0]
-        super().__init__(self._rx)
+        super().__init__(wf)
 
     def _run(self) -> Steps[None]:
         controls = self.steering.controls

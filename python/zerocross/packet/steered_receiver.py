@@ -21,7 +21,7 @@ class PacketLogic(Logic[Reception]):
         """`offset` is where its oscillator rests, in symbol rates from the centre."""
         self._wf, self._sps, self._centre = wf, sps, math.tau * offset
         self.open: tuple[SteeredBurst, burst.Header] | None = None
-        super().__init__(wf.rx_oversampling)
+        super().__init__(wf)
 
     def cut_short(self) -> None:
         if self.open:

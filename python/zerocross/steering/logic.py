@@ -13,7 +13,7 @@ import numpy as np
 
 from .._native import Comparators, Stage, Steering
 from ..modem.filters import check_sps, receive_pulse
-from ..modem.waveform import Waveform
+from ..modem.waveform import Waveform, reach
 
 Result = TypeVar("Result")
 Steps = Generator[tuple[Stage, int], np.ndarray, Result]
@@ -30,8 +30,8 @@ class Logic(abc.ABC, Generic[Result]):
         found: its results, for the caller to take away.
     """
 
-    def __init__(self, rx_oversampling: int) -> None:
-        self.steering = Steering(rx_oversampling)
+    def __init__(self, wf: Waveform) -> None:
+        self.steering = Steering(wf.rx_oversampling, reach(wf))
         self.found: list[Result] = []
         self.taken = 0
         self.restart()
