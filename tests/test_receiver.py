@@ -93,6 +93,10 @@ def test_leakage_that_turns_only_a_few_times_in_a_burst(offset, dc):
     assert decoded(on_air(sent(), leakage_db=-8, carrier_offset=offset) + dc) == PAYLOADS
 
 
+def test_leakage_that_turns_once_in_a_short_burst():
+    assert lost(20, 26, size=100, leakage_db=-10, carrier_offset=0.0025) == 0
+
+
 def test_gain_that_moves_over_an_echo():
     gain = 10 ** (0.3 * np.sin(np.arange(len(sent())) / 2500))
     assert decoded(on_air(sent(), 32, echo_db=-10) * gain) == PAYLOADS

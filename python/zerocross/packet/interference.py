@@ -22,7 +22,7 @@ _SETTLING_SYMBOLS = 48 * 1.6 ** np.arange(11)
 # A tone with few cycles in the burst, such as leakage at a small carrier offset, looks like DC that
 # moves. These numbers of cycles are tried; under one, a polynomial does fit it.
 _SLOW_CYCLES = np.outer([-1, 1], np.arange(0.75, 6, 0.125)).ravel()
-_LEAST_BLOCKS_FOR_TONES = 32  # fewer cannot tell so many models apart
+_LEAST_BLOCKS_FOR_TONES = 12  # fewer cannot tell so many models apart
 
 MOST_TONES = 4
 # A periodogram's peak over its mean. Noise passes it once in 10^9 bins, and the signal's own
