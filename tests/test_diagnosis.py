@@ -11,9 +11,11 @@ import pytest
 from gnuradio import analog
 
 from flowgraphs import run
-from support import command_json, random_bytes, start_command
+from support import bursts_of, command_json, payloads, random_bytes, start_command, waveform
 from zerocross import Air
 from zerocross.cli import main
+from zerocross.diagnosis.case import Case, Settings
+from zerocross.diagnosis.search import bursts_in
 from zerocross.formats.iq import SampleFormat
 from zerocross.modem.noise import complex_normal
 from zerocross.packet.transmitter import RMS
@@ -128,13 +130,29 @@ def test_bursts_elsewhere_are_found_and_the_advice_decodes_them(capsys, folder, 
     assert (folder / "copy").read_bytes() == FILE
 
 
-@pytest.mark.parametrize("sps", [4.001, 3.9991])
-def test_rate_that_lets_only_a_short_packet_through_is_named(capsys, folder, sps):
-    (folder / "file").write_bytes(FILE[:4800])
+@pytest.mark.parametrize(("sps", "size"), [(4.001, 4800), (3.9991, 4800), (4.001, 4460)])
+def test_rate_that_lets_only_a_short_packet_through_is_named(capsys, folder, sps, size):
+    (folder / "file").write_bytes(FILE[:size])
     verdict = diagnosed(capsys, recorded(sps=sps))
-    assert verdict["cause"] == "symbol_rate" and "off by 2" in verdict["text"], verdict
+    assert verdict["cause"] == "symbol_rate", verdict
     options = verdict["text"].partition("Use ")[2].split()
     assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
+
+
+def test_scatter_of_a_short_bursts_clock_is_not_taken_for_a_rate():
+    wf, rng = waveform(), np.random.default_rng(0)
+    sent = np.concatenate(bursts_of([*payloads(2), b"last"]))
+    offsets_ppm = []
+    for _ in range(25):
+        samples = np.pad(sent, 500)
+        samples = samples + 2 * RMS * 10 ** (-16.5 / 20) * complex_normal(rng, samples.shape)
+        case = Case(Settings(wf, 1e6, 250e3, 0))
+        case.survey.add(samples := samples.astype(np.complex64))
+        for reception in bursts_in(samples, wf, 4, 0):
+            case.add(reception)
+        offsets_ppm.append(abs(reception.quality["clock_offset_ppm"]) * (not reception.failure))
+        assert case.verdict(True).cause == "noise"
+    assert max(offsets_ppm) > 150
 
 
 def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsys, folder):

@@ -25,6 +25,7 @@ _SAME_RATE = 1e-4  # the receiver tracks a clock offset of this much
 # It loses its timing if a burst drifts by so many symbols before it is first fitted, which is after
 # 5,000 symbols at the most (lib/synchroniser.cc).
 _LOSSY_DRIFT_SYMBOLS, _FITTED_SYMBOLS = 0.6, 5000
+_MEASURABLE_DRIFT_SYMBOLS = 0.2  # noise alone gives a burst that arrives under half of this
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
@@ -118,7 +119,8 @@ class Case:
             self._follow(reception.header, failure is None)
         if reception.header and (capture := reception.capture):
             self._longest = max(self._longest, capture.count / capture.rate)
-            if failure is None:
+            drift = 1e-6 * reception.quality["clock_offset_ppm"] * capture.count / capture.rate
+            if failure is None and abs(drift) > _MEASURABLE_DRIFT_SYMBOLS:
                 self._clock_offsets.append(1e-6 * reception.quality["clock_offset_ppm"])
         self._bursts += 1
         whole_example = self.example is not None and self.example.header is not None
@@ -164,6 +166,8 @@ class Case:
         damaged = outcomes["crc"] + outcomes["header"]
         if arrived and damaged:
             yield from self._drifting()
+        if 0 < arrived < damaged:  # perhaps only a last packet, too short to show the rate
+            yield from (found for found in self._elsewhere() if found.cause == "symbol_rate")
         if agc := self._agc():
             yield agc
         if self.settings.steering and (damaged or self._unseen or not arrived):
