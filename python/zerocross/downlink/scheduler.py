@@ -229,7 +229,8 @@ class Scheduler:
             cure = "its phase may wander too fast" if link.steered else "it may need steering"
             reason = (
                 f"it loses every packet at an expected Es/N0 of {link.snr_db:.1f} dB. Its channel "
-                f"may move too fast or have echoes beyond delay_spread, or {cure}"
+                "may move too fast, have a deep notch or echoes beyond delay_spread, or be too "
+                f"like another user's; or {cure}"
             )
             link.note(slot, "failing", reason)
         return link.backing_off(slot, hopeless)
