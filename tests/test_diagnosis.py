@@ -155,6 +155,11 @@ def test_scatter_of_a_short_bursts_clock_is_not_taken_for_a_rate():
     assert max(offsets_ppm) > 150
 
 
+def test_mode_that_the_receivers_pulses_could_not_make_is_diagnosed(capsys):
+    samples = recorded(17, options=["--rx-oversampling", "3", "--tx-oversampling", "3"])
+    assert diagnosed(capsys, samples, "--rolloff", 0.05)["cause"] == "noise"
+
+
 def test_narrow_bursts_are_found_and_advice_uses_the_option_that_was_given(capsys, folder):
     (folder / "file").write_bytes(FILE[:300])
     verdict = diagnosed(capsys, recorded(40, sps=200, offset=100e3), "--sps", 160)

@@ -217,8 +217,11 @@ class Case:
         """Whether nothing but noise was found, and too little of that to lose packets."""
         if _commonest(evidence) != "noise":
             return False
-        mode = mode_of(header, self.settings.wf)
-        return statistics.median(evidence["noise"]) > ample_esn0_db(mode, header.length)
+        try:
+            ample_db = ample_esn0_db(mode_of(header, self.settings.wf), header.length)
+        except ValueError:  # our pulses cannot make this mode, so its level is unknown
+            return False
+        return statistics.median(evidence["noise"]) > ample_db
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
