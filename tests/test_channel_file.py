@@ -89,6 +89,19 @@ def test_doubtful_text_is_refused(text, cause):
         parse_matrix(text)
 
 
+@pytest.mark.parametrize("length", [9, 12, 18, 50])
+@pytest.mark.parametrize("part", [np.real, np.asarray])
+def test_printed_vector_is_not_taken_for_rows(length, part):
+    values = np.exp(1j * np.random.default_rng(length).uniform(0, 6, length))
+    vector = part(values.round(7) + 3e-8 + 3e-8j)  # a last digit of 0 would print as a space
+    with pytest.raises(ValueError, match=r"line 2 .* NumPy wrapped"):
+        parse_matrix(str(vector))
+    lines = str(vector).splitlines()
+    assert np.allclose(parse_matrix(" ".join(lines)), [vector])
+    rows = parse_matrix(f"{lines[0]};\n{lines[0][1:]}]")
+    assert rows.shape == (2, len(lines[0][1:].split()))
+
+
 def test_binary_files(tmp_path):
     np.save(tmp_path / "h.npy", np.asfortranarray(H.astype(">c16")))
     scipy.io.savemat(tmp_path / "h.mat", {"H": H, "fc": 2.4e9, "note": "lab"}, do_compression=True)

@@ -54,6 +54,7 @@ def parse_matrix(text: str) -> np.ndarray:
     _check_commented_headings(text, rows[0])
     _check_commas(rows, delimiter)
     matrix = [[_value(row, column) for column in range(len(row.cells))] for row in rows]
+    _check_wrapped_vector(text, rows, list(itertools.chain(*matrix)))
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             raise ValueError(
@@ -173,6 +174,20 @@ def _check_commas(rows: list[Row], delimiter: str) -> None:
         raise ValueError(
             f"line {line}: the comma in {cell[:40]!r} is ambiguous (decimal mark, thousands or "
             "separator). Use one decimal mark and one separator throughout, and no grouping"
+        )
+
+
+def _check_wrapped_vector(text: str, rows: list[Row], values: list[complex]) -> None:
+    """NumPy's `print` wraps a long vector into what MATLAB would read as a matrix."""
+    opening = text.splitlines()[rows[0].line - 1].lstrip("\ufeff")
+    if len(rows) == 1 or not re.fullmatch(r"\[[^\[\],;]*", opening):
+        return
+    vector = np.array(values) if "j" in opening else np.real(values)
+    printed = np.array2string(vector, max_line_width=75, precision=8, threshold=1000)
+    if [line.strip("[]").split() for line in printed.splitlines()] == [row.cells for row in rows]:
+        raise ValueError(
+            f"line {rows[1].line} is ambiguous: it may be a new row, or the rest of a vector that "
+            "NumPy wrapped. Join the lines, or end each row with a semicolon"
         )
 
 
