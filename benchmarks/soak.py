@@ -71,9 +71,10 @@ def room(number: int) -> SelectiveChannel:
     )
 
 
-def resident_mb() -> float:
-    pages = int(Path("/proc/self/statm").read_text().split()[1])
-    return round(pages * resource.getpagesize() / 2**20, 1)
+def private_mb() -> float:
+    """Leaves out the pages of libraries: the kernel may drop those, which would hide a leak."""
+    _, resident, shared, *_ = map(int, Path("/proc/self/statm").read_text().split())
+    return round((resident - shared) * resource.getpagesize() / 2**20, 1)
 
 
 def meet_every_mode(listener: Any) -> None:
@@ -113,7 +114,7 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
                 air.set_channel(room(sequence // ROOM_PACKETS))
             feeder.publish("pdus", messages.pdu(payload(sequence)))
             if (sequence + 1) % (packets // 10) == 0:
-                memory_mb.append(resident_mb())
+                memory_mb.append(private_mb())
                 yield [np.zeros(1)]
 
     feeder = Source("feeder", [np.uint8], feed())
