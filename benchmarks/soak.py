@@ -19,6 +19,7 @@ from gnuradio import blocks, gr, zerocross
 from gnuradio.zerocross._plumbing import messages
 from gnuradio.zerocross._plumbing.block import Block, Streams
 from gnuradio.zerocross._plumbing.endpoints import Source
+from threadpoolctl import threadpool_limits
 
 from zerocross import SelectiveChannel
 from zerocross.modem.waveform import MAX_OVERSAMPLING
@@ -123,7 +124,8 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
     top.msg_connect(feeder, "pdus", transmitter, "pdus")
     top.connect(transmitter, air, receiver)
     top.msg_connect(receiver, "pdus", checker, "pdus")
-    top.run()
+    with threadpool_limits(1):  # modes run side by side
+        top.run()
     zerocross.raise_failure()
     checks = {"checked": checker.checked, "wrong": checker.wrong, "memory_mb": memory_mb}
     return {"mode": mode, "sent": packets} | receiver.counts() | checks
