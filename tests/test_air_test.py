@@ -74,6 +74,14 @@ def test_clipping_stops_the_gain_and_takes_it_back(bench, tmp_path):
     assert {row["gain"] for row in report["modes"]} == {5}
 
 
+def test_gain_that_nearly_clips_is_lowered_for_the_longer_trials(bench, tmp_path):
+    bench.air.offsets = Offsets(0, 0, frequency=0, clock=0)  # a turning phase would move the peaks
+    bench.air.loss_db, bench.air.noise_voltage = 28.5, 0.012  # I or Q peaks near 0.9 at 5 dB
+    report, _ = air_test(bench, tmp_path, "--mode", "zc")
+    assert not any(row["clipping"] for row in report["steps"])
+    assert (report["ending"], gains_sent(bench)) == ("clipping", [0, 5, 3])
+
+
 @pytest.mark.parametrize(
     ("loss_db", "ending", "advice"),
     [(200, "max_gain", "no burst was found"), (0, "clipping_at_lowest", "add attenuation")],

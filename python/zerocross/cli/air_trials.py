@@ -23,6 +23,8 @@ _PROBE_PACKETS = 4
 _ENOUGH_SNR_DB = 35
 # I or Q over this share of full scale counts as clipped, once there are more than stray samples.
 _CLIP_LEVEL, _STRAY_SAMPLES = 0.97, 3
+# More packets reach higher peaks, so a probe that comes this near has its gain lowered a little.
+_NEAR_CLIP_LEVEL, _HEADROOM_DB = 0.8, 2
 # The receiver is read this long after the last burst has left, unless every packet has come: well
 # over what a USRP buffers, and all that a HackRF can.
 _SETTLE_SECONDS, _DEEPEST_QUEUE = 0.5, 1 << 21
@@ -34,6 +36,7 @@ _MOST_EXCERPT = 1 << 18
 class Trial(NamedTuple):
     summary: dict[str, Any]
     excerpt: np.ndarray  # the strongest stretch of what was received
+    nearly_clips: bool
 
 
 class Trials(contextlib.ExitStack):
@@ -60,7 +63,8 @@ class Trials(contextlib.ExitStack):
             self.sender, map(transmitter.make, sent.values(), sent)
         )
         sps = self._listener.sample_rate / self._symbol_rate
-        levels = Levels(min(round(_EXCERPT_SYMBOLS * sps), _MOST_EXCERPT), _CLIP_LEVEL)
+        excerpt_samples = min(round(_EXCERPT_SYMBOLS * sps), _MOST_EXCERPT)
+        levels = Levels(excerpt_samples, (_NEAR_CLIP_LEVEL, _CLIP_LEVEL))
         found: list[Reception] = []
         arrived: set[int] = set()
         self._settle()
@@ -76,13 +80,12 @@ class Trials(contextlib.ExitStack):
 
         summary = {"mode": mode, "gain": self.sender.given["gain"], "sent": count}
         summary |= {"packets": len(arrived), "peak": levels.peak}
-        summary |= {"clipping": levels.clipped > _STRAY_SAMPLES}
+        summary |= {"clipping": levels.over[_CLIP_LEVEL] > _STRAY_SAMPLES}
         summary |= {"failures": failure_counts(collections.Counter(r.failure for r in found))}
         summary |= self._estimates(found) | flowgraph.counts
         summary |= {"unconfirmed": flowgraph.unconfirmed, "too_slow": flowgraph.too_slow}
-        return Trial(
-            summary | {"overflows": self._listening.overflows - overflows}, levels.loudest()
-        )
+        summary |= {"overflows": self._listening.overflows - overflows}
+        return Trial(summary, levels.loudest(), levels.over[_NEAR_CLIP_LEVEL] > _STRAY_SAMPLES)
 
     def _estimates(self, found: list[Reception]) -> dict[str, float | None]:
         def median(name: str, scale: float = 1) -> float | None:
@@ -142,6 +145,10 @@ def find_gain(trials: Trials, max_gain: float, note: Callable[[Trial], None]) ->
             if last_clean is None:
                 return "clipping_at_lowest"
             sender.set_gain(last_clean)
+            return "clipping"
+        if trial.nearly_clips:
+            if last_clean is not None:
+                sender.set_gain(max(gain - _HEADROOM_DB, last_clean))
             return "clipping"
         if trial.summary["packets"] and trial.summary["snr_db"] >= _ENOUGH_SNR_DB:
             return "enough"

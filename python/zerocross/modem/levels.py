@@ -1,6 +1,7 @@
 """Watches the level of a stream, and keeps its strongest stretch."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,11 +10,11 @@ _PARTS = 4
 
 
 class Levels:
-    """The peak of I or Q, the count of values over `clip_level`, and the strongest stretch."""
+    """The peak of I or Q, its count of values over each of `limits`, and the strongest stretch."""
 
-    def __init__(self, length: int, clip_level: float = math.inf) -> None:
-        self.peak, self.clipped = 0.0, 0
-        self._part, self._clip_level = max(length // _PARTS, 1), clip_level
+    def __init__(self, length: int, limits: Iterable[float] = ()) -> None:
+        self.peak, self.over = 0.0, dict.fromkeys(limits, 0)
+        self._part = max(length // _PARTS, 1)
         self._spare: np.ndarray = np.zeros(0, np.complex64)
         self._recent: list[tuple[float, np.ndarray]] = []
         self._loudest: list[tuple[float, np.ndarray]] = []
@@ -21,7 +22,8 @@ class Levels:
     def add(self, samples: np.ndarray) -> None:
         values = np.abs(samples.view(np.float32))
         self.peak = max(self.peak, float(values.max(initial=0)))
-        self.clipped += int(np.count_nonzero(values > self._clip_level))
+        for limit in self.over:
+            self.over[limit] += int(np.count_nonzero(values > limit))
         self._spare = np.concatenate([self._spare, samples])
         while len(self._spare) >= self._part:
             self._recent = self._with(self._spare[: self._part].copy())[-_PARTS:]
