@@ -29,6 +29,7 @@ from zerocross.packet.transmitter import RMS, Transmitter
 
 UNDER_WAY = 400
 MOST_GROWTH_MB = 5
+MEMORY_READINGS = 10
 # The Es/N0 in dB at which a good share of each mode's short packets is damaged.
 LEVELS_DB = {
     "zc": 17,
@@ -114,7 +115,7 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
             if sequence % ROOM_PACKETS == 0:
                 air.set_channel(room(sequence // ROOM_PACKETS))
             feeder.publish("pdus", messages.pdu(payload(sequence)))
-            if (sequence + 1) % (packets // 10) == 0:
+            if (sequence + 1) % (packets // MEMORY_READINGS) == 0:
                 memory_mb.append(private_mb())
                 yield [np.zeros(1)]
 
@@ -136,6 +137,8 @@ def main() -> int:
     parser.add_argument("--packets", type=int, default=50_000, help="for each mode")
     parser.add_argument("--mode", choices=LEVELS_DB, action="append")
     args, failed = parser.parse_args(), False
+    if args.packets < MEMORY_READINGS:
+        parser.error(f"--packets must be at least {MEMORY_READINGS}, one for each memory reading")
     # Each mode has a fresh process, whose memory is then its own.
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
         for result in pool.imap(
