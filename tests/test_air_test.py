@@ -61,7 +61,7 @@ def test_one_mode_is_tested_at_its_own_oversampling(bench, tmp_path):
 
 
 def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):
-    bench.air.loss_db = 76
+    bench.air.loss_db = 78  # about 13.5 dB, at which no uncoded packet arrives
     report, printed = air_test(bench, tmp_path, "--max-gain", 12.2, status=1)
     assert (report["ending"], gains_sent(bench)) == ("max_gain", [0, 5, 10, 12])
     assert "the signal is weak for zc, " in printed
