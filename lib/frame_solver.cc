@@ -1,5 +1,6 @@
 #include "zerocross/frame_solver.h"
 
+#include "frame_schedule.h"
 #include "prover.h"
 
 #include <algorithm>
@@ -14,16 +15,8 @@ namespace {
 constexpr Index lanes = Row<float>::lanes;
 constexpr Index narrow_lanes = narrow_bytes / sizeof(float);
 
-// A convergence check costs one matrix product and a step two, so checking every step would add
-// half to the work. Longer intervals waste more steps after convergence.
-constexpr int plain_steps_per_check = 4;
-// In 16 bits a check also has to rescale, and so costs more. Patterns of more signs per symbol need
-// more steps, which makes the waste matter less.
-constexpr int rounded_steps_per_sign = 3;
-constexpr int most_steps_per_check = 10;
-// ADMM converges slowly near the optimum. After this many steps, or for a tolerance finer than
-// `min_admm_tolerance_db`, the active-set method takes over; it is slower, but exact.
-constexpr int max_steps = 240;
+// ADMM converges slowly near the optimum. For a tolerance finer than this, the active-set method
+// takes over; it is slower, but exact.
 constexpr double min_admm_tolerance_db = 0.005;
 // The gap at which ADMM stops when it only gives a warm start: a smaller gap takes more steps, and
 // leaves the active-set method fewer constraints to correct.
@@ -41,13 +34,6 @@ constexpr float first_headroom = 4;
 // ADMM gives a frame up once its energy bound is this factor above the limit. The excess allows
 // for single precision and the truncated B; if it is too small, the active-set method has to run.
 constexpr double give_up_factor = 1.02;
-
-// ADMM's penalty r trades progress on the constraints (large r) against progress on the energy.
-// It follows the frame's RMS amplitude, sqrt(energy bound / N), and never falls: so it starts low.
-// The cap stops it from growing without limit on a pattern that cannot be made.
-constexpr float penalty_per_rms = 1.5F;
-constexpr float initial_penalty = 2.5F;
-constexpr float max_penalty = 300;
 
 // Guided self-scheduling: a thread claims a share of the remaining frames. Long claims keep threads
 // off each other's memory pages, and short ones balance the load at the end.
@@ -73,11 +59,9 @@ public:
         const bool coarse = may_round && model.signs <= max_rounded_signs &&
                             tolerance_db >= min_rounded_tolerance_db;
         search_.rounded_scale = coarse ? model.rounded_scale : 0;
-        const auto rounded_steps =
-            static_cast<int>(rounded_steps_per_sign * (model.signs / model.symbols));
-        steps_per_check_ =
-            coarse ? std::clamp(rounded_steps, plain_steps_per_check, most_steps_per_check)
-                   : plain_steps_per_check;
+        if (coarse) {
+            schedule_ = FrameSchedule::for_16_bits(static_cast<int>(model.signs / model.symbols));
+        }
         search_.power = model.search_power.data();
         search_.pattern = rows_.data();
         search_.state = search_.pattern + model.signs;
@@ -93,11 +77,11 @@ public:
             load(lane);
         }
         while (std::any_of(frame_, frame_ + lanes_, [](Index frame) { return frame >= 0; })) {
-            kernels().search(search_, batch_.frames == 1 ? 1 : lanes_, steps_per_check_);
+            kernels().search(search_, batch_.frames == 1 ? 1 : lanes_, schedule_.steps_per_check);
             for (Index lane = 0; lane < lanes_; ++lane) {
                 if (frame_[lane] >= 0) {
                     check(lane);
-                    products += 2 * steps_per_check_ + 1;
+                    products += 2 * schedule_.steps_per_check + 1;
                 }
             }
         }
@@ -120,13 +104,14 @@ private:
         for (Index i = 0; i < signs; ++i) {
             search_.pattern[i].lane[lane] = pattern ? static_cast<float>(pattern[i]) : 1;
         }
-        search_.penalty.lane[lane] = initial_penalty;
+        search_.penalty.lane[lane] = FrameSchedule::initial_penalty;
         search_.rescale.lane[lane] = 1;
         search_.energy.lane[lane] = static_cast<float>(signs);
         search_.headroom.lane[lane] = first_headroom;
         search_.kept.lane[lane] = 0;
         frame_[lane] = frame;
         steps_[lane] = 0;
+        violation_[lane] = 0;
     }
 
     /// Hands a lane's frame to the prover if ADMM is done with it, or else adapts its penalty.
@@ -141,8 +126,9 @@ private:
                                                        min_distance * min_distance * energy_bound *
                                                            allowed_energy_ratio_;
         const bool below_floor = energy_bound * floor * floor > give_up_factor;
-        steps_[lane] += steps_per_check_;
-        if (converged || below_floor || steps_[lane] >= max_steps) {
+        const float violation = 1 - min_distance;
+        steps_[lane] += schedule_.steps_per_check;
+        if (converged || below_floor || schedule_.gives_up(steps_[lane], violation)) {
             prover_.add(frame_[lane], search_, lane, !below_floor && (always_exact_ || !converged));
             load(lane);
             return;
@@ -150,9 +136,10 @@ private:
         search_.headroom.lane[lane] = 1 + first_headroom / static_cast<float>(steps_[lane]);
         search_.kept.lane[lane] = 1;
         const float previous = search_.penalty.lane[lane];
-        const float wanted =
-            penalty_per_rms * std::sqrt(energy_bound / static_cast<float>(model_.symbols));
-        search_.penalty.lane[lane] = std::clamp(wanted, previous, max_penalty);
+        const float rms = std::sqrt(energy_bound / static_cast<float>(model_.symbols));
+        search_.penalty.lane[lane] =
+            schedule_.next_penalty(previous, rms, violation, violation_[lane]);
+        violation_[lane] = violation;
         search_.rescale.lane[lane] = previous / search_.penalty.lane[lane];
     }
 
@@ -165,11 +152,12 @@ private:
     float allowed_energy_ratio_;
     std::vector<Row<float>> rows_;
     Index lanes_; ///< in use
-    int steps_per_check_;
+    FrameSchedule schedule_;
     Index next_ = 0;
     Index claimed_end_ = 0;
     Index frame_[lanes] = {};
     int steps_[lanes] = {};
+    float violation_[lanes] = {}; ///< 1 - min(c * (B x)), at the last check
 };
 
 WhitenedLink checked(const WhitenedLink& link) {

@@ -19,7 +19,7 @@ from support import (
     simd_path,
     waveform,
 )
-from zerocross import Precoder, SelectiveChannel, Waveform, _native
+from zerocross import Precoder, SelectiveChannel, Waveform, _native, map_bits
 from zerocross.downlink.channel_track import ChannelTrack
 from zerocross.modem import filters
 from zerocross.modem.interpolation import interpolate
@@ -62,6 +62,28 @@ def test_frames_in_16_bits_are_as_good_and_the_same_alone_or_in_a_batch(path, ca
             assert np.array_equal(precoder.solve(patterns[few]).samples, frames.samples[few])
     assert frames.proven.all()
     assert np.mean(20 * np.log10(frames.margin / plain.margin)) > -0.005
+
+
+@pytest.mark.skipif("avx2" not in _native.simd_paths(), reason="needs products in 16 bits")
+def test_few_frames_of_the_hardest_case_need_the_exact_solver():
+    wf = waveform(3, 1)
+    with simd_path("avx2"):
+        frames = Precoder(wf).solve(random_patterns(wf, 2000))
+    assert frames.proven.all()
+    assert np.mean(frames.gap_db < 1e-4) < 0.02  # only the active-set method comes that near
+
+
+@PATHS
+@pytest.mark.parametrize("case", PAPER_CASES)
+def test_periodic_patterns_are_proven_though_their_energy_sits_in_few_coordinates(path, case):
+    wf, rng = waveform(*case), np.random.default_rng(0)
+    periods = [rng.integers(2, size=length) for length in range(1, 13) for _ in range(8)]
+    patterns = map_bits(np.array([np.resize(bits, wf.bits_per_frame) for bits in periods]), wf)
+    with simd_path(path):
+        frames = Precoder(wf).solve(patterns)
+    best = Precoder(wf, tolerance_db=1e-4).solve(patterns).margin
+    assert frames.proven.all()
+    assert (20 * np.log10(frames.margin / best) > -0.05).all()
 
 
 @PATHS

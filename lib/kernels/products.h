@@ -131,7 +131,7 @@ void put_pair(Row<Pair>* rows, Index k, Index v, V a, V b, V scale) {
     using Bits = typename P::template Vector<unsigned>;
     using Pairs = typename P::template Vector<Pair>;
     P::at(rows[k / 2], v) =
-        Pairs((Bits(a * scale + rounder) & 0xFFFFU) | Bits(b * scale + rounder) << 16U);
+        Pairs(join_halves(Bits(a * scale + rounder), Bits(b * scale + rounder) << 16U));
 }
 
 /// The sum of the squares of `count` rows.

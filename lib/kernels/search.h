@@ -38,9 +38,15 @@ private:
         return __builtin_convertvector(P::at(row, v), V);
     }
 
-    /// c (2 max(g, 1) - g) = c (1 + |g - 1|), with no multiply, as the products keep those units
-    /// busy.
-    static V reflect(V c, V g) { return c + V((Bits(g - one) & ~sign_bit) | (Bits(c) & sign_bit)); }
+    /// c (2 max(g, 1) - g) = c (1 + |g - 1|), in three instructions. As c is +1 or -1, both ways
+    /// round alike.
+    static V reflect(V c, V g) {
+#if defined(__AVX512F__)
+        return c + V(merge_bits(Bits{} + sign_bit, Bits(c), Bits(g - one)));
+#else
+        return c + c * V(Bits(g - one) & ~sign_bit);
+#endif
+    }
 
     static V scale_for(V energy, V headroom) {
         for (Index lane = 0; lane < P::each / Index{sizeof(float)}; ++lane) {
@@ -49,24 +55,40 @@ private:
         return rounds ? largest_rounded / (headroom * energy) : one;
     }
 
+    /// The share of a vector's energy that 16 bits must hold in one of its coordinates. Rounding
+    /// noise slows the last steps, so a frame whose x is spread out is rounded more finely.
+    V peak_share(Index v) const {
+        constexpr float room = 1.7F;         // the peak may gain on the rest by 1.3 in amplitude
+        constexpr float least_share = 0.25F; // less would overflow the sums of the products
+        V peak = {};
+        for (Index j = 0; rounds && j < b_.forward.depth[0] + b_.forward.depth[1]; ++j) {
+            peak = larger(peak, P::at(s_.coordinates[j], v) * P::at(s_.coordinates[j], v));
+        }
+        const V share = larger(room * peak / (P::at(s_.energy, v) + one), least_share * one);
+        return P::at(s_.kept, v) == 0 ? one : smaller(share, one);
+    }
+
     void begin(Index v) {
         // Under 1, g holds -m / r. That part is rescaled, so that a new penalty leaves m as it was.
         const V rescale = P::at(s_.rescale, v);
         const V kept = P::at(s_.kept, v);
         Row<float>* const state = s_.state;
         const Row<float>* const pattern = s_.pattern;
-        V energy = {};
-        for (Index i = 0; i < b_.rows; ++i) {
+        V peak = {};
+        const V energy = sum_of<V>(b_.rows, [&](V& sum, Index i) {
             V& g = P::at(state[i], v);
             const V clamped = larger(g, one);
             g = kept == 0 ? V{} : clamped + (g - clamped) * rescale;
             const V value = reflect(one, g);
-            energy += value * value;
-        }
-        // Folding doubles the energy, and the two halves share it.
+            sum += value * value;
+            peak = larger(peak, value);
+        });
+        // Folding doubles the energy, which the two halves share, and at most doubles the peak.
+        const V share = peak_share(v);
+        const V folded = smaller(larger(share * energy, 2.0F * peak * peak), energy);
         const V headroom = P::at(s_.headroom, v);
-        folded_scale_[v] = scale_for(2.0F * energy, headroom);
-        x_scale_[v] = scale_for(P::at(s_.energy, v) + one, headroom);
+        folded_scale_[v] = scale_for(2.0F * folded, headroom);
+        x_scale_[v] = scale_for(share * (P::at(s_.energy, v) + one), headroom);
         const float matrix_scale = rounds ? s_.rounded_scale : 1;
         from_folded_[v] = one / (matrix_scale * folded_scale_[v]);
         from_x_[v] = one / (matrix_scale * x_scale_[v]);

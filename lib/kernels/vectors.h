@@ -79,6 +79,29 @@ V smaller(V a, V b) {
     return a < b ? a : b;
 }
 
+/// The bits of `a` where `mask` is set, and those of `b` elsewhere.
+template <typename V>
+V merge_bits(V mask, V a, V b) {
+#if defined(__AVX512F__)
+    if constexpr (sizeof(V) == vector_bytes) { // GCC 12 takes three instructions for it
+        asm("vpternlogd $0xB8, %1, %2, %0" : "+v"(b) : "v"(a), "v"(mask));
+        return b;
+    }
+#endif
+    return (a & mask) | (b & ~mask);
+}
+
+/// In each lane of 32 bits, the low half of `low` and the high half of `high`.
+template <typename V>
+V join_halves(V low, V high) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    asm("vpblendw $0xAA, %2, %1, %0" : "=x"(low) : "x"(low), "x"(high));
+    return low;
+#else
+    return merge_bits(V{} + 0xFFFFU, low, high);
+#endif
+}
+
 inline float largest_lane(Floats values) {
     float largest = values[0];
     for (Index lane = 1; lane < floats; ++lane) {
