@@ -8,7 +8,8 @@ from support import random_bits, waveform
 
 @pytest.mark.parametrize(("rx", "esn0_db"), [(2, 11), (2, 15), (3, 19)])
 def test_ratios_are_calibrated_through_the_real_chain(rx, esn0_db):
-    wf, bits = waveform(rx), random_bits(300_001)
+    # Errors come in clusters. So many bits bring the ratio's own spread down to about 1%.
+    wf, bits = waveform(rx), random_bits(2_000_001)
     air = zerocross.mimo_channel([[1]], zerocross.noise_voltage(wf, esn0_db), seed=5)
     llrs = run(bits, *link(wf, channel=[air])[:-1], zerocross.soft_detector(wf, esn0_db))
     wrong, claimed = (llrs > 0) != bits, 1 / (1 + np.exp(np.abs(llrs)))
