@@ -34,8 +34,8 @@ int checked(int rx_oversampling) {
 } // namespace
 
 Steering::Steering(int rx_oversampling, double delay_symbols)
-    : rx_(checked(rx_oversampling)),
-      search_(2 * rx_oversampling, delay_symbols), head_edges_{{rx_, rx_, rx_}} {
+    : rx_(checked(rx_oversampling)), search_(2 * rx_oversampling, delay_symbols),
+      head_edges_(1, Edge{rx_, rx_, rx_}) {
     expect_crossings(~0U);
 }
 
