@@ -9,7 +9,7 @@ namespace zerocross {
 /// The penalty r trades progress on the constraints (large r) against progress on the energy. It
 /// follows the frame's RMS amplitude, sqrt(energy bound / N), and never falls: so it starts low.
 ///
-/// The defaults serve the search in single precision. Seeded sweeps depend on their values.
+/// The defaults serve a search that may not round. Seeded sweeps depend on their values.
 struct FrameSchedule {
     static constexpr float initial_penalty = 2.5F;
     /// The active-set method then takes over, at the cost of some hundreds of steps.
@@ -23,6 +23,7 @@ struct FrameSchedule {
     float stalled_growth = 1; ///< multiplies the penalty when the worst violation has stalled
 
     /// The values that took the least time on random frames with 2 and 3 signs per symbol.
+    /// Any search that may round gets them, even on a CPU that keeps it in single precision.
     static FrameSchedule for_16_bits(int signs_per_symbol) {
         FrameSchedule schedule;
         // A check also has to rescale, and so costs more. Finer patterns need more steps, which
