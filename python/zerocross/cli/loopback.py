@@ -2,6 +2,8 @@
 
 import argparse
 import collections
+import contextlib
+import ctypes
 import time
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -17,6 +19,8 @@ from . import channels, common
 
 _BYTES_PER_USER = 16_384
 _NOISELESS_DB = 45  # the Es/N0 for which echoes are undone when there is no noise
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+_MALLOC_ARENAS = 8  # few threads allocate at once, as most of them need the GIL for it
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
         beta = zero_forcing(channel)[1]
     noise = 0.0 if args.esn0 is None else noise_voltage(wf, args.esn0, beta)
 
+    _bound_malloc_arenas()
     with open(args.file, "rb") as original, _files.replacing(args.out) as copy:
         transfer = _Transfer(original, copy, channel.shape[0])
         flowgraph = common.blocks("loopback").Loopback(
@@ -87,6 +92,12 @@ def run(args: argparse.Namespace) -> int:
     }
     common.show(args, result, _summary(args, result))
     return common.DONE if result["identical"] else common.LOST
+
+
+def _bound_malloc_arenas() -> None:
+    """Each block has a thread, for which glibc would reserve another 64 MB of address space."""
+    with contextlib.suppress(AttributeError, OSError):  # other C libraries have no such setting
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, _MALLOC_ARENAS)
 
 
 def _channel(args: argparse.Namespace) -> np.ndarray | SelectiveChannel:
