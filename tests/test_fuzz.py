@@ -21,10 +21,10 @@ from zerocross.downlink.report import Report
 from zerocross.formats import sigmf_file, sign_file, sources
 from zerocross.formats.iq import Channels, SampleFormat
 from zerocross.formats.zeromq import Unpacker
-from zerocross.modem.rails import signs_from_bits
+from zerocross.modem.rails import from_rails, signs_from_bits
 from zerocross.modem.scrambler import scramble
 from zerocross.packet import burst, transfer
-from zerocross.packet.receiver import reception_of
+from zerocross.packet.reader import Reader
 
 ROUNDS = 300 * int(os.getenv("ZEROCROSS_FUZZ", "1"))
 TOKENS = [
@@ -163,7 +163,7 @@ def test_sign_recordings(tmp_path):
         with open(path, "rb") as file:
             sign_file.read_head(file)
             for signs, rx in sign_file.read_bursts(file):
-                payload = reception_of(signs, rx, waveform(), {}).payload
+                payload = Reader(waveform()).packet(from_rails(signs), rx, {}).payload
                 assert payload is None or payload[16:] in bytes(range(256))
 
     fuzz_file(tmp_path / "a.signs", (DATA / "bursts_v1.signs").read_bytes()[:1200], read)

@@ -5,7 +5,8 @@ from gnuradio import gr, zerocross
 from flowgraphs import source_of
 from support import bursts_of, payloads, waveform
 from zerocross.formats import sign_file
-from zerocross.packet import burst
+from zerocross.modem.rails import from_rails
+from zerocross.packet.reader import Reader
 
 
 def test_recorded_signs_decode_again(tmp_path):
@@ -15,7 +16,8 @@ def test_recorded_signs_decode_again(tmp_path):
     top.run(500)
     with open(tmp_path / "a.signs", "rb") as file:
         assert sign_file.read_head(file) == wf
-        assert [burst.decode(*signs, wf).payload for signs in sign_file.read_bursts(file)] == sent
+        bursts = list(sign_file.read_bursts(file))
+    assert [Reader(wf).packet(from_rails(signs), rx, {}).payload for signs, rx in bursts] == sent
 
 
 def test_name_must_show_the_format(tmp_path):

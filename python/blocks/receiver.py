@@ -2,6 +2,7 @@
 
 import collections
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.modem.rails import from_rails
-from zerocross.packet.receiver import Reception, failure_counts
-from zerocross.packet.steered_receiver import packet_receiver
+from zerocross.packet import front_ends
+from zerocross.packet.reader import Reception, failure_counts
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -39,7 +40,9 @@ class receiver(Hierarchy):
     """
 
     def __init__(self, wf: Waveform, sps: float = 4, *, steering: bool = False) -> None:
-        self._listener = _Listener(wf, sps, steering)
+        self._listener = _Listener(
+            functools.partial(front_ends.choose(steering).receiver, wf, sps, 0.0)
+        )
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._listener, self)
         self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
@@ -52,9 +55,8 @@ class receiver(Hierarchy):
 
 
 class _Listener(RadioListener):
-    def __init__(self, wf: Waveform, sps: float, steering: bool) -> None:
-        self._make = functools.partial(packet_receiver, wf, sps, steering)
-        self._receiver = self._make()
+    def __init__(self, make: Callable[[], front_ends.PacketReceiver]) -> None:
+        self._make, self._receiver = make, make()
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.counts: collections.Counter[str | None] = collections.Counter()
         self.add_message_outputs("pdus", "failures")

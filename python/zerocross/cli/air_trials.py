@@ -13,7 +13,7 @@ import numpy as np
 from ..diagnosis.case import Settings
 from ..modem.levels import Levels
 from ..packet import transfer
-from ..packet.receiver import Receiver, Reception, failure_counts
+from ..packet.reader import Reception, failure_counts
 from ..packet.transmitter import Transmitter
 from . import common
 
@@ -44,10 +44,10 @@ class Trials(contextlib.ExitStack):
 
     def __init__(self, settings: Settings, sender: Any, listener: Any, packet_bytes: int) -> None:
         super().__init__()
-        wf, sample_rate, symbol_rate, offset, *_ = settings
+        wf, symbol_rate = settings.wf, settings.symbol_rate
         self.sender, self._listener = sender, listener
         self._wf, self._symbol_rate, self._packet_bytes = wf, symbol_rate, packet_bytes
-        self._receiver = Receiver(wf, sample_rate / symbol_rate, offset / symbol_rate)
+        self._receiver = settings.receiver()
         self._listening = common.blocks("listening").Listening(listener)
         self._pieces = self.enter_context(self._listening.running())
         self._read = self._sequence = 0

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from .. import _checks, _files
 from ..formats import sigmf_file, sign_file
-from ..packet.receiver import Reception, failure_counts
+from ..packet.reader import Reception, failure_counts
 from ..packet.transfer import MAX_FILE_BYTES, Assembler, assembling
 from . import common, radios, rx_source, targets
 from .progress import Progress

@@ -15,9 +15,10 @@ from ..diagnosis.case import Case, Settings
 from ..formats import sign_file, sources, zeromq
 from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
 from ..formats.recording import Recording, Retune
+from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
-from ..packet.receiver import Receiver, Reception, reception_of
-from ..packet.steered_receiver import SteeredReceiver, packet_receiver
+from ..packet import front_ends
+from ..packet.reader import Reader, Reception
 from . import common, radios, targets
 
 _LARGEST_SAMPLE = 1e30
@@ -51,10 +52,12 @@ def open_source(
             return _open_signs(args, file)
         recording = sources.read(file, address, stack, args.format, channels)
         _files.check_outputs(outputs(args), [recording.data_path])
-    # The ordinary receiver takes M_rx from each header, but a steered one's clock has one rate.
-    names = ["rolloff", "bandwidth", "span", *["rx_oversampling"] * args.steering]
+    front_end = front_ends.choose(args.steering)
+    names = ["rolloff", "bandwidth", "span"] + ["rx_oversampling"] * (
+        not front_end.any_oversampling
+    )
     wf = common.waveform_from(args, **{n: v for n, v in recording.waveform.items() if n in names})
-    case = Case(_settings(args, wf, recording))
+    case = Case(_settings(args, wf, recording, front_end))
     if not recording.retunes:  # so that bad options fail before any output
         _receiver(case.settings)
     return Source(wf, _receive(args, recording, case), recording.live, recording.length, case)
@@ -68,12 +71,13 @@ def _open_signs(args: argparse.Namespace, file: Any) -> Source:
     if args.plot:
         raise ValueError("--plot needs samples, and a sign recording holds only their signs")
     wf = sign_file.read_head(file)
-    return Source(wf, ([reception_of(*burst, wf, {})] for burst in sign_file.read_bursts(file)))
+    bursts = sign_file.read_bursts(file)
+    return Source(wf, ([Reader(wf).packet(from_rails(signs), rx, {})] for signs, rx in bursts))
 
 
 def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source:
     wf = common.waveform_from(args)
-    settings = _settings(args, wf, Recording(iter([])))
+    settings = _settings(args, wf, Recording(iter([])), front_ends.choose(args.steering))
     _receiver(settings)  # bad options fail before a radio opens
     radio = radios.open_radio(args, targets.split(args.source), settings.sample_rate, sending=False)
     flowgraph = common.blocks("listening").Listening(radio)
@@ -84,23 +88,23 @@ def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source
     return Source(wf, batches, live=True, case=case, on_air=on_air)
 
 
-def _settings(args: argparse.Namespace, wf: Waveform, recording: Recording) -> Settings:
+def _settings(
+    args: argparse.Namespace, wf: Waveform, recording: Recording, front_end: front_ends.FrontEnd
+) -> Settings:
     rates = targets.rates(args, recording.sample_rate, recording.symbol_rate)
     carrier, centre = radios.carrier(args), recording.frequency
     tuning = 0 if carrier is None or centre is None else carrier - centre
-    return Settings(
-        wf, *rates, tuning + args.offset, args.offset, args.sps is not None, args.steering
-    )
+    return Settings(wf, *rates, tuning + args.offset, args.offset, args.sps is not None, front_end)
 
 
-def _receiver(settings: Settings) -> Receiver | SteeredReceiver:
-    wf, sample_rate, symbol_rate, offset, *_ = settings
+def _receiver(settings: Settings) -> front_ends.PacketReceiver:
+    offset, sample_rate = settings.offset, settings.sample_rate
     if not settings.in_band:
         raise ValueError(
             f"--frequency and --offset put the signal {hertz(offset)} from the centre. "
             f"It does not fit there, as the samples span only {hertz(sample_rate)}"
         )
-    return packet_receiver(wf, sample_rate / symbol_rate, settings.steering, offset / symbol_rate)
+    return settings.receiver()
 
 
 def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings) -> Iterator[str]:
@@ -132,7 +136,7 @@ def _receive(
             if isinstance(piece, Retune):
                 changes = {name: value for name, value in piece._asdict().items() if value}
                 recording = dataclasses.replace(recording, **changes)
-                settings = _settings(args, settings.wf, recording)
+                settings = _settings(args, settings.wf, recording, settings.front_end)
             # A burst may outlive a small retune. Settings that are merely repeated mark a gap.
             if receiver and (settings != before or recording.frequency == centre):
                 yield receiver.gap()

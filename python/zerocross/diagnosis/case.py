@@ -13,8 +13,8 @@ from ..modem.waveform import Waveform, band
 from ..modes.needs import ample_esn0_db
 from ..packet.burst import Header, mode_of
 from ..packet.channel_estimate import EARLY_SYMBOLS, LATE_SYMBOLS
-from ..packet.finder import MAX_OFFSET
-from ..packet.receiver import Reception
+from ..packet.front_ends import ORDINARY, FrontEnd, PacketReceiver
+from ..packet.reader import Reception
 from .evidence import examine, is_real, too_few_steps
 from .search import Found, bursts_in, find_bursts
 from .survey import Signal, Survey
@@ -29,7 +29,6 @@ _MEASURABLE_DRIFT_SYMBOLS = 0.2  # noise alone gives a burst that arrives under 
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
-_STEERED_REACH = 0.02  # the carrier offset that a lead-in shows, in symbol rates
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
 _NO_AGC = "Turn the AGC off and set the gain by hand"
 _ADVICE = {
@@ -44,8 +43,6 @@ _ADVICE = {
     f"{EARLY_SYMBOLS} before it and {LATE_SYMBOLS} after. Lower --symbol-rate",
     "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
     "Move an antenna, or lower --symbol-rate",
-    "steering": "the bursts are there, but --steering needs a sender with --steering and the same "
-    "--rx-oversampling, a carrier within 2% of the symbol rate, and no echoes",
     "distortion": "distortion or interference: {}. Lower the sender's gain, and check that both "
     "ends have the same --rolloff and steady oscillators",
     "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain",
@@ -68,7 +65,11 @@ class Settings(NamedTuple):
     offset: float  # from the centre of the samples
     given_offset: float = 0.0  # the part of it that is --offset
     by_sps: bool = False  # whether the symbol rate was given as --sps
-    steering: bool = False
+    front_end: FrontEnd = ORDINARY
+
+    def receiver(self) -> PacketReceiver:
+        sps = self.sample_rate / self.symbol_rate
+        return self.front_end.receiver(self.wf, sps, self.offset / self.symbol_rate)
 
     @property
     def in_band(self) -> bool:
@@ -150,7 +151,8 @@ class Case:
 
     def _verdicts(self) -> Iterator[Verdict]:
         outcomes, arrived = self._outcomes, self._outcomes[None]
-        if outcomes["unsupported"] > arrived and not self.settings.steering:
+        front_end = self.settings.front_end
+        if outcomes["unsupported"] > arrived and front_end.any_oversampling:
             text = (
                 "the bursts are of a later release, or need a library that is missing, or are a "
                 "framer's, which a synchroniser reads"
@@ -170,8 +172,8 @@ class Case:
             yield from (found for found in self._elsewhere() if found.cause == "symbol_rate")
         if agc := self._agc():
             yield agc
-        if self.settings.steering and (damaged or self._unseen or not arrived):
-            yield from self._steered(damaged)
+        if front_end.witness and (damaged or self._unseen or not arrived):
+            yield from self._witnessed(front_end.witness, damaged)
         if self._unseen > damaged:
             yield Verdict("dropout", _ADVICE["dropout"].format(self._unseen))
         if self._evidence and outcomes["truncated"] <= damaged:
@@ -182,9 +184,9 @@ class Case:
         if not arrived and not outcomes["crc"]:
             yield self._without_bursts()
 
-    def _bursts_in(self, samples: np.ndarray) -> list[Reception]:
+    def _bursts_in(self, samples: np.ndarray, front_end: FrontEnd = ORDINARY) -> list[Reception]:
         wf, sample_rate, symbol_rate, offset, *_ = self.settings
-        return bursts_in(samples, wf, sample_rate / symbol_rate, offset / sample_rate)
+        return bursts_in(samples, wf, sample_rate / symbol_rate, offset / sample_rate, front_end)
 
     def _other_signedness(self) -> Iterator[Verdict]:
         """Signed integers read as unsigned, or the reverse, are all off by half their range."""
@@ -195,12 +197,13 @@ class Case:
                 text = "signed and unsigned samples are mixed up: try --format ci8 for cu8, or back"
                 yield Verdict("format", text)
 
-    def _steered(self, damaged: int) -> Iterator[Verdict]:
-        """Signs give no evidence, so the ordinary receiver is shown the strongest stretch.
+    def _witnessed(self, witness: FrontEnd, damaged: int) -> Iterator[Verdict]:
+        """The front end gives no evidence, so its witness is shown the strongest stretch.
 
-        What steering itself needs is blamed only if most bursts are lost, for no other reason.
+        What the front end itself needs is blamed only if most bursts are lost, for no other reason.
         """
-        found, arrived = self._bursts_in(self.survey.levels.loudest()), self._outcomes[None]
+        found = self._bursts_in(self.survey.levels.loudest(), witness)
+        arrived = self._outcomes[None]
         header = next((r.header for r in found if r.header), None)
         evidence = _evidence_of(r for r in found if r.failure) or _evidence_of(found)
         if header:
@@ -208,7 +211,7 @@ class Case:
             decodable = any(r.failure is None for r in found)
             if not evidence or (decodable and not locked) or self._ample(evidence, header):
                 if damaged > arrived or not arrived:
-                    yield Verdict("steering", _ADVICE["steering"])
+                    yield Verdict(*self.settings.front_end.needs)
                 return
         if evidence:
             yield self._from_bursts(evidence)
@@ -225,14 +228,13 @@ class Case:
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset, _, steering = self.settings
-        reach = _STEERED_REACH if steering else MAX_OFFSET - 0.02
+        wf, sample_rate, symbol_rate, offset, given_offset, _, front_end = self.settings
         samples = self.survey.levels.loudest()
         for signal in self.survey.signals():
             if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
                 rate, centre = sample_rate / found.sps, found.centre * sample_rate
                 other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
-                moved = abs(centre - offset) > reach * rate
+                moved = abs(centre - offset) > front_end.carrier_reach * rate
                 options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
                 options += [self._rate_option(found.sps)] * other_rate
                 if options:

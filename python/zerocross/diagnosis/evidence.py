@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..packet.channel_estimate import LATE_SYMBOLS
-from ..packet.receiver import Reception
+from ..packet.reader import Reception
 from ..packet.synchroniser import quality_of
 
 _AGC_SWING_DB = 6.0

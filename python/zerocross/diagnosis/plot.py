@@ -10,7 +10,7 @@ from .._files import StrPath
 from ..modem.waveform import band
 from ..packet import burst
 from ..packet.capture import Capture
-from ..packet.receiver import Reception
+from ..packet.reader import Reception
 from ..packet.synchroniser import Aligned
 from ..sim import figures
 from .case import Case

@@ -11,7 +11,8 @@ import scipy.fft
 from ..modem.filters import MAX_SPS
 from ..modem.oscillator import tone
 from ..modem.waveform import Waveform, band
-from ..packet.receiver import Receiver, Reception
+from ..packet.front_ends import ORDINARY, FrontEnd
+from ..packet.reader import Reception
 from .survey import Signal
 
 # The spectrum's width gives the symbol rate to about this share. M_tx and echoes both change it.
@@ -34,9 +35,11 @@ def find_bursts(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -
     return None
 
 
-def bursts_in(samples: np.ndarray, wf: Waveform, sps: float, centre: float) -> list[Reception]:
-    """What the ordinary receiver makes of an excerpt. `centre` is in cycles per sample."""
-    receiver = Receiver(wf, sps, centre * sps)
+def bursts_in(
+    samples: np.ndarray, wf: Waveform, sps: float, centre: float, front_end: FrontEnd = ORDINARY
+) -> list[Reception]:
+    """What a receiver makes of an excerpt. `centre` is in cycles per sample."""
+    receiver = front_end.receiver(wf, sps, centre * sps)
     return receiver.push(samples) + receiver.gap()
 
 

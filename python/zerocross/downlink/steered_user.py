@@ -95,6 +95,6 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
         if header is None or not self._inbox.is_ours(header):
             return False
         signs: np.ndarray = yield from reading.read_signs(header)
-        if decoded := burst.decode(signs, self._rx, self._wf, header):
+        if decoded := reading.reader.packet(signs, self._rx, {}, header).decoded:
             self.found += self._inbox.take(decoded)
         return True

@@ -9,6 +9,7 @@ from ..modem.detection import threshold
 from ..modem.history import History
 from ..modem.waveform import Waveform
 from ..packet import burst
+from ..packet.reader import Reader
 from . import slot
 from .inbox import Inbox
 from .pilot_model import SHIFT_SYMBOLS
@@ -24,7 +25,7 @@ class UserLogic:
 
     def __init__(self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0) -> None:
         burst.check_waveform(wf)
-        self._wf, self._rx = wf, wf.rx_oversampling
+        self._wf, self._rx, self._reader = wf, wf.rx_oversampling, Reader(wf)
         self._inbox, layout = (
             Inbox(user, self._rx, PASSIVE_WINDOW),
             slot.Layout(antennas, delay_spread),
@@ -50,7 +51,7 @@ class UserLogic:
             if not self._reported:
                 if self._history.end < pilots + self._pilots:
                     return
-                signs = self._signs(pilots, self._pilots)
+                signs = threshold(self._signs(pilots, self._pilots))
                 yield Report(self._inbox.user, self._rx, pilots, signs, self._inbox.received)
                 self._reported = True
             candidates = self._bursts_at(self._syncs[0] + self._burst_start)
@@ -61,7 +62,7 @@ class UserLogic:
             self._reported = False
 
     def _bursts_at(self, expected: int) -> list[np.ndarray] | None:
-        """The (2, n) signs of our burst, for each start near `expected` that fits.
+        """The complex signs of our burst, for each start near `expected` that fits.
 
         The best preamble correlation comes first. None means that more signs are needed.
         """
@@ -70,8 +71,8 @@ class UserLogic:
             return None
         candidates = []
         for start in range(expected - self._slack, expected + self._slack + 1):
-            signs = self._signs(start, head)[:, ::rx]
-            match = np.mean(signs[:, : len(burst.PREAMBLE)] * burst.PREAMBLE)
+            signs = self._signs(start, head)[::rx]
+            match = np.mean(threshold(signs)[:, : len(burst.PREAMBLE)] * burst.PREAMBLE)
             if match > _PREAMBLE_THRESHOLD and (header := self._our_header(signs)):
                 count = burst.layout_of(header, self._wf).signs
                 if self._history.end < start + count:
@@ -81,16 +82,17 @@ class UserLogic:
 
     def _our_header(self, signs: np.ndarray) -> burst.Header | None:
         try:
-            header = burst.read_header(signs) or burst.correct_header(signs)
+            header = self._reader.header(signs)
         except burst.Unsupported:
             return None
         return header if header and self._inbox.is_ours(header) else None
 
     def _decode(self, candidates: list[np.ndarray]) -> Iterator[burst.Decoded]:
         """A preamble can also match one sign early or late, so the CRC picks the candidate."""
-        decoded = [d for signs in candidates if (d := burst.decode(signs, self._rx, self._wf))]
+        read = (self._reader.packet(signs, self._rx, {}) for signs in candidates)
+        decoded = [reception.decoded for reception in read if reception.decoded]
         for best in [d for d in decoded if d.intact][:1] or decoded[:1]:
             yield from self._inbox.take(best)
 
     def _signs(self, start: int, count: int) -> np.ndarray:
-        return threshold(self._history.view(start, start + count))
+        return self._history.view(start, start + count)

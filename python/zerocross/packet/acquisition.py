@@ -3,17 +3,16 @@
 import abc
 import collections
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..modem.detection import threshold
 from ..modem.filters import check_sps, receive_pulse
 from ..modem.history import History
 from ..modem.waveform import Waveform
 from . import burst
-from .capture import Capture
+from .capture import Capture, swap
 from .equaliser import FixedEqualiser
 from .finder import LOOK_BACK_SYMBOLS, Candidate, Finder
 from .synchroniser import Aligned, Known, quality_of
@@ -71,8 +70,8 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     """
 
     @abc.abstractmethod
-    def _plan(self, head: np.ndarray) -> Plan | None:
-        """From the (2, HEAD_SYMBOLS) signs. None if the CRC fails; it may raise Unsupported."""
+    def _plan(self, head: np.ndarray, correct: bool) -> Plan | None:
+        """From HEAD_SYMBOLS complex values, as `Reader.header`."""
 
     @abc.abstractmethod
     def _finish(self, header: Any, capture: Capture) -> tuple[Outcome, bool]:
@@ -166,24 +165,23 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         )
         heads: list[Aligned] = []
 
-        def readings() -> Iterator[tuple[Aligned, Callable[[np.ndarray], Plan | None]]]:
+        def readings() -> Iterator[tuple[Aligned, bool]]:
             for head in capture.attempts():
                 if head.snr > _MIN_PREAMBLE_SNR:
                     heads.append(head)
-                    yield head, self._plan
+                    yield head, False
                     if not head.findings:
                         heads[-1] = capture.refitted(head)
-                        yield heads[-1], self._plan
+                        yield heads[-1], False
             # Last, as errors that the equaliser would have mended could be corrected wrongly.
             heads.sort(key=lambda head: -head.snr / (_EQUALISER_BIAS if head.findings else 1))
-            yield from ((head, self._corrected_plan) for head in heads)
+            yield from ((head, True) for head in heads)
 
-        for head, read in readings():
-            signs = threshold(head.samples)
+        for head, correct in readings():
             # The preamble is the same on both rails, so only the header shows a swap.
             for swapped in False, True:
                 try:
-                    plan = read(signs[::-1] if swapped else signs)
+                    plan = self._plan(swap(head.samples) if swapped else head.samples, correct)
                 except burst.Unsupported:
                     return [self._failure("unsupported", quality_of(head))]
                 if plan is not None:
@@ -192,10 +190,6 @@ class Acquisition(abc.ABC, Generic[Outcome]):
                     self._pending = _PendingBurst(head.start, plan, quality_of(head), swapped)
                     return [self._truncated(cut_short)] if cut_short else []
         return [self._unreadable(capture, heads[0])] if heads else []
-
-    def _corrected_plan(self, head: np.ndarray) -> Plan | None:
-        """As `_plan`, for a header that has failed its CRC."""
-        return None
 
     def _unreadable(self, capture: Capture, head: Aligned) -> Outcome:
         """The outcome of a header that fails its CRC."""

@@ -186,25 +186,10 @@ def _header_of(fields: bytes) -> Header:
     return Header(mode, rx, length, sequence, address, seed)
 
 
-def decode(
-    signs: np.ndarray, rx_oversampling: int, wf: Waveform, header: Header | None = None
-) -> Decoded | None:
-    """Reads a burst from its (2, n) signs and nothing else. None if there is no whole burst.
-
-    `header` is one that an earlier pass has read from them, for use if this pass cannot.
-    """
-    head = signs[:, : HEAD_SYMBOLS * rx_oversampling : rx_oversampling]
-    if head.shape[1] == HEAD_SYMBOLS:
-        header = read_header(head) or header or correct_header(head)
-    if header is None or header.rx_oversampling != rx_oversampling:
-        return None
-    mode = mode_of(header, wf)
-    layout = _layout(mode.signs_for(header.bits), rx_oversampling)
-    if signs.shape[1] < layout.signs:
-        return None
-    bits = mode.decode(
-        without_pilots(signs, layout, rx_oversampling), header.bits, header.scrambler_offset
-    )
+def decode(signs: np.ndarray, header: Header, wf: Waveform) -> Decoded:
+    """The payload, from the (2, n) signs of a whole burst."""
+    payload_signs = without_pilots(signs, layout_of(header, wf), header.rx_oversampling)
+    bits = mode_of(header, wf).decode(payload_signs, header.bits, header.scrambler_offset)
     data = np.packbits(bits).tobytes()
     payload = data[:-_CRC_BYTES]
     return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])

@@ -133,12 +133,12 @@ class Capture:
         return self.known.times.size < HEAD_SYMBOLS
 
     def _received(self) -> Known:
-        return Known(self.known.times, _swap(self.known.signs)) if self.swapped else self.known
+        return Known(self.known.times, swap(self.known.signs)) if self.swapped else self.known
 
     def _unswapped(self, aligned: Aligned) -> Aligned:
-        return aligned._replace(samples=_swap(aligned.samples)) if self.swapped else aligned
+        return aligned._replace(samples=swap(aligned.samples)) if self.swapped else aligned
 
 
-def _swap(samples: np.ndarray) -> np.ndarray:
+def swap(samples: np.ndarray) -> np.ndarray:
     """Exchanges I and Q."""
     return 1j * samples.conj()

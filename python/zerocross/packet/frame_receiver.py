@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..modem.detection import threshold
 from ..modem.rails import from_rails
 from ..modem.waveform import Waveform, symbol_energy
 from . import burst, frame_burst
@@ -46,9 +47,9 @@ class FrameReceiver(Acquisition[FrameReception]):
         self._flat_snr = 0.0
         self._reason: str | None = None
 
-    def _plan(self, head: np.ndarray) -> Plan | None:
+    def _plan(self, head: np.ndarray, correct: bool) -> Plan | None:
         try:
-            header = frame_burst.read_header(head, self._wf)
+            header = frame_burst.read_header(threshold(head), self._wf)
         except burst.Unsupported as error:
             self._reason = str(error)
             raise

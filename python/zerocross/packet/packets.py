@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..modem.waveform import Waveform
-from .receiver import Receiver, Reception
-from .steered_receiver import SteeredReceiver, packet_receiver
+from . import front_ends
+from .reader import Reception
 
 _PIECE_SAMPLES = 1 << 18  # so that a memory-mapped recording is never loaded whole
 
@@ -52,7 +52,8 @@ def receive(
     if not isinstance(wf, Waveform):
         raise TypeError(f"wf must be a Waveform, not {wf!r}")
     limit = _checks.real("sps", sps, 1) / 2
-    receiver = packet_receiver(wf, sps, steering, _checks.real("offset", offset, -limit, limit))
+    offset = _checks.real("offset", offset, -limit, limit)
+    receiver = front_ends.choose(steering).receiver(wf, sps, offset)
     one_piece = isinstance(samples, np.ndarray) or (
         isinstance(samples, list | tuple) and all(map(np.isscalar, samples[:1]))
     )
@@ -61,7 +62,7 @@ def receive(
 
 
 def _receptions(
-    receiver: Receiver | SteeredReceiver, pieces: Iterator[ArrayLike]
+    receiver: front_ends.PacketReceiver, pieces: Iterator[ArrayLike]
 ) -> Iterator[Reception]:
     position = 0
     for piece in map(np.asarray, pieces):

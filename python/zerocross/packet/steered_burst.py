@@ -1,16 +1,16 @@
-"""Reads one burst by steering, from the lock on its lead-in. Both links use it."""
+"""Aligns one burst by steering, from the lock on its lead-in. Both links use it."""
 
 import math
 
 import numpy as np
 
 from .._native import BLOCK_SYMBOLS, Stage, Steering
-from ..modem.detection import threshold
 from ..modem.waveform import Waveform
 from ..steering.lead_in import LOWER_SYMBOLS
 from ..steering.logic import Steps
 from ..steering.nulling import null_phase
 from . import burst
+from .reader import Reader
 
 # 85% of the preamble's signs must be right. Its own sidelobes reach a quarter.
 _PREAMBLE_THRESHOLD = 0.7
@@ -28,6 +28,7 @@ class SteeredBurst:
 
     def __init__(self, wf: Waveform, steering: Steering) -> None:
         self._wf, self._rx, self._steering = wf, wf.rx_oversampling, steering
+        self.reader = Reader(wf)
         self._signs: np.ndarray = np.zeros(0, np.complex64)  # the data signs
         self._polarity, self.time = 1, steering.controls.time
 
@@ -51,22 +52,21 @@ class SteeredBurst:
         """None if it fails its CRC. It may raise Unsupported."""
         self._steering.gain = 1
         yield from self._extend(Stage.head, burst.HEAD_SYMBOLS * self._rx)
-        head = self._rails(burst.HEAD_SYMBOLS * self._rx)[:, :: self._rx]
-        return burst.read_header(head) or burst.correct_header(head)
+        return self.reader.header(self._upright(burst.HEAD_SYMBOLS * self._rx)[:: self._rx])
 
     def read_signs(self, header: burst.Header) -> Steps[np.ndarray]:
-        """The (2, n) data signs of the whole burst."""
+        """The complex data signs of the whole burst."""
         count = burst.layout_of(header, self._wf).signs
         mode = burst.mode_of(header, self._wf)
         self._steering.gain = min(max(_FULL_GAIN_RMS / mode.rms, _LEAST_GAIN), 1)
         self._steering.expect_crossings(sum(1 << place for place in mode.crossings))
         yield from self._extend(Stage.payload, count)
-        return self._rails(count)
+        return self._upright(count)
 
     def _extend(self, stage: Stage, count: int) -> Steps[None]:
         if count > len(self._signs):
             signs = yield stage, math.ceil((count - len(self._signs)) / self._rx / BLOCK_SYMBOLS)
             self._signs = np.concatenate([self._signs, signs[::2]])
 
-    def _rails(self, count: int) -> np.ndarray:
-        return threshold(self._signs[:count]) * np.int8(self._polarity)
+    def _upright(self, count: int) -> np.ndarray:
+        return self._signs[:count] * np.float32(self._polarity)

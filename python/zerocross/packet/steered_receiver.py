@@ -8,7 +8,7 @@ from .._native import Stage
 from ..modem.waveform import Waveform
 from ..steering.logic import Logic, SteeredFrontEnd, Steps
 from . import burst
-from .receiver import Receiver, Reception, reception_of
+from .reader import Reception
 from .steered_burst import SteeredBurst
 
 _SEARCH_BLOCKS = 512  # between looks at a search. More would only hold more signs.
@@ -50,7 +50,7 @@ class PacketLogic(Logic[Reception]):
             return Reception(self._quality(reading), "unsupported" if header else "header", header)
         self.open = reading, header
         signs = yield from reading.read_signs(header)
-        return reception_of(signs, header.rx_oversampling, self._wf, self._quality(reading), header)
+        return reading.reader.packet(signs, header.rx_oversampling, self._quality(reading), header)
 
     def _quality(self, reading: SteeredBurst) -> dict[str, float]:
         """Signs do not show the SNR."""
@@ -80,9 +80,3 @@ class SteeredReceiver:
         """Marks a break in the stream, or its end."""
         self._logic.cut_short()
         return self._logic.results()
-
-
-def packet_receiver(
-    wf: Waveform, sps: float, steering: bool, offset: float = 0.0
-) -> Receiver | SteeredReceiver:
-    return (SteeredReceiver if steering else Receiver)(wf, sps, offset)

@@ -11,9 +11,8 @@ from ..channel.radio import phasor
 from ..modem.noise import complex_normal
 from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, band, reach
-from ..packet import burst
-from ..packet.receiver import Reception
-from ..packet.steered_receiver import packet_receiver
+from ..packet import front_ends
+from ..packet.reader import Reception
 from ..packet.transmitter import Transmitter
 from ..steering.lead_in import with_lead_in
 from . import propagation
@@ -48,26 +47,20 @@ def run_bursts(
         y = propagation.apply(channel, np.pad(samples / rms, _PAUSE_SYMBOLS * sps), sps, rng)
         y, noise = multipath.through(y, sps, arrival, 0, rng), complex_normal(rng, y.shape)
         for index, level_db in enumerate(levels_db):
-            receiver, voltage = (
-                packet_receiver(wf, sps, steering),
-                math.sqrt(sps / 10 ** (level_db / 10)),
-            )
+            receiver = front_ends.choose(steering).receiver(wf, sps, 0.0)
+            voltage = math.sqrt(sps / 10 ** (level_db / 10))
             found = receiver.push((y + voltage * noise).astype(np.complex64)) + receiver.gap()
-            column[index] = _bit_errors(found, payload, wf)
+            column[index] = _bit_errors(found, payload)
     return errors
 
 
-def _bit_errors(found: list[Reception], payload: bytes, wf: Waveform) -> int:
+def _bit_errors(found: list[Reception], payload: bytes) -> int:
     """A packet that fails has at least one, and one that is not decoded at all has half wrong."""
     counts = [4 * len(payload)]
     for reception in found:
         if reception.payload == payload:
             return 0
-        if reception.signs is not None and reception.header:
-            decoded = burst.decode(
-                reception.signs, reception.header.rx_oversampling, wf, reception.header
-            )
-            if decoded and len(decoded.payload) == len(payload):
-                wrong = int.from_bytes(decoded.payload, "big") ^ int.from_bytes(payload, "big")
-                counts.append(max(wrong.bit_count(), 1))
+        if (decoded := reception.decoded) and len(decoded.payload) == len(payload):
+            wrong = int.from_bytes(decoded.payload, "big") ^ int.from_bytes(payload, "big")
+            counts.append(max(wrong.bit_count(), 1))
     return min(counts)

@@ -1,0 +1,87 @@
+"""Reads a burst's header and payload from its aligned values, whichever front end aligned them."""
+
+import collections
+import dataclasses
+
+import numpy as np
+
+from ..modem.detection import threshold
+from ..modem.waveform import Waveform
+from . import burst
+from .capture import Capture
+from .synchroniser import Aligned
+
+FAILURES = ("header", "unsupported", "truncated", "crc")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reception:
+    """One burst. Either `payload` or `failure` (one of FAILURES) is None."""
+
+    quality: dict[str, float]
+    failure: str | None = None
+    header: burst.Header | None = None
+    decoded: burst.Decoded | None = None  # even if it failed its CRC
+    signs: np.ndarray | None = None  # (2, n)
+    # For a diagnosis: the raw samples, and those that the signs were taken from.
+    capture: Capture | None = None
+    aligned: Aligned | None = None
+
+    @property
+    def payload(self) -> bytes | None:
+        return self.decoded.payload if self.decoded and not self.failure else None
+
+    def metadata(self) -> dict[str, float | str]:
+        known: dict[str, float | str] = dict(self.quality)
+        if self.header:
+            known |= {
+                name: getattr(self.header, name) for name in ("sequence", "mode", "rx_oversampling")
+            }
+        return known | ({"failure": self.failure} if self.failure else {})
+
+
+def failure_counts(outcomes: collections.Counter[str | None]) -> dict[str, int]:
+    return {name: outcomes[name] for name in FAILURES}
+
+
+@dataclasses.dataclass(frozen=True)
+class Reader:
+    """Values are complex, from the first preamble symbol on. Only their signs are used.
+
+    Attributes:
+        wf: gives the pulses. The mode and M_rx come from each burst's header.
+    """
+
+    wf: Waveform
+
+    def header(self, head: np.ndarray, correct: bool = True) -> burst.Header | None:
+        """From HEAD_SYMBOLS values, one per symbol. It may raise Unsupported.
+
+        None if its CRC fails, and it cannot be corrected or is not to be.
+        """
+        signs = threshold(head)
+        return burst.read_header(signs) or (burst.correct_header(signs) if correct else None)
+
+    def packet(
+        self,
+        values: np.ndarray,
+        rx_oversampling: int,
+        quality: dict[str, float],
+        header: burst.Header | None = None,
+    ) -> Reception:
+        """`header` is one that an earlier pass has read, for use if this pass cannot."""
+        head = values[: burst.HEAD_SYMBOLS * rx_oversampling : rx_oversampling]
+        try:
+            if len(head) == burst.HEAD_SYMBOLS:
+                header = self.header(head, correct=not header) or header
+        except burst.Unsupported:
+            return Reception(quality, "unsupported")
+        if (
+            header is None
+            or header.rx_oversampling != rx_oversampling
+            or len(values) < burst.layout_of(header, self.wf).signs
+        ):
+            return Reception(quality, "header")
+        signs = threshold(values)
+        decoded = burst.decode(signs, header, self.wf)
+        return Reception(quality, None if decoded.intact else "crc", header, decoded, signs)
