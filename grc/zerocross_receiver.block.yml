@@ -19,6 +19,18 @@ parameters:
   options: ['False', 'True']
   option_labels: ['Off', 'On']
   hide: ${ 'none' if steering else 'part' }
+- id: one_bit
+  label: Raw Signs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Off', 'On']
+  hide: ${ 'none' if one_bit else 'part' }
+- id: offset
+  label: Offset (Symbol Rates)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if one_bit or offset else 'part' }
 
 inputs:
 - domain: stream
@@ -39,11 +51,12 @@ outputs:
 asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
 - ${ wf.span is not None }
-- ${ 2 <= sps <= 1024 }
+- ${ (8 if one_bit else 2) <= sps <= 1024 }
+- ${ not offset or 2 * abs(offset) + (wf.bandwidth or 1 + wf.rolloff) <= sps }
 
 templates:
   imports: from gnuradio import zerocross
-  make: zerocross.receiver(${wf}, ${sps}, steering=${steering})
+  make: zerocross.receiver(${wf}, ${sps}, steering=${steering}, one_bit=${one_bit}, offset=${offset})
 
 documentation: |-
   Receives the bursts of the Zero-Crossing Transmitter. It finds each preamble, and corrects the
@@ -55,6 +68,10 @@ documentation: |-
   With Steering, it is a true 1-bit receiver instead: it moves its own oscillator, clock and
   thresholds by its signs alone. It then has no equaliser and no snr_db, holds a carrier offset of
   2%, and needs a transmitter with Steering and the same Rx Oversampling.
+
+  With Raw Signs, it keeps only the sign of each input sample, as free-running comparators give
+  them, and reconstructs the signal from those. That needs 8 or more samples per symbol, and the
+  signal at an Offset of 1 to 3 symbol rates from the centre.
 
   Each PDU's metadata has sequence, mode, rx_oversampling, snr_db (Es/N0), frequency_offset (a
   fraction of the symbol rate), timing (the input sample at which the preamble starts) and

@@ -2,6 +2,7 @@
 #include "kernels/bcjr.h"
 #include "kernels/combining.h"
 #include "kernels/convolving.h"
+#include "kernels/estimating.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
 #include "kernels/mixing.h"
@@ -34,7 +35,8 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search,  prove,    seamless_step, filter, fir,          mix,
-                                   combine, convolve, check_layer,   bcjr,   multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, filter,
+                                   fir,         mix,   combine,       convolve,
+                                   check_layer, bcjr,  estimate,      multiply_adds};
 
 } // namespace zerocross

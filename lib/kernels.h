@@ -204,6 +204,30 @@ struct Demapping {
     Row<float>* scratch; ///< steps
 };
 
+constexpr Index estimating_order = 6;
+
+/// The arguments of estimate_from_signs(), with each complex number as two floats.
+struct Estimating {
+    const float* signs;
+    Index size;
+    const float* carrier;
+    const float* splines; ///< step x 14: the four at a sample, then the products of a <= b
+    Index intervals;
+    Index step;
+    Index blocks;
+    const std::int64_t* starts;
+    const std::uint8_t* mirrored;
+    const float* correlations;
+    float* out;
+    Row<float>* scratch; ///< estimating_rows()
+};
+
+/// A Row holds two of the widest vectors.
+constexpr Index estimating_rows(Index intervals, Index step) {
+    constexpr Index width = 2 * estimating_order + 2;
+    return (3 * intervals + 3) * step + (intervals + 3 + width) * (width + 1);
+}
+
 struct Kernels {
     /// Runs `steps` ADMM steps in at least the first `lanes` lanes, then computes the outputs.
     void (*search)(FrameAdmm& job, Index lanes, int steps);
@@ -221,6 +245,7 @@ struct Kernels {
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);
+    void (*estimate)(const Estimating& job);
     float (*multiply_adds)(Index count);
 };
 

@@ -7,11 +7,6 @@
 namespace zerocross {
 namespace {
 
-struct [[gnu::may_alias]] Complexes {
-    Floats re;
-    Floats im;
-};
-
 inline Complexes operator+(Complexes a, Complexes b) {
     return {a.re + b.re, a.im + b.im};
 }

@@ -33,6 +33,11 @@ struct VectorOf {
 
 using Floats = VectorOf<float, vector_bytes>::Type;
 
+struct [[gnu::may_alias]] Complexes {
+    Floats re;
+    Floats im;
+};
+
 /// The first `bytes` of each Row, as `count` vectors. Lanes never mix, so a lane's result is the
 /// same in every Part that holds it.
 template <Index bytes>

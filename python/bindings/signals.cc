@@ -4,6 +4,7 @@
 #include "zerocross/convolver.h"
 #include "zerocross/filter_bank.h"
 #include "zerocross/preamble.h"
+#include "zerocross/sign_estimator.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/tone_removal.h"
 
@@ -131,6 +132,23 @@ Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
     return aligned;
 }
 
+Array<Complex> bound_estimate(const Array<Complex>& signs, const Array<Complex>& carrier,
+                              py::ssize_t step, const Array<std::int64_t>& starts,
+                              const Array<std::uint8_t>& mirrored,
+                              const Array<Complex>& correlations) {
+    const py::ssize_t blocks = starts.size();
+    require(step > 0 && carrier.size() % step == 0 && carrier.size() / step > 2 * prior_order,
+            "expected a carrier for a block of whole intervals");
+    require(mirrored.size() == blocks && correlations.size() == blocks * (prior_order + 1),
+            "expected a start, a flag and a row of correlations for each block");
+    const SignBlocks in{signs.data(), signs.size(),  carrier.data(),  carrier.size() / step, step,
+                        blocks,       starts.data(), mirrored.data(), correlations.data()};
+    Array<Complex> coefficients({blocks, in.intervals + 3});
+    Complex* out = coefficients.mutable_data();
+    without_gil([&] { estimate_from_signs(in, out); });
+    return coefficients;
+}
+
 } // namespace
 
 void bind_signals(py::module_& module) {
@@ -146,6 +164,8 @@ void bind_signals(py::module_& module) {
                py::arg("outputs").noconvert());
     module.def("convolve", bound_convolve, py::arg("spectra"), py::arg("taps"), py::arg("inputs"),
                py::arg("outputs").noconvert());
+    module.attr("PRIOR_ORDER") = prior_order;
+    module.def("estimate_from_signs", bound_estimate);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
         .def("equalise", equalise, py::keep_alive<1, 4>())

@@ -13,6 +13,7 @@ from .pulse_shaper import pulse_shaper
 from .quantizer import quantizer
 from .receive_filter import receive_filter
 from .receiver import receiver
+from .reconstructor import reconstructor
 from .sign_sink import sign_sink
 from .soft_detector import soft_detector
 from .spatial_mixer import spatial_mixer
@@ -38,6 +39,7 @@ __all__ = [
     "read_channel",
     "receive_filter",
     "receiver",
+    "reconstructor",
     "sign_sink",
     "soft_detector",
     "spatial_mixer",

@@ -11,8 +11,8 @@ from gnuradio import blocks, gr
 
 from zerocross import Waveform
 from zerocross.modem.rails import from_rails
-from zerocross.packet import front_ends
-from zerocross.packet.reader import Reception, failure_counts
+from zerocross.packet.front_ends import checked_receiver
+from zerocross.packet.reader import PacketReceiver, Reception, failure_counts
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -37,11 +37,22 @@ class receiver(Hierarchy):
         sps: the samples per symbol of the input, whole or not.
         steering: makes it a true 1-bit receiver, which steers its oscillator, clock and thresholds
             by its own signs (docs/steering.md). It needs a lead-in, and gives no `snr_db`.
+        one_bit: keeps only the sign of each input sample, and reconstructs the signal from those
+            (docs/one-bit.md). It needs an `sps` of 8 or more, and an `offset` of 1 to 3.
+        offset: the signal's distance from the centre of the input, in symbol rates.
     """
 
-    def __init__(self, wf: Waveform, sps: float = 4, *, steering: bool = False) -> None:
+    def __init__(
+        self,
+        wf: Waveform,
+        sps: float = 4,
+        *,
+        steering: bool = False,
+        one_bit: bool = False,
+        offset: float = 0.0,
+    ) -> None:
         self._listener = _Listener(
-            functools.partial(front_ends.choose(steering).receiver, wf, sps, 0.0)
+            functools.partial(checked_receiver, wf, sps, offset, steering, one_bit)
         )
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._listener, self)
@@ -55,7 +66,7 @@ class receiver(Hierarchy):
 
 
 class _Listener(RadioListener):
-    def __init__(self, make: Callable[[], front_ends.PacketReceiver]) -> None:
+    def __init__(self, make: Callable[[], PacketReceiver]) -> None:
         self._make, self._receiver = make, make()
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.counts: collections.Counter[str | None] = collections.Counter()

@@ -109,6 +109,17 @@ class LdpcDecoder:
     def __init__(self, edges: np.ndarray, lifting: int) -> None: ...
     def run(self, channel: np.ndarray, iterations: int) -> tuple[np.ndarray, bool]: ...
 
+PRIOR_ORDER: int
+
+def estimate_from_signs(
+    signs: np.ndarray,
+    carrier: np.ndarray,
+    step: int,
+    starts: np.ndarray,
+    mirrored: np.ndarray,
+    correlations: np.ndarray,
+    /,
+) -> np.ndarray: ...
 def demap(
     level: np.ndarray, likelihoods: np.ndarray, observations: np.ndarray, odds: np.ndarray
 ) -> np.ndarray: ...

@@ -1,9 +1,10 @@
-"""The options of `ber` that describe a room and its radios: one for each field of `Air`."""
+"""The options of `ber` that describe a room and its radios: the fields of `Air` and `Comparators`."""
 
 import argparse
 import dataclasses
 
 from ..channel.air import Air, check_effect
+from ..channel.comparators import Comparators
 from ..channel.multipath import TDL
 from ..channel.radio import PRESETS
 from ..formats.channel_file import read_responses
@@ -49,6 +50,30 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="likewise (default 250k), or for a channel file",
     )
+    add = parser.add_argument_group(
+        "raw signs, through the reconstructor",
+        "Each of these implies --one-bit and --bursts. X is a share of the signal's RMS on a rail.",
+        argument_default=argparse.SUPPRESS,
+    ).add_argument
+    add("--one-bit", action="store_true", default=False, help="through free-running comparators")
+    add("--sps", type=float, metavar="N", help=f"signs per symbol (default {Comparators.sps:g})")
+    add("--offset", type=float, metavar="F", help=f"from the centre (default {Comparators.offset})")
+    add("--comparators", type=int, choices=(1, 2), help="default 2, for I and Q")
+    add(
+        "--analogue-bandwidth",
+        "--analog-bandwidth",
+        type=float,
+        metavar="F",
+        help="of a filter before them",
+    )
+    add("--threshold-offset", type=float, metavar="X")
+    add("--hysteresis", type=float, metavar="X", help="between the two thresholds")
+    add("--jitter", type=float, metavar="N", help="of the clock, RMS, in sample periods")
+
+
+def one_bit_from(args: argparse.Namespace) -> bool | dict[str, float | None]:
+    names = (field.name for field in dataclasses.fields(Comparators))
+    return {name: getattr(args, name) for name in names if name in args} or args.one_bit
 
 
 def delay(text: str) -> tuple[float, ...]:

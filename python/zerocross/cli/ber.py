@@ -117,6 +117,7 @@ def run(args: argparse.Namespace) -> int:
                 channel=air or channel,
                 bursts=bool(air or args.bursts or args.steering),
                 steering=args.steering,
+                one_bit=air_options.one_bit_from(args),
                 delay_spread=delay_spread,
                 snr_db=args.snr,
                 esn0_db=args.esn0,

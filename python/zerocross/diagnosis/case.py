@@ -13,8 +13,8 @@ from ..modem.waveform import Waveform, band
 from ..modes.needs import ample_esn0_db
 from ..packet.burst import Header, mode_of
 from ..packet.channel_estimate import EARLY_SYMBOLS, LATE_SYMBOLS
-from ..packet.front_ends import ORDINARY, FrontEnd, PacketReceiver
-from ..packet.reader import Reception
+from ..packet.front_ends import ORDINARY, FrontEnd
+from ..packet.reader import PacketReceiver, Reception
 from .evidence import examine, is_real, too_few_steps
 from .search import Found, bursts_in, find_bursts
 from .survey import Signal, Survey

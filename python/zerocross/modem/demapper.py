@@ -1,12 +1,15 @@
-"""Soft-in, soft-out detection of a `WidthMapping`, from signs alone.
+"""Soft-in, soft-out detection of a `WidthMapping`, from signs alone or from values.
 
-It is the BCJR algorithm (include/zerocross/demapper.h) on an auxiliary channel: a received sign
-depends on the last few labels, and on the received signs just before it, which stand for the
-noise's colour. Those probabilities are counted in a short seeded simulation, because a precoder
-that gives up costly signs has no closed form.
+It is the BCJR algorithm (include/zerocross/demapper.h) on an auxiliary channel: what is received
+depends on the last few labels, and on what was received just before it, which stands for the
+noise's colour. That channel is learnt in a short seeded simulation, because a precoder that gives
+up costly signs has no closed form.
 """
 
+import abc
+import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +17,27 @@ from .. import _native
 from .alphabet import pack
 from .width_mapping import WidthMapping
 
-_CONTEXT = 2  # received signs
+_CONTEXT = 2  # received samples
 _MEMORY = {4: 2, 8: 1}  # labels before the newest, by the number of labels
 # Pseudo-counts. A context falls back on its branch as a whole, and that on even odds.
 _CONTEXT_PRIOR, _BRANCH_PRIOR = 1.0, 0.2
 _LEAST_LIKELIHOOD = 1e-7
 _MOST_PRIOR = 9.0  # so that no product of them falls to zero in single precision
+# Values are compressed beyond this many times the geometric mean of the noise's RMS and their own,
+# as a large one says no more than its sign. They are trusted to this share of the noise's RMS.
+_KNEE, _RESOLUTION = 1.5, 0.45
+_POOLED_STEPS = 20  # pseudo-counts of the mean covariance, for rare branches
 
 
-class Demapper:
-    """Trains on `bits`, (rails, n), and on several noisy receptions of their pattern's signs."""
+class Observed(NamedTuple):
+    likelihoods: np.ndarray  # (rows, branches)
+    rows: np.ndarray  # (rails, steps): the row of each step. A few steps run past the last symbol.
 
-    def __init__(
-        self, mapping: WidthMapping, bits: np.ndarray, receptions: Iterable[np.ndarray]
-    ) -> None:
+
+class Demapper(abc.ABC):
+    """The trellis. `bits` is the (rails, n) that a subclass trains on."""
+
+    def __init__(self, mapping: WidthMapping, bits: np.ndarray) -> None:
         self._mapping, self._memory = mapping, _MEMORY[mapping.labels]
         rx, symbols = mapping.oversampling, bits.shape[1] // mapping.bits
         # A step looks at the signs in the middle of the labels that its branch knows.
@@ -37,23 +47,50 @@ class Demapper:
         branches = (earlier[:, ::rx][:, :symbols] < 0).astype(np.int64)
         for age in range(self._memory + 1):
             branches = branches * mapping.labels + labels[:, age : age + symbols]
-        count, values = 2 * mapping.labels ** (self._memory + 1), 2 ** (rx + _CONTEXT)
-        seen = np.zeros(values * count)
-        for signs in receptions:
-            cells = self.observe(signs)[:, :symbols] * count + branches
-            seen += np.bincount(cells.ravel(), minlength=len(seen))
-        self._likelihoods = _chain_rule(seen.reshape(values, count), rx)
+        self._branches, self._count = branches, 2 * mapping.labels ** (self._memory + 1)
 
-    def observe(self, signs: np.ndarray) -> np.ndarray:
-        """From (rails, n * M_rx + 1) signs to each step's observation. A few steps run past n."""
-        rx, width = self._mapping.oversampling, self._mapping.oversampling + _CONTEXT
-        ends = self._delay + _CONTEXT - 1, -self._delay % rx
-        levels: np.ndarray = (signs < 0).view(np.uint8)
+    @abc.abstractmethod
+    def observe(self, received: np.ndarray) -> Observed:
+        """From (rails, n * M_rx + 1) signs or values."""
+
+    def extrinsic(self, observed: Observed, priors: np.ndarray) -> np.ndarray:
+        """From (rails, bits) priors, ln(P(1) / P(0)), to what was observed and the others add."""
+        rails, steps = observed.rows.shape
+        odds, count = np.ones((rails, steps * self._mapping.bits), np.float32), priors.shape[1]
+        odds[:, :count] = np.exp(_native.limited(priors, _MOST_PRIOR))
+        for seen, rail in zip(observed.rows, odds.reshape(rails, steps, -1), strict=True):
+            rail[:] = _native.demap(self._mapping.words[..., -1], observed.likelihoods, seen, rail)
+        return np.log(odds[:, :count])
+
+    def _padded(self, received: np.ndarray) -> np.ndarray:
+        """So that step k looks at the M_rx + _CONTEXT samples from k M_rx on."""
+        ends = self._delay + _CONTEXT - 1, -self._delay % self._mapping.oversampling
         first, last = (
-            np.repeat(edge, n, 1)
-            for edge, n in zip((levels[:, :1], levels[:, -1:]), ends, strict=True)
+            np.repeat(received[:, :1], ends[0], 1),
+            np.repeat(received[:, -1:], ends[1], 1),
         )
-        levels = np.concatenate([first, levels, last], axis=1, dtype=np.uint16)
+        return np.concatenate([first, received, last], axis=1)
+
+
+class SignDemapper(Demapper):
+    """Counts what each branch gives, in several noisy receptions of the signs of `bits`."""
+
+    def __init__(
+        self, mapping: WidthMapping, bits: np.ndarray, receptions: Iterable[np.ndarray]
+    ) -> None:
+        super().__init__(mapping, bits)
+        seen = np.zeros(2 ** (mapping.oversampling + _CONTEXT) * self._count)
+        for signs in receptions:
+            cells = self._words(signs)[:, : self._branches.shape[1]] * self._count + self._branches
+            seen += np.bincount(cells.ravel(), minlength=len(seen))
+        self._likelihoods = _chain_rule(seen.reshape(-1, self._count), mapping.oversampling)
+
+    def observe(self, received: np.ndarray) -> Observed:
+        return Observed(self._likelihoods, self._words(received))
+
+    def _words(self, signs: np.ndarray) -> np.ndarray:
+        rx, width = self._mapping.oversampling, self._mapping.oversampling + _CONTEXT
+        levels: np.ndarray = self._padded(signs < 0).astype(np.uint16)
         # The windows at every sign, by doubling their length, cost less than those at every step.
         length = 1
         while length < width:
@@ -62,14 +99,61 @@ class Demapper:
             length += more
         return levels[:, ::rx].astype(np.int32)
 
-    def extrinsic(self, observations: np.ndarray, priors: np.ndarray) -> np.ndarray:
-        """From (rails, bits) priors, ln(P(1) / P(0)), to what the signs and the others add."""
-        rails, steps = observations.shape
-        odds, count = np.ones((rails, steps * self._mapping.bits), np.float32), priors.shape[1]
-        odds[:, :count] = np.exp(_native.limited(priors, _MOST_PRIOR))
-        for seen, rail in zip(observations, odds.reshape(rails, steps, -1), strict=True):
-            rail[:] = _native.demap(self._mapping.words[..., -1], self._likelihoods, seen, rail)
-        return np.log(odds[:, :count])
+
+class ValueDemapper(Demapper):
+    """Fits a Gaussian to each branch's compressed values, at any scale.
+
+    `noise` is the RMS of the noise in the receptions, as a share of that of their signal.
+    """
+
+    def __init__(
+        self,
+        mapping: WidthMapping,
+        bits: np.ndarray,
+        receptions: Iterable[np.ndarray],
+        noise: float,
+    ) -> None:
+        super().__init__(mapping, bits)
+        width, self._knee = mapping.oversampling + _CONTEXT, _KNEE * math.sqrt(noise)
+        self._pairs = first, second = np.triu_indices(width + 1)
+        sums, branches = np.zeros((self._count, width + 1, width + 1)), self._branches
+        for values in receptions:
+            products = self._products(values)[..., : branches.shape[1]]
+            for a, b, product in zip(first, second, products, strict=True):
+                sums[:, a, b] += np.bincount(branches.ravel(), product.ravel(), self._count)
+        sums[:, second, first] = sums[:, first, second]
+        counts = sums[:, -1:, -1:]
+        means = sums[:, :-1, -1:] / np.maximum(counts, 1)
+        scatter = sums[:, :-1, :-1] - counts * means * means.swapaxes(1, 2)
+        scatter += _POOLED_STEPS * scatter.sum(axis=0) / counts.sum()
+        covariances = scatter / (counts + _POOLED_STEPS) + (_RESOLUTION * noise) ** 2 * np.eye(
+            width
+        )
+        # The rows after the context whiten the new values, given that context.
+        whiteners = np.linalg.inv(np.linalg.cholesky(covariances))[:, _CONTEXT:]
+        errors = np.concatenate([whiteners, -whiteners @ means], axis=2)
+        forms = -errors.swapaxes(1, 2) @ errors / 2
+        forms[:, -1, -1] += np.log(whiteners.diagonal(_CONTEXT, 1, 2)).sum(axis=1)
+        self._weights = (forms[:, first, second] * (1 + (first < second))).T.astype(np.float32)
+
+    def observe(self, received: np.ndarray) -> Observed:
+        products = self._products(received)
+        logs = products.reshape(len(products), -1).T @ self._weights
+        logs -= logs.max(axis=1, keepdims=True)
+        likelihoods = np.exp(_native.limited(logs, -math.log(_LEAST_LIKELIHOOD)))
+        return Observed(
+            likelihoods, np.arange(len(logs), dtype=np.int32).reshape(len(received), -1)
+        )
+
+    def _products(self, values: np.ndarray) -> np.ndarray:
+        """(pairs, rails, steps): of each step's compressed values and a 1, two at a time."""
+        rx, width = self._mapping.oversampling, self._mapping.oversampling + _CONTEXT
+        values = values.astype(np.float32) / np.float32(np.std(values, dtype=float) + 1e-30)
+        values = self._padded(values / np.sqrt(1 + (values / self._knee) ** 2))
+        windows = np.lib.stride_tricks.sliding_window_view(values, width, axis=1)[:, ::rx]
+        terms = np.ones((width + 1, *windows.shape[:2]), np.float32)
+        terms[:-1] = np.moveaxis(windows, 2, 0)
+        return terms[self._pairs[0]] * terms[self._pairs[1]]
 
 
 def _chain_rule(seen: np.ndarray, signs: int) -> np.ndarray:

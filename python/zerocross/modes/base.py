@@ -89,6 +89,10 @@ class Mode(abc.ABC):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         """Detects (bits,) data bits from (2, signs) received signs."""
 
+    def decode_values(self, values: np.ndarray, bits: int, offset: int) -> np.ndarray:
+        """As `decode`, from real values at any scale. A mode may use more than their signs."""
+        return self.decode(quantize(values), bits, offset)
+
     def precode(self, targets: np.ndarray) -> Solved:
         """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""
         return self.precoder.begin(Targets.beyond(targets), *self.softening())()

@@ -19,8 +19,7 @@ import numpy as np
 from .._native import limited
 from ..coding import ldpc
 from ..coding.interleaver import interleaver, places_on_air
-from ..modem.demapper import Demapper
-from ..modem.detection import quantize
+from ..modem.demapper import Demapper, SignDemapper, ValueDemapper
 from ..modem.noise import filtered_noise
 from ..modem.scrambler import descramble_soft, scramble
 from ..modem.seamless import Solved
@@ -37,6 +36,7 @@ _UNEVEN_WIDTHS = {
 }
 # The demapper's training: symbols on each rail, and draws of the noise. More gain under 0.1 dB.
 _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
+_VALUES_LOWER_DB = 1.5  # values work at a lower Es/N0 than signs, and are learnt there
 # The code's iterations in each turn of demapping. The first is long enough for most packets that
 # have a dB to spare, as demapping again costs as much as twelve iterations.
 _ITERATIONS = (10, *[6] * 10)
@@ -81,13 +81,21 @@ class Ldpc(Mode, abstract=True):
         return self.mapping.pattern(scramble(on_air, offset).reshape(2, -1))
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
+        return self._decode(self._sign_demapper, signs, bits, offset)
+
+    def decode_values(self, values: np.ndarray, bits: int, offset: int) -> np.ndarray:
+        return self._decode(self._value_demapper, values, bits, offset)
+
+    def _decode(
+        self, demapper: Demapper, received: np.ndarray, bits: int, offset: int
+    ) -> np.ndarray:
         code = self._code(bits)
         decoder, order = ldpc.Decoder(code), interleaver(code.length)
-        observations, places = self._demapper.observe(signs), places_on_air(code.length)
+        observed, places = demapper.observe(received), places_on_air(code.length)
         priors = np.zeros(2 * self._symbols(code) * self.label_bits, np.float32)
         flips = descramble_soft(np.ones_like(priors), offset)
         for iterations in _ITERATIONS:
-            extrinsic = self._demapper.extrinsic(observations, (priors * flips).reshape(2, -1))
+            extrinsic = demapper.extrinsic(observed, (priors * flips).reshape(2, -1))
             llrs = limited(extrinsic.ravel() * flips, _MOST_LLR).take(places)
             decoder.run(llrs, iterations)
             if decoder.settled:
@@ -124,17 +132,30 @@ class Ldpc(Mode, abstract=True):
         return math.ceil(code.length / (2 * self.label_bits))
 
     @functools.cached_property
-    def _demapper(self) -> Demapper:
-        """It is learnt at M_tx = M_rx, as a burst does not tell the receiver its M_tx."""
+    def _sign_demapper(self) -> Demapper:
+        bits, receptions, _ = self._lesson(self.design_esn0_db)
+        return SignDemapper(self.mapping, bits, receptions)
+
+    @functools.cached_property
+    def _value_demapper(self) -> Demapper:
+        return ValueDemapper(self.mapping, *self._lesson(self.design_esn0_db - _VALUES_LOWER_DB))
+
+    def _lesson(self, esn0_db: float) -> tuple[np.ndarray, list[np.ndarray], float]:
+        """Bits, their noisy receptions, and the noise's RMS over the signal's.
+
+        It is made at M_tx = M_rx, as a burst does not tell the receiver its M_tx.
+        """
         if self.wf.tx_oversampling != self._rx:
-            return type(self)(dataclasses.replace(self.wf, tx_oversampling=self._rx))._demapper
+            return type(self)(dataclasses.replace(self.wf, tx_oversampling=self._rx))._lesson(
+                esn0_db
+            )
         rng = np.random.default_rng(0)
         bits = rng.integers(2, size=(2, _TRAINING_SYMBOLS * self.label_bits), dtype=np.uint8)
         samples, received, *_ = self.precode(self.mapping.pattern(bits))
-        noise_power = self.precoder.energy(samples) / 10 ** (self.design_esn0_db / 10)
+        noise_power = self.precoder.energy(samples) / 10 ** (esn0_db / 10)
         sigma = math.sqrt(noise_power / _TRAINING_SYMBOLS / 2)
         noises = (filtered_noise(self.wf, rng, received.shape[1]) for _ in range(_TRAINING_DRAWS))
-        return Demapper(self.mapping, bits, (quantize(received + sigma * n) for n in noises))
+        return bits, [received + sigma * noise for noise in noises], sigma / float(received.std())
 
 
 def _pulses(wf: Waveform) -> tuple[float, float, int | None]:

@@ -186,10 +186,13 @@ def _header_of(fields: bytes) -> Header:
     return Header(mode, rx, length, sequence, address, seed)
 
 
-def decode(signs: np.ndarray, header: Header, wf: Waveform) -> Decoded:
-    """The payload, from the (2, n) signs of a whole burst."""
-    payload_signs = without_pilots(signs, layout_of(header, wf), header.rx_oversampling)
-    bits = mode_of(header, wf).decode(payload_signs, header.bits, header.scrambler_offset)
+def decode(received: np.ndarray, header: Header, wf: Waveform, soft: bool = False) -> Decoded:
+    """The payload, from the (2, n) signs of a whole burst, or with `soft` from its values."""
+    mode = mode_of(header, wf)
+    pattern = without_pilots(received, layout_of(header, wf), header.rx_oversampling)
+    bits = (mode.decode_values if soft else mode.decode)(
+        pattern, header.bits, header.scrambler_offset
+    )
     data = np.packbits(bits).tobytes()
     payload = data[:-_CRC_BYTES]
     return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])

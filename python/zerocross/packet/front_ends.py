@@ -4,28 +4,17 @@ A front end turns samples into aligned values, and hands them to the one Reader.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Protocol
 
-import numpy as np
-
+from .. import _checks
+from ..modem.reconstructor import check_signs
 from ..modem.waveform import Waveform
 from .finder import MAX_OFFSET
-from .reader import Reception
+from .one_bit_receiver import OneBitReceiver
+from .reader import PacketReceiver
 from .receiver import Receiver
 from .steered_receiver import SteeredReceiver
-
-
-class PacketReceiver(Protocol):
-    @property
-    def in_burst(self) -> bool:
-        """Whether `gap` could give anything now."""
-
-    def push(self, samples: np.ndarray) -> list[Reception]:
-        """Takes the next samples, in a piece of any size."""
-
-    def gap(self) -> list[Reception]:
-        """Marks a break in the stream, or its end."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +27,7 @@ class FrontEnd:
         any_oversampling: whether it takes M_rx from each header, and not from the waveform.
         witness: the front end that examines an excerpt for it, if its own bursts give no evidence.
         needs: the cause and the advice for bursts that it loses, and the witness does not.
+        raw_signs: whether it takes only the sign of each sample.
     """
 
     receiver: Callable[[Waveform, float, float], PacketReceiver]
@@ -45,6 +35,7 @@ class FrontEnd:
     any_oversampling: bool = True
     witness: "FrontEnd | None" = None
     needs: tuple[str, str] = ("", "")
+    raw_signs: bool = False
 
 
 ORDINARY = FrontEnd(Receiver)
@@ -61,5 +52,31 @@ STEERED = FrontEnd(
 )
 
 
-def choose(steering: bool = False) -> FrontEnd:
-    return STEERED if steering else ORDINARY
+def _behind_comparators(front_end: FrontEnd) -> FrontEnd:
+    return dataclasses.replace(
+        front_end,
+        receiver=functools.partial(OneBitReceiver, front_end.receiver),
+        witness=front_end.witness and ONE_BIT,
+        raw_signs=True,
+    )
+
+
+ONE_BIT = _behind_comparators(FrontEnd(functools.partial(Receiver, soft=True)))
+
+
+def choose(steering: bool = False, one_bit: bool = False) -> FrontEnd:
+    if steering:
+        return _behind_comparators(STEERED) if one_bit else STEERED
+    return ONE_BIT if one_bit else ORDINARY
+
+
+def checked_receiver(
+    wf: Waveform, sps: float, offset: float, steering: bool, one_bit: bool
+) -> PacketReceiver:
+    """From a user's arguments."""
+    if one_bit:
+        check_signs(wf, sps, offset)
+    limit = _checks.real("sps", sps, 1) / 2
+    return choose(steering, one_bit).receiver(
+        wf, sps, _checks.real("offset", offset, -limit, limit)
+    )

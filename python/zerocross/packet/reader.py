@@ -2,10 +2,12 @@
 
 import collections
 import dataclasses
+from typing import Protocol
 
 import numpy as np
 
 from ..modem.detection import threshold
+from ..modem.rails import rails
 from ..modem.waveform import Waveform
 from . import burst
 from .capture import Capture
@@ -40,19 +42,36 @@ class Reception:
         return known | ({"failure": self.failure} if self.failure else {})
 
 
+class PacketReceiver(Protocol):
+    """A front end and its Reader."""
+
+    @property
+    def in_burst(self) -> bool:
+        """Whether `gap` could give anything now."""
+
+    def push(self, samples: np.ndarray) -> list[Reception]:
+        """Takes the next samples, in a piece of any size."""
+
+    def gap(self) -> list[Reception]:
+        """Marks a break in the stream, or its end."""
+
+
 def failure_counts(outcomes: collections.Counter[str | None]) -> dict[str, int]:
     return {name: outcomes[name] for name in FAILURES}
 
 
 @dataclasses.dataclass(frozen=True)
 class Reader:
-    """Values are complex, from the first preamble symbol on. Only their signs are used.
+    """Values are complex, from the first preamble symbol on.
 
     Attributes:
         wf: gives the pulses. The mode and M_rx come from each burst's header.
+        soft: lets a decoder use more than the values' signs. That is fair only behind real
+            comparators, where all that follows is digital.
     """
 
     wf: Waveform
+    soft: bool = False
 
     def header(self, head: np.ndarray, correct: bool = True) -> burst.Header | None:
         """From HEAD_SYMBOLS values, one per symbol. It may raise Unsupported.
@@ -83,5 +102,5 @@ class Reader:
         ):
             return Reception(quality, "header")
         signs = threshold(values)
-        decoded = burst.decode(signs, header, self.wf)
+        decoded = burst.decode(rails(values) if self.soft else signs, header, self.wf, self.soft)
         return Reception(quality, None if decoded.intact else "crc", header, decoded, signs)

@@ -21,9 +21,9 @@ _MOST_REUSES = 200
 class Receiver(Acquisition[Reception]):
     """Offers the reader each way to align a burst, until one passes its CRC."""
 
-    def __init__(self, wf: Waveform, sps: float, offset: float = 0.0) -> None:
+    def __init__(self, wf: Waveform, sps: float, offset: float = 0.0, soft: bool = False) -> None:
         super().__init__(wf, sps, offset)
-        self._reader, self._reuses = Reader(wf), 0
+        self._reader, self._reuses = Reader(wf, soft), 0
 
     def _plan(self, head: np.ndarray, correct: bool) -> Plan | None:
         header = self._reader.header(head, correct)

@@ -1,11 +1,12 @@
 """Whole bursts in a sweep: the real transmitter, a channel, noise, and the real receiver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..channel import multipath
+from ..channel.comparators import Comparators
 from ..channel.custom import Channel
 from ..channel.radio import phasor
 from ..modem.noise import complex_normal
@@ -31,6 +32,7 @@ def run_bursts(
     levels_db: Sequence[float],
     rng: np.random.Generator,
     steering: bool,
+    comparators: Comparators | None,
 ) -> np.ndarray:
     """The (level, packet) bit errors. Each burst arrives at a random time and carrier phase."""
     sps, channel = max(_LEAST_SPS, math.ceil(2 * band(wf))), private_copy(channel)
@@ -41,17 +43,35 @@ def run_bursts(
     rms = math.sqrt(sum(np.vdot(samples, samples).real for samples in sent) / lasting)
     if steering:
         sent = [with_lead_in(samples, wf, sps, transmitter.rms) for samples in sent]
+    front_end = front_ends.choose(steering, bool(comparators))
     errors = np.empty((len(levels_db), len(payloads)), np.int32)
     for column, payload, samples in zip(errors.T, payloads, sent, strict=True):
         arrival = multipath.Paths.fixed(rng.random(1), np.array([phasor(0, rng)]))
         y = propagation.apply(channel, np.pad(samples / rms, _PAUSE_SYMBOLS * sps), sps, rng)
-        y, noise = multipath.through(y, sps, arrival, 0, rng), complex_normal(rng, y.shape)
-        for index, level_db in enumerate(levels_db):
-            receiver = front_ends.choose(steering).receiver(wf, sps, 0.0)
-            voltage = math.sqrt(sps / 10 ** (level_db / 10))
-            found = receiver.push((y + voltage * noise).astype(np.complex64)) + receiver.gap()
-            column[index] = _bit_errors(found, payload)
+        y = multipath.through(y, sps, arrival, 0, rng)
+        for index, (heard, rate, offset) in enumerate(_noisy(y, sps, levels_db, comparators, rng)):
+            receiver = front_end.receiver(wf, rate, offset)
+            column[index] = _bit_errors(receiver.push(heard) + receiver.gap(), payload)
     return errors
+
+
+def _noisy(
+    y: np.ndarray,
+    sps: int,
+    levels_db: Sequence[float],
+    comparators: Comparators | None,
+    rng: np.random.Generator,
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    """The receiver's input at each level, with the same noise, and its rate and offset."""
+    if comparators:
+        seed = rng.integers(2**63)
+        for level_db in levels_db:
+            signs = comparators.signs(y, sps, level_db, np.random.default_rng(seed))
+            yield signs, comparators.sps, comparators.offset
+        return
+    noise = complex_normal(rng, y.shape)
+    for level_db in levels_db:
+        yield (y + math.sqrt(sps / 10 ** (level_db / 10)) * noise).astype(np.complex64), sps, 0.0
 
 
 def _bit_errors(found: list[Reception], payload: bytes) -> int:

@@ -77,6 +77,8 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
         fields["link"] = BURST_LINK
     if fields.pop("steering"):
         fields["receiver"] = "steered"
+    if comparators := fields.pop("comparators"):
+        fields |= {f"one_bit_{name}": value for name, value in vars(comparators).items()}
     return dataclasses.asdict(fields.pop("wf")) | fields
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..channel.comparators import Comparators
 from ..channel.custom import Channel, propagates
 from ..channel.fading import draw_channels
 from ..channel.selective import SelectiveChannel, Tdl
@@ -45,6 +46,7 @@ class Experiment:
     target_ber: float | None
     bursts: bool = False  # whether packets are sent as whole bursts, to the real receiver
     steering: bool = False  # and whether that is the steered one
+    comparators: Comparators | None = None  # and what lies before it, if it has only raw signs
 
     def simulator(self, batch: int = 0) -> Simulator:
         if isinstance(self.scheme, Scheme):
@@ -80,7 +82,14 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         payloads = [row.tobytes() for row in np.packbits(bits, axis=1)]
         mode = str(experiment.scheme)
         return run_bursts(
-            experiment.wf, mode, channel, payloads, levels_db, rng, experiment.steering
+            experiment.wf,
+            mode,
+            channel,
+            payloads,
+            levels_db,
+            rng,
+            experiment.steering,
+            experiment.comparators,
         )[..., None]
     noise = simulator.noise(rng, len(bits))
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from .. import _checks, _files
 from .._files import StrPath
+from ..channel.comparators import Comparators
 from ..channel.custom import Channel, Propagate, propagates
 from ..channel.selective import SelectiveChannel, invertible_band
 from ..modem.noise import MAX_DB
+from ..modem.reconstructor import check_signs
 from ..modem.solvers import SOLVERS
 from ..modem.waveform import Waveform, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
@@ -50,6 +52,7 @@ def ber_sweep(
     packet_bytes: int | None = None,
     bursts: bool = False,
     steering: bool = False,
+    one_bit: bool | Mapping[str, float | None] = False,
     users: int | None = None,
     antennas: int | None = None,
     delay_spread: float | None = None,
@@ -83,6 +86,9 @@ def ber_sweep(
         bursts: sends each packet as a whole burst, which the real receiver has to find and
             equalise. It needs `esn0_db`, and "awgn" or a channel that propagates, such as `Air`.
         steering: with `bursts`, sends them with a lead-in to the true 1-bit receiver.
+        one_bit: sends bursts through free-running comparators and the reconstructor. A dictionary
+            sets their `sps`, `offset`, `comparators`, `analogue_bandwidth`, `threshold_offset`,
+            `hysteresis` and `jitter`, as docs/one-bit.md describes.
         users: by default 5 for the fading models, and 1 for "awgn" and your own channels.
         antennas: by default 50 for the fading models, and otherwise as many as users.
         delay_spread: the RMS of a "tdl-" channel, in symbols; by default 0.1.
@@ -104,6 +110,8 @@ def ber_sweep(
         The curve, with a 95% interval for each point.
     """
     model, users, antennas = channel_model(channel, users, antennas, delay_spread)
+    comparators = Comparators.of(one_bit)
+    bursts = bursts or bool(comparators)
     in_packets = packet_bytes is not None or target_ber is not None or bursts
     if steering and not bursts:
         raise ValueError("steering needs bursts=True")
@@ -118,6 +126,8 @@ def ber_sweep(
         on_paper = isinstance(model, str) and model == "paper"
         wf = Waveform(span=default_span(on_paper, scheme, in_packets), **usual_waveform(scheme))
     check_own_scheme(scheme)
+    if comparators:
+        check_signs(wf, comparators.sps, comparators.offset)
     if isinstance(model, SelectiveChannel):
         invertible_band(model, require_waveform(wf))
     if isinstance(scheme, Scheme):
@@ -147,6 +157,7 @@ def ber_sweep(
         target_ber,
         bool(bursts),
         bool(steering),
+        comparators,
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),

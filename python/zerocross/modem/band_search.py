@@ -1,0 +1,82 @@
+"""Tells the reconstructor where there is a signal, from short spectra of its rough estimate.
+
+Behind a limiter, filtered noise is as strong as a signal. But the signal's band has sharper edges.
+Frequencies are in cycles per knot, unless they are shares of the band.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+from .._native import PRIOR_ORDER
+
+WINDOW = 256  # knots: under 100 symbols, which is less than the shortest burst
+
+_MOST_CARRIER_OFFSET, _CENTRES = 0.27, 19  # in symbol rates, and how many are tried
+_BESIDE = 0.525, 0.7  # from the centre, in bands
+# The power beside a signal's band, over that inside it, is under this from an Es/N0 of 7 dB on.
+# Noise gives about 1 if it is white, and 0.5 behind a filter 1.25 bands wide.
+_MOST_BESIDE = 0.25
+_MIRROR_RATIO = 3.0  # I and Q count as swapped if the opposite band is this much stronger
+# The prior's spectrum, in bands: the signal's edge and its steepness, and the same for some noise.
+_SIGNAL_EDGE, _SIGNAL_ORDER = 0.475, 32
+_NOISE_EDGE, _NOISE_ORDER, _NOISE_LEVEL, _WHITE_LEVEL = 0.655, 10, 3e-3, 1e-5
+
+
+class Found(NamedTuple):
+    """For each block."""
+
+    signal: np.ndarray  # whether it holds one, or lies next to one
+    mirrored: np.ndarray  # whether that is in the opposite band
+    correlations: np.ndarray  # (blocks, PRIOR_ORDER + 1), of a typical signal at its centre
+
+
+class BandSearch:
+    """`width` is the signal's band in cycles per knot, and `band` the same in symbol rates."""
+
+    def __init__(self, width: float, band: float) -> None:
+        frequencies = scipy.fft.fftfreq(WINDOW)
+        centres = np.linspace(-1, 1, _CENTRES) * _MOST_CARRIER_OFFSET / band * width
+        distance = np.abs((frequencies[:, None] - centres + 0.5) % 1 - 0.5) / width
+        self._inside, self._beside = (
+            (mask / np.maximum(mask.sum(axis=0), 1)).astype(np.float32)
+            for mask in (distance < 0.5, (distance > _BESIDE[0]) & (distance < _BESIDE[1]))
+        )
+        self._blind = ~self._beside.any(axis=0)  # the signal fills all that the samples span
+        self._window = scipy.signal.get_window(("tukey", 0.3), WINDOW).astype(np.float32)
+        droop = np.sinc(frequencies) ** 8  # of the spline, in power
+        self._lift = (1 / droop).astype(np.float32)
+        spectra = 1 / (1 + (distance / _SIGNAL_EDGE) ** _SIGNAL_ORDER) + _WHITE_LEVEL
+        spectra += _NOISE_LEVEL / (1 + (distance / _NOISE_EDGE) ** _NOISE_ORDER)
+        spectra /= spectra.mean(axis=0) * droop[:, None]
+        self._correlations = scipy.fft.ifft(spectra.T)[:, : PRIOR_ORDER + 1].astype(np.complex64)
+
+    def __call__(self, rough: np.ndarray, stride: int, per_block: int) -> Found:
+        """`rough` is (2, n): the estimate and its mirror image, with a WINDOW more at each end.
+
+        A window starts every `stride` knots, and a block every `per_block` windows.
+        """
+        spare = (rough.shape[1] - WINDOW) % stride
+        windows = np.lib.stride_tricks.sliding_window_view(rough[:, spare:], WINDOW, axis=1)
+        spectra = scipy.fft.fft(windows[:, ::stride] * self._window, overwrite_x=True)
+        power = (spectra.real**2 + spectra.imag**2) * self._lift + np.float32(1e-12)
+        # Magnitudes and logarithms keep a tone from moving the centre, or filling the edges.
+        scores, inside = np.sqrt(power) @ self._inside, power @ self._inside
+        beside = np.exp(np.log(power) @ self._beside + np.float32(np.euler_gamma))
+        sharp = (beside < _MOST_BESIDE * inside) | self._blind
+        sharp = np.take_along_axis(sharp, scores.argmax(axis=-1)[..., None], axis=-1)
+        sharp[:, 1:] &= sharp[:, :-1].copy()  # noise seldom passes twice in a row
+        sharp[:, 0] = False
+
+        def of_blocks(values: np.ndarray) -> np.ndarray:
+            """(2, blocks, centres): the sums over the windows in and around each block."""
+            count = per_block + WINDOW // stride + 1
+            runs = np.lib.stride_tricks.sliding_window_view(values, count, axis=1)
+            return runs[:, ::per_block].sum(axis=-1)
+
+        direct, opposite = of_blocks(inside).max(axis=-1)
+        mirrored = opposite > _MIRROR_RATIO * direct
+        totals = of_blocks(scores * sharp)[mirrored.view(np.uint8), np.arange(len(mirrored))]
+        return Found(totals.any(axis=1), mirrored, self._correlations[totals.argmax(axis=1)])

@@ -1,0 +1,164 @@
+"""From the raw signs of free-running comparators to the complex baseband signal.
+
+The signal is a cubic spline, with about 2.7 knots per symbol. Mixing down and filtering gives a
+rough estimate, which a limiter's distortion keeps under 14 dB. Its spectrum shows where there is a
+signal, and only there are overlapping blocks estimated properly (zerocross/sign_estimator.h).
+Blocks lie on a fixed grid, so the result does not depend on how the stream is cut into pieces.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from .. import _checks, _native
+from .band_search import WINDOW, BandSearch
+from .filters import MAX_SPS, StreamFilter, check_sps
+from .history import History
+from .oscillator import tone
+from .waveform import Waveform, band, require_waveform
+
+OUTPUT_SPS = 4
+LEAST_SPS = 8  # under this, signs hold too little for any mode
+USUAL_SPS, USUAL_OFFSET = 32.0, 2.2
+
+_LEAST_KNOTS_PER_BAND = 2.04
+# In knots: a block, and its overlap with the next, in the middle half of which they cross-fade.
+_BLOCK, _OVERLAP = 512, 64
+_HOP = _BLOCK - _OVERLAP
+_WINDOWS_PER_HOP = 4
+# The search reads this far beyond a hop's two ends, so a burst's edges are never left rough.
+_CONTEXT = WINDOW
+_BATCH = 16  # blocks, which fill the widest vector
+_SPLINE_PHASES = 1024
+
+
+def check_signs(wf: Waveform, sps: float, offset: float) -> tuple[float, float]:
+    """The signs per symbol and the offset, if a reconstructor is worth running on them."""
+    sps = _checks.real("sps, the raw signs per symbol,", sps, LEAST_SPS, MAX_SPS)
+    limit = (check_sps(require_waveform(wf), sps) - band(wf)) / 2
+    return sps, _checks.real("offset, in symbol rates,", offset, -limit, limit)
+
+
+class Reconstructor:
+    """Takes complex samples in pieces of any size, and uses only their signs.
+
+    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late. A rail that
+    does not change is ignored, so one comparator is an I with a constant Q.
+
+    Args:
+        offset: the signal's distance from the centre of the samples, in symbol rates.
+    """
+
+    def __init__(self, wf: Waveform, sps: float, offset: float) -> None:
+        check_sps(wf, OUTPUT_SPS)
+        self.sps, self._turn = check_sps(wf, sps), math.tau * offset / sps
+        self._step = max(math.floor(sps / band(wf) / _LEAST_KNOTS_PER_BAND), 1)
+        self._search = BandSearch(band(wf) * self._step / sps, band(wf))
+        self._carrier = tone(self._turn, _BLOCK * self._step)
+        splines = _spline((np.arange(self._step)[:, None] + 0.5) / self._step + 1 - np.arange(4))
+        mixer = splines * self._carrier[: self._step, None].conj() / (self._step * math.sqrt(2))
+        self._mixer = np.vstack([mixer.T, mixer.T.conj()]).astype(np.complex64)
+        rise = np.clip((np.arange(_OVERLAP) + 0.5) / (_OVERLAP / 2) - 0.5, 0, 1)
+        self._rise = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
+        self._signs, self._made = History(), 0
+        self._restart()
+
+    @property
+    def holds_input(self) -> bool:
+        return self._signs.end > self._origin
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        pieces, most = [np.zeros(0, np.complex64)], _BATCH * _HOP * self._step
+        for first in range(0, len(samples), most):
+            self._signs.append(_native.complex_signs(samples[first : first + most]))
+            if self._signs.end >= self._sample(self._knot + _BATCH * _HOP + _CONTEXT):
+                pieces.append(self._resampler.push(self._advance(_BATCH)))
+        self._made += sum(map(len, pieces))
+        return np.concatenate(pieces)
+
+    def flush(self) -> np.ndarray:
+        """The rest, at a break in the stream or at its end."""
+        wanted = math.ceil(self._signs.end * OUTPUT_SPS / self.sps) - self._made
+        output = np.zeros(0, np.complex64)
+        if self.holds_input:
+            knots = (self._signs.end - self._sample(self._knot)) / self._step
+            output = self._resampler.push(self._advance(math.ceil((knots + _OVERLAP) / _HOP)))
+        output = output[:wanted]
+        self._made += len(output)
+        self._restart()
+        return output
+
+    def _restart(self) -> None:
+        self._origin, self._knot = self._signs.end, 0
+        self._signs.forget(self._origin)
+        self._tail = np.zeros(_OVERLAP, np.complex64)
+        # Knot k peaks at sample (k - 1) step - 1/2, and the first block starts before knot 0.
+        spacing = Fraction(self.sps) / OUTPUT_SPS
+        first = (self._made * spacing - self._origin + Fraction(1, 2)) / self._step
+        self._resampler = StreamFilter(_SPLINE, spacing / self._step, first + 1 + _OVERLAP)
+
+    def _sample(self, knot: int) -> int:
+        return self._origin + (knot - _OVERLAP) * self._step
+
+    def _advance(self, blocks: int) -> np.ndarray:
+        """The coefficients of the next `blocks` hops."""
+        first, end = (self._sample(self._knot + k) for k in (-_CONTEXT, blocks * _HOP + _CONTEXT))
+        signs, missing = self._signs.view(first, end), max(self._signs.start - first, 0)
+        both = self._rough(signs, first, missing, (end - first) // self._step)
+        found = self._search(both, _HOP // _WINDOWS_PER_HOP, _WINDOWS_PER_HOP)
+        knots = _CONTEXT + _HOP * np.arange(blocks)
+        estimates = np.lib.stride_tricks.sliding_window_view(both, _BLOCK, axis=1)
+        estimates = estimates[found.mirrored.view(np.uint8), knots]
+        if found.signal.any():
+            starts = knots[found.signal] * self._step
+            fine = _native.estimate_from_signs(
+                *(signs, self._carrier, self._step, starts - missing),
+                *(found.mirrored[found.signal], found.correlations[found.signal]),
+            )[:, :_BLOCK]
+            fine *= np.exp(-1j * self._turn * (first + starts)).astype(np.complex64)[:, None]
+            # Signs hold no scale. That of the rough estimate does not jump from block to block.
+            rough = estimates[found.signal]
+            gains = (rough * fine.conj()).real.sum(axis=1) / (np.abs(fine) ** 2 + 1e-20).sum(axis=1)
+            estimates[found.signal] = fine * gains[:, None]
+        tails = np.concatenate([self._tail[None], estimates[:, _HOP:]])
+        estimates[:, :_OVERLAP] += (1 - self._rise) * (tails[:-1] - estimates[:, :_OVERLAP])
+        self._knot, self._tail = self._knot + blocks * _HOP, tails[-1]
+        self._signs.forget(self._sample(self._knot - _CONTEXT))
+        return estimates[:, :_HOP].ravel()
+
+    def _rough(self, signs: np.ndarray, first: int, missing: int, knots: int) -> np.ndarray:
+        """(2, knots): the signs mixed down and filtered by the spline, and then their mirror image.
+
+        `first` is where they would start, if the first `missing` were there.
+        """
+        if len(signs) < knots * self._step:
+            signs = np.pad(signs, (missing, knots * self._step - missing - len(signs)))
+        parts = (self._mixer @ signs.reshape(knots, self._step).T).reshape(2, 4, knots)
+        np.conjugate(parts[1], out=parts[1])
+        parts *= tone(-self._turn * self._step, knots, first / self._step)
+        both = parts[:, 0]
+        for lag in 1, 2, 3:
+            both[:, lag:] += parts[:, lag, :-lag]
+        return both
+
+
+def _spline(t: np.ndarray) -> np.ndarray:
+    """The cubic B-spline."""
+    return (np.maximum(2 - np.abs(t), 0) ** 3 - 4 * np.maximum(1 - np.abs(t), 0) ** 3) / 6
+
+
+class _Spline:
+    """Evaluates a spline from its coefficients, for a StreamFilter."""
+
+    half = 2
+
+    def __init__(self) -> None:
+        lags = np.arange(-1, 3) - np.arange(_SPLINE_PHASES)[:, None] / _SPLINE_PHASES
+        self._bank = _native.FilterBank(_spline(lags), 1)
+
+    def sweep(self, samples: np.ndarray, start: float, step: float, count: int) -> np.ndarray:
+        return self._bank.sweep(samples, start, step, count)
+
+
+_SPLINE = _Spline()
