@@ -26,12 +26,12 @@ struct SignBlocks {
     std::ptrdiff_t blocks;
     const std::int64_t* starts;   ///< blocks: the first sample of each
     const std::uint8_t* mirrored; ///< blocks: whether to negate its Q
-    /// blocks x (prior_order + 1): a first guess of E c[k + lag] conj(c[k]), for z of unit power
+    /// blocks x (prior_order + 1): E c[k + lag] conj(c[k]), for z of unit power
     const std::complex<float>* correlations;
 };
 
-/// Writes blocks x (intervals + 3) coefficients c, by expectation propagation. The noise, the
-/// thresholds and the spectrum are learnt in each block, and the scale is arbitrary.
+/// Writes blocks x (intervals + 3) coefficients c, by expectation propagation. The noise and the
+/// thresholds are learnt in each block, and the scale is arbitrary.
 void estimate_from_signs(const SignBlocks& in, std::complex<float>* coefficients);
 
 } // namespace zerocross

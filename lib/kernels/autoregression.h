@@ -19,42 +19,6 @@ struct Autoregression {
 
     Complexes correlation[order + 1]; ///< E c[k + lag] conj(c[k])
 
-    /// A step of expectation maximisation, from the posterior of `count` coefficients.
-    void learn(const Floats* mean, const Column<width>* covariance, Index count) {
-        // Without a taper, the cut ends would leak into the stop band.
-        const auto taper = [count](Index k) {
-            const float edge = static_cast<float>(k + 1 < count - k ? k + 1 : count - k);
-            const float rise = edge / (0.15F * static_cast<float>(count));
-            return rise < 1 ? rise * rise * (3 - 2 * rise) : 1.0F;
-        };
-        Complexes sums[order + 1] = {};
-        float weights[order + 1] = {};
-        float total = 0;
-        for (Index k = count - 1; k >= 0; --k) {
-#pragma GCC unroll 8
-            for (Index lag = order; lag > 0; --lag) {
-                weights[lag] = weights[lag - 1];
-            }
-            weights[0] = taper(k);
-            total += weights[0] * weights[0];
-            const Floats* x = mean + 2 * k;
-            const Floats* i = covariance[2 * k].at;
-            const Floats* q = covariance[2 * k + 1].at;
-#pragma GCC unroll 8
-            for (Index lag = 0; lag <= order; ++lag) {
-                const Complexes product = against({x[2 * lag], x[2 * lag + 1]}, {x[0], x[1]});
-                const float weight = weights[0] * weights[lag];
-                sums[lag].re += weight * (product.re + i[2 * lag] + q[2 * lag]);
-                if (lag > 0) {
-                    sums[lag].im += weight * (product.im + i[2 * lag + 1] - q[2 * lag - 1]);
-                }
-            }
-        }
-        for (Index lag = 0; lag <= order; ++lag) {
-            correlation[lag] = {sums[lag].re / total, sums[lag].im / total};
-        }
-    }
-
     /// Adds the exact precision of `count` coefficients, by Gohberg and Semencul's formula.
     void add_precision(Column<width>* matrix, Index count) const {
         Complexes a[order + 1] = {};

@@ -28,9 +28,6 @@ public:
     void run() {
         read();
         for (int pass = 0; pass < passes; ++pass) {
-            if (pass >= first_learning_pass) {
-                prior_.learn(vector_, matrix_, count_);
-            }
             if (pass == 0) {
                 rails_ == 2 ? update_sites<2, true>() : update_sites<1, true>();
             } else {
@@ -49,8 +46,7 @@ public:
 private:
     using Prior = Autoregression<estimating_order>;
     static constexpr Index width = Prior::width;
-    static constexpr int passes = 5;              // a sixth gains under 0.1 dB
-    static constexpr int first_learning_pass = 3; // earlier posteriors hold a limiter's distortion
+    static constexpr int passes = 5; // a sixth gains under 0.1 dB
     // Variances on a rail, against a signal of unit power.
     static constexpr float first_noise = 0.02F;
     static constexpr float least_noise = 2e-5F;

@@ -19,10 +19,11 @@ _BESIDE = 0.525, 0.7  # from the centre, in bands
 # The power beside a signal's band, over that inside it, is under this from an Es/N0 of 7 dB on.
 # Noise gives about 1 if it is white, and 0.5 behind a filter 1.25 bands wide.
 _MOST_BESIDE = 0.25
+_MOST_DISTORTION = 0.5  # in the same terms, in any one bin
 _MIRROR_RATIO = 3.0  # I and Q count as swapped if the opposite band is this much stronger
 # The prior's spectrum, in bands: the signal's edge and its steepness, and the same for some noise.
 _SIGNAL_EDGE, _SIGNAL_ORDER = 0.475, 32
-_NOISE_EDGE, _NOISE_ORDER, _NOISE_LEVEL, _WHITE_LEVEL = 0.655, 10, 3e-3, 1e-5
+_NOISE_EDGE, _NOISE_ORDER, _NOISE_LEVEL, _WHITE_LEVEL = 0.655, 10, 2e-3, 1e-5
 
 
 class Found(NamedTuple):
@@ -30,7 +31,7 @@ class Found(NamedTuple):
 
     signal: np.ndarray  # whether it holds one, or lies next to one
     mirrored: np.ndarray  # whether that is in the opposite band
-    correlations: np.ndarray  # (blocks, PRIOR_ORDER + 1), of a typical signal at its centre
+    correlations: np.ndarray  # (blocks with a signal, PRIOR_ORDER + 1): the prior of its knots
 
 
 class BandSearch:
@@ -46,12 +47,10 @@ class BandSearch:
         )
         self._blind = ~self._beside.any(axis=0)  # the signal fills all that the samples span
         self._window = scipy.signal.get_window(("tukey", 0.3), WINDOW).astype(np.float32)
-        droop = np.sinc(frequencies) ** 8  # of the spline, in power
-        self._lift = (1 / droop).astype(np.float32)
+        self._lift = np.sinc(frequencies).astype(np.float32) ** -8  # undoes the spline's droop
         spectra = 1 / (1 + (distance / _SIGNAL_EDGE) ** _SIGNAL_ORDER) + _WHITE_LEVEL
         spectra += _NOISE_LEVEL / (1 + (distance / _NOISE_EDGE) ** _NOISE_ORDER)
-        spectra /= spectra.mean(axis=0) * droop[:, None]
-        self._correlations = scipy.fft.ifft(spectra.T)[:, : PRIOR_ORDER + 1].astype(np.complex64)
+        self._spectra, self._outside = spectra.T, distance.T > 0.5
 
     def __call__(self, rough: np.ndarray, stride: int, per_block: int) -> Found:
         """`rough` is (2, n): the estimate and its mirror image, with a WINDOW more at each end.
@@ -71,12 +70,24 @@ class BandSearch:
         sharp[:, 0] = False
 
         def of_blocks(values: np.ndarray) -> np.ndarray:
-            """(2, blocks, centres): the sums over the windows in and around each block."""
+            """(2, blocks, n): the sums over the windows in and around each block."""
             count = per_block + WINDOW // stride + 1
             runs = np.lib.stride_tricks.sliding_window_view(values, count, axis=1)
             return runs[:, ::per_block].sum(axis=-1)
 
         direct, opposite = of_blocks(inside).max(axis=-1)
         mirrored = opposite > _MIRROR_RATIO * direct
-        totals = of_blocks(scores * sharp)[mirrored.view(np.uint8), np.arange(len(mirrored))]
-        return Found(totals.any(axis=1), mirrored, self._correlations[totals.argmax(axis=1)])
+        chosen = mirrored.view(np.uint8), np.arange(len(mirrored))
+        totals = of_blocks(scores * sharp)[chosen]
+        if not (signal := totals.any(axis=1)).any():
+            return Found(signal, mirrored, np.zeros((0, PRIOR_ORDER + 1), np.complex64))
+        seen = of_blocks(power * sharp)[chosen][signal]
+        return Found(signal, mirrored, self._prior(seen, totals[signal].argmax(axis=1)))
+
+    def _prior(self, seen: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """A typical signal's, and whatever was seen beside it that is not a limiter's distortion."""
+        level = np.sum(seen * self._inside.T[centres], axis=1, keepdims=True)
+        others = np.maximum(seen / level - _MOST_DISTORTION, 0) * self._outside[centres]
+        spectra = self._spectra[centres] + others
+        spectra *= self._lift / spectra.mean(axis=1, keepdims=True)
+        return scipy.fft.ifft(spectra)[:, : PRIOR_ORDER + 1].astype(np.complex64)

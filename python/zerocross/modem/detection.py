@@ -1,6 +1,7 @@
 """The 1-bit quantizer and the hard-decision detector."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,8 @@ from .alphabet import GrayCode, alphabet, pack, unpack
 from .mapping import pattern_of
 from .rails import rails
 from .waveform import Waveform, pattern_length, require_waveform
+
+_WEAKEST_SIGNS = 10
 
 
 def quantize(samples: np.ndarray) -> np.ndarray:
@@ -28,6 +31,18 @@ def threshold(samples: np.ndarray) -> np.ndarray:
 def quantize_complex(samples: np.ndarray) -> np.ndarray:
     """The signs of both rails, as +-1 +-1j."""
     return _native.complex_signs(samples)
+
+
+def likely_signs(values: np.ndarray, count: int) -> Iterator[np.ndarray]:
+    """The signs of real values, and then with the weakest flipped, likeliest first (Chase)."""
+    yield (signs := quantize(values))
+    sizes = np.abs(values).ravel()
+    weakest = np.argsort(sizes)[:_WEAKEST_SIGNS]
+    flips = unpack(np.arange(2 ** len(weakest)), len(weakest)).reshape(-1, len(weakest)) > 0
+    for flip in flips[np.argsort(flips @ sizes[weakest], kind="stable")[1:count]]:
+        flipped = signs.copy()
+        flipped.flat[weakest[flip]] *= -1
+        yield flipped
 
 
 def detect_bits(signs: ArrayLike, wf: Waveform) -> np.ndarray:

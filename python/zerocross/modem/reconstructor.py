@@ -114,7 +114,7 @@ class Reconstructor:
             starts = knots[found.signal] * self._step
             fine = _native.estimate_from_signs(
                 *(signs, self._carrier, self._step, starts - missing),
-                *(found.mirrored[found.signal], found.correlations[found.signal]),
+                *(found.mirrored[found.signal], found.correlations),
             )[:, :_BLOCK]
             fine *= np.exp(-1j * self._turn * (first + starts)).astype(np.complex64)[:, None]
             # Signs hold no scale. That of the rough estimate does not jump from block to block.

@@ -4,6 +4,7 @@ import abc
 import dataclasses
 import functools
 import math
+from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -89,9 +90,9 @@ class Mode(abc.ABC):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         """Detects (bits,) data bits from (2, signs) received signs."""
 
-    def decode_values(self, values: np.ndarray, bits: int, offset: int) -> np.ndarray:
-        """As `decode`, from real values at any scale. A mode may use more than their signs."""
-        return self.decode(quantize(values), bits, offset)
+    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
+        """As `decode`, from real values at any scale: the likeliest bits first, for a CRC to try."""
+        yield self.decode(quantize(values), bits, offset)
 
     def precode(self, targets: np.ndarray) -> Solved:
         """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""

@@ -29,6 +29,7 @@ _TRAINING_GROUPS = 30_000
 class Coded(ZeroCrossing):
     name, number = "zc-coded", 2
     takes_target_ber = False
+    most_guesses = 1  # the code has dealt with a few weak signs
     automatic = False  # zc-ldpc-2.5 carries more at a lower level, and needs no libfec
     # A softer margin than uncoded modes can afford, as the code corrects the weak samples.
     objective = Objective(softness=0.35, floor=0.6)

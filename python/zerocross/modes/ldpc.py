@@ -12,6 +12,7 @@ stands for -log Phi(c y / sigma), the cost of a sign to the decoder, so costly s
 import dataclasses
 import functools
 import math
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -83,8 +84,8 @@ class Ldpc(Mode, abstract=True):
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         return self._decode(self._sign_demapper, signs, bits, offset)
 
-    def decode_values(self, values: np.ndarray, bits: int, offset: int) -> np.ndarray:
-        return self._decode(self._value_demapper, values, bits, offset)
+    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
+        yield self._decode(self._value_demapper, values, bits, offset)
 
     def _decode(
         self, demapper: Demapper, received: np.ndarray, bits: int, offset: int

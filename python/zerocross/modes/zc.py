@@ -1,12 +1,13 @@
 """The mode `zc`: the paper's mapping, with the same margin for every sign."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..modem import mapping
 from ..modem.alphabet import alphabet
-from ..modem.detection import bits_of
+from ..modem.detection import bits_of, likely_signs
 from ..modem.scrambler import scramble
 from ..modem.waveform import Waveform
 from .base import Mode
@@ -20,6 +21,7 @@ class ZeroCrossing(Mode):
     """
 
     name, number = "zc", 0
+    most_guesses = 32  # they spend 5 of the CRC's 32 bits
 
     def __init__(self, wf: Waveform) -> None:
         super().__init__(wf)
@@ -34,6 +36,11 @@ class ZeroCrossing(Mode):
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         return scramble(self._detect(signs).ravel()[:bits], offset)
+
+    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
+        return (
+            self.decode(signs, bits, offset) for signs in likely_signs(values, self.most_guesses)
+        )
 
     def _pattern(self, bits: np.ndarray) -> np.ndarray:
         return mapping.signs_for(bits, self._rx)

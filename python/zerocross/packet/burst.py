@@ -190,12 +190,15 @@ def decode(received: np.ndarray, header: Header, wf: Waveform, soft: bool = Fals
     """The payload, from the (2, n) signs of a whole burst, or with `soft` from its values."""
     mode = mode_of(header, wf)
     pattern = without_pilots(received, layout_of(header, wf), header.rx_oversampling)
-    bits = (mode.decode_values if soft else mode.decode)(
-        pattern, header.bits, header.scrambler_offset
-    )
-    data = np.packbits(bits).tobytes()
-    payload = data[:-_CRC_BYTES]
-    return Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:])
+    arguments = pattern, header.bits, header.scrambler_offset
+    tried = []
+    for bits in mode.guesses(*arguments) if soft else [mode.decode(*arguments)]:
+        data = np.packbits(bits).tobytes()
+        payload = data[:-_CRC_BYTES]
+        tried.append(Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:]))
+        if tried[-1].intact:
+            return tried[-1]
+    return tried[0]
 
 
 @functools.lru_cache(maxsize=16)
