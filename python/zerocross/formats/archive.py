@@ -1,4 +1,4 @@
-"""The tar and zip files that hold a SigMF recording. Nothing in them is unpacked to disk."""
+"""The tar and zip files that hold a recording. Nothing in them is unpacked to disk."""
 
 import contextlib
 import functools
@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import shutil
+import struct
 import tarfile
 import zipfile
 import zlib
@@ -23,6 +24,7 @@ DAMAGE = (
     lzma.LZMAError,
 )
 _ZIP, _GZIP, _XZ = b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\0"
+_LOCAL_HEADER = struct.Struct("<4s4xH4xIIIHH")
 
 
 class Member(NamedTuple):
@@ -40,7 +42,7 @@ def members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
         raise ValueError("an archive cannot be read from a pipe; save it first")
     zipped = file.read(len(_ZIP)) == _ZIP
     file.seek(0)
-    found = _zip_members(file, stack) if zipped else _tar_members(file, stack)
+    found = zip_members(file, stack) if zipped else _tar_members(file, stack)
     if len(found) > MAX_MEMBERS:
         raise ValueError(f"it holds over {MAX_MEMBERS} files")
     return {name: item for name, item in found.items() if PurePosixPath(name).name[:2] != "._"}
@@ -64,7 +66,7 @@ def write(out: IO[bytes], kind: str, files: Mapping[str, IO[bytes]]) -> None:
             archive.addfile(member, file)
 
 
-def _zip_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
+def zip_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
     def opened(entry: zipfile.ZipInfo) -> IO[bytes]:
         # Python inflates the other methods without a bound on the memory that it takes.
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -80,6 +82,31 @@ def _zip_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Memb
         raise ValueError(str(error)) from None
     entries = (entry for entry in archive.infolist() if not entry.is_dir())
     return {e.filename: Member(functools.partial(opened, e), e.file_size) for e in entries}
+
+
+def salvaged_zip_members(file: IO[bytes]) -> dict[str, Member]:
+    """Of a zip that has lost its index, from the header before each. Open one at a time."""
+
+    def opened(entry: zipfile.ZipInfo, start: int) -> Any:
+        file.seek(start)
+        return zipfile.ZipExtFile(file, "r", entry)
+
+    found, position = {}, file.seek(0)
+    while len(head := file.read(_LOCAL_HEADER.size)) == _LOCAL_HEADER.size:
+        magic, method, crc, packed, size, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(head)
+        if magic != _ZIP or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            break
+        entry = zipfile.ZipInfo(file.read(name_bytes).decode(errors="replace"))
+        entry.compress_type, entry.CRC, entry.compress_size, entry.file_size = (
+            method,
+            crc,
+            packed,
+            size,
+        )
+        position += _LOCAL_HEADER.size + name_bytes + extra_bytes
+        found[entry.filename] = Member(functools.partial(opened, entry, position), size)
+        position = file.seek(position + packed)
+    return found
 
 
 def _tar_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:

@@ -18,6 +18,7 @@ _ALIASES = {
     **dict.fromkeys(("cs16", "sc16"), "ci16"),
     **dict.fromkeys(("cs8", "sc8"), "ci8"),
 }
+_PACKED = re.compile(r"([cr])i1(_lsb)?")
 _NAME = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 
 
@@ -45,12 +46,17 @@ _ONE_CHANNEL = Channels()
 class SampleFormat:
     """A SigMF datatype such as cf32_le, ci16_be or cu8. The default byte order is little-endian."""
 
+    per_item = 1  # samples in `sample_bytes`
+    raw_signs = False
+
     def __init__(self, name: str) -> None:
         match = _NAME.fullmatch(_ALIASES.get(name, name)) if isinstance(name, str) else None
         if not match:
             raise ValueError(
                 f"the sample format {name!r} is not one of the complex formats cf32, cf64, ci32, "
-                "ci16, ci8, cu32, cu16 and cu8, with _le or _be for the byte order"
+                "ci16, ci8, cu32, cu16 and cu8, with _le or _be for the byte order. "
+                "`rx` also reads the signs of comparators, as ci1, ri1, ci1_lsb, ri1_lsb, "
+                "or logic8 to logic64"
             )
         kind, order = match[1], match[2] or "l"
         self._part = np.dtype(f"{'<' if order == 'l' else '>'}{kind[0]}{int(kind[1:]) // 8}")
@@ -60,11 +66,13 @@ class SampleFormat:
         self.step = 0.0 if kind[0] == "f" else 1 / self._scale
         self._zero = self._scale - 0.5 if kind[0] == "u" else 0.0
 
-    @classmethod
-    def of_file(cls, path: str, given: str | None) -> "SampleFormat":
+    @staticmethod
+    def of_file(path: str, given: str | None) -> "SampleFormat":
         """The format given, or else the one that the file's extension names, or else cf32."""
         ending = Path(path).suffix.lower().lstrip(".")
-        return cls(given or (ending if ending in _ALIASES or _NAME.fullmatch(ending) else "cf32"))
+        known = ending in _ALIASES or _NAME.fullmatch(ending) or _PACKED.fullmatch(ending)
+        name = given or (ending if known else "cf32")
+        return PackedSigns(name) if _PACKED.fullmatch(name) else SampleFormat(name)
 
     def encode(self, samples: np.ndarray) -> bytes:
         parts = samples.view(np.float32)
@@ -84,14 +92,41 @@ class SampleFormat:
         self, file: IO[bytes], size: float = math.inf, channels: Channels = _ONE_CHANNEL
     ) -> Iterator[np.ndarray]:
         """Streams `size` bytes from the file's current position, or up to its end."""
-        for data in whole_items(file, self.sample_bytes * channels.count, size):
+        most = _PIECE_BYTES // (8 * self.per_item if self.raw_signs else 1)
+        for data in whole_items(file, self.sample_bytes * channels.count, size, most):
             yield channels.pick(self.decode(data))
 
 
-def whole_items(file: Any, item_bytes: int, size: float) -> Iterator[bytes]:
+class PackedSigns(SampleFormat):
+    """A bit for each comparator, I then Q, where 1 is positive. With one, Q stays at +1."""
+
+    sample_bytes, step, raw_signs = 1, 0.0, True
+
+    def __init__(self, name: str) -> None:
+        self.name, self._rails = name, 2 if name.startswith("c") else 1
+        self.per_item = 8 // self._rails
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+        bits = bits[:, ::-1] if name.endswith("_lsb") else bits
+        table = np.ones((256, self.per_item, 2), np.float32)
+        table[..., : self._rails] = 2.0 * bits.reshape(256, -1, self._rails) - 1
+        self._samples = table.view(np.complex64)[..., 0]
+
+    def encode(self, samples: np.ndarray) -> bytes:
+        bits = (samples.view(np.float32) >= 0)[:: 2 // self._rails]
+        return np.packbits(
+            bits, bitorder="little" if self.name.endswith("_lsb") else "big"
+        ).tobytes()
+
+    def decode(self, data: bytes) -> np.ndarray:
+        return self._samples.take(np.frombuffer(data, np.uint8), axis=0).ravel()
+
+
+def whole_items(
+    file: Any, item_bytes: int, size: float, most: int = _PIECE_BYTES
+) -> Iterator[bytes]:
     """Up to `size` bytes, in blocks of whole items, as soon as a pipe has any."""
     spare = b""
-    while data := file.read1(int(min(size, _PIECE_BYTES))):
+    while data := file.read1(int(min(size, most))):
         size, data = size - len(data), spare + data
         whole = len(data) - len(data) % item_bytes
         spare = data[whole:]

@@ -1,9 +1,10 @@
 """Matrices of complex numbers in text, as MATLAB, NumPy and spreadsheets write them."""
 
 import csv
+import io
 import itertools
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -30,15 +31,26 @@ class Row(NamedTuple):
 
 
 def decode(data: bytes) -> str:
-    """Decodes text, detecting the encoding from its byte-order mark or else its zero bytes."""
-    if data.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
-        return data.decode("utf-32")
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16")
-    if b"\0" in data:
-        return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
     # Bytes of a legacy code page are replaced. That is harmless in a title, and fails in a number.
-    return data.decode("utf-8", errors="replace")
+    encoding = _encoding(data)
+    return data.decode(encoding, errors="replace" if encoding == "utf-8" else "strict")
+
+
+def text_stream(file: Any) -> TextIO:
+    """As `decode`, for a file that can be peeked into."""
+    encoding = _encoding(file.peek(512)[:512]).replace("utf-8", "utf-8-sig")
+    return io.TextIOWrapper(file, encoding, errors="replace")
+
+
+def _encoding(data: bytes) -> str:
+    """From the byte-order mark, or else the zero bytes."""
+    if data.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return "utf-32"
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return "utf-16"
+    if b"\0" in data:
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    return "utf-8"
 
 
 def parse_matrix(text: str) -> np.ndarray:

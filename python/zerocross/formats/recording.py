@@ -13,6 +13,8 @@ class Retune(NamedTuple):
 
     sample_rate: float | None = None
     frequency: float | None = None
+    symbol_rate: float | None = None
+    offset: float | None = None
 
 
 # Complex samples; or None where some are missing; or new settings for those that follow.
@@ -33,3 +35,6 @@ class Recording:
     data_path: Path | None = None  # a file that is read besides the one that was named
     live: bool = False  # whether it may never end
     retunes: bool = False  # whether its rate or frequency may change
+    raw_signs: bool = False  # whether it can hold nothing but the signs of comparators
+    offset: float | None = None  # the signal's distance from the centre
+    notes: list[str] = dataclasses.field(default_factory=list)  # for the user, as it is read

@@ -12,7 +12,7 @@ from typing import Any
 
 from .._files import STANDARD_STREAM
 from .._units import parse_hertz
-from . import archive, file_meta, sigmf_file, wav
+from . import archive, file_meta, logic, saleae, sigmf_file, sigrok, vcd, wav
 from .iq import Channels, SampleFormat
 from .pipe import Pipe
 from .recording import Recording
@@ -25,7 +25,12 @@ _WAV_NAME = re.compile(r"[_ ](\d{1,12}(?:\.\d+)?[kMG]?)H[Zz](?![A-Za-z])")
 
 @contextlib.contextmanager
 def opened(path: str, give_up: Callable[[], bool]) -> Iterator[Any]:
-    """A file that can be peeked into. While a pipe is silent, `give_up` can end it."""
+    """A file that can be peeked into. While a pipe is silent, `give_up` can end it.
+
+    A folder gives the first line that was exported into it.
+    """
+    if os.path.isdir(path) and (lines := saleae.files_in(Path(path))):
+        path = str(min(lines.values()))
     if path != STANDARD_STREAM and sigmf_file.is_pair(path):
         path = str(sigmf_file.files_of(path)[0])
     if path == STANDARD_STREAM and sys.stdin.isatty():
@@ -41,14 +46,28 @@ def opened(path: str, give_up: Callable[[], bool]) -> Iterator[Any]:
 
 
 def read(
-    file: Any, path: str, stack: contextlib.ExitStack, sample_format: str | None, channels: Channels
+    file: Any,
+    path: str,
+    stack: contextlib.ExitStack,
+    sample_format: str | None,
+    channels: Channels,
+    lines: str | None = None,
+    rate: float | None = None,
 ) -> Recording:
-    """With `sample_format`, all but WAV is taken for raw samples, which use `channels.count`."""
+    """With `sample_format`, all but WAV is taken for raw samples, which use `channels.count`.
+
+    `lines` and `rate` are the user's choices for a logic capture.
+    """
     head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
     pair = sigmf_file.is_pair(path)
     if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
         raise ValueError("--format is for raw samples; a SigMF recording names its own")
-    if sample_format and not wav.recognises(head):
+    if capture := _logic(file, path, stack, sample_format, lines):
+        channels.check()
+        found = logic.recording(capture, lines, rate)
+    elif lines is not None:
+        raise ValueError(f"--lines is for a logic capture, and {path} is none")
+    elif sample_format and not wav.recognises(head):
         found = _raw(file, path, sample_format, channels)
     elif pair or sigmf_file.recognises(head):
         with _naming(path, "SigMF recording"):
@@ -72,6 +91,29 @@ def read(
     return dataclasses.replace(found, live=not file.seekable())
 
 
+def _logic(
+    file: Any, path: str, stack: contextlib.ExitStack, sample_format: str | None, lines: str | None
+) -> logic.Capture | None:
+    head, ending = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(path).suffix.lower()
+    if sample_format:
+        return (
+            logic.read_words(file, sample_format) if logic.WORDS.fullmatch(sample_format) else None
+        )
+    if saleae.recognises_binary(head) or os.path.isdir(path):
+        with _naming(path, "Saleae export"):
+            return saleae.read_binary(file, Path(path), lines is not None, stack)
+    if sigrok.recognises(head) or ending == sigrok.ENDING:
+        with _naming(path, "sigrok file"):
+            return sigrok.read(file, stack)
+    if vcd.recognises(head) or ending == vcd.ENDING:
+        with _naming(path, "VCD file"):
+            return vcd.read(file)
+    if saleae.recognises_csv(head) or ending == saleae.CSV_ENDING:
+        with _naming(path, "CSV export of a logic analyser"):
+            return saleae.read_csv(file)
+    return None
+
+
 def _raw(file: Any, path: str, given: str | None, channels: Channels) -> Recording:
     sample_format, gqrx = SampleFormat.of_file(path, given), _GQRX_NAME.search(Path(path).name)
     item_bytes = sample_format.sample_bytes * channels.check().count
@@ -80,7 +122,10 @@ def _raw(file: Any, path: str, given: str | None, channels: Channels) -> Recordi
         sample_rate=float(gqrx[2]) if gqrx else None,
         frequency=float(gqrx[1]) if gqrx else None,
         channels=channels.count,
-        length=os.fstat(file.fileno()).st_size // item_bytes if file.seekable() else None,
+        length=os.fstat(file.fileno()).st_size // item_bytes * sample_format.per_item
+        if file.seekable()
+        else None,
+        raw_signs=sample_format.raw_signs,
     )
 
 
