@@ -14,8 +14,9 @@ from flowgraphs import run
 from support import bursts_of, command_json, payloads, random_bytes, start_command, waveform
 from zerocross import Air
 from zerocross.cli import main
-from zerocross.diagnosis.case import Case, Settings
+from zerocross.diagnosis.case import Case
 from zerocross.diagnosis.search import bursts_in
+from zerocross.diagnosis.settings import Settings
 from zerocross.formats.iq import SampleFormat
 from zerocross.modem.noise import complex_normal
 from zerocross.packet.transmitter import RMS

@@ -13,7 +13,7 @@ from .bursts import BUFFER_ITEMS, RadioListener
 from .failure import FlowgraphError, raise_failure
 from .radio import Radio
 
-# About a million samples, to ride out a pause of the reader, such as for a mode's first burst.
+# A second of samples, or this many, ride out a pause of the reader, as for a mode's first burst.
 _QUEUED_SAMPLES = 1 << 20
 _POLL_SECONDS = 0.1
 
@@ -21,7 +21,7 @@ _POLL_SECONDS = 0.1
 class Listening(gr.top_block):
     def __init__(self, radio: Radio) -> None:
         super().__init__("rx")
-        self._collector = _Collector()
+        self._collector = _Collector(max(_QUEUED_SAMPLES, radio.sample_rate))
         self.connect((radio.driver.block, radio.driver.port), self._collector)
         for idle in range(radio.driver.port):
             self.connect((radio.driver.block, idle), blocks.null_sink(gr.sizeof_gr_complex))
@@ -63,16 +63,16 @@ class Listening(gr.top_block):
 class _Collector(RadioListener):
     """If the reader falls behind, it waits. The radio then overflows, and marks the place."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_queued: float) -> None:
         super().__init__("rx", [np.complex64], [])
         # Ctrl-C in its reader can leave a queue.Queue locked, but not this kind.
         self.pieces: queue.SimpleQueue[list[np.ndarray | None]] = queue.SimpleQueue()
-        self.closing = False
+        self.closing, self._most_queued = False, most_queued
         self.handed_on = 0  # samples that the reader has had
         self._ask_for_input_buffer(BUFFER_ITEMS)
 
     def process(self, inputs: Streams) -> Streams:
-        while self.taken - self.handed_on > _QUEUED_SAMPLES and not self.closing:
+        while self.taken - self.handed_on > self._most_queued and not self.closing:
             time.sleep(_POLL_SECONDS / 20)
         self.pieces.put(self.with_gaps(inputs[0].copy()))
         return []

@@ -40,6 +40,7 @@ class Settings(NamedTuple):
     channel: int
     clock_source: str | None
     time_source: str | None
+    any_rate: bool = False  # whether the nearest in the device's range will do
 
 
 class Radio:
@@ -71,13 +72,20 @@ class Radio:
         with self._naming_the_radio():
             return self._set_number("gain", gain_db, _GAIN_TOLERANCE_DB)
 
+    def retune(self, frequency: float, lo_offset: float) -> None:
+        with self._naming_the_radio():
+            self._tune(frequency, lo_offset)
+
     def _apply(self, settings: Settings) -> None:
         for name in "clock_source", "time_source", "antenna":
             if wanted := getattr(settings, name):
                 self._set_name(name, wanted)
         if settings.clock_source:
             self._wait_for_lock(settings.clock_source)
-        self._set_number("rate", settings.sample_rate, _RATE_TOLERANCE * settings.sample_rate)
+        rate = settings.sample_rate
+        if settings.any_rate and (limits := self.driver.range("rate")):
+            rate = min(max(rate, limits[0]), limits[1])
+        self._set_number("rate", rate, _RATE_TOLERANCE * rate)
         self._tune(settings.frequency, settings.lo_offset)
         if settings.bandwidth is not None:
             tolerance = _BANDWIDTH_TOLERANCE * settings.bandwidth

@@ -1,4 +1,4 @@
-"""The options of `ber` that describe a room and its radios: the fields of `Air` and `Comparators`."""
+"""The options of `ber` for a room and its radios: fields of `Air` and `Comparators`."""
 
 import argparse
 import dataclasses

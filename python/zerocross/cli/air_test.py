@@ -1,6 +1,7 @@
 """Test a cabled or nearby pair of radios, from the lowest gain up, and save a report."""
 
 import argparse
+import contextlib
 import json
 import platform
 import re
@@ -10,18 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__, _checks, _files
-from ..diagnosis.case import Case, Settings
+from ..diagnosis.case import Case
+from ..diagnosis.raw_signs import shortfall
+from ..diagnosis.settings import Settings
 from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode
 from ..modes.needs import ample_esn0_db
 from ..packet import transfer
+from ..packet.front_ends import ORDINARY
 from ..packet.transmitter import Transmitter
 from . import common, radios, targets
 from .air_trials import Trial, Trials, find_gain
 
 FORMAT, VERSION = "zerocross-air-test", 1
+_SIGNS_LOSS_DB = 6  # the most that raw signs cost a mode that they can carry
 _FILES = "air-test.json", "air-test.png", "air-test.sigmf-meta", "air-test.sigmf-data"
 _ENDINGS = {
     "enough": "the signal is strong enough",
@@ -45,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=MODES,
         help="test only this one; it may be repeated (default: all that M_rx allows)",
     )
-    radios.add_offset_option(parser)
+    radios.add_receiving_options(parser)
     add = radios.add_options(parser)
     add("--max-gain", type=float, default=30.0, metavar="DB", help="of the sender (default 30)")
     add("--rx-gain", type=float, default=30.0, metavar="DB", help="default 30")
@@ -59,15 +64,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     usual = max(MODES[name].usual_oversampling for name in args.modes or ["zc"])
     wf = common.waveform_from(args, rx_oversampling=usual)
-    sample_rate, symbol_rate = targets.rates(args)
+    settings = targets.radio_settings(args, wf)
+    symbol_rate = settings.symbol_rate
+    # Only the receiver needs the high rate of raw signs.
+    sample_rate = targets.DEFAULT_SPS * symbol_rate if args.one_bit else settings.sample_rate
     # Bad options fail before a radio opens.
     Transmitter(wf, sample_rate / symbol_rate)
     usable = _modes(args.modes, wf)
     packets = _checks.integer("--packets", args.packets, 1, 10_000)
     transfer.packet_count(0, args.packet_bytes)
     max_gain = _checks.real("--max-gain", args.max_gain, -200, 200)
-    offset = _checks.real("--offset", args.offset, -1e12, 1e12)
-    if not (settings := Settings(wf, sample_rate, symbol_rate, offset, offset)).in_band:
+    if not settings.in_band:
         raise ValueError("at this --offset the signal does not fit into the samples; raise --rate")
     devices = [targets.split(target) for target in (args.tx, args.rx)]
     if any(kind not in targets.RADIOS for kind, _ in devices):
@@ -75,17 +82,20 @@ def run(args: argparse.Namespace) -> int:
     paths = [common.make_folder(args.out) / name for name in _FILES]
     _files.check_outputs(paths)
 
-    sender = _open(args, "tx", sample_rate, None)
+    with _end(args, "tx", None) as own:
+        sender = radios.open_radio(
+            args, devices[0], sample_rate, True, any_rate=args.one_bit, **own
+        )
     if sender.given["gain"] > max_gain:
         raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
     if _same_device(*devices) and "hackrf" in args.tx.lower():
         raise ValueError("one HackRF cannot send and receive at once; name two, each by its serial")
-    listener = _open(args, "rx", sample_rate, args.rx_gain)
-    settings = settings._replace(sample_rate=listener.sample_rate)
+    with _end(args, "rx", args.rx_gain) as own:
+        listener, settings = targets.open_listener(args, devices[1], settings, **own)
 
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
     report |= {"waveform": vars(wf), "symbol_rate": symbol_rate}
-    report |= {"max_gain": max_gain, "offset": offset}
+    report |= {"max_gain": max_gain, "offset": settings.offset, "one_bit": args.one_bit}
     report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
     steps: list[Trial] = []
     modes: list[Trial] = []
@@ -94,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
             report["ending"] = find_gain(trials, max_gain, lambda trial: _noted(steps, trial))
             report["tx"]["gain"] = sender.given["gain"]
             for mode in usable:
-                _noted(modes, trials.run(mode, packets))
+                _noted(modes, trials.run(mode, packets, settings.front_end))
     finally:  # also after Ctrl-C or a fault, which is when a report is wanted most
         if steps:
             report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
@@ -125,11 +135,16 @@ def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:
     return bool(common_keys or first == second) and all(one[k] == other[k] for k in common_keys)
 
 
-def _open(args: argparse.Namespace, end: str, sample_rate: float, gain: float | None) -> Any:
+@contextlib.contextmanager
+def _end(args: argparse.Namespace, end: str, gain: float | None) -> Iterator[dict[str, Any]]:
+    """The options of one end's radio. Its errors name that end's flags."""
     options = vars(args)
-    own = {"gain": gain, "antenna": options[f"{end}_antenna"], "channel": options[f"{end}_channel"]}
     try:
-        return radios.open_radio(args, targets.split(options[end]), sample_rate, end == "tx", **own)
+        yield {
+            "gain": gain,
+            "antenna": options[f"{end}_antenna"],
+            "channel": options[f"{end}_channel"],
+        }
     except ValueError as error:
         raise ValueError(
             re.sub(r"--(gain|antenna|channel)\b", rf"--{end}-\1", str(error))
@@ -176,10 +191,18 @@ def _advice(
         yield f"no burst was found: check the cable and the antenna names, then {gain}"
     elif not report["passed"] and not any(counts.values()) and not slow and report["modes"]:
         lossy = [row for row in rows if row["packets"] < row["sent"]]
+        modes = [get_mode(wf, row["mode"]) for row in lossy]
+        if settings.front_end.raw_signs:
+            yield from (
+                short := [s for m in modes if (s := shortfall(settings, m, packet_bytes, 2))]
+            )
+            # Signs show little of the Es/N0, so that of the search for a gain stands in.
+            lossy = [] if short else [report["steps"][-1]] * len(lossy)
         weak = [
-            row["mode"]
-            for row in lossy
-            if (row["snr_db"] or 0) < ample_esn0_db(get_mode(wf, row["mode"]), packet_bytes)
+            mode.name
+            for mode, row in zip(modes, lossy, strict=False)
+            if (row["snr_db"] or 0)
+            < ample_esn0_db(mode, packet_bytes) + _SIGNS_LOSS_DB * settings.front_end.raw_signs
         ]
         if weak:
             cure = "raise --max-gain or --rx-gain, use less attenuation"
@@ -192,7 +215,7 @@ def _advice(
 
 def _elsewhere(settings: Settings, trial: Trial) -> str | None:
     """Where the bursts are, if that is beyond the receiver's search."""
-    case = Case(settings)
+    case = Case(settings._replace(front_end=ORDINARY))
     case.survey.add(trial.excerpt)
     verdict = case.verdict(begun=False)
     return verdict.text if verdict and verdict.cause == "frequency" else None

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnosis.case import Settings
+from ..diagnosis.settings import Settings
 from ..modem.levels import Levels
 from ..packet import transfer
+from ..packet.front_ends import ORDINARY, FrontEnd
 from ..packet.reader import Reception, failure_counts
 from ..packet.transmitter import Transmitter
 from . import common
@@ -30,7 +31,7 @@ _NEAR_CLIP_LEVEL, _HEADROOM_DB = 0.8, 2
 _SETTLE_SECONDS, _DEEPEST_QUEUE = 0.5, 1 << 21
 _SILENT_PIECES = 100  # in a row, of 0.1 s each, after which a receiver has stopped
 _EXCERPT_SYMBOLS = 12_000  # enough for a whole packet of 1,500 bytes in any mode
-_MOST_EXCERPT = 1 << 18
+_MOST_EXCERPT = 1 << 19
 
 
 class Trial(NamedTuple):
@@ -47,12 +48,12 @@ class Trials(contextlib.ExitStack):
         wf, symbol_rate = settings.wf, settings.symbol_rate
         self.sender, self._listener = sender, listener
         self._wf, self._symbol_rate, self._packet_bytes = wf, symbol_rate, packet_bytes
-        self._receiver = settings.receiver()
+        self._settings = settings
         self._listening = common.blocks("listening").Listening(listener)
         self._pieces = self.enter_context(self._listening.running())
         self._read = self._sequence = 0
 
-    def run(self, mode: str, count: int) -> Trial:
+    def run(self, mode: str, count: int, front_end: FrontEnd = ORDINARY) -> Trial:
         """Sends `count` packets at the sender's present gain."""
         transmitter = Transmitter(self._wf, self.sender.sample_rate / self._symbol_rate, mode)
         size = count * (self._packet_bytes - transfer.PREFIX_BYTES)
@@ -67,10 +68,11 @@ class Trials(contextlib.ExitStack):
         levels = Levels(excerpt_samples, (_NEAR_CLIP_LEVEL, _CLIP_LEVEL))
         found: list[Reception] = []
         arrived: set[int] = set()
+        receiver = self._settings._replace(front_end=front_end).receiver()
         self._settle()
         overflows = self._listening.overflows
         for piece in self._while_sending(flowgraph, lambda: len(arrived) == count):
-            for reception in self._receiver.gap() if piece is None else self._receiver.push(piece):
+            for reception in receiver.gap() if piece is None else receiver.push(piece):
                 found.append(reception)
                 header = reception.header
                 if header and reception.payload and sent.get(header.sequence) == reception.payload:
@@ -103,7 +105,6 @@ class Trials(contextlib.ExitStack):
         until = self._listening.samples_taken
         for _ in self._reading(lambda: self._read > until):
             pass
-        self._receiver.gap()
 
     def _while_sending(
         self, flowgraph: Any, complete: Callable[[], bool]

@@ -20,6 +20,7 @@ _ADVICE = {
     "them is lost. Lower --rate, or close other programs",
 }
 STREAM_FAULTS = tuple(_ADVICE)
+_NO_OFFSET = 0.0  # told from a given 0 by its identity
 TOO_SLOW = "samples were made more slowly than the radio sends them. Lower --symbol-rate"
 
 
@@ -49,21 +50,36 @@ def add_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
         *("--analogue-bandwidth", "--analog-bandwidth"),
         type=frequency,
         metavar="HZ",
-        help="of the device's filter",
+        help="of the device's filter, or of one before the comparators",
     )
     add("--clock-source", metavar="NAME", help="such as internal, external or gpsdo")
     add("--time-source", metavar="NAME", help="likewise, for the pulse per second")
     return add
 
 
-def add_offset_option(parser: argparse.ArgumentParser) -> None:
+def add_receiving_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--offset",
         type=frequency,
-        default=0.0,
+        default=_NO_OFFSET,
         metavar="HZ",
-        help="the signal's distance from the centre, if that is over a quarter of the symbol rate",
+        help="the signal's distance from the centre, if that is over a quarter of the symbol rate; "
+        "for raw signs, the intermediate frequency",
     )
+    parser.add_argument(
+        "--one-bit",
+        action="store_true",
+        help="keep only the sign of each raw sample, and reconstruct the signal from those",
+    )
+
+
+def given_offset(args: argparse.Namespace) -> float | None:
+    return None if args.offset is _NO_OFFSET else _checks.real("--offset", args.offset, -1e12, 1e12)
+
+
+def analogue_bandwidth(args: argparse.Namespace) -> float | None:
+    width = args.analogue_bandwidth
+    return None if width is None else _checks.real("--analogue-bandwidth", width, 1)
 
 
 def carrier(args: argparse.Namespace) -> float | None:
@@ -73,10 +89,12 @@ def carrier(args: argparse.Namespace) -> float | None:
 def open_radio(
     args: argparse.Namespace, device: tuple[str, str], sample_rate: float, sending: bool, **own: Any
 ) -> Any:
-    """`device` is its kind and arguments. `own` overrides the gain, antenna and channel options."""
+    """`device` is its kind and arguments. `own` overrides the gain, antenna and channel options,
+    and with `any_rate` lets the device give the nearest rate that it can.
+    """
     if args.frequency is None:
         raise ValueError("a radio needs --frequency")
-    options, bandwidth = vars(args) | own, args.analogue_bandwidth
+    options, bandwidth = vars(args) | own, analogue_bandwidth(args)
     module = common.blocks("radio")
     settings = module.Settings(
         *device,
@@ -87,10 +105,11 @@ def open_radio(
         else _checks.real("--gain", options["gain"], -200, 200),
         antenna=options["antenna"],
         lo_offset=_checks.real("--lo-offset", args.lo_offset, -1e9, 1e9),
-        bandwidth=None if bandwidth is None else _checks.real("--analogue-bandwidth", bandwidth, 1),
+        bandwidth=bandwidth,
         channel=_checks.integer("--channel", options["channel"], 0, 63),
         clock_source=args.clock_source,
         time_source=args.time_source,
+        any_rate=own.get("any_rate", False),
     )
     radio = module.Radio(settings, sending)
     for name, wanted, shown in [

@@ -7,7 +7,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 from .. import _checks, _files
 from ..formats import sigmf_file, sign_file
@@ -21,13 +21,22 @@ _DEFAULT_TIMEOUT_SECONDS = 10.0
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--from", dest="source", required=True, metavar="TARGET", help=f"{targets.HELP}; or .signs")
+    add(
+        "--from",
+        dest="source",
+        required=True,
+        metavar="TARGET",
+        help=f"{targets.HELP}; a logic capture (sigrok, VCD or Saleae); or .signs",
+    )
     add("--out", required=True, metavar="FILE", help="or - for standard output")
-    radios.add_offset_option(parser)
-    add("--steering", action="store_true", help="be a true 1-bit receiver, for `tx --steering`")
+    radios.add_receiving_options(parser)
+    add(
+        "--steering", action="store_true", help="be the steered 1-bit receiver, for `tx --steering`"
+    )
     add("--plot", metavar="PICTURE", help="draw the spectrum, channel, eye and SNR of each burst")
     add("--channels", type=int, default=1, metavar="N", help="interleaved in raw samples")
-    add("--signs", metavar="FILE.signs", help="also record the 1-bit output, to decode again later")
+    add("--lines", metavar="I[,Q]", help="of a logic capture (default: the one or two that change)")
+    add("--signs", metavar="FILE.signs", help="also record the signs, to decode again later")
     add(
         "--timeout",
         type=float,
@@ -45,16 +54,14 @@ def run(args: argparse.Namespace) -> int:
     tally, patience, ending = _Tally(), _Patience(args.timeout), None
     with contextlib.ExitStack() as stack:
         source = rx_source.open_source(args, stack, patience.is_over)
-        signs = stack.enter_context(_recording_signs(args.signs, source)) if args.signs else None
+        if args.signs:
+            source.signs = stack.enter_context(_recording_signs(args.signs, source))
         with assembling(_files.writing(args.out, seekable=True), max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
                 for reception in _until_done(source, file, patience, progress):
                     tally.add(reception)
-                    if source.case:
-                        source.case.add(reception)
-                    if signs and reception.signs is not None:
-                        sign_file.write_burst(signs, reception.signs, reception.metadata())
+                    source.add(reception)
                     if reception.payload is not None:
                         file.add(reception.payload)
             except (KeyboardInterrupt, ValueError, ImportError) as error:
@@ -84,13 +91,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _recording_signs(path: str, source: rx_source.Source) -> Iterator[BinaryIO]:
-    """A recording without a burst does not replace an earlier one."""
-    with contextlib.suppress(_files.Unwanted), _files.replacing(path) as file:
-        sign_file.write_head(file, source.wf)
-        head = os.path.isfile(path) and file.tell()
-        yield file
-        if head and file.tell() == head:
+def _recording_signs(path: str, source: rx_source.Source) -> Iterator[sign_file.Writer]:
+    """An empty recording does not replace an earlier one."""
+    with contextlib.suppress(_files.Unwanted), _files.replacing(path, seekable=True) as file:
+        yield (writer := sign_file.Writer(file, source.wf))
+        if writer.empty and os.path.isfile(path):
             raise _files.Unwanted
 
 
@@ -132,7 +137,10 @@ def _until_done(
         progress.tick()
         if batch:
             patience.renew(burst=True)
-        if source.live and (file.complete or patience.is_over()):
+        if source.live and file.complete:
+            return
+        if source.live and patience.is_over():
+            yield from source.rest()
             return
 
 

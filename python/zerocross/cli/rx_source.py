@@ -11,17 +11,24 @@ import numpy as np
 
 from .. import _checks, _files
 from .._units import hertz
-from ..diagnosis.case import Case, Settings
+from ..diagnosis.case import Case
+from ..diagnosis.settings import Settings
 from ..formats import sign_file, sources, zeromq
 from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
 from ..formats.recording import Recording, Retune
+from ..formats.two_values import TwoValues
 from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
 from ..packet import front_ends
-from ..packet.reader import Reader, Reception
+from ..packet.reader import PacketReceiver, Reader, Reception
 from . import common, radios, targets
 
 _LARGEST_SAMPLE = 1e30
+_GUESSES = {
+    True: "the samples take two values, so they are read as raw signs. If the converter has more "
+    "bits, raise the receiver's gain",
+    False: "the samples now take more than two values, so they are no longer read as raw signs",
+}
 
 
 @dataclasses.dataclass
@@ -30,79 +37,108 @@ class Source:
     batches: Iterator[list[Reception]]  # what arrives in each short stretch of time
     live: bool = False
     length: int | None = None  # in samples
-    case: Case | None = None  # there is none for a recording of signs
+    case: Case | None = None  # there is none for a recording of bursts' signs
     # A radio leaves its settings and its count of overflows here when it is closed.
     on_air: dict[str, Any] = dataclasses.field(default_factory=dict)
+    signs: sign_file.Writer | None = None
+    receiver: PacketReceiver | None = None
+    found: bool = False  # whether any header has been read
+
+    def add(self, reception: Reception) -> None:
+        self.found |= reception.header is not None
+        if self.case:
+            self.case.add(reception)
+        raw = self.case and self.case.settings.front_end.raw_signs
+        if self.signs and reception.signs is not None and not raw:
+            self.signs.add_burst(reception.signs, reception.metadata())
+
+    def rest(self) -> list[Reception]:
+        """What the receiver still holds, at a break in the stream."""
+        if self.signs:
+            self.signs.add_gap()
+        return self.receiver.gap() if self.receiver else []
 
 
 def open_source(
     args: argparse.Namespace, stack: contextlib.ExitStack, give_up: Callable[[], bool]
 ) -> Source:
     kind, address = targets.split(args.source)
-    _checks.real("--offset", args.offset, -1e12, 1e12)
+    radios.given_offset(args)
     channels = Channels(_checks.integer("--channels", args.channels, 1, MAX_CHANNELS), args.channel)
+    if kind != "file" and args.lines is not None:
+        raise ValueError("--lines is for a logic capture, in a file or a pipe")
     if kind in targets.RADIOS:
         return _open_radio(args, stack)
     if kind == "zmq":
-        pieces = zeromq.receive(address, SampleFormat(args.format or "cf32"), channels)
-        recording = Recording(stack.enter_context(pieces), live=True, retunes=True)
+        sample_format = SampleFormat.of_file("", args.format)
+        pieces = stack.enter_context(zeromq.receive(address, sample_format, channels))
+        recording = Recording(pieces, live=True, retunes=True, raw_signs=sample_format.raw_signs)
     else:
         file = stack.enter_context(sources.opened(address, give_up))
         if address.endswith(sign_file.ENDING) or sign_file.recognises(file.peek(64)):
-            return _open_signs(args, file)
-        recording = sources.read(file, address, stack, args.format, channels)
+            if isinstance(content := sign_file.read_head(file), Waveform):
+                return _open_bursts(args, content, file)
+            recording = content
+        else:
+            rate = args.rate and _checks.real("--rate", args.rate, 1e-9, 1e12)
+            recording = sources.read(file, address, stack, args.format, channels, args.lines, rate)
         _files.check_outputs(outputs(args), [recording.data_path])
-    front_end = front_ends.choose(args.steering)
+    front_end = front_ends.choose(args.steering, args.one_bit or recording.raw_signs)
     names = ["rolloff", "bandwidth", "span"] + ["rx_oversampling"] * (
         not front_end.any_oversampling
     )
     wf = common.waveform_from(args, **{n: v for n, v in recording.waveform.items() if n in names})
-    case = Case(_settings(args, wf, recording, front_end))
+    settings = _settings(args, wf, recording, front_end)
     if not recording.retunes:  # so that bad options fail before any output
-        _receiver(case.settings)
-    return Source(wf, _receive(args, recording, case), recording.live, recording.length, case)
+        _receiver(settings)
+    return _source(args, recording, settings)
 
 
 def outputs(args: argparse.Namespace) -> list[str | None]:
     return [None if args.out == _files.STANDARD_STREAM else args.out, args.signs, args.plot]
 
 
-def _open_signs(args: argparse.Namespace, file: Any) -> Source:
+def _open_bursts(args: argparse.Namespace, wf: Waveform, file: Any) -> Source:
     if args.plot:
         raise ValueError("--plot needs samples, and a sign recording holds only their signs")
-    wf = sign_file.read_head(file)
     bursts = sign_file.read_bursts(file)
     return Source(wf, ([Reader(wf).packet(from_rails(signs), rx, {})] for signs, rx in bursts))
 
 
 def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source:
-    wf = common.waveform_from(args)
-    settings = _settings(args, wf, Recording(iter([])), front_ends.choose(args.steering))
+    settings = targets.radio_settings(args, common.waveform_from(args), args.steering)
     _receiver(settings)  # bad options fail before a radio opens
-    radio = radios.open_radio(args, targets.split(args.source), settings.sample_rate, sending=False)
+    radio, settings = targets.open_listener(args, targets.split(args.source), settings)
     flowgraph = common.blocks("listening").Listening(radio)
     on_air: dict[str, Any] = {}
     stack.callback(lambda: on_air.update(radio=radio.given, overflows=flowgraph.overflows))
-    case = Case(settings._replace(sample_rate=radio.sample_rate))
-    batches = _receive(args, Recording(stack.enter_context(flowgraph.running())), case)
-    return Source(wf, batches, live=True, case=case, on_air=on_air)
+    source = _source(args, Recording(stack.enter_context(flowgraph.running()), live=True), settings)
+    source.on_air = on_air
+    return source
+
+
+def _source(args: argparse.Namespace, recording: Recording, settings: Settings) -> Source:
+    source = Source(settings.wf, iter([]), recording.live, recording.length, Case(settings))
+    source.batches = _to_the_end(_receive(args, recording, source), source)
+    return source
 
 
 def _settings(
     args: argparse.Namespace, wf: Waveform, recording: Recording, front_end: front_ends.FrontEnd
 ) -> Settings:
     rates = targets.rates(args, recording.sample_rate, recording.symbol_rate)
-    carrier, centre = radios.carrier(args), recording.frequency
+    carrier, centre, given = radios.carrier(args), recording.frequency, radios.given_offset(args)
     tuning = 0 if carrier is None or centre is None else carrier - centre
-    return Settings(wf, *rates, tuning + args.offset, args.offset, args.sps is not None, front_end)
+    offset = (recording.offset or 0.0) if given is None else given
+    width = radios.analogue_bandwidth(args)
+    return Settings(wf, *rates, tuning + offset, offset, args.sps is not None, front_end, width)
 
 
-def _receiver(settings: Settings) -> front_ends.PacketReceiver:
-    offset, sample_rate = settings.offset, settings.sample_rate
+def _receiver(settings: Settings) -> PacketReceiver:
     if not settings.in_band:
         raise ValueError(
-            f"--frequency and --offset put the signal {hertz(offset)} from the centre. "
-            f"It does not fit there, as the samples span only {hertz(sample_rate)}"
+            f"--frequency and --offset put the signal {hertz(settings.offset)} from the centre. "
+            f"It does not fit there, as the samples span only {hertz(settings.sample_rate)}"
         )
     return settings.receiver()
 
@@ -124,12 +160,24 @@ def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings)
         yield f"reading channel {args.channel} of {found.channels}; --channel chooses another"
 
 
+def _to_the_end(batches: Iterator[list[Reception]], source: Source) -> Iterator[list[Reception]]:
+    """The bursts just before any damage still arrive."""
+    try:
+        yield from batches
+    except ValueError:
+        yield source.rest()
+        raise
+    yield source.rest()
+
+
 def _receive(
-    args: argparse.Namespace, recording: Recording, case: Case
+    args: argparse.Namespace, recording: Recording, source: Source
 ) -> Iterator[list[Reception]]:
     """The receiver is made when samples come, as a stream's tags may first give their rate."""
-    receiver, settings = None, case.settings
-    noted, listened = targets.split(args.source)[0] in targets.RADIOS, False
+    case, levels = source.case, TwoValues()
+    assert case
+    settings, on_air = case.settings, targets.split(args.source)[0] in targets.RADIOS
+    noted, listened, guessing = on_air, False, not (on_air or settings.front_end.raw_signs)
     for piece in recording.samples:
         if not isinstance(piece, np.ndarray):
             before, centre = settings, recording.frequency
@@ -138,23 +186,48 @@ def _receive(
                 recording = dataclasses.replace(recording, **changes)
                 settings = _settings(args, settings.wf, recording, settings.front_end)
             # A burst may outlive a small retune. Settings that are merely repeated mark a gap.
-            if receiver and (settings != before or recording.frequency == centre):
-                yield receiver.gap()
-            receiver = receiver if settings == before else None
+            if source.receiver and (settings != before or recording.frequency == centre):
+                yield source.rest()
+            source.receiver = source.receiver if settings == before else None
             continue
         if len(piece) and not noted:
             noted = True
-            for note in _assumptions(args, recording, settings):
-                print(f"zerocross: note: {note}", file=sys.stderr)
+            recording.notes.extend(_assumptions(args, recording, settings))
+        if not recording.raw_signs:
+            levels.add(piece := _usable(piece, case))
+        # A weak signal may take two values at first. So the guess can change, until a burst comes.
+        if guessing and not source.found and levels.seen != settings.front_end.raw_signs:
+            yield source.rest()
+            settings = settings._replace(front_end=front_ends.choose(args.steering, levels.seen))
+            case.restart(settings)
+            source.receiver = None
+            recording.notes.append(_GUESSES[levels.seen])
+        _print_notes(recording)
         # A recording that is tuned elsewhere may yet come back.
-        if len(piece) and not receiver and (settings.in_band or settings.offset == args.offset):
-            case.settings, receiver, listened = settings, _receiver(settings), True
-        if receiver:
-            case.survey.add(piece := _usable(piece, case))
-        yield receiver.push(piece) if receiver else []
+        as_asked = settings.offset == settings.given_offset
+        if len(piece) and not source.receiver and (settings.in_band or as_asked):
+            case.settings, source.receiver, listened = settings, _receiver(settings), True
+        if not source.receiver:
+            yield []
+            continue
+        if settings.front_end.raw_signs:
+            piece = piece if recording.raw_signs else levels.signs(piece)
+            if source.signs:
+                rates = {
+                    name: getattr(settings, name)
+                    for name in ("sample_rate", "symbol_rate", "offset")
+                }
+                source.signs.add_raw(piece, **rates)
+        case.survey.add(piece)
+        yield source.receiver.push(piece)
+    _print_notes(recording)
     if not listened:
         _receiver(settings)  # says why not
-    yield receiver.gap() if receiver else []
+
+
+def _print_notes(recording: Recording) -> None:
+    while recording.notes:
+        print(f"zerocross: note: {recording.notes.pop(0)}", file=sys.stderr)
 
 
 def _usable(samples: np.ndarray, case: Case) -> np.ndarray:

@@ -67,6 +67,10 @@ def run(args: argparse.Namespace) -> int:
     wf, (kind, address) = common.waveform_from(args), targets.split(args.to)
     sample_rate, symbol_rate = targets.rates(args)
     sample_format = SampleFormat.of_file(address, args.format)
+    if sample_format.raw_signs:
+        raise ValueError(
+            f"{sample_format.name} holds the signs of a receiver, which cannot be sent"
+        )
     on_air: dict[str, Any] = {}
     with contextlib.ExitStack() as stack:
         bursts = _Bursts(args, wf, stack.enter_context(_reading(args.file)), sample_format.step)

@@ -1,6 +1,7 @@
 """Gathers the evidence of a whole run, and gives the verdict."""
 
 import collections
+import contextlib
 import math
 import statistics
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,14 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._units import hertz
-from ..modem.waveform import Waveform, band
+from ..modem.rails import rails
+from ..modem.waveform import band
+from ..modes import get_mode
 from ..modes.needs import ample_esn0_db
 from ..packet.burst import Header, mode_of
 from ..packet.channel_estimate import EARLY_SYMBOLS, LATE_SYMBOLS
 from ..packet.front_ends import ORDINARY, FrontEnd
-from ..packet.reader import PacketReceiver, Reception
+from ..packet.reader import Reception
 from .evidence import examine, is_real, too_few_steps
+from .raw_signs import shortfall
 from .search import Found, bursts_in, find_bursts
+from .settings import Settings, option, rounded
 from .survey import Signal, Survey
 
 _MOST_EXAMINED = 200
@@ -52,30 +57,8 @@ _ADVICE = {
     "dropout": "{} bursts left no trace between others that were found. Samples were dropped, or "
     "the signal was blocked or jammed for a while",
 }
-_STURDIEST = "zc-ldpc-2"
+_STURDIEST, _USUAL_BYTES = "zc-ldpc-2", 1500
 _LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is another sender's.
-
-
-class Settings(NamedTuple):
-    """Where the receiver looks, in Hz."""
-
-    wf: Waveform
-    sample_rate: float
-    symbol_rate: float
-    offset: float  # from the centre of the samples
-    given_offset: float = 0.0  # the part of it that is --offset
-    by_sps: bool = False  # whether the symbol rate was given as --sps
-    front_end: FrontEnd = ORDINARY
-
-    def receiver(self) -> PacketReceiver:
-        sps = self.sample_rate / self.symbol_rate
-        return self.front_end.receiver(self.wf, sps, self.offset / self.symbol_rate)
-
-    @property
-    def in_band(self) -> bool:
-        """Whether the signal fits into the samples at that offset."""
-        half_band = band(self.wf) * self.symbol_rate / 2
-        return not self.offset or abs(self.offset) + half_band <= self.sample_rate / 2
 
 
 class Verdict(NamedTuple):
@@ -92,20 +75,25 @@ class Case:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self.survey, self.unusable = (
-            settings,
-            Survey(settings.sample_rate / settings.symbol_rate),
-            False,
-        )
+        self.unusable = False
+        self.restart(settings)
         self.levels: list[tuple[int, float, bool]] = []
         self.example: Reception | None = None
         self._bursts, self._stride = 0, 1
         self._latest: tuple[int, Header] | None = None  # the last intact burst, and its index
         self._header: Header | None = None  # the last that was read
         self._unseen, self._longest = 0, 0.0  # bursts, and the symbols of one
+        self._longest_payload = 0
         self._clock_offsets: collections.deque[float] = collections.deque(maxlen=_MOST_EXAMINED)
         self._outcomes: collections.Counter[str | None] = collections.Counter()
         self._evidence: dict[str, list[float]] = collections.defaultdict(list)
+
+    def restart(self, settings: Settings) -> None:
+        """Forgets the samples so far."""
+        self.settings = settings
+        self.survey = Survey(
+            settings.sample_rate / settings.symbol_rate, settings.front_end.raw_signs
+        )
 
     def add(self, reception: Reception) -> None:
         failure = reception.failure
@@ -132,7 +120,7 @@ class Case:
 
     def _follow(self, header: Header, intact: bool) -> None:
         """Counts the sequence numbers for which not even a failed burst was found."""
-        self._header = header
+        self._header, self._longest_payload = header, max(self._longest_payload, header.length)
         if intact and self._latest:
             index, last = self._latest
             unseen = header.sequence - last.sequence - (self._bursts - index)
@@ -161,16 +149,17 @@ class Case:
         if not arrived:
             if self.unusable:
                 yield Verdict("format", "these bytes are not numbers of this --format")
-            yield from self._other_signedness()
-            if is_real(self.survey.levels.loudest()):
-                yield Verdict("format", _ADVICE["real"])
+            if not front_end.raw_signs:
+                yield from self._wrong_format()
             yield from self._elsewhere()
         damaged = outcomes["crc"] + outcomes["header"]
         if arrived and damaged:
             yield from self._drifting()
         if 0 < arrived < damaged:  # perhaps only a last packet, too short to show the rate
             yield from (found for found in self._elsewhere() if found.cause == "symbol_rate")
-        if agc := self._agc():
+        if front_end.raw_signs and (damaged or not arrived):
+            yield from self._too_few_signs()
+        if not front_end.raw_signs and (agc := self._agc()):
             yield agc
         if front_end.witness and (damaged or self._unseen or not arrived):
             yield from self._witnessed(front_end.witness, damaged)
@@ -188,14 +177,30 @@ class Case:
         wf, sample_rate, symbol_rate, offset, *_ = self.settings
         return bursts_in(samples, wf, sample_rate / symbol_rate, offset / sample_rate, front_end)
 
-    def _other_signedness(self) -> Iterator[Verdict]:
-        """Signed integers read as unsigned, or the reverse, are all off by half their range."""
+    def _wrong_format(self) -> Iterator[Verdict]:
         values = self.survey.levels.loudest().view(np.float32)
+        # Signed integers read as unsigned, or the reverse, are all off by half their range.
         if len(values) and self.survey.levels.peak <= 1 and np.abs(values).mean() > 0.5:
             mended = (values - np.sign(values)).view(np.complex64)
             if any(r.header for r in self._bursts_in(mended)):
                 text = "signed and unsigned samples are mixed up: try --format ci8 for cu8, or back"
                 yield Verdict("format", text)
+        if is_real(self.survey.levels.loudest()):
+            yield Verdict("format", _ADVICE["real"])
+
+    def _too_few_signs(self) -> Iterator[Verdict]:
+        """With no header to go by, it asks what the sturdiest mode would need."""
+        signs, wf, header = self.survey.levels.loudest(), self.settings.wf, self._header
+        comparators = int(np.count_nonzero([np.ptp(rail) for rail in rails(signs) if len(rail)]))
+        if len(signs) and not comparators:
+            text = "no signal: the signs are stuck. Check the comparators' wiring and thresholds"
+            yield Verdict("no_signal", text)
+        elif header or self.survey.signals():
+            with contextlib.suppress(ValueError):  # our pulses cannot make this mode
+                mode = mode_of(header, wf) if header else get_mode(wf, _STURDIEST)
+                length = self._longest_payload if header else _USUAL_BYTES
+                if advice := shortfall(self.settings, mode, length, comparators):
+                    yield Verdict("one_bit", advice)
 
     def _witnessed(self, witness: FrontEnd, damaged: int) -> Iterator[Verdict]:
         """The front end gives no evidence, so its witness is shown the strongest stretch.
@@ -228,14 +233,20 @@ class Case:
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset, _, front_end = self.settings
+        wf, sample_rate, symbol_rate, offset, given_offset, _, front_end, *_ = self.settings
         samples = self.survey.levels.loudest()
-        for signal in self.survey.signals():
+        # Signs also hold harmonics of the signal, and its mirror image serves as well as itself.
+        for signal in self.survey.signals()[: 1 if front_end.raw_signs else None]:
             if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
+                if front_end.raw_signs and (offset or is_real(samples)):
+                    found = found._replace(centre=math.copysign(found.centre, offset))
                 rate, centre = sample_rate / found.sps, found.centre * sample_rate
                 other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
                 moved = abs(centre - offset) > front_end.carrier_reach * rate
-                options = [f"--offset {_option(centre - offset + given_offset, 3)}"] * moved
+                tuning = f"--offset {option(centre - offset + given_offset, 3)}"
+                if carrier := self.settings.carrier:
+                    tuning = f"--frequency {option(carrier + rounded(centre - offset, 3), 10)}"
+                options = [tuning] * moved
                 options += [self._rate_option(found.sps)] * other_rate
                 if options:
                     text = f"{self._describe(found)}. Use {' '.join(options)}"
@@ -251,9 +262,9 @@ class Case:
 
     def _rate_option(self, sps: float) -> str:
         if self.settings.by_sps:
-            return f"--sps {_rounded(sps, _digits(sps)):g}"
+            return f"--sps {rounded(sps, _digits(sps)):g}"
         rate = self.settings.sample_rate / sps
-        return f"--symbol-rate {_option(rate, _digits(rate))}"
+        return f"--symbol-rate {option(rate, _digits(rate))}"
 
     def _describe(self, found: Found) -> str:
         rate = self.settings.sample_rate
@@ -283,6 +294,7 @@ class Case:
             return Verdict(cause, _ADVICE[cause].format(_signed(value * settings.symbol_rate)))
         sps = settings.sample_rate / settings.symbol_rate
         promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
+        promised = None if settings.front_end.raw_signs else promised  # a limiter hides the noise
         if cause == "noise" and promised is not None and promised > value + _UNEXPLAINED_DB:
             why = f"the noise allows an Es/N0 of {promised:.0f} dB, but the bursts have {value:.0f}"
             return Verdict("distortion", _ADVICE["distortion"].format(why))
@@ -301,19 +313,21 @@ class Case:
         if not self.survey.levels.peak:
             what = "every sample is zero" if self.survey.samples else "there were no samples"
             return Verdict("no_signal", f"no signal: {what}")
-        if signals and (steps := too_few_steps(samples)) and self.survey.levels.peak < 0.5:
-            return Verdict("quantisation", _ADVICE["quantisation"].format(steps))
-        # Only a converter's exact limit counts here, as another signal's envelope may be constant.
-        values = np.abs(samples.view(np.float32))
-        if (share := np.mean(values == values.max())) > _CLIPPED_SHARE and signals:
-            return Verdict("clipping", _ADVICE["clipping"].format(share))
+        if signals and not self.settings.front_end.raw_signs:
+            if (steps := too_few_steps(samples)) and self.survey.levels.peak < 0.5:
+                return Verdict("quantisation", _ADVICE["quantisation"].format(steps))
+            # Only a converter's exact limit counts, as another signal's envelope may be constant.
+            values = np.abs(samples.view(np.float32))
+            if (share := np.mean(values == values.max())) > _CLIPPED_SHARE:
+                return Verdict("clipping", _ADVICE["clipping"].format(share))
         if signals and (tone := self.survey.tone_over(signals[0])) is not None:
             where = (tone - signals[0].centre) * self.settings.sample_rate
             return Verdict("tone", _ADVICE["tone"].format(_signed(where)))
         if signals:
             return self._foreign(signals[0])
         text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"
-        if np.std(samples.astype(complex)) > _FULL_SCALE_RMS and self.survey.levels.peak <= 1:
+        loud = np.std(samples.astype(complex)) > _FULL_SCALE_RMS and self.survey.levels.peak <= 1
+        if loud and not self.settings.front_end.raw_signs:
             text += ". The noise is at full scale, so check --format too, and turn off any AGC"
         return Verdict("no_signal", text)
 
@@ -321,9 +335,9 @@ class Case:
         wf, sample_rate, symbol_rate, offset, *_ = self.settings
         centre, width = signal.centre * sample_rate, signal.width * sample_rate
         text = (
-            f"a signal {_signed(centre)} from the centre, {hertz(_rounded(width, 2))} wide and "
+            f"a signal {_signed(centre)} from the centre, {hertz(rounded(width, 2))} wide and "
             f"{signal.level_db:.0f} dB over the noise, holds no burst that can be read. Ours would "
-            f"be {_signed(offset)} from it, and {hertz(_rounded(band(wf) * symbol_rate, 2))} wide"
+            f"be {_signed(offset)} from it, and {hertz(rounded(band(wf) * symbol_rate, 2))} wide"
         )
         return Verdict("other_signal", text)
 
@@ -339,18 +353,10 @@ def _commonest(evidence: Mapping[str, list[float]]) -> str:
     return max(evidence, key=lambda cause: len(evidence[cause]))
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def _digits(rate: float) -> int:
     """The fewest that give a symbol rate closely enough."""
-    return next(n for n in range(1, 9) if abs(_rounded(rate, n) / rate - 1) < _SAME_RATE / 2)
-
-
-def _option(value: float, digits: int) -> str:
-    return hertz(_rounded(value, digits)).replace(" ", "").removesuffix("Hz")
+    return next(n for n in range(1, 9) if abs(rounded(rate, n) / rate - 1) < _SAME_RATE / 2)
 
 
 def _signed(value: float) -> str:
-    return "+" * (round(value) > 0) + hertz(_rounded(round(value), 3))
+    return "+" * (round(value) > 0) + hertz(rounded(round(value), 3))

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._files import StrPath
+from ..modem.interpolation import interpolate
+from ..modem.levels import Levels
+from ..modem.rails import rails
+from ..modem.reconstructor import OUTPUT_SPS, Reconstructor
 from ..modem.waveform import band
 from ..packet import burst
 from ..packet.capture import Capture
@@ -18,11 +22,15 @@ from .case import Case
 _EYE_POINTS = 8  # per sign
 _EYE_TRACES = 400
 _RANGE_DB = 90
+_REBUILT_SYMBOLS, _SHOWN_SYMBOLS = 800, 12
 
 
 def plot_case(path: StrPath, case: Case, title: str) -> None:
-    figure = figures.new_figure(11, 7.5)
-    (spectrum, response), (eye, levels) = figure.subplots(2, 2)
+    rows = 3 if case.settings.front_end.raw_signs else 2
+    figure = figures.new_figure(11, 1.5 + 3 * rows)
+    *first, (spectrum, response), (eye, levels) = figure.subplots(rows, 2)
+    for raw, rebuilt in first:
+        _signs(raw, rebuilt, case)
     figure.suptitle(textwrap.fill(title, 120), fontsize=11)
     case.survey.finish()
     _spectrum(spectrum, case)
@@ -57,6 +65,27 @@ def _decided(reception: Reception, capture: Capture) -> np.ndarray:
 def _finely(capture: Capture) -> Capture:
     points = _EYE_POINTS
     return dataclasses.replace(capture, count=capture.count * points, rate=capture.rate * points)
+
+
+def _signs(raw: Any, rebuilt: Any, case: Case) -> None:
+    """The same few symbols, from the middle of the stretch that is most like a signal."""
+    wf, sample_rate, symbol_rate, offset, *_ = case.settings
+    sps = sample_rate / symbol_rate
+    levels = Levels(round(_REBUILT_SYMBOLS * sps), signs_per_symbol=sps)
+    levels.add(case.survey.levels.loudest())
+    signs, reconstructor = levels.loudest(), Reconstructor(wf, sps, offset / symbol_rate)
+    signal = np.append(reconstructor.push(signs), reconstructor.flush())
+    first, times = len(signs) / sps / 2, np.linspace(0, _SHOWN_SYMBOLS, 400)
+    shown = signs[round(first * sps) :][: round(_SHOWN_SYMBOLS * sps)]
+    smooth = interpolate(signal, (first + times) * OUTPUT_SPS)
+    for name, level, sign, value in zip("IQ", (1, 0), rails(shown), rails(smooth), strict=True):
+        raw.step(np.arange(len(sign)) / sps, level + 0.35 * sign, linewidth=0.8, where="mid")
+        rebuilt.plot(times, value, label=name)
+    raw.set(title=f"Raw signs, {sps:.4g} per symbol", xlabel="time (symbols)")
+    raw.set_yticks([1, 0], "IQ")
+    rebuilt.axhline(0, color="0.6", linewidth=0.6)
+    rebuilt.set(title="The signal reconstructed from them", xlabel="time (symbols)")
+    rebuilt.legend(fontsize="small")
 
 
 def _spectrum(axes: Any, case: Case) -> None:

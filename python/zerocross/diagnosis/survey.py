@@ -43,14 +43,14 @@ class Survey:
         quietest: the averaged spectrum of the stretch that had the least power.
     """
 
-    def __init__(self, sps: float) -> None:
+    def __init__(self, sps: float, raw_signs: bool = False) -> None:
         growth = min(2 ** math.ceil(math.log2(max(sps / _USUAL_SPS, 1))), _MOST_GROWTH)
         self._bins = _BINS * growth
         self.frequencies = np.arange(self._bins) / self._bins - 0.5
         window = scipy.signal.get_window("blackmanharris", self._bins)
         self._window = (window / np.linalg.norm(window)).astype(np.float32)
         self.samples = 0
-        self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4))
+        self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4), (), sps if raw_signs else None)
         self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
         self._total, self._count = np.zeros(self._bins), 0
         self._spare: np.ndarray = np.zeros(0, np.complex64)

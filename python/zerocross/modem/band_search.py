@@ -85,7 +85,7 @@ class BandSearch:
         return Found(signal, mirrored, self._prior(seen, totals[signal].argmax(axis=1)))
 
     def _prior(self, seen: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        """A typical signal's, and whatever was seen beside it that is not a limiter's distortion."""
+        """A typical signal's, and what was seen beside it beyond a limiter's distortion."""
         level = np.sum(seen * self._inside.T[centres], axis=1, keepdims=True)
         others = np.maximum(seen / level - _MOST_DISTORTION, 0) * self._outside[centres]
         spectra = self._spectra[centres] + others

@@ -7,12 +7,22 @@ import numpy as np
 
 # A stretch is chosen from whole parts, so it holds any burst of under three parts whole.
 _PARTS = 4
+_LAGS = 0.25, 0.35, 0.45  # in symbols. On one rail, a carrier can null any one of them.
 
 
 class Levels:
-    """The peak of I or Q, its count of values over each of `limits`, and the strongest stretch."""
+    """The peak of I or Q, its count of values over each of `limits`, and the strongest stretch.
 
-    def __init__(self, length: int, limits: Iterable[float] = ()) -> None:
+    Signs all have the same power. So with `signs_per_symbol`, the strongest stretch is the one that
+    correlates best with itself, as a signal is narrower than the noise.
+    """
+
+    def __init__(
+        self, length: int, limits: Iterable[float] = (), signs_per_symbol: float | None = None
+    ) -> None:
+        self._lags = (
+            [math.ceil(lag * signs_per_symbol) for lag in _LAGS] if signs_per_symbol else []
+        )
         self.peak, self.over = 0.0, dict.fromkeys(limits, 0)
         self._part = max(length // _PARTS, 1)
         self._spare: np.ndarray = np.zeros(0, np.complex64)
@@ -36,6 +46,12 @@ class Levels:
 
     def _with(self, part: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """The recent parts and this one. DC does not count as energy."""
+        if self._lags and len(part):
+            x = part - part.mean()
+            return [
+                *self._recent,
+                (math.hypot(*(abs(np.vdot(x[:-k], x[k:])) for k in self._lags)), part),
+            ]
         scaled = part.view(np.float32) / np.float32(self.peak or 1)
         total = scaled.view(np.complex64).sum()
         energy = float(scaled @ scaled) - abs(total) ** 2 / max(len(part), 1)

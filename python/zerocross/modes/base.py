@@ -91,7 +91,7 @@ class Mode(abc.ABC):
         """Detects (bits,) data bits from (2, signs) received signs."""
 
     def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
-        """As `decode`, from real values at any scale: the likeliest bits first, for a CRC to try."""
+        """As `decode`, from real values at any scale: likeliest first, for a CRC to try."""
         yield self.decode(quantize(values), bits, offset)
 
     def precode(self, targets: np.ndarray) -> Solved:

@@ -14,14 +14,14 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
     """`samples` is an excerpt of what was received."""
     figure = figures.new_figure(11, 7)
     (spectrum, envelope), (steps, modes) = figure.subplots(2, 2)
-    rate, frequency = report["rx"]["rate"], report["rx"]["frequency"]
+    rate, frequency = report["rx"]["rate"], report["tx"]["frequency"]
     figure.suptitle(f"air-test at {hertz(frequency)}: {'passed' if report['passed'] else 'FAILED'}")
 
     edge = band(wf) * report["symbol_rate"] / 2e3
-    spectrum.axvspan(-edge, edge, color="0.92")
+    spectrum.axvspan(report["offset"] / 1e3 - edge, report["offset"] / 1e3 + edge, color="0.92")
     if len(samples):
         spectrum.plot(*figures.spectrum_db(samples, rate / 1e3))
-    spectrum.set(title="Received spectrum, and the nominal band", xlabel="kHz from the carrier")
+    spectrum.set(title="Received spectrum, and the nominal band", xlabel="kHz from the centre")
     spectrum.set(ylabel="dB under the peak")
     envelope.plot(np.arange(len(samples)) / rate * 1e3, samples.real, linewidth=0.3)
     envelope.set(title="Received samples", xlabel="time (ms)", ylabel="I (full scale is 1)")
