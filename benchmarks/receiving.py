@@ -1,18 +1,26 @@
 """The receiving blocks beside GNU Radio's own QPSK demodulator."""
 
+import contextlib
+import io
+import json
+import tempfile
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import zerocross
-from measure import Rate, Row, medians
+from measure import Rate, Row, medians, rate
 from peers import RNG, SPS, generic_demod, head, looped, samples_per_second, with_noise
 
-from zerocross import Waveform
+from zerocross import Waveform, cli
+from zerocross.channel.comparators import Comparators
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
+from zerocross.formats.iq import PackedSigns
 from zerocross.modem.oscillator import tone
 from zerocross.modes import usual_waveform
+from zerocross.packet import transfer
 from zerocross.packet.transmitter import RMS, Transmitter
 from zerocross.sim.downlink import Downlink
 
@@ -29,10 +37,10 @@ def rate_of(
 
     def measure() -> float:
         block = make()
-        rate = samples_per_second(count, looped(signal), head(count), block)
+        speed = samples_per_second(count, looped(signal), head(count), block)
         if not right(block.counts()):
             raise RuntimeError(f"{block.name()} counted {block.counts()}")
-        return rate
+        return speed
 
     return measure
 
@@ -74,7 +82,30 @@ def user() -> Rate:
     )
 
 
+def rx_on_raw_signs(folder: Path, bursts: bool) -> Rate:
+    """The command, in this process, on a file of 32 packed signs per symbol behind a narrow filter."""
+    transmitter = Transmitter(Waveform(**usual_waveform("zc-ldpc-3")), SPS, "zc-ldpc-3")
+    packets = transfer.packets(io.BytesIO(RNG.bytes(BURSTS * 1484)), 1500)
+    signal = np.concatenate(list(transmitter.stream(packets))) / RMS * bursts
+    signs = Comparators(32, 1.3, analogue_bandwidth=1.5).signs(signal, SPS, 18, RNG)
+    path, loops = folder / f"{bursts}.ci1", LOOPS // 2
+    path.write_bytes(PackedSigns("ci1").encode(signs) * loops)
+    words = f"rx --from {path} --rate 32 --sps 32 --offset 1.3 --out {folder}/copy --json"
+
+    def run() -> None:
+        with (
+            contextlib.redirect_stdout(io.StringIO()) as out,
+            contextlib.redirect_stderr(io.StringIO()),
+        ):
+            cli.main(words.split())
+        if (arrived := json.loads(out.getvalue())["packets"]) != bursts * BURSTS * loops:
+            raise RuntimeError(f"rx counted {arrived} packets")
+
+    return rate(loops * len(signs), run)
+
+
 def rows() -> Iterator[Row]:
+    folder = tempfile.TemporaryDirectory()
     cases = {
         "`receiver`, `zc`": (receiver(), 2.5),
         "`receiver`, `zc`, with an echo of -10 dB": (receiver(echo=0.316), 2.5),
@@ -82,13 +113,15 @@ def rows() -> Iterator[Row]:
         "`receiver`, steered": (receiver(steering=True), 1),
         "`receiver`, `zc-ldpc-3` at 15 dB": (receiver("zc-ldpc-3", 15), 1),
         "`user`, steered": (user(), 1),
+        "`rx` on raw signs, `zc-ldpc-3`": (rx_on_raw_signs(Path(folder.name), True), 1),
+        "`rx` on raw signs, of noise alone": (rx_on_raw_signs(Path(folder.name), False), None),
     }
-    peer, *ours = medians(generic_demod(), *(rate for rate, _ in cases.values()), rounds=3)
-    for (work, (_, target)), rate in zip(cases.items(), ours, strict=True):
+    peer, *ours = medians(generic_demod(), *(measure for measure, _ in cases.values()), rounds=3)
+    for (work, (_, target)), speed in zip(cases.items(), ours, strict=True):
         yield Row(
             work,
-            f"{rate / 1e6:.3g} MS/s",
+            f"{speed / 1e6:.3g} MS/s",
             f"`generic_demod`, {peer / 1e6:.3g}",
-            rate / peer,
+            speed / peer,
             target,
         )

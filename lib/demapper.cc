@@ -20,4 +20,10 @@ void demap(const DemapperTrellis& trellis, const std::int32_t* observations, Ind
         {labels, level, likelihoods, observations, steps, odds, extrinsic, scratch.data()});
 }
 
+void weigh_branches(const float* values, Index width, Index stride, Index steps,
+                    const float* weights, float* likelihoods) {
+    static_assert(trellis_branches == demapper_branches);
+    kernels().weigh({values, width, stride, steps, weights, -23, likelihoods});
+}
+
 } // namespace zerocross

@@ -5,6 +5,7 @@
 #include "kernels/estimating.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
+#include "kernels/likelihoods.h"
 #include "kernels/mixing.h"
 #include "kernels/proof.h"
 #include "kernels/seamless.h"
@@ -35,8 +36,8 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, filter,
-                                   fir,         mix,   combine,       convolve,
-                                   check_layer, bcjr,  estimate,      multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search, prove,    seamless_step, filter,      fir,
+                                   mix,    combine,  convolve,      check_layer, bcjr,
+                                   weigh,  estimate, multiply_adds};
 
 } // namespace zerocross

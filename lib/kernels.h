@@ -204,6 +204,19 @@ struct Demapping {
     Row<float>* scratch; ///< steps
 };
 
+constexpr Index demapper_branches = 128;
+
+/// The arguments of weigh_branches().
+struct Weighing {
+    const float* values;
+    Index width;
+    Index stride;
+    Index steps;
+    const float* weights;
+    float least;
+    float* out;
+};
+
 constexpr Index estimating_order = 6;
 
 /// The arguments of estimate_from_signs(), with each complex number as two floats.
@@ -245,6 +258,7 @@ struct Kernels {
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);
+    void (*weigh)(const Weighing& job);
     void (*estimate)(const Estimating& job);
     float (*multiply_adds)(Index count);
 };

@@ -114,6 +114,33 @@ result = top.synchroniser.counts()
     assert run_example("usrp_paper_chain", tmp_path, test, bench)["bursts"] > 20
 
 
+def test_one_bit_example_draws_the_estimate_over_the_signal(tmp_path):
+    test = """
+sinks = [tap(block, blocks.vector_sink_f()) for block in (top.rebuilt, top.truth)]
+top.start()
+wait_until(lambda: top.receiver.counts()["packets"] >= 5)
+top.set_mode("zc-ldpc-2"), top.set_esn0_db(14)
+wait_until(lambda: top.receiver.counts()["packets"] >= 10)
+result = top.receiver.counts(), [sink.data()[50_000:70_000] for sink in sinks]
+"""
+    counts, (rebuilt, truth) = run_example("one_bit_link", tmp_path, test)
+    assert counts["failed"] == 0
+    assert np.std(np.subtract(rebuilt, truth)) < 0.3 * np.std(truth)
+
+
+def test_usrp_one_bit_example_shows_its_error_rate(bench, tmp_path):
+    test = """
+sink = tap(top.ber, blocks.vector_sink_f())
+top.start()
+wait_until(lambda: len(sink.data()) > 200)
+result = top.synchroniser.counts(), sink.data()[199]
+"""
+    bench.air.loss_db = 66
+    counts, ber = run_example("usrp_one_bit", tmp_path, test, bench)
+    assert counts["bursts"] > 10
+    assert ber < 3e-3
+
+
 SERVE_BOTH = """
 import pmt
 box = blocks.message_debug()

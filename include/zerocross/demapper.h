@@ -23,4 +23,13 @@ struct DemapperTrellis {
 void demap(const DemapperTrellis& trellis, const std::int32_t* observations, std::ptrdiff_t steps,
            const float* odds, float* extrinsic);
 
+/// Both trellises have this many branches.
+constexpr std::ptrdiff_t trellis_branches = 128;
+
+/// Step k sees the `width` values from k `stride` on, and a 1 after them. The base-2 logarithm of a
+/// branch's likelihood is a weighted sum of their products, a <= b in order, and `weights` is
+/// products x branches. Writes steps x branches likelihoods, from 2^-23 to 1 for the likeliest.
+void weigh_branches(const float* values, std::ptrdiff_t width, std::ptrdiff_t stride,
+                    std::ptrdiff_t steps, const float* weights, float* likelihoods);
+
 } // namespace zerocross

@@ -47,6 +47,24 @@ Array<float> demap_rail(const Array<std::uint8_t>& level, const Array<float>& li
     return extrinsic;
 }
 
+Array<float> weigh_rails(const Array<float>& values, py::ssize_t width, py::ssize_t stride,
+                         const Array<float>& weights) {
+    require(values.ndim() == 2 && width > 0 && stride > 0 && values.shape(1) >= width,
+            "values must have shape (rails, n), and hold a step");
+    require(weights.size() == (width + 1) * (width + 2) / 2 * trellis_branches,
+            "weights must have shape (products, branches)");
+    const py::ssize_t steps = (values.shape(1) - width) / stride + 1;
+    Array<float> likelihoods({values.shape(0) * steps, trellis_branches});
+    float* out = likelihoods.mutable_data();
+    without_gil([&] {
+        for (py::ssize_t rail = 0; rail < values.shape(0); ++rail) {
+            weigh_branches(values.data(rail), width, stride, steps, weights.data(),
+                           out + rail * steps * trellis_branches);
+        }
+    });
+    return likelihoods;
+}
+
 /// As np.clip to +-most, which takes ten times as long in Debian 12.
 Array<float> limited(const Array<float>& values, float most) {
     Array<float> out(std::vector<py::ssize_t>(values.shape(), values.shape() + values.ndim()));
@@ -81,6 +99,7 @@ void bind_decoders(py::module_& module) {
         .def("run", run_decoder);
     module.def("detect_from_signs", bound_detect);
     module.def("limited", limited);
+    module.def("weigh_branches", weigh_rails);
     module.def("demap", demap_rail);
 }
 

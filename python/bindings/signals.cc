@@ -6,6 +6,7 @@
 #include "zerocross/preamble.h"
 #include "zerocross/sign_estimator.h"
 #include "zerocross/synchroniser.h"
+#include "zerocross/task.h"
 #include "zerocross/tone_removal.h"
 
 namespace zerocross {
@@ -132,22 +133,43 @@ Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
     return aligned;
 }
 
-Array<Complex> bound_estimate(const Array<Complex>& signs, const Array<Complex>& carrier,
-                              py::ssize_t step, const Array<std::int64_t>& starts,
-                              const Array<std::uint8_t>& mirrored,
-                              const Array<Complex>& correlations) {
-    const py::ssize_t blocks = starts.size();
-    require(step > 0 && carrier.size() % step == 0 && carrier.size() / step > 2 * prior_order,
-            "expected a carrier for a block of whole intervals");
-    require(mirrored.size() == blocks && correlations.size() == blocks * (prior_order + 1),
-            "expected a start, a flag and a row of correlations for each block");
-    const SignBlocks in{signs.data(), signs.size(),  carrier.data(),  carrier.size() / step, step,
-                        blocks,       starts.data(), mirrored.data(), correlations.data()};
-    Array<Complex> coefficients({blocks, in.intervals + 3});
-    Complex* out = coefficients.mutable_data();
-    without_gil([&] { estimate_from_signs(in, out); });
-    return coefficients;
-}
+/// Starts on a spare core if it is `shared`. It keeps its arrays, which must not change meanwhile.
+class SignEstimate {
+public:
+    SignEstimate(Array<Complex> signs, Array<Complex> carrier, py::ssize_t step,
+                 Array<std::int64_t> starts, Array<std::uint8_t> mirrored,
+                 Array<Complex> correlations, bool shared)
+        : signs_(std::move(signs)), carrier_(std::move(carrier)), starts_(std::move(starts)),
+          mirrored_(std::move(mirrored)), correlations_(std::move(correlations)),
+          in_(checked(step)), coefficients_({in_.blocks, in_.intervals + 3}),
+          task_([in = in_, out = coefficients_.mutable_data()] { estimate_from_signs(in, out); },
+                shared) {}
+
+    Array<Complex> result() {
+        without_gil([this] { task_.wait(); });
+        return coefficients_;
+    }
+
+private:
+    [[nodiscard]] SignBlocks checked(py::ssize_t step) const {
+        const py::ssize_t blocks = starts_.size();
+        require(step > 0 && carrier_.size() % step == 0 && carrier_.size() / step > 2 * prior_order,
+                "expected a carrier for a block of whole intervals");
+        require(mirrored_.size() == blocks && correlations_.size() == blocks * (prior_order + 1),
+                "expected a start, a flag and a row of correlations for each block");
+        return {signs_.data(), signs_.size(),  carrier_.data(),  carrier_.size() / step, step,
+                blocks,        starts_.data(), mirrored_.data(), correlations_.data()};
+    }
+
+    Array<Complex> signs_;
+    Array<Complex> carrier_;
+    Array<std::int64_t> starts_;
+    Array<std::uint8_t> mirrored_;
+    Array<Complex> correlations_;
+    SignBlocks in_;
+    Array<Complex> coefficients_;
+    Task task_; // the last to be made, and the first to go
+};
 
 } // namespace
 
@@ -165,7 +187,10 @@ void bind_signals(py::module_& module) {
     module.def("convolve", bound_convolve, py::arg("spectra"), py::arg("taps"), py::arg("inputs"),
                py::arg("outputs").noconvert());
     module.attr("PRIOR_ORDER") = prior_order;
-    module.def("estimate_from_signs", bound_estimate);
+    py::class_<SignEstimate>(module, "SignEstimate")
+        .def(py::init<Array<Complex>, Array<Complex>, py::ssize_t, Array<std::int64_t>,
+                      Array<std::uint8_t>, Array<Complex>, bool>())
+        .def("result", &SignEstimate::result);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
         .def("equalise", equalise, py::keep_alive<1, 4>())

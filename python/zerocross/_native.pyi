@@ -111,14 +111,22 @@ class LdpcDecoder:
 
 PRIOR_ORDER: int
 
-def estimate_from_signs(
-    signs: np.ndarray,
-    carrier: np.ndarray,
-    step: int,
-    starts: np.ndarray,
-    mirrored: np.ndarray,
-    correlations: np.ndarray,
-    /,
+class SignEstimate:
+    def __init__(
+        self,
+        signs: np.ndarray,
+        carrier: np.ndarray,
+        step: int,
+        starts: np.ndarray,
+        mirrored: np.ndarray,
+        correlations: np.ndarray,
+        shared: bool,
+        /,
+    ) -> None: ...
+    def result(self) -> np.ndarray: ...
+
+def weigh_branches(
+    values: np.ndarray, width: int, stride: int, weights: np.ndarray, /
 ) -> np.ndarray: ...
 def demap(
     level: np.ndarray, likelihoods: np.ndarray, observations: np.ndarray, odds: np.ndarray

@@ -8,6 +8,7 @@
 #include "zerocross/mapper.h"
 #include "zerocross/preamble.h"
 #include "zerocross/seamless_precoder.h"
+#include "zerocross/sign_estimator.h"
 #include "zerocross/simd.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
@@ -373,6 +374,43 @@ void decode() {
     }
 }
 
+void weigh_values() {
+    const Index width = random_index(1, 10);
+    const Index stride = random_index(1, 8);
+    const Index steps = random_index(1, 20);
+    const auto values = random_integers<float>((steps - 1) * stride + width, -3, 3);
+    const auto weights =
+        random_integers<float>((width + 1) * (width + 2) / 2 * trellis_branches, -9, 9);
+    std::vector<float> table(steps * trellis_branches);
+    weigh_branches(values.data(), width, stride, steps, weights.data(), table.data());
+    const auto [least, most] = std::minmax_element(table.begin(), table.end());
+    expect(*least > 1e-7 && std::abs(*most - 1) < 1e-3,
+           "the likeliest branch has a likelihood of 1");
+}
+
+void estimate_from_random_signs() {
+    const Index step = random_index(1, 5);
+    const Index intervals = random_index(2 * prior_order + 1, 40);
+    const Index blocks = random_index(1, 20);
+    const Index size = random_index(0, 3 * intervals * step);
+    const auto parts = random_integers<float>(2 * size, -1, random_index(-1, 1));
+    const std::vector<std::complex<float>> carrier(intervals * step, {0.6F, 0.8F});
+    const auto starts = random_integers<std::int64_t>(blocks, random_index(-1, 0) * 30, 40);
+    const auto mirrored = random_integers<std::uint8_t>(blocks, 0, 1);
+    std::vector<std::complex<float>> correlations(blocks * (prior_order + 1), 0.5F);
+    for (Index block = 0; block < blocks; ++block) {
+        correlations[block * (prior_order + 1)] = 1;
+    }
+    std::vector<std::complex<float>> out(blocks * (intervals + 3));
+    estimate_from_signs({reinterpret_cast<const std::complex<float>*>(parts.data()), size,
+                         carrier.data(), intervals, step, blocks, starts.data(), mirrored.data(),
+                         correlations.data()},
+                        out.data());
+    for (const std::complex<float> value : out) {
+        expect(std::isfinite(std::norm(value)), "any signs give a finite estimate");
+    }
+}
+
 void share_tasks() {
     std::vector<int> runs(random_index(1, 60));
     std::deque<Task> tasks;
@@ -406,6 +444,8 @@ void exercise(unsigned seed, long rounds) {
         search_preamble();
         shape();
         decode();
+        weigh_values();
+        estimate_from_random_signs();
         share_tasks();
     }
 }

@@ -79,10 +79,11 @@ def _signs(raw: Any, rebuilt: Any, case: Case) -> None:
     shown = signs[round(first * sps) :][: round(_SHOWN_SYMBOLS * sps)]
     smooth = interpolate(signal, (first + times) * OUTPUT_SPS)
     for name, level, sign, value in zip("IQ", (1, 0), rails(shown), rails(smooth), strict=True):
-        raw.step(np.arange(len(sign)) / sps, level + 0.35 * sign, linewidth=0.8, where="mid")
+        if len(set(sign)) > 1:
+            raw.step(np.arange(len(sign)) / sps, level + 0.35 * sign, linewidth=0.8, where="mid")
         rebuilt.plot(times, value, label=name)
     raw.set(title=f"Raw signs, {sps:.4g} per symbol", xlabel="time (symbols)")
-    raw.set_yticks([1, 0], "IQ")
+    raw.set(yticks=[1, 0], yticklabels="IQ", ylim=(-0.5, 1.5))
     rebuilt.axhline(0, color="0.6", linewidth=0.6)
     rebuilt.set(title="The signal reconstructed from them", xlabel="time (symbols)")
     rebuilt.legend(fontsize="small")

@@ -14,6 +14,7 @@ from ..modem.levels import Levels
 _BINS, _USUAL_SPS, _MOST_GROWTH = 1024, 16, 16
 # Periodograms in one spectrum of the max hold: about 4,000 symbols at 4 samples each.
 _AVERAGED = 16
+_SIGNS_STRIDE = 4  # raw signs are so many that one periodogram in this many will do
 _EXCERPT_SAMPLES = 1 << 18
 _TONE_BINS = 9  # a median over this many removes tones and DC
 # A signal stands this far over the floor (7 dB). The max hold of noise alone reaches 3 or 4 dB.
@@ -45,10 +46,10 @@ class Survey:
 
     def __init__(self, sps: float, raw_signs: bool = False) -> None:
         growth = min(2 ** math.ceil(math.log2(max(sps / _USUAL_SPS, 1))), _MOST_GROWTH)
-        self._bins = _BINS * growth
+        self._bins, self._stride = _BINS * growth, _SIGNS_STRIDE if raw_signs else 1
         self.frequencies = np.arange(self._bins) / self._bins - 0.5
         window = scipy.signal.get_window("blackmanharris", self._bins)
-        self._window = (window / np.linalg.norm(window)).astype(np.float32)
+        self._window = np.repeat(window / np.linalg.norm(window), 2).astype(np.float32)
         self.samples = 0
         self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4), (), sps if raw_signs else None)
         self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
@@ -64,10 +65,12 @@ class Survey:
         self.samples += len(samples)
         self.levels.add(samples)
         samples = np.concatenate([self._spare, samples])
-        whole = len(samples) - len(samples) % (_AVERAGED * self._bins)
+        whole = len(samples) - len(samples) % (self._stride * _AVERAGED * self._bins)
         self._spare = samples[whole:]
         if whole:
-            self._add_spectra(samples[:whole].reshape(-1, _AVERAGED, self._bins))
+            self._add_spectra(
+                samples[:whole].reshape(-1, _AVERAGED, self._stride, self._bins)[:, :, 0]
+            )
 
     def finish(self) -> None:
         """Makes do with fewer periodograms, if the stream was too short for one spectrum."""
@@ -132,7 +135,11 @@ class Survey:
 
     def _add_spectra(self, blocks: np.ndarray) -> None:
         scale = self.levels.peak or 1  # so that single precision holds the squares
-        spectra = np.abs(scipy.fft.fft(blocks / np.float32(scale) * self._window)) ** 2
+        parts = blocks.view(np.float32) / np.float32(scale)
+        parts *= self._window
+        parts = scipy.fft.fft(parts.view(np.complex64), overwrite_x=True).view(np.float32)
+        parts *= parts
+        spectra = parts[..., ::2] + parts[..., 1::2]
         ranks = [round(share * _BINS / 4) for share in _PERCENTILES]
         low, high = np.sort(spectra.reshape(-1, self._bins)[:, :: 4 * self._bins // _BINS])[
             :, ranks

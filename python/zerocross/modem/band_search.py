@@ -57,32 +57,34 @@ class BandSearch:
 
         A window starts every `stride` knots, and a block every `per_block` windows.
         """
-        spare = (rough.shape[1] - WINDOW) % stride
+        spare, per_run = (rough.shape[1] - WINDOW) % stride, per_block + WINDOW // stride + 1
         windows = np.lib.stride_tricks.sliding_window_view(rough[:, spare:], WINDOW, axis=1)
-        spectra = scipy.fft.fft(windows[:, ::stride] * self._window, overwrite_x=True)
+        windows = windows[:, ::stride] * self._window
+        # Row b picks the windows in and around block b.
+        firsts = np.arange(0, windows.shape[1] - per_run + 1, per_block)[:, None]
+        near = np.abs(np.arange(windows.shape[1]) - firsts - (per_run - 1) / 2) < per_run / 2
+        parts = windows.view(np.float32)
+        direct, opposite = np.einsum("swk,swk->sw", parts, parts) @ near.T
+        mirrored = opposite > _MIRROR_RATIO * direct
+        totals = np.zeros((len(near), _CENTRES), np.float32)
+        seen = np.zeros((len(near), WINDOW), np.float32)
+        for side in set(mirrored.tolist()):
+            power, scores, sharp = self._judge(windows[int(side)])
+            weights = (near & sharp & (mirrored == side)[:, None]).astype(np.float32)
+            totals, seen = totals + weights @ scores, seen + weights @ power
+        signal = totals.any(axis=1)
+        return Found(signal, mirrored, self._prior(seen[signal], totals[signal].argmax(axis=1)))
+
+    def _judge(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of each: its spectrum, a score for each centre, and whether the best has sharp edges."""
+        spectra = scipy.fft.fft(windows, overwrite_x=True)
         power = (spectra.real**2 + spectra.imag**2) * self._lift + np.float32(1e-12)
         # Magnitudes and logarithms keep a tone from moving the centre, or filling the edges.
-        scores, inside = np.sqrt(power) @ self._inside, power @ self._inside
+        scores = np.sqrt(power) @ self._inside
         beside = np.exp(np.log(power) @ self._beside + np.float32(np.euler_gamma))
-        sharp = (beside < _MOST_BESIDE * inside) | self._blind
-        sharp = np.take_along_axis(sharp, scores.argmax(axis=-1)[..., None], axis=-1)
-        sharp[:, 1:] &= sharp[:, :-1].copy()  # noise seldom passes twice in a row
-        sharp[:, 0] = False
-
-        def of_blocks(values: np.ndarray) -> np.ndarray:
-            """(2, blocks, n): the sums over the windows in and around each block."""
-            count = per_block + WINDOW // stride + 1
-            runs = np.lib.stride_tricks.sliding_window_view(values, count, axis=1)
-            return runs[:, ::per_block].sum(axis=-1)
-
-        direct, opposite = of_blocks(inside).max(axis=-1)
-        mirrored = opposite > _MIRROR_RATIO * direct
-        chosen = mirrored.view(np.uint8), np.arange(len(mirrored))
-        totals = of_blocks(scores * sharp)[chosen]
-        if not (signal := totals.any(axis=1)).any():
-            return Found(signal, mirrored, np.zeros((0, PRIOR_ORDER + 1), np.complex64))
-        seen = of_blocks(power * sharp)[chosen][signal]
-        return Found(signal, mirrored, self._prior(seen, totals[signal].argmax(axis=1)))
+        sharp = (beside < _MOST_BESIDE * (power @ self._inside)) | self._blind
+        sharp = sharp[np.arange(len(sharp)), scores.argmax(axis=1)]
+        return power, scores, sharp & np.append(False, sharp[:-1])  # noise seldom passes twice
 
     def _prior(self, seen: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """A typical signal's, and what was seen beside it beyond a limiter's distortion."""

@@ -114,14 +114,16 @@ class ValueDemapper(Demapper):
         noise: float,
     ) -> None:
         super().__init__(mapping, bits)
-        width, self._knee = mapping.oversampling + _CONTEXT, _KNEE * math.sqrt(noise)
-        self._pairs = first, second = np.triu_indices(width + 1)
-        sums, branches = np.zeros((self._count, width + 1, width + 1)), self._branches
-        for values in receptions:
-            products = self._products(values)[..., : branches.shape[1]]
-            for a, b, product in zip(first, second, products, strict=True):
-                sums[:, a, b] += np.bincount(branches.ravel(), product.ravel(), self._count)
-        sums[:, second, first] = sums[:, first, second]
+        rx, self._knee = mapping.oversampling, _KNEE * math.sqrt(noise)
+        width, branches = rx + _CONTEXT, self._branches
+        windows = np.lib.stride_tricks.sliding_window_view(
+            np.array([self._compressed(values) for values in receptions]), width, axis=-1
+        )[:, :, ::rx][:, :, : branches.shape[1]]
+        terms = np.append(windows, np.ones_like(windows[..., :1]), axis=-1).astype(float)
+        seen = (
+            terms[:, branches == branch].reshape(-1, width + 1) for branch in range(self._count)
+        )
+        sums = np.array([rows.T @ rows for rows in seen])
         counts = sums[:, -1:, -1:]
         means = sums[:, :-1, -1:] / np.maximum(counts, 1)
         scatter = sums[:, :-1, :-1] - counts * means * means.swapaxes(1, 2)
@@ -134,26 +136,18 @@ class ValueDemapper(Demapper):
         errors = np.concatenate([whiteners, -whiteners @ means], axis=2)
         forms = -errors.swapaxes(1, 2) @ errors / 2
         forms[:, -1, -1] += np.log(whiteners.diagonal(_CONTEXT, 1, 2)).sum(axis=1)
-        self._weights = (forms[:, first, second] * (1 + (first < second))).T.astype(np.float32)
+        first, second = np.triu_indices(width + 1)
+        weights = forms[:, first, second] * (1 + (first < second)) / math.log(2)
+        self._weights = np.ascontiguousarray(weights.T, np.float32)
 
     def observe(self, received: np.ndarray) -> Observed:
-        products = self._products(received)
-        logs = products.reshape(len(products), -1).T @ self._weights
-        logs -= logs.max(axis=1, keepdims=True)
-        likelihoods = np.exp(_native.limited(logs, -math.log(_LEAST_LIKELIHOOD)))
-        return Observed(
-            likelihoods, np.arange(len(logs), dtype=np.int32).reshape(len(received), -1)
-        )
+        rx = self._mapping.oversampling
+        table = _native.weigh_branches(self._compressed(received), rx + _CONTEXT, rx, self._weights)
+        return Observed(table, np.arange(len(table), dtype=np.int32).reshape(len(received), -1))
 
-    def _products(self, values: np.ndarray) -> np.ndarray:
-        """(pairs, rails, steps): of each step's compressed values and a 1, two at a time."""
-        rx, width = self._mapping.oversampling, self._mapping.oversampling + _CONTEXT
+    def _compressed(self, values: np.ndarray) -> np.ndarray:
         values = values.astype(np.float32) / np.float32(np.std(values, dtype=float) + 1e-30)
-        values = self._padded(values / np.sqrt(1 + (values / self._knee) ** 2))
-        windows = np.lib.stride_tricks.sliding_window_view(values, width, axis=1)[:, ::rx]
-        terms = np.ones((width + 1, *windows.shape[:2]), np.float32)
-        terms[:-1] = np.moveaxis(windows, 2, 0)
-        return terms[self._pairs[0]] * terms[self._pairs[1]]
+        return self._padded(values / np.sqrt(1 + (values / self._knee) ** 2))
 
 
 def _chain_rule(seen: np.ndarray, signs: int) -> np.ndarray:

@@ -8,6 +8,7 @@ Blocks lie on a fixed grid, so the result does not depend on how the stream is c
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,11 +41,19 @@ def check_signs(wf: Waveform, sps: float, offset: float) -> tuple[float, float]:
     return sps, _checks.real("offset, in symbol rates,", offset, -limit, limit)
 
 
+class _Batch(NamedTuple):
+    rough: np.ndarray  # (blocks, _BLOCK) coefficients
+    signal: np.ndarray  # which of them are being estimated
+    estimate: "_native.SignEstimate | None"
+    phases: np.ndarray  # that undo the carrier at the start of each of those
+
+
 class Reconstructor:
     """Takes complex samples in pieces of any size, and uses only their signs.
 
-    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late. A rail that
-    does not change is ignored, so one comparator is an I with a constant Q.
+    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late, or twice that
+    after a long piece, whose end a spare core is left to work on. A rail that does not change is
+    ignored, so one comparator is an I with a constant Q.
 
     Args:
         offset: the signal's distance from the centre of the samples, in symbol rates.
@@ -62,6 +71,7 @@ class Reconstructor:
         rise = np.clip((np.arange(_OVERLAP) + 0.5) / (_OVERLAP / 2) - 0.5, 0, 1)
         self._rise = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
         self._signs, self._made = History(), 0
+        self._begun: list[_Batch] = []
         self._restart()
 
     @property
@@ -69,22 +79,24 @@ class Reconstructor:
         return self._signs.end > self._origin
 
     def push(self, samples: np.ndarray) -> np.ndarray:
-        pieces, most = [np.zeros(0, np.complex64)], _BATCH * _HOP * self._step
+        most = _BATCH * _HOP * self._step
+        pieces, backlog = [np.zeros(0, np.complex64)], 2 * len(samples) >= most
         for first in range(0, len(samples), most):
             self._signs.append(_native.complex_signs(samples[first : first + most]))
             if self._signs.end >= self._sample(self._knot + _BATCH * _HOP + _CONTEXT):
-                pieces.append(self._resampler.push(self._advance(_BATCH)))
-        self._made += sum(map(len, pieces))
-        return np.concatenate(pieces)
+                self._begin(_BATCH, backlog)
+                pieces += self._finish(leaving=1)
+        output = np.concatenate(pieces + self._finish(leaving=int(backlog)))
+        self._made += len(output)
+        return output
 
     def flush(self) -> np.ndarray:
         """The rest, at a break in the stream or at its end."""
-        wanted = math.ceil(self._signs.end * OUTPUT_SPS / self.sps) - self._made
-        output = np.zeros(0, np.complex64)
         if self.holds_input:
             knots = (self._signs.end - self._sample(self._knot)) / self._step
-            output = self._resampler.push(self._advance(math.ceil((knots + _OVERLAP) / _HOP)))
-        output = output[:wanted]
+            self._begin(math.ceil((knots + _OVERLAP) / _HOP), False)
+        wanted = math.ceil(self._signs.end * OUTPUT_SPS / self.sps) - self._made
+        output = np.concatenate([np.zeros(0, np.complex64), *self._finish(leaving=0)])[:wanted]
         self._made += len(output)
         self._restart()
         return output
@@ -101,31 +113,39 @@ class Reconstructor:
     def _sample(self, knot: int) -> int:
         return self._origin + (knot - _OVERLAP) * self._step
 
-    def _advance(self, blocks: int) -> np.ndarray:
-        """The coefficients of the next `blocks` hops."""
+    def _begin(self, blocks: int, shared: bool) -> None:
+        """Starts on the next `blocks` hops."""
         first, end = (self._sample(self._knot + k) for k in (-_CONTEXT, blocks * _HOP + _CONTEXT))
         signs, missing = self._signs.view(first, end), max(self._signs.start - first, 0)
         both = self._rough(signs, first, missing, (end - first) // self._step)
-        found = self._search(both, _HOP // _WINDOWS_PER_HOP, _WINDOWS_PER_HOP)
+        signal, mirrored, priors = self._search(both, _HOP // _WINDOWS_PER_HOP, _WINDOWS_PER_HOP)
         knots = _CONTEXT + _HOP * np.arange(blocks)
-        estimates = np.lib.stride_tricks.sliding_window_view(both, _BLOCK, axis=1)
-        estimates = estimates[found.mirrored.view(np.uint8), knots]
-        if found.signal.any():
-            starts = knots[found.signal] * self._step
-            fine = _native.estimate_from_signs(
-                *(signs, self._carrier, self._step, starts - missing),
-                *(found.mirrored[found.signal], found.correlations),
-            )[:, :_BLOCK]
-            fine *= np.exp(-1j * self._turn * (first + starts)).astype(np.complex64)[:, None]
-            # Signs hold no scale. That of the rough estimate does not jump from block to block.
-            rough = estimates[found.signal]
-            gains = (rough * fine.conj()).real.sum(axis=1) / (np.abs(fine) ** 2 + 1e-20).sum(axis=1)
-            estimates[found.signal] = fine * gains[:, None]
-        tails = np.concatenate([self._tail[None], estimates[:, _HOP:]])
-        estimates[:, :_OVERLAP] += (1 - self._rise) * (tails[:-1] - estimates[:, :_OVERLAP])
-        self._knot, self._tail = self._knot + blocks * _HOP, tails[-1]
+        rough = np.lib.stride_tricks.sliding_window_view(both, _BLOCK, axis=1)
+        starts, fine = knots[signal] * self._step, None
+        if len(starts):
+            arguments = self._carrier, self._step, starts - missing, mirrored[signal], priors
+            fine = _native.SignEstimate(signs.copy(), *arguments, shared)
+        phases = np.exp(-1j * self._turn * (first + starts)).astype(np.complex64)
+        self._begun.append(_Batch(rough[mirrored.view(np.uint8), knots], signal, fine, phases))
+        self._knot += blocks * _HOP
         self._signs.forget(self._sample(self._knot - _CONTEXT))
-        return estimates[:, :_HOP].ravel()
+
+    def _finish(self, leaving: int) -> list[np.ndarray]:
+        """The output of all but the last few batches that were begun."""
+        outputs = []
+        while len(self._begun) > leaving:
+            blocks, signal, estimate, phases = self._begun.pop(0)
+            if estimate:
+                # Signs hold no scale. That of the rough estimate does not jump from block to block.
+                fine = estimate.result()[:, :_BLOCK] * phases[:, None]
+                parts, rough = fine.view(np.float32), blocks[signal].view(np.float32)
+                gains = (rough * parts).sum(axis=1) / ((parts * parts).sum(axis=1) + 1e-20)
+                blocks[signal] = fine * gains[:, None]
+            tails = np.concatenate([self._tail[None], blocks[:, _HOP:]])
+            blocks[:, :_OVERLAP] += (1 - self._rise) * (tails[:-1] - blocks[:, :_OVERLAP])
+            self._tail = tails[-1]
+            outputs.append(self._resampler.push(blocks[:, :_HOP].ravel()))
+        return outputs
 
     def _rough(self, signs: np.ndarray, first: int, missing: int, knots: int) -> np.ndarray:
         """(2, knots): the signs mixed down and filtered by the spline, and then their mirror image.
