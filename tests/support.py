@@ -12,9 +12,10 @@ import numpy as np
 
 import zerocross
 from zerocross import _native
+from zerocross.channel.comparators import Comparators
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
-from zerocross.packet.transmitter import Transmitter
+from zerocross.packet.transmitter import RMS, Transmitter
 from zerocross.sim.downlink import Downlink
 
 ROOT = Path(__file__).parents[1]
@@ -125,3 +126,10 @@ def simd_path(name):
         yield
     finally:
         _native.use_simd_path(usual)
+
+
+def raw_signs(bursts, esn0_db=25, seed=0, pause=400, **comparators):
+    """What free-running comparators make of bursts at 4 samples per symbol, with a carrier offset."""
+    rng, signal = np.random.default_rng(seed), np.concatenate([np.pad(b, pause) for b in bursts])
+    carrier = np.exp(2j * np.pi * (rng.random() + 0.0025 * np.arange(len(signal))))
+    return Comparators(**comparators).signs(signal * carrier / RMS, 4, esn0_db, rng)

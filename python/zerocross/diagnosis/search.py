@@ -50,8 +50,7 @@ def _rates(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Ite
     measured = _symbol_period(samples, signal, rough)
     if measured and band(wf) <= measured <= MAX_SPS:
         yield measured
-    if abs(rough / sps - 1) < _WIDTH_ERROR:
-        yield sps
+    yield sps
 
 
 def _symbol_period(samples: np.ndarray, signal: Signal, rough: float) -> float | None:

@@ -21,6 +21,7 @@ _TONE_BINS = 9  # a median over this many removes tones and DC
 _OVER_FLOOR = 5
 # Its width is taken this far under its usual level (6 dB), and it ends at 20 dB under its peak.
 _EDGE, _SKIRT = 0.25, 0.01
+_SIGNS_SKIRT = 0.15  # a limiter spreads it further
 _LEAST_LEVEL = 1e-5  # of the strongest signal; filters' sidelobes lie below it
 _MOST_SIGNALS = 4
 # A periodogram's 90th percentile over its 20th is 10 in noise alone. Over 30, a signal is there.
@@ -50,7 +51,7 @@ class Survey:
         self.frequencies = np.arange(self._bins) / self._bins - 0.5
         window = scipy.signal.get_window("blackmanharris", self._bins)
         self._window = np.repeat(window / np.linalg.norm(window), 2).astype(np.float32)
-        self.samples = 0
+        self.samples, self._skirt = 0, _SIGNS_SKIRT if raw_signs else _SKIRT
         self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4), (), sps if raw_signs else None)
         self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
         self._total, self._count = np.zeros(self._bins), 0
@@ -96,7 +97,9 @@ class Survey:
         """Each is erased from `spectrum` once it is found."""
         found: list[Signal] = []
         while len(found) < _MOST_SIGNALS and (peak := spectrum.max()) > _OVER_FLOOR * floor:
-            labels, _ = scipy.ndimage.label(spectrum > max(_SKIRT * peak, _OVER_FLOOR / 2 * floor))
+            labels, _ = scipy.ndimage.label(
+                spectrum > max(self._skirt * peak, _OVER_FLOOR / 2 * floor)
+            )
             bins = np.flatnonzero(labels == labels[np.argmax(spectrum)])
             level = np.median(spectrum[bins])
             low, high = self.frequencies[bins[spectrum[bins] > _EDGE * level][[0, -1]]]

@@ -91,19 +91,17 @@ def salvaged_zip_members(file: IO[bytes]) -> dict[str, Member]:
         file.seek(start)
         return zipfile.ZipExtFile(file, "r", entry)
 
-    found, position = {}, file.seek(0)
+    found, end, position = {}, file.seek(0, io.SEEK_END), file.seek(0)
     while len(head := file.read(_LOCAL_HEADER.size)) == _LOCAL_HEADER.size:
         magic, method, crc, packed, size, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(head)
         if magic != _ZIP or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             break
         entry = zipfile.ZipInfo(file.read(name_bytes).decode(errors="replace"))
-        entry.compress_type, entry.CRC, entry.compress_size, entry.file_size = (
-            method,
-            crc,
-            packed,
-            size,
-        )
         position += _LOCAL_HEADER.size + name_bytes + extra_bytes
+        entry.compress_type, entry.file_size = method, size
+        entry.compress_size = min(packed, end - position)
+        if entry.compress_size == packed:  # or the check would drop the last read before a cut
+            entry.CRC = crc
         found[entry.filename] = Member(functools.partial(opened, entry, position), size)
         position = file.seek(position + packed)
     return found

@@ -167,7 +167,7 @@ class _Changes:
                 self._damage = ValueError("the capture is damaged: its times are out of order")
                 kept[line], end = (times[:count], levels[:count]), -math.inf
         lasts = [times[-1] for times, _ in kept.values() if len(times)]
-        self._end = max([self._end, *lasts, *[end] * (abs(end) < 1e30)])
+        self._end = max([self._end, *lasts, end if abs(end) < 1e30 else -math.inf])
         return Stretch(kept, self._end)
 
 

@@ -52,7 +52,8 @@ def read(file: Any, stack: contextlib.ExitStack) -> logic.Capture:
 def _device(member: archive.Member) -> Mapping[str, str]:
     parser = configparser.ConfigParser(interpolation=None, strict=False, delimiters="=")
     try:
-        parser.read_string(member.open().read(_MAX_METADATA_BYTES).decode(errors="replace"))
+        text = member.open().read(_MAX_METADATA_BYTES).decode(errors="replace")
+        parser.read_file(map(str.strip, text.splitlines()))  # an indent continues no value here
     except configparser.Error:
         raise ValueError("its metadata is damaged") from None
     for section in parser.values():

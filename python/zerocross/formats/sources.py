@@ -59,7 +59,7 @@ def read(
     `lines` and `rate` are the user's choices for a logic capture.
     """
     head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
-    pair = sigmf_file.is_pair(path)
+    pair, live = sigmf_file.is_pair(path), not file.seekable()
     if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
         raise ValueError("--format is for raw samples; a SigMF recording names its own")
     if capture := _logic(file, path, stack, sample_format, lines):
@@ -88,7 +88,7 @@ def read(
         found = _raw(file, path, None, channels)
     if channels.count not in (1, found.channels):
         raise ValueError(f"--channels is for raw samples; {path} says that it has {found.channels}")
-    return dataclasses.replace(found, live=not file.seekable())
+    return dataclasses.replace(found, live=live)
 
 
 def _logic(
