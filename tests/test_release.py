@@ -1,4 +1,4 @@
-"""What the first release offered still works. The `*_v1` files in data/ are never remade."""
+"""What each release offered still works. The `*_v1` and `*_v2` files in data/ are never remade."""
 
 import json
 
@@ -19,6 +19,9 @@ for argument in RELEASED["python"]["zerocross.ber_sweep"]:
         argument[2] = "None"
 RELEASED["flags"]["ber --max-frames"][2] = "None"
 RELEASED["flags"]["downlink --mode"][2] = "None"  # which is auto, or zc with a target BER
+EACH_RELEASE = pytest.mark.parametrize(
+    "release", [RELEASED, json.loads((DATA / "interface_v2.json").read_text())], ids=["0.1", "0.2"]
+)
 
 
 def takes_every_old_call(now, released):
@@ -31,9 +34,10 @@ def takes_every_old_call(now, released):
     )
 
 
-def test_python_names_and_arguments():
+@EACH_RELEASE
+def test_python_names_and_arguments(release):
     now = interface.python_names()
-    for name, released in RELEASED["python"].items():
+    for name, released in release["python"].items():
         assert name in now
         assert released is None or takes_every_old_call(now[name], released), name
 
@@ -47,9 +51,10 @@ def test_a_broken_signature_would_be_noticed(changed):
     assert not takes_every_old_call(interface.arguments(changed), released)
 
 
-def test_grc_ids_parameters_and_ports():
+@EACH_RELEASE
+def test_grc_ids_parameters_and_ports(release):
     now = interface.grc_blocks()
-    for name, released in RELEASED["grc"].items():
+    for name, released in release["grc"].items():
         for key, (dtype, default, options) in released["parameters"].items():
             assert now[name]["parameters"][key][:2] == [dtype, default], (name, key)
             assert set(options) <= set(now[name]["parameters"][key][2]), (name, key)
@@ -59,13 +64,14 @@ def test_grc_ids_parameters_and_ports():
             assert all(optional for *_, optional in now[name][side][count:]), name
 
 
-def test_flags():
+@EACH_RELEASE
+def test_flags(release):
     now = interface.flags()
-    for name, (*released, choices) in RELEASED["flags"].items():
+    for name, (*released, choices) in release["flags"].items():
         assert now[name][:3] == released, name
         assert set(choices) <= set(now[name][3]), name
-    commands = {name.split()[0] for name in RELEASED["flags"]}
-    added = [name for name in now if name.split()[0] in commands and name not in RELEASED["flags"]]
+    commands = {name.split()[0] for name in release["flags"]}
+    added = [name for name in now if name.split()[0] in commands and name not in release["flags"]]
     assert not [name for name in added if now[name][1]], "a new flag is required"
 
 

@@ -23,7 +23,7 @@ _FILE_NAME = re.compile(r"digital_(\d{1,3})\.bin")
 _HEADING = r"""[ "']*(time ?\[s\]|sample)[ "']*([,;\t|])"""
 _PIECE_BYTES, _PIECE_ROWS = 1 << 18, 1 << 14
 _LONGEST_ROW, _MOST_TITLE_ROWS = 1 << 16, 20
-_LEVELS = {"0": False, "1": True, "x": False, "X": False}  # X is a gap in the capture
+_LEVELS = dict.fromkeys(("0", "0.0", "x", "X"), False) | {"1": True, "1.0": True}  # X is a gap
 
 # The times of changes, their levels, and the time up to which the line is known
 _Part = tuple[np.ndarray, np.ndarray, float]
