@@ -1,4 +1,4 @@
-"""The tables of docs/one-bit.md: the Es/N0 that each mode needs behind raw signs, and the limits."""
+"""The tables of docs/one-bit.md: the Es/N0 that raw signs need, in each mode and with faults."""
 
 import argparse
 from typing import Any
@@ -50,7 +50,7 @@ def needed_db(mode: str, one_bit: Any, air: dict[str, Any]) -> str:
     def passes(level_db: float) -> bool:
         (point,) = ber_sweep(
             scheme=mode,
-            channel=Air(**{"carrier_offset": 0.01} | air),
+            channel=Air(**dict[str, Any](carrier_offset=0.01) | air),
             esn0_db=level_db,
             bursts=True,
             one_bit=one_bit,

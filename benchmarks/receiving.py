@@ -83,7 +83,7 @@ def user() -> Rate:
 
 
 def rx_on_raw_signs(folder: Path, bursts: bool) -> Rate:
-    """The command, in this process, on a file of 32 packed signs per symbol behind a narrow filter."""
+    """The command, in this process, on 32 packed signs per symbol behind a narrow filter."""
     transmitter = Transmitter(Waveform(**usual_waveform("zc-ldpc-3")), SPS, "zc-ldpc-3")
     packets = transfer.packets(io.BytesIO(RNG.bytes(BURSTS * 1484)), 1500)
     signal = np.concatenate(list(transmitter.stream(packets))) / RMS * bursts

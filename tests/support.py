@@ -129,7 +129,7 @@ def simd_path(name):
 
 
 def raw_signs(bursts, esn0_db=25, seed=0, pause=400, **comparators):
-    """What free-running comparators make of bursts at 4 samples per symbol, with a carrier offset."""
+    """What comparators make of bursts at 4 samples per symbol, with a carrier offset."""
     rng, signal = np.random.default_rng(seed), np.concatenate([np.pad(b, pause) for b in bursts])
     carrier = np.exp(2j * np.pi * (rng.random() + 0.0025 * np.arange(len(signal))))
     return Comparators(**comparators).signs(signal * carrier / RMS, 4, esn0_db, rng)

@@ -17,6 +17,7 @@ from gnuradio import blocks, gr
 
 from support import DATA, downlink, waveform
 from zerocross import Sweep, read_channel
+from zerocross._files import Output
 from zerocross.downlink.report import Report
 from zerocross.formats import sigmf_file, sign_file, sources
 from zerocross.formats.iq import Channels, SampleFormat
@@ -203,5 +204,5 @@ def test_reports_with_a_sound_crc(steering):
 def test_file_packets():
     for data in mutations(next(transfer.packets(io.BytesIO(bytes(99)), 30))):
         out = io.BytesIO()
-        transfer.Assembler(out, 1000).add(data)
+        transfer.Assembler(Output(out, ""), 1000).add(data)
         assert len(out.getvalue()) <= 1000

@@ -11,6 +11,7 @@ import pytest
 import captures
 from support import run
 from test_fuzz import fuzz_file
+from zerocross._files import Output
 from zerocross.formats import sign_file, sources
 from zerocross.formats.iq import Channels
 from zerocross.modem.waveform import Waveform
@@ -191,7 +192,7 @@ def test_fuzz(tmp_path, name):
 
 def test_fuzz_of_recorded_raw_signs(tmp_path):
     with open(path := tmp_path / "x.signs", "wb") as file:
-        writer = sign_file.Writer(file, Waveform())
+        writer = sign_file.Writer(Output(file, ""), Waveform())
         for rate, signs in (1e6, BOTH[:99]), (2e6, ONE[:50]):
             writer.add_raw(
                 signs.astype(np.complex64), sample_rate=rate, symbol_rate=3e4, offset=5e4

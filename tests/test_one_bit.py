@@ -89,7 +89,7 @@ def test_estimate_is_on_time_in_phase_and_beyond_a_limiter(path):
 
 
 def test_blocks_leave_no_seams():
-    """The error is no larger at any place in the grid of blocks, which repeats every 672 outputs."""
+    """The error is no larger anywhere in the grid of blocks, which repeats every 672 outputs."""
     signal = np.concatenate(bursts(sent=payloads(8)))
     estimate = rebuilt(Comparators(**NARROW).signs(signal / 0.15, 4, 40, np.random.default_rng(0)))
     errors = np.abs(estimate / snr_db(estimate, signal)[1] - signal)

@@ -22,6 +22,7 @@ from support import (
     random_bytes,
     start_command,
 )
+from zerocross._files import Output
 from zerocross.cli import main
 from zerocross.packet import transfer
 
@@ -156,7 +157,7 @@ def test_forged_size_is_refused(folder):
 def test_assembler_knows_just_what_is_missing(size, order):
     packets = list(transfer.packets(io.BytesIO(FILE[:size]), 19))
     chosen = [index for index in order if index < len(packets)]
-    assembler = transfer.Assembler(io.BytesIO(), 100)
+    assembler = transfer.Assembler(Output(io.BytesIO(), ""), 100)
     for index in chosen:
         assembler.add(packets[index])
     missing = {byte for start, end in assembler.missing() for byte in range(start, end)}

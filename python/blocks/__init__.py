@@ -1,5 +1,8 @@
 """GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
 
+from ._plumbing import compatible  # noqa: F401
+
+# isort: split
 from zerocross import SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
 
 from ._plumbing.block import Block

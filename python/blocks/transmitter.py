@@ -10,7 +10,7 @@ import pmt
 
 from zerocross import Waveform, _checks
 from zerocross.packet.burst import check_payload
-from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, Transmitter
+from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, WEAK, Transmitter
 
 from ._plumbing import messages
 from ._plumbing.block import Streams
@@ -28,11 +28,11 @@ class transmitter(Hierarchy):
     """Sends each PDU as one burst.
 
     Message `pdus`: up to 8,192 bytes each. Any other message is dropped, and the link goes on.
-    Message `status`, out: a dictionary with `event` (`dropped`, `backlog` or `refused`) and
-    `reason`.
+    Message `status`, out: a dictionary with `event` (`dropped`, `backlog`, `refused` or `weak`)
+    and `reason`.
     Output: `sps` samples per symbol, under 0.7 in size, and nothing between bursts.
     Tags: `tx_sob` and `tx_eob` on a burst's first and last sample or, if `length_tag` names one,
-    only that tag.
+    only that tag. A `tx_time` in the metadata of a PDU is put on its first sample.
 
     Args:
         wf: the waveform, which both ends must share.
@@ -107,6 +107,7 @@ class transmitter(Hierarchy):
 class _Packet(NamedTuple):
     payload: bytes
     sequence: int
+    time: tuple[float, float] | None  # whole seconds and the rest
 
 
 def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -149,16 +150,19 @@ class _Sender(BurstSource):
         self._forget_until(self.made - self._buffer_items)
         pieces: list[np.ndarray] = []
         offset = self.made
+        weak = self.bursts.weak_bursts
         for packet, burst in self._next_bursts():
             if isinstance(burst, ValueError):
                 self._drop(str(burst))
                 continue
             length = len(burst) + len(self._padding)
-            self._tag_burst(offset, length, self._length_tag)
+            self._tag_burst(offset, length, self._length_tag, packet.time)
             pieces += [burst, self._padding] if len(self._padding) else [burst]
             self._leaving.append((offset + len(burst), packet))
             offset += length
             self.sent += 1
+        if self.bursts.weak_bursts > weak:
+            self.status.report("weak", f"a burst {WEAK}")
         return one_stream(pieces)
 
     def _next_bursts(self) -> Iterator[tuple[_Packet, np.ndarray | ValueError]]:
@@ -167,7 +171,7 @@ class _Sender(BurstSource):
         for _ in range(min(len(waiting), _MOST_AT_ONCE)):
             threaded = len(waiting) > 1 and len(waiting[0].payload) > THREADED_BYTES
             while len(begun) < min(len(waiting), MOST_AHEAD if threaded else 1):
-                begun.append(_attempt(self.bursts.begin, *waiting[len(begun)], threaded))
+                begun.append(_attempt(self.bursts.begin, *waiting[len(begun)][:2], threaded))
             finish = begun.popleft()
             burst = finish if isinstance(finish, ValueError) else _attempt(finish)
             yield waiting.popleft(), burst
@@ -198,9 +202,8 @@ class _Sender(BurstSource):
             self._drop(f"max_queued ({self._max_queued}) PDUs are already waiting")
             return
         try:
-            self.waiting.append(
-                _Packet(check_payload(messages.payload_of(message)), self._sequence)
-            )
+            payload = check_payload(messages.payload_of(message))
+            self.waiting.append(_Packet(payload, self._sequence, messages.tx_time_of(message)))
         except ValueError as error:
             self._drop(str(error))
             return

@@ -5,6 +5,9 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import pmt
 
+from zerocross.formats.timeline import Timeline
+
+from . import messages
 from .block import Block, Streams
 
 # Room for several bursts: each call into Python costs as much as thousands of samples.
@@ -56,24 +59,36 @@ class BurstReceiver(Protocol[Outcome]):
 class RadioListener(Block):
     """A block behind a radio, which tags the first sample after an overflow.
 
-    The tag is `rx_time`, or `rx_rate` alone if the device has no clock.
+    The tag is an `rx_time` that shows a gap, or `rx_rate` alone if the device has no clock.
+
+    Attributes:
+        tagged: whether the radio has been seen to tag its stream at all.
     """
 
-    overflows = 0
+    overflows, tagged = 0, False
 
     def reset(self) -> None:
-        self._gaps: set[int] = set()
+        self._stamps: dict[int, dict[str, Any]] = {}
+        self._timeline = Timeline()
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
-        if key in ("rx_time", "rx_rate") and offset > 0:  # a stream starts with these tags too
-            self._gaps.add(offset - self.taken)
+        if key == "rx_time":
+            self._stamps.setdefault(offset, {})[key] = messages.time_of(value)
+        elif key == "rx_rate":
+            self._stamps.setdefault(offset, {})[key] = (
+                pmt.to_double(value) if pmt.is_real(value) else None
+            )
 
     def with_gaps(self, samples: np.ndarray) -> list[np.ndarray | None]:
         """This call's input in pieces, with None wherever samples were lost."""
-        pieces = [item for piece in np.split(samples, sorted(self._gaps)) for item in (None, piece)]
-        self.overflows += len(self._gaps)
-        self._gaps.clear()
-        return pieces[1:]
+        gaps = [
+            offset - self.taken
+            for offset, tags in sorted(self._stamps.items())
+            if self._timeline.breaks(offset, tags.get("rx_time"), tags.get("rx_rate")) and offset
+        ]  # a stream starts with these tags too
+        self.overflows, self.tagged = self.overflows + len(gaps), self.tagged or bool(self._stamps)
+        self._stamps.clear()
+        return [item for piece in np.split(samples, gaps) for item in (None, piece)][1:]
 
     def receive(self, receiver: BurstReceiver[Outcome], samples: np.ndarray) -> list[Outcome]:
         """Gives this call's input to a burst receiver, and tells it of the gaps."""

@@ -31,3 +31,28 @@ def payload_of(message: Any) -> bytes:
     if not pmt.is_u8vector(vector):
         raise ValueError("expected a PDU of bytes: a pair of metadata and a u8vector")
     return bytes(pmt.serialize_str(vector)[_U8_HEADER.size :])
+
+
+def tx_time_of(message: Any) -> tuple[float, float] | None:
+    metadata = pmt.car(message) if pmt.is_pair(message) else pmt.PMT_NIL
+    if not (pmt.is_dict(metadata) and pmt.dict_has_key(metadata, _symbol("tx_time"))):
+        return None
+    if (time := time_of(pmt.dict_ref(metadata, _symbol("tx_time"), pmt.PMT_NIL))) is None:
+        raise ValueError("tx_time must be whole seconds and a fraction, or seconds, from 0 on")
+    return time
+
+
+def time_of(value: Any) -> tuple[float, float] | None:
+    """From UHD's tuple of whole seconds and a fraction, gr-pdu's pair of them, or seconds."""
+    if pmt.is_pair(value):
+        parts = [pmt.car(value), pmt.cdr(value)]
+    elif pmt.is_tuple(value):
+        parts = [pmt.tuple_ref(value, index) for index in range(pmt.length(value))]
+    else:
+        parts = [value, pmt.from_long(0)]
+    if len(parts) != 2 or not all(
+        pmt.is_real(p) or pmt.is_integer(p) or pmt.is_uint64(p) for p in parts
+    ):
+        return None
+    whole, rest = map(pmt.to_python, parts)
+    return (whole, rest) if 0 <= whole + rest < 2**63 else None

@@ -7,7 +7,7 @@ from . import messages
 from .block import Block
 
 # After so many lines of one event, only the tenth, the hundredth and so on are printed.
-_FIRST_LINES = 3
+_FIRST_LINES, _FREQUENT = 3, ("dropped", "weak")
 
 
 class Status:
@@ -20,6 +20,6 @@ class Status:
         self._block.publish("status", messages.dictionary({"event": event, "reason": reason}))
         self._counts[event] += 1
         count = self._counts[event]
-        if count <= _FIRST_LINES or str(count).rstrip("0") == "1" or event != "dropped":
-            total = f" ({count} so far)" if count > 1 and event == "dropped" else ""
+        if count <= _FIRST_LINES or str(count).rstrip("0") == "1" or event not in _FREQUENT:
+            total = f" ({count} so far)" if count > 1 and event in _FREQUENT else ""
             print(f"zerocross: {self._block.name()}: {event}: {reason}{total}", file=sys.stderr)

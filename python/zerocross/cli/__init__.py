@@ -1,6 +1,7 @@
 """The `zerocross` command. Each subcommand's module has `configure(parser)` and `run(args)`."""
 
 import argparse
+import errno
 import importlib
 import os
 import re
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .common import BAD_INPUT, INTERRUPTED, LOST, Reported
+from .common import BAD_INPUT, INTERRUPTED, LOST, Reported, printable
 
 _COMMANDS = (
     *("loopback", "grc", "ber", "rate", "plot", "paper", "modes"),
@@ -30,7 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"zerocross: error: {cause}; run `zerocross doctor`", file=sys.stderr)
         return BAD_INPUT
     args = parser.parse_args(words)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A kill or a closed terminal ends a command as Ctrl-C does, unless nohup has said otherwise.
+    previous = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in (signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
     try:
         # Our matrices are small, and idle BLAS threads spin on cores that we need.
         with threadpool_limits(1):
@@ -42,14 +48,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except OSError as error:
         named = f"{error.filename}: {error.strerror}" if error.filename else error
-        print(f"zerocross: error: {named}", file=sys.stderr)
+        print(f"zerocross: error: {printable(named)}", file=sys.stderr)
         wrong_path = FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError
-        return BAD_INPUT if isinstance(error, wrong_path) else LOST
+        unusable = isinstance(error, wrong_path) or error.errno in (errno.EROFS, errno.ENAMETOOLONG)
+        return BAD_INPUT if unusable else LOST
     except (ValueError, ImportError, MemoryError) as error:
-        print(f"zerocross: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        lines = (str(error) or "out of memory").split("\n")
+        print("zerocross: error:", "\n".join(map(printable, lines)), file=sys.stderr)
         return BAD_INPUT
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import errno
 import importlib
 import json
 import os
@@ -15,6 +16,8 @@ from .._files import STANDARD_STREAM
 from ..modem.waveform import Waveform
 
 DONE, LOST, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
 class Reported(Exception):
@@ -67,7 +70,19 @@ def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     piped = target and os.path.realpath(target) == os.path.realpath("/dev/stdout") != os.devnull
     piped = piped or (target == STANDARD_STREAM and getattr(args, "dash_is_stream", False))
     text = json.dumps(result, allow_nan=False) if args.json else text
-    print(text, file=sys.stderr if piped else sys.stdout)
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr if piped else sys.stdout)
+
+
+def named(error: BaseException, path: object) -> BaseException:
+    """A write to a full disk does not say which file it was."""
+    if isinstance(error, OSError) and error.errno in _FULL and not error.filename:
+        error.filename = str(path)
+    return error
+
+
+def printable(name: object) -> str:
+    """A file's name may hold control characters, or bytes that are not UTF-8."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
 
 
 def ranges(missing: list[tuple[int, int]]) -> str:
@@ -95,6 +110,8 @@ def blocks(module: str = "") -> ModuleType:
     try:
         return importlib.import_module("gnuradio.zerocross" + (module and f"._plumbing.{module}"))
     except ImportError as error:
+        if error.name == "block_detail":  # our own message, on a GNU Radio that is too new
+            raise
         raise ImportError(
             f"this command needs GNU Radio 3.10, which {sys.executable} cannot import ({error}). "
             "Install gr-zerocross with GNU Radio's own Python, as scripts/setup does"
@@ -108,11 +125,16 @@ def run_flowgraph(flowgraph: Any) -> None:
         flowgraph.run()
     except KeyboardInterrupt:
         # Leaving while its threads still run would abort the process.
-        for number in signal.SIGINT, signal.SIGTERM:
+        for number in ENDING_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         flowgraph.stop()
         flowgraph.wait()
         raise
+    except RuntimeError as error:  # GNU Radio's word for a thread or a buffer that was refused
+        flowgraph.stop()
+        raise OSError(
+            f"the flowgraph could not start: {error}. Raise the limits of `ulimit`"
+        ) from None
     try:
         blocks().raise_failure()
     except blocks().FlowgraphError as failure:

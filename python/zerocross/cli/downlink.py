@@ -80,30 +80,33 @@ def run(args: argparse.Namespace) -> int:
         outputs = [common.make_folder(args.out) / Path(name).name for name in args.files]
         _files.check_outputs(outputs, [*args.files, args.channel_file])
         copies = [
-            stack.enter_context(transfer.assembling(_files.replacing(path, seekable=True), size))
+            stack.enter_context(transfer.assembling(path, size))
             for path, size in zip(outputs, sizes, strict=True)
         ]
         queues = [transfer.packets(file, args.packet_bytes) for file in inputs]
-        totals = _deliver(args, link, rng, queues, copies)
-        rows = [
-            {
-                "file": name,
-                "bytes": size,
-                "complete": copy.verify(),
-                "missing": [(0, size)] if copy.size is None else copy.missing(),
-                "resent": own.outbox.resent,
-                "mode": own.mode or None,
-                "snr_db": own.snr_db,
-                "state": own.state,
-                "reports": own.reports,
-            }
-            for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
-        ]
+        totals, ending = _deliver(args, link, rng, queues, copies)
+    rows = [
+        {
+            "file": name,
+            "bytes": size,
+            "complete": copy.out.whole,
+            "out": copy.out.path if copy.out.wanted else None,
+            "missing": [(0, size)] if copy.size is None else copy.missing(),
+            "resent": own.outbox.resent,
+            "mode": own.mode or None,
+            "snr_db": own.snr_db,
+            "state": own.state,
+            "reports": own.reports,
+        }
+        for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
+    ]
     result = {"complete": all(row["complete"] for row in rows), "users": rows} | totals
     summary = "{slots} slots, {symbols} symbols, of which sounding took {sounding_share:.0%}"
     common.show(
         args, result, "\n".join([*map(_line, range(users), rows), summary.format(**totals)])
     )
+    if ending:
+        raise ending
     return common.DONE if result["complete"] else common.LOST
 
 
@@ -113,36 +116,47 @@ def _deliver(
     rng: np.random.Generator,
     queues: list[Iterator[bytes]],
     copies: list[transfer.Assembler],
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], BaseException | None]:
+    """The totals, and what cut the run short, if anything did."""
     station, events = link.station, collections.Counter[str]()
     told = collections.Counter[tuple[str, int | None]]()
     slots = progress = samples = 0
-    while not all(copy.complete for copy in copies) and slots - progress < args.patience:
-        for user, (queue, outbox) in enumerate(zip(queues, station.outboxes, strict=True)):
-            while len(outbox) <= outbox.window and (packet := next(queue, None)):
-                station.send(user, packet)
-        sent, bursts = link.step()
-        slots, samples = slots + 1, samples + sent.samples.shape[1]
-        for user, decoded in bursts:
-            if decoded.intact:
-                copies[user].add(decoded.payload)
-                progress = slots
-        for event in station.events:
-            events[event["event"]] += 1
-            told[kind := (event["event"], event.get("user"))] += 1
-            if told[kind] <= _MOST_TOLD:
-                print(f"slot {slots}: {describe(event)}", file=sys.stderr)
-        station.events.clear()
-        if args.jump_every and slots % args.jump_every == 0:
-            link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
-    share = slots * station.overhead_symbols * SPS / samples
-    return {"slots": slots, "symbols": samples // SPS, "sounding_share": share, "events": events}
+    ending = None
+    try:
+        while not all(copy.complete for copy in copies) and slots - progress < args.patience:
+            for user, (queue, outbox) in enumerate(zip(queues, station.outboxes, strict=True)):
+                while len(outbox) <= outbox.window and (packet := next(queue, None)):
+                    station.send(user, packet)
+            sent, bursts = link.step()
+            slots, samples = slots + 1, samples + sent.samples.shape[1]
+            for user, decoded in bursts:
+                if decoded.intact:
+                    copies[user].add(decoded.payload)
+                    progress = slots
+            for event in station.events:
+                events[event["event"]] += 1
+                told[kind := (event["event"], event.get("user"))] += 1
+                if told[kind] <= _MOST_TOLD:
+                    print(f"slot {slots}: {describe(event)}", file=sys.stderr)
+            station.events.clear()
+            if args.jump_every and slots % args.jump_every == 0:
+                link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
+    except (KeyboardInterrupt, OSError) as error:
+        ending = common.named(error, args.out)
+    share = slots * station.overhead_symbols * SPS / max(samples, 1)
+    return {
+        "slots": slots,
+        "symbols": samples // SPS,
+        "sounding_share": share,
+        "events": events,
+    }, ending
 
 
 def _line(user: int, row: dict[str, Any]) -> str:
     state = "{state}, after {reports} reports".format(**row)
     missing = f"MISSING bytes {common.ranges(row['missing'])} (it was {state})"
+    missing += f"; the rest is in {common.printable(row['out'])}" if row["out"] else ""
     verdict = "identical" if row["complete"] else missing
     how = f"{row['mode']} at {row['snr_db']:.1f} dB, " if row["mode"] else ""
     sent = f"{row['bytes']} bytes, {how}{row['resent']} resent"
-    return f"user {user}: {row['file']}, {sent}, {verdict}"
+    return f"user {user}: {common.printable(row['file'])}, {sent}, {verdict}"

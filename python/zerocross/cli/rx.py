@@ -3,7 +3,6 @@
 import argparse
 import collections
 import contextlib
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -51,33 +50,35 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_files(args)
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
-    tally, patience, ending = _Tally(), _Patience(args.timeout), None
+    tally, patience = _Tally(), _Patience(args.timeout)
+    ending: BaseException | None = None
     with contextlib.ExitStack() as stack:
         source = rx_source.open_source(args, stack, patience.is_over)
-        if args.signs:
-            source.signs = stack.enter_context(_recording_signs(args.signs, source))
-        with assembling(_files.writing(args.out, seekable=True), max_bytes) as file:
+        unrecorded = stack.enter_context(_recording_signs(args.signs, source))
+        with assembling(args.out, max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
                 for reception in _until_done(source, file, patience, progress):
+                    ours = reception.payload is not None and file.add(reception.payload)
                     tally.add(reception)
                     source.add(reception)
-                    if reception.payload is not None:
-                        file.add(reception.payload)
-            except (KeyboardInterrupt, ValueError, ImportError) as error:
-                ending = error  # what has arrived is kept all the same
-            progress.close()
-            whole = file.verify()
+                    patience.hear(reception, ours)
+            except (KeyboardInterrupt, ValueError, ImportError, OSError) as error:
+                ending = common.named(error, args.out)  # what has arrived is reported all the same
+        progress.close()
 
-    explained = whole or isinstance(ending, ValueError) or file.oversize or file.complete
+    whole = file.out.whole
+    explained = whole or isinstance(ending, ValueError | OSError) or file.oversize or file.complete
     verdict = source.case.verdict(bool(file.missing())) if source.case and not explained else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
+    result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
     common.show(args, result | source.on_air, tally.summary(file))
     likely = [f"likely cause: {verdict.text}"] if verdict else []
-    faults = [*radios.faults(source.on_air), *_faults(args, file, whole)]
+    faults = [*radios.faults(source.on_air), *_faults(args, file), *unrecorded]
     if patience.ran_out and not whole:
-        faults.append(f"gave up after {patience.seconds:g} s with no burst; --timeout sets that")
+        silence = "no burst of the file" if file.ignored else "no burst"
+        faults.append(f"gave up after {patience.seconds:g} s with {silence}; --timeout sets that")
     for fault in faults + likely:
         print(f"zerocross: {fault}", file=sys.stderr)
     if args.plot and source.case:
@@ -87,16 +88,27 @@ def run(args: argparse.Namespace) -> int:
         plot_case(args.plot, source.case, "; ".join([title, *likely]))
     if ending:
         raise ending
-    return common.DONE if whole else common.LOST
+    return common.DONE if whole and not unrecorded else common.LOST
 
 
 @contextlib.contextmanager
-def _recording_signs(path: str, source: rx_source.Source) -> Iterator[sign_file.Writer]:
-    """An empty recording does not replace an earlier one."""
-    with contextlib.suppress(_files.Unwanted), _files.replacing(path, seekable=True) as file:
-        yield (writer := sign_file.Writer(file, source.wf))
-        if writer.empty and os.path.isfile(path):
-            raise _files.Unwanted
+def _recording_signs(path: str | None, source: rx_source.Source) -> Iterator[list[str]]:
+    """Gives a list that will say why the recording failed, if it did."""
+    faults: list[str] = []
+    if path is None:
+        yield faults
+        return
+    with contextlib.ExitStack() as stack:
+        out = stack.enter_context(_files.keeping(path))
+        source.signs = sign_file.Writer(out, source.wf)
+        yield faults
+        error, out.whole = source.signs.error, not source.signs.error
+        try:
+            stack.close()
+        except OSError as late:
+            error = late
+    if error:
+        faults.append(f"{out.path}: {error.strerror}, so not all the signs were recorded")
 
 
 def _check_files(args: argparse.Namespace) -> None:
@@ -116,11 +128,24 @@ class _Patience:
     def __init__(self, timeout: float | None) -> None:
         self.seconds = None if timeout is None else _checks.real("--timeout", timeout, 0)
         self._since, self.ran_out = time.monotonic(), False
+        self._foreign = self._warned = False
 
-    def renew(self, burst: bool) -> None:
+    def start(self) -> None:
         self._since = time.monotonic()
-        if burst and self.seconds is None:
+
+    def hear(self, reception: Reception, ours: bool) -> None:
+        """A failed burst may be of our file, unless the last packet was not."""
+        if self.seconds is None:
             self.seconds = _DEFAULT_TIMEOUT_SECONDS
+            self.start()
+        if reception.payload is not None:
+            if not ours and not self._warned:
+                self._warned = True
+                note = "packets that are not of the file that came first are ignored"
+                print(f"zerocross: note: {note}", file=sys.stderr)
+            self._foreign = not ours
+        if not self._foreign:
+            self.start()
 
     def is_over(self) -> bool:
         self.ran_out |= self.seconds is not None and time.monotonic() > self._since + self.seconds
@@ -131,12 +156,10 @@ def _until_done(
     source: rx_source.Source, file: Assembler, patience: _Patience, progress: Progress
 ) -> Iterator[Reception]:
     """Reads a recording to its end, and a live source until the file is whole or it is quiet."""
-    patience.renew(burst=False)  # a radio takes seconds to open
+    patience.start()  # a radio takes seconds to open
     for batch in source.batches:
         yield from batch
         progress.tick()
-        if batch:
-            patience.renew(burst=True)
         if source.live and file.complete:
             return
         if source.live and patience.is_over():
@@ -194,7 +217,7 @@ def _arrived(file: Assembler) -> int:
     return (file.size or 0) - sum(end - start for start, end in file.missing())
 
 
-def _faults(args: argparse.Namespace, file: Assembler, whole: bool) -> Iterator[str]:
+def _faults(args: argparse.Namespace, file: Assembler) -> Iterator[str]:
     if file.oversize:
         yield f"a file of {file.oversize} bytes was refused: it is over --max-bytes"
     elif file.size is None:
@@ -202,6 +225,8 @@ def _faults(args: argparse.Namespace, file: Assembler, whole: bool) -> Iterator[
     if file.ignored:
         yield f"{file.ignored} packets were not part of the file"
     if file.missing():
-        yield f"missing bytes, which are zeros in {args.out}: {common.ranges(file.missing())}"
-    elif file.complete and not whole:
+        yield f"missing bytes, which are zeros in {file.out.path}: {common.ranges(file.missing())}"
+    elif file.complete and not file.out.whole:
         yield "the file's checksum is wrong: did it change while it was being sent?"
+    if file.out.path != args.out:
+        yield f"the earlier {args.out} is kept, and what arrived is in {file.out.path}"

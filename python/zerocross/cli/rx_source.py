@@ -161,10 +161,10 @@ def _assumptions(args: argparse.Namespace, found: Recording, settings: Settings)
 
 
 def _to_the_end(batches: Iterator[list[Reception]], source: Source) -> Iterator[list[Reception]]:
-    """The bursts just before any damage still arrive."""
+    """The bursts just before damage or Ctrl-C still arrive."""
     try:
         yield from batches
-    except ValueError:
+    except (ValueError, OSError, KeyboardInterrupt):
         yield source.rest()
         raise
     yield source.rest()

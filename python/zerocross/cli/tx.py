@@ -2,7 +2,10 @@
 
 import argparse
 import contextlib
+import math
+import os
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -13,9 +16,10 @@ import numpy as np
 from .. import _checks, _files
 from ..formats import sigmf_file, sign_file, wav, zeromq
 from ..formats.iq import SampleFormat
-from ..modem.waveform import Waveform
+from ..formats.pipe import Outlet
+from ..modem.waveform import Waveform, reach
 from ..packet import transfer
-from ..packet.transmitter import Transmitter
+from ..packet.transmitter import WEAK, Transmitter
 from . import common, radios, targets
 from .progress import Progress
 
@@ -31,7 +35,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--steering", action="store_true", help="add the lead-in that `rx --steering` needs")
     add("--quick", action="store_true", help="precode faster, for slightly more SNR needed")
     add("--repeat", type=int, default=1, metavar="N", help="send the file N times")
-    add("--timeout", type=float, default=60, metavar="S", help="for a ZeroMQ receiver (default 60)")
+    add(
+        "--timeout",
+        type=float,
+        default=60,
+        metavar="S",
+        help="for a reader or a ZeroMQ receiver (default 60)",
+    )
     targets.add_options(parser)
 
 
@@ -48,7 +58,7 @@ class _Bursts:
 
     def at(self, sps: float) -> Iterator[np.ndarray]:
         args = self._args
-        transmitter = Transmitter(
+        self.transmitter = transmitter = Transmitter(
             self._wf, sps, args.mode, args.target_ber, args.noise_voltage, args.steering, args.quick
         )
         if transmitter.rms < _LEAST_STEPS * self._step:
@@ -71,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(
             f"{sample_format.name} holds the signs of a receiver, which cannot be sent"
         )
+    _checks.real("--timeout", args.timeout, 0.001, 1e6)
     on_air: dict[str, Any] = {}
     with contextlib.ExitStack() as stack:
         bursts = _Bursts(args, wf, stack.enter_context(_reading(args.file)), sample_format.step)
@@ -81,15 +92,10 @@ def run(args: argparse.Namespace) -> int:
             sample_rate = radio.sample_rate
             on_air = _send(radio, bursts.at(sample_rate / symbol_rate))
         elif kind == "zmq":
-            timeout = _checks.real("--timeout", args.timeout, 0.001, 1e6)
             # A receiver leaves once it has the file, so the repeats need not be taken.
-            zeromq.send(address, samples, sample_format, timeout, bursts.count // args.repeat)
+            zeromq.send(address, samples, sample_format, args.timeout, bursts.count // args.repeat)
         else:
-            try:
-                _record(args, samples, bursts.count, wf)
-            except BrokenPipeError:  # as over ZeroMQ, the reader may have left with the whole file
-                if bursts.made < bursts.count // args.repeat:
-                    raise OSError(f"the reader of {address} left before the file's end") from None
+            _record(args, samples, bursts.count, wf)
 
     result = {
         "bytes": bursts.size,
@@ -102,6 +108,8 @@ def run(args: argparse.Namespace) -> int:
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
     common.show(args, result | on_air, text.format(**result))
     faults = list(radios.faults(on_air))
+    if weak := bursts.transmitter.weak_bursts:
+        faults.append(f"{weak} of the bursts {WEAK}")
     for fault in faults:
         print(f"zerocross: {fault}", file=sys.stderr)
     return common.LOST if faults else common.DONE
@@ -136,7 +144,27 @@ def _record(
             wav.write(out, bursts, sample_format, targets.rates(args)[0])
     else:
         with _files.writing(path) as out:
-            out.writelines(map(sample_format.encode, bursts))
+            if stat.S_ISFIFO(os.fstat(out.fileno()).st_mode):
+                _pipe(args, Outlet(out.fileno()), map(sample_format.encode, bursts), count, wf)
+            else:
+                out.writelines(map(sample_format.encode, bursts))
+
+
+def _pipe(
+    args: argparse.Namespace, outlet: Outlet, bursts: Iterator[bytes], count: int, wf: Waveform
+) -> None:
+    """A reader may leave once it has the file, which needs no repeat, and not the last tail."""
+    sample_rate, symbol_rate = targets.rates(args)
+    sample_bytes = SampleFormat.of_file(args.to, args.format).sample_bytes
+    needed = -math.ceil(reach(wf) * sample_rate / symbol_rate) * sample_bytes
+    for index, data in enumerate(bursts):
+        needed += len(data) * (index < count // args.repeat)
+        outlet.write(data)
+        if outlet.left:
+            needed += len(data) * (index + 1 < count // args.repeat)
+            break
+    if not outlet.delivers(needed, args.timeout):
+        raise OSError(f"the reader of {args.to} left before the file's end")
 
 
 def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:

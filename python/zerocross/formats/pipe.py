@@ -1,8 +1,12 @@
-"""A stream of bytes that cannot be rewound, and may fall silent without ending."""
+"""Both ends of a pipe, which cannot be rewound, and whose other end may fall silent or leave."""
 
+import fcntl
 import io
 import os
 import select
+import sys
+import termios
+import time
 from collections.abc import Callable
 
 _POLL_SECONDS = 0.1
@@ -36,3 +40,33 @@ class Pipe(io.BufferedIOBase):
 
     def read1(self, size: int = -1) -> bytes:
         return self.read(min(size, len(self.peek(min(size, 1)))))
+
+
+class Outlet:
+    """Writes to a pipe, and knows how much of that its reader has taken."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self.written, self.left = descriptor, 0, False
+
+    def write(self, data: bytes) -> None:
+        """Sets `left` if the reader has gone."""
+        try:
+            view = memoryview(data)
+            while len(view):
+                count = os.write(self._descriptor, view)
+                view, self.written = view[count:], self.written + count
+        except BrokenPipeError:
+            self.left = True
+
+    def delivers(self, needed: int, timeout: float) -> bool:
+        """Waits until the reader has taken so many bytes, or has left. A slow one is trusted."""
+        poll, deadline = select.poll(), time.monotonic() + timeout
+        poll.register(self._descriptor, select.POLLERR)
+        while self._taken() < needed and time.monotonic() < deadline:
+            if self.left or poll.poll(10):
+                return self._taken() >= needed
+        return True
+
+    def _taken(self) -> int:
+        unread = fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4))
+        return self.written - int.from_bytes(unread, sys.byteorder)

@@ -5,12 +5,12 @@ A line of JSON names the format and the waveform. Each record is a line of JSON,
 
 import dataclasses
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _files
 from ..modem.rails import pack_signs, unpack_signs
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform
 from .iq import PackedSigns
@@ -38,29 +38,44 @@ def write_head(file: IO[bytes], wf: Waveform, version: int = _BURSTS_VERSION, **
 def write_burst(file: IO[bytes], signs: np.ndarray, metadata: dict[str, Any]) -> None:
     """`signs` is (2, n). `metadata` must hold `rx_oversampling`."""
     _write_line(file, metadata | {"signs": signs.shape[1]})
-    file.write(pack_signs(signs))
+    _files.write_all(file, pack_signs(signs))
 
 
 class Writer:
-    """Records either kind, as the last call asks. A change of kind starts the file again."""
+    """Records either kind, as the last call asks. A change of kind starts the file again.
 
-    def __init__(self, file: IO[bytes], wf: Waveform) -> None:
-        self._file, self._wf, self.empty = file, wf, True
+    Attributes:
+        error: what stopped the recording. It is not raised, as the packets matter more.
+    """
+
+    def __init__(self, out: _files.Output, wf: Waveform) -> None:
+        self._out, self._file, self._wf = out, out.file, wf
+        self.error: OSError | None = None
         self._rates: dict[str, float] | None = None  # of raw signs
         self._gap = False
-        write_head(file, wf)
+        self._guarded(self._start, None)
 
     def add_burst(self, signs: np.ndarray, metadata: dict[str, Any]) -> None:
         if self._rates:
-            self._start(None)
-        write_burst(self._file, signs, metadata)
-        self.empty = False
+            self._guarded(self._start, None)
+        self._out.wanted |= self._guarded(write_burst, self._file, signs, metadata)
 
     def add_gap(self) -> None:
         self._gap = True
 
     def add_raw(self, signs: np.ndarray, **rates: float) -> None:
         """Complex signs, with their `sample_rate`, `symbol_rate` and `offset`."""
+        self._guarded(self._write_raw, signs, rates)
+
+    def _guarded(self, write: Callable[..., None], *arguments: Any) -> bool:
+        try:
+            if not self.error:
+                write(*arguments)
+        except OSError as error:
+            self.error = error
+        return not self.error
+
+    def _write_raw(self, signs: np.ndarray, rates: dict[str, float]) -> None:
         if not self._rates:
             self._start(rates)
         for first in range(0, len(signs), _MAX_SIGNS):
@@ -71,8 +86,8 @@ class Writer:
             }
             record |= ({"gap": True} if self._gap else {}) | (rates if rates != self._rates else {})
             _write_line(self._file, record)
-            self._file.write(_PACKINGS[record["comparators"]].encode(part))
-            self._rates, self._gap, self.empty = rates, False, False
+            self._rates, self._gap, self._out.wanted = rates, False, True
+            _files.write_all(self._file, _PACKINGS[record["comparators"]].encode(part))
 
     def _start(self, rates: dict[str, float] | None) -> None:
         self._file.truncate(self._file.seek(0))
@@ -136,4 +151,4 @@ def read_bursts(file: IO[bytes]) -> Iterator[tuple[np.ndarray, int]]:
 
 
 def _write_line(file: IO[bytes], values: dict[str, Any]) -> None:
-    file.write(json.dumps(values).encode() + b"\n")
+    _files.write_all(file, json.dumps(values).encode() + b"\n")

@@ -11,14 +11,15 @@ from .. import _checks
 from . import pmt
 from .iq import Channels, SampleFormat
 from .recording import Piece, Retune
+from .timeline import Timeline
 
 _MAX_MESSAGE_BYTES = 2**26
 # A PUSH socket waits for its reader. A PUB socket does not, so a subscriber queues more.
 _QUEUED_MESSAGES, _QUEUED_PUBLICATIONS = 16, 512
 _POLL_SECONDS = 0.1
 _TAG_MAGIC = b"\xf0\x5f\x01"  # 0x5ff0, and version 1
-# A radio sends these at its start, after a retune and after an overflow. Each is a break.
-_RADIO_TAGS = {"rx_rate": "sample_rate", "rx_freq": "frequency", "rx_time": None}
+# A radio sends these at its start, after a retune and after an overflow.
+_RADIO_TAGS = "rx_rate", "rx_freq", "rx_time"
 
 
 def send(
@@ -77,7 +78,8 @@ class Unpacker:
         self._item_bytes = sample_format.sample_bytes * channels.count
         self._tagged: bool | None = None
         self._next: int | None = None  # the offset at which the next message should start
-        self._spare = b""
+        self._spare, self._timeline = b"", Timeline()
+        self._frequency: float | None = None
 
     def unpack(self, message: bytes) -> Iterator[Piece]:
         if self._tagged is None and message:
@@ -92,7 +94,7 @@ class Unpacker:
 
     def _with_tags(self, message: bytes) -> Iterator[Piece]:
         reader = pmt.Reader(message, len(_TAG_MAGIC))
-        changes: dict[int, Retune] = {}
+        changes: dict[int, dict[str, Any]] = {}
         try:
             if not message.startswith(_TAG_MAGIC):
                 raise ValueError("it has no header, though the first had one")
@@ -100,20 +102,32 @@ class Unpacker:
             for _ in range(reader.number("<Q")):
                 offset, key, value, _ = reader.number("<Q"), *(reader.value() for _ in range(3))
                 if key in _RADIO_TAGS:
-                    change = changes.get(offset, Retune())
-                    if field := _RADIO_TAGS[key]:
-                        change = change._replace(**{field: _checks.real(key, value, 0, 1e12)})
-                    changes[offset] = change
+                    checked = (
+                        _time(value) if key == "rx_time" else _checks.real(key, value, 0, 1e12)
+                    )
+                    changes.setdefault(offset, {})[key] = checked
         except (ValueError, TypeError) as error:
             raise ValueError(f"a tagged ZeroMQ message is damaged: {error}") from None
         if self._next not in (None, start):  # a PUB socket drops what is not read in time
             yield None
         samples, done = self._channels.pick(self._format.decode(message[reader.position :])), 0
         self._next = start + len(samples)
-        for offset, change in sorted(changes.items()):
+        for offset, tags in sorted(changes.items()):
             yield samples[done : (done := max(offset - start, done))]
-            yield change
+            rate, frequency = tags.get("rx_rate"), tags.get("rx_freq")
+            stamped = "rx_time" in tags or rate is not None
+            broken = not stamped or self._timeline.breaks(offset, tags.get("rx_time"), rate)
+            if broken or frequency not in (None, self._frequency):
+                yield Retune(rate, frequency)
+            self._frequency = frequency or self._frequency
         yield samples[done:]
+
+
+def _time(value: Any) -> tuple[float, float] | None:
+    two_numbers = (
+        isinstance(value, tuple) and [isinstance(v, int | float) for v in value] == [True] * 2
+    )
+    return value if two_numbers else None
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -45,7 +45,11 @@ class Precoding:
 
     def samples(self) -> np.ndarray:
         """Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble."""
-        mode = self._mode
+        return next(self.choices())
+
+    def choices(self) -> Iterator[np.ndarray]:
+        """The samples for each scrambler seed that is fit to send. There is at least one."""
+        mode, found = self._mode, False
         # A payload can scramble to a costly or infeasible pattern. Another seed gives another.
         for seed in range(burst.SEEDS):
             solved = (self._prepare(seed) if seed else self._solved)()
@@ -55,8 +59,10 @@ class Precoding:
                 and (usual or seed >= _MAX_POWER_RETRIES)
                 and self._readable(solved.received)
             ):
-                return solved.samples
-        raise ValueError(UNMAKEABLE)
+                found = True
+                yield solved.samples
+        if not found:
+            raise ValueError(UNMAKEABLE)
 
     def _prepare(self, seed: int, quick: bool = False, ahead: bool = False) -> Callable[[], Solved]:
         mode, length = self._mode, len(self._payload)

@@ -2,23 +2,38 @@
 
 import bisect
 import contextlib
+import hashlib
 import os
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
-from .. import _checks
-from .._files import Unwanted
+from .. import _checks, _files
 from .burst import MAX_PAYLOAD
 
-# "Z", version 1, the CRC-32 of the whole file, its size, and this piece's offset.
-_MAGIC = b"Z\x01"
-_PREFIX = struct.Struct(">2sI5s5s")
+# "Z", the version, the whole file's digest, its size, and this piece's offset.
+_PREFIX = struct.Struct(">cB4s5s5s")
+_MARK, VERSION = b"Z", 2
 PREFIX_BYTES = _PREFIX.size
 MAX_FILE_BYTES = 2**40 - 1
-_READ_BYTES = 1 << 20  # at a time, so a file of any size is checksummed in bounded memory
+_READ_BYTES = 1 << 20  # at a time, so a file of any size is hashed in bounded memory
+
+
+class _Crc32:
+    """The digest of version 1. Files of records that end in their own CRC-32 all share one."""
+
+    def __init__(self) -> None:
+        self._value = 0
+
+    def update(self, data: bytes) -> None:
+        self._value = zlib.crc32(data, self._value)
+
+    def digest(self) -> bytes:
+        return self._value.to_bytes(4, "big")
+
+
+_HASHES: dict[int, Any] = {1: _Crc32, 2: hashlib.sha256}  # by version; four bytes of each are sent
 
 
 def packet_count(size: int, packet_bytes: int) -> int:
@@ -29,53 +44,67 @@ def packet_count(size: int, packet_bytes: int) -> int:
 
 
 def file_size(file: BinaryIO) -> int:
-    if not file.seekable():
-        raise ValueError(f"{file.name} must be a regular file, as it is read twice")
-    return file.seek(0, os.SEEK_END)
+    """Refuses a device or a pseudo-file, whose size says nothing of what it holds."""
+    with contextlib.suppress(OSError):
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - 1, 0))
+        if len(file.read(1)) == min(size, 1):
+            return size
+    raise ValueError(f"{file.name} must be a regular file, as it is read twice; copy it to one")
 
 
 def packets(file: BinaryIO, packet_bytes: int, rounds: int = 1) -> Iterator[bytes]:
-    """The packets of the whole file in order, `rounds` times over."""
+    """The packets of the whole file in order, `rounds` times over. It fails if the file changes."""
     size, room = file_size(file), packet_bytes - PREFIX_BYTES
-    checksum, count = _checksum(file, size), packet_count(size, packet_bytes)
-    for index in range(rounds * count):
-        start = index % count * room
-        file.seek(start)
-        place = size.to_bytes(5, "big"), start.to_bytes(5, "big")
-        yield _PREFIX.pack(_MAGIC, checksum, *place) + file.read(min(room, size - start))
+    digest, count = _digest(file, size, VERSION), packet_count(size, packet_bytes)
+    for _ in range(rounds):
+        again = _HASHES[VERSION]()
+        file.seek(0)
+        for start in range(0, count * room, room):
+            again.update(data := file.read(min(room, size - start)))
+            last = start + room >= size
+            if len(data) < min(room, size - start) or (
+                last and (again.digest()[:4] != digest or file.seek(0, os.SEEK_END) != size)
+            ):
+                raise OSError(
+                    f"{getattr(file, 'name', 'the file')} changed while it was being sent"
+                )
+            place = size.to_bytes(5, "big"), start.to_bytes(5, "big")
+            yield _PREFIX.pack(_MARK, VERSION, digest, *place) + data
 
 
 class Assembler:
     """Writes the packets of the first file it meets into `out`, leaving zeros in the gaps."""
 
-    def __init__(self, out: BinaryIO, max_bytes: int) -> None:
+    def __init__(self, out: _files.Output, max_bytes: int) -> None:
+        self.out, self._max_bytes = out, max_bytes
         self.size: int | None = None
         self.ignored = 0  # packets of other files, or of no file
         self.oversize = 0  # the size of a file that was refused
-        self._out, self._max_bytes = out, max_bytes
-        self._checksum = 0
+        self._identity = 0, b""  # the version and the digest
         self._edges: list[int] = []  # of the received byte ranges: start, end, start, end, ...
 
-    def add(self, packet: bytes) -> None:
-        if len(packet) < PREFIX_BYTES or not packet.startswith(_MAGIC):
-            self.ignored += 1
-            return
-        _, checksum, *place = _PREFIX.unpack_from(packet)
+    def add(self, packet: bytes) -> bool:
+        """Whether the packet is a part of the file."""
+        mark, version, digest, *place = _PREFIX.unpack_from(packet.ljust(PREFIX_BYTES))
         size, start = (int.from_bytes(field, "big") for field in place)
         end = start + len(packet) - PREFIX_BYTES
-        if size > self._max_bytes:
-            self.oversize = size
-        elif self.size is None and end <= size:
-            self.size, self._checksum = size, checksum
-            self._out.truncate(size)
-        if (size, checksum) != (self.size, self._checksum) or end > size:
+        if of_a_file := mark == _MARK and version in _HASHES and start <= end <= size:
+            if size > self._max_bytes:
+                self.oversize = size
+            elif self.size is None:
+                self.out.file.truncate(size)
+                self.size, self._identity, self.out.wanted = size, (version, digest), True
+        if not of_a_file or (size, (version, digest)) != (self.size, self._identity):
             self.ignored += 1
-        elif end > start:
-            self._out.seek(start)
-            self._out.write(packet[PREFIX_BYTES:])
+            return False
+        if end > start:
+            self.out.file.seek(start)
+            _files.write_all(self.out.file, packet[PREFIX_BYTES:])
             # Merges the range in. An odd index lies inside a received range, and needs no new edge.
             first, last = bisect.bisect_left(self._edges, start), bisect.bisect(self._edges, end)
             self._edges[first:last] = [start] * (1 - first % 2) + [end] * (1 - last % 2)
+        return True
 
     @property
     def complete(self) -> bool:
@@ -87,21 +116,24 @@ class Assembler:
         return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
 
     def verify(self) -> bool:
-        return self.complete and _checksum(self._out, self.size or 0) == self._checksum
+        version, digest = self._identity
+        return self.complete and _digest(self.out.file, self.size or 0, version) == digest
 
 
 @contextlib.contextmanager
-def assembling(output: AbstractContextManager[BinaryIO], max_bytes: int) -> Iterator[Assembler]:
-    """Into `output`, from `_files`. If nothing arrives, an earlier file of that name is kept."""
-    with contextlib.suppress(Unwanted), output as out:
-        yield (file := Assembler(out, max_bytes))
-        if file.size is None:
-            raise Unwanted
+def assembling(path: _files.StrPath, max_bytes: int) -> Iterator[Assembler]:
+    """Whatever arrives is kept, as `_files.keeping` does. Afterwards `out.whole` is the verdict."""
+    with _files.keeping(path) as out:
+        file = Assembler(out, max_bytes)
+        try:
+            yield file
+        finally:
+            out.whole = file.verify()
 
 
-def _checksum(file: BinaryIO, size: int) -> int:
+def _digest(file: BinaryIO, size: int, version: int) -> bytes:
     file.seek(0)
-    checksum = 0
+    hashed = _HASHES[version]()
     for start in range(0, size, _READ_BYTES):
-        checksum = zlib.crc32(file.read(min(_READ_BYTES, size - start)), checksum)
-    return checksum
+        hashed.update(file.read(min(_READ_BYTES, size - start)))
+    return hashed.digest()[:4]

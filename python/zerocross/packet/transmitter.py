@@ -17,6 +17,7 @@ from .precoding import Precoding, warm_start
 # Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
 RMS = 0.15
 PEAK = 0.69
+WEAK = "had to be scaled down to fit full scale, and may miss the target BER. Allow a higher one"
 
 # Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
 THREADED_BYTES = 500
@@ -24,7 +25,11 @@ MOST_AHEAD = 16  # bursts that are begun before their turn: enough to keep two t
 
 
 class Transmitter:
-    """Makes bursts at `sps` samples per symbol, each with the full tails of its pulses."""
+    """Makes bursts at `sps` samples per symbol, each with the full tails of its pulses.
+
+    Attributes:
+        weak_bursts: how many had to be sent with less power than the target BER needs.
+    """
 
     def __init__(
         self,
@@ -47,6 +52,7 @@ class Transmitter:
                 f"this target_ber needs {excess_db:.1f} dB more than full power at this "
                 "noise_voltage"
             )
+        self._has_target, self.weak_bursts = margin is not None, 0
         self._margin = margin or full_power_margin
         self.rms = RMS * self._margin / full_power_margin
         warm_start(self._mode)  # now, as it would delay the first packet
@@ -81,10 +87,17 @@ class Transmitter:
             raise failure
 
     def _finish(self, precoding: Precoding) -> np.ndarray:
-        wf = self._wf
-        samples = shaped_burst(wf, self._sps, precoding.samples() * self._margin)
-        if (scale := peak_scale(samples)) < 1:
+        """A burst that peaks too high is scaled down. For a target BER, it is scrambled anew."""
+        wf, scale, samples = self._wf, 0.0, np.zeros(0, np.complex64)
+        for precoded in precoding.choices():
+            other = shaped_burst(wf, self._sps, precoded * self._margin)
+            if (fitting := peak_scale(other)) > scale:
+                scale, samples = fitting, other
+            if scale == 1 or not self._has_target:
+                break
+        if scale < 1:
             samples *= scale
+            self.weak_bursts += self._has_target
         return with_lead_in(samples, wf, self._sps, self.rms) if self._steering else samples
 
 
