@@ -1,6 +1,7 @@
 #include "smoothing.h"
 
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 namespace zerocross {
@@ -12,7 +13,10 @@ constexpr int lowest_half_decade = -9;
 // Akaike's penalty for one more parameter, in -2 ln(likelihood). It keeps measurement noise from
 // passing as process noise, at the price of missing a very weak random walk.
 constexpr double process_noise_penalty = 2;
-constexpr double most_product = 1e200; // leaves room for one more pivot
+// The same for a parabola. It is high, as a random walk often looks like one.
+constexpr double drift_penalty = 15;
+constexpr double least_drift_symbols = 500; // a head alone shows none
+constexpr double most_product = 1e200;      // leaves room for one more pivot
 
 /// The likelihood of one q. The differences d of the values have mean slope * dt and covariance
 /// R C, where C is tridiagonal: 2 + q dt on the diagonal, and -1 beside it. With C = L P L^T,
@@ -57,10 +61,8 @@ struct RandomWalkFit {
     }
 };
 
-} // namespace
-
-Curve smooth(const std::vector<double>& times, const std::vector<double>& values,
-             double measurement_variance) {
+RandomWalkFit likeliest(const std::vector<double>& times, const std::vector<double>& values,
+                        double measurement_variance) {
     RandomWalkFit best;
     RandomWalkFit trial;
     best.factor(times, values, 0, measurement_variance);
@@ -71,7 +73,12 @@ Curve smooth(const std::vector<double>& times, const std::vector<double>& values
             std::swap(best, trial);
         }
     }
-    // The backward pass subtracts the estimate of n, D^T C^-1 e, where D takes differences.
+    return best;
+}
+
+/// The backward pass subtracts the estimate of n, D^T C^-1 e, where D takes differences.
+Curve smoothed(const RandomWalkFit& best, const std::vector<double>& times,
+               const std::vector<double>& values) {
     Curve curve{times, values, best.slope};
     double weight = 0;
     for (std::size_t i = best.pivots.size(); i-- > 0;) {
@@ -82,6 +89,49 @@ Curve smooth(const std::vector<double>& times, const std::vector<double>& values
     return curve;
 }
 
+} // namespace
+
+Curve smooth(const std::vector<double>& times, const std::vector<double>& values,
+             double measurement_variance) {
+    return smoothed(likeliest(times, values, measurement_variance), times, values);
+}
+
+Curve smooth_with_drift(const std::vector<double>& times, const std::vector<double>& values,
+                        double measurement_variance) {
+    // Least squares, by the part of time^2 that no line explains.
+    const auto count = static_cast<double>(times.size());
+    const double middle = std::accumulate(times.begin(), times.end(), 0.0) / count;
+    double second = 0;
+    double third = 0;
+    for (const double time : times) {
+        second += (time - middle) * (time - middle);
+        third += (time - middle) * (time - middle) * (time - middle);
+    }
+    double overlap = 0;
+    double energy = 0;
+    for (std::size_t i = 0; i < times.size(); ++i) {
+        const double bend =
+            (times[i] - middle) * (times[i] - middle - third / second) - second / count;
+        overlap += bend * values[i];
+        energy += bend * bend;
+    }
+    const RandomWalkFit straight = likeliest(times, values, measurement_variance);
+    if (times.back() > least_drift_symbols &&
+        overlap * overlap > drift_penalty * energy * measurement_variance) {
+        std::vector<double> rest = values;
+        for (std::size_t i = 0; i < times.size(); ++i) {
+            rest[i] -= overlap / energy * times[i] * times[i];
+        }
+        const RandomWalkFit bent = likeliest(times, rest, measurement_variance);
+        if (bent.cost + drift_penalty < straight.cost) {
+            Curve curve = smoothed(bent, times, rest);
+            curve.curvature = overlap / energy;
+            return curve;
+        }
+    }
+    return smoothed(straight, times, values);
+}
+
 double Curve::at(double time, std::size_t& segment) const {
     while (segment + 1 < times.size() && times[segment + 1] <= time) {
         ++segment;
@@ -90,7 +140,7 @@ double Curve::at(double time, std::size_t& segment) const {
     const double rate =
         between ? (values[segment + 1] - values[segment]) / (times[segment + 1] - times[segment])
                 : slope;
-    return values[segment] + rate * (time - times[segment]);
+    return values[segment] + rate * (time - times[segment]) + curvature * time * time;
 }
 
 } // namespace zerocross

@@ -18,4 +18,8 @@ namespace zerocross {
 Curve smooth(const std::vector<double>& times, const std::vector<double>& values,
              double measurement_variance);
 
+/// The same, with a parabola too if that is far likelier: the phase of a carrier that drifts.
+Curve smooth_with_drift(const std::vector<double>& times, const std::vector<double>& values,
+                        double measurement_variance);
+
 } // namespace zerocross

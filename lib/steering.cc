@@ -23,6 +23,10 @@ constexpr double period_gain_symbols = 2.5e-7;
 constexpr double first_phase_gain_rad = 7e-3;
 constexpr double halving_blocks = 6;
 constexpr double most_clock_offset = 2e-3; // keeps a loop that has lost its signal from running off
+// Data correlates with a tone at 0.25 RMS, and so passes this in one block of 300. The lead-in
+// lasts long enough to be heard for these blocks, and then still be locked to.
+constexpr double cutting_tone = 0.6;
+constexpr int cutting_blocks = 4;
 
 int checked(int rx_oversampling) {
     if (rx_oversampling < 1 || rx_oversampling > 32) {
@@ -61,11 +65,15 @@ void Steering::enter(Stage stage) {
     stage_ = stage;
     payload_blocks_ = 0;
     if (stage == Stage::search) {
+        tone_blocks_ = 0;
         search_.start(controls);
     }
 }
 
 void Steering::step(const Single* signs) {
+    if (stage_ != Stage::search) {
+        listen_for_tone(signs);
+    }
     switch (stage_) {
     case Stage::search:
         stage_ = search_.step(signs, controls, thresholds_) ? Stage::hold : Stage::search;
@@ -78,7 +86,22 @@ void Steering::step(const Single* signs) {
         break;
     default:
         track(signs);
+        stage_ = stage_ == Stage::payload && hears_lead_in() ? Stage::hold : stage_;
     }
+}
+
+/// A lead-in's first tone turns a quarter of a cycle in each symbol.
+void Steering::listen_for_tone(const Single* signs) {
+    Single sum;
+    for (Index i = 0; i < block_signs(); i += 2 * rx_) {
+        sum = Single(-sum.imag(), sum.real()) + signs[i];
+    }
+    const double least = cutting_tone * std::sqrt(2.0) * block_symbols;
+    tone_blocks_ = std::norm(sum) > least * least ? tone_blocks_ + 1 : 0;
+}
+
+bool Steering::hears_lead_in() const {
+    return tone_blocks_ >= cutting_blocks;
 }
 
 /// From one sign per symbol, as their neighbours say much the same.

@@ -21,6 +21,10 @@ constexpr double max_timing_step_symbols = 0.25;
 // A clock offset takes late groups out of that linear range: 100 ppm is 0.25 symbols after 2,500.
 // So a burst over twice as long as a horizon is first fitted up to it, and the drift extrapolated.
 constexpr double horizons_symbols[] = {2500.0, 10000.0};
+// Unwrapping follows a drifting carrier: each group's phase error moves its rate by this share. The
+// groups of the head lie too close to show a rate, and count as this far apart.
+constexpr double rate_share = 0.6;
+constexpr double least_rate_symbols = 250;
 constexpr Index min_groups = 3; // two fix a line, and the smoother needs one to spare
 // Samples over which phase and timing are taken as linear. Longer blocks evaluate fewer sines;
 // shorter ones follow the tracks more closely, and gather less rounding error in their phasors.
@@ -150,9 +154,13 @@ void Synchroniser::refine(const KnownSymbols& known) {
     }
     std::vector<double> phases(known.groups);
     double gain = 0;
+    double rate = 0;
     for (Index g = 0; g < known.groups; ++g) {
-        const double last = g > 0 ? phases[g - 1] : 0;
-        phases[g] = last + std::remainder(std::arg(correlations[g]) - last, two_pi);
+        const double interval = g > 0 ? centres[g] - centres[g - 1] : 0;
+        const double expected = (g > 0 ? phases[g - 1] : 0) + rate * interval;
+        const double error = std::remainder(std::arg(correlations[g]) - expected, two_pi);
+        phases[g] = expected + error;
+        rate += rate_share * error / std::max(interval, least_rate_symbols);
         gain += std::abs(correlations[g]) / static_cast<double>(2 * count);
     }
 
@@ -183,7 +191,7 @@ void Synchroniser::refine(const KnownSymbols& known) {
                                          -max_timing_step_symbols, max_timing_step_symbols);
     }
     // The measurement variances are the Cramer-Rao bounds for one group.
-    phase_rad_ = smooth(centres, phases, 1 / (2 * size * snr_));
+    phase_rad_ = smooth_with_drift(centres, phases, 1 / (2 * size * snr_));
     timing_symbols_ = smooth(centres, offsets_symbols, noise_power / (2 * derivative_energy));
 }
 

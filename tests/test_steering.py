@@ -47,13 +47,16 @@ def test_both_receivers_read_a_burst_with_a_lead_in(rx, sps, mode, esn0_db, offs
         assert ours.metadata["frequency_offset"] == pytest.approx(offset, abs=3e-4)
 
 
-@pytest.mark.parametrize(("rx", "esn0_db"), [(2, 70), (3, 34), (4, 45)])
-def test_there_is_no_error_floor_on_steady_oscillators(rx, esn0_db):
+@pytest.mark.parametrize(
+    ("rx", "esn0_db", "most_lost"), [(2, 70, 0), (3, 34, 0.01), (4, 45, 0.015)]
+)
+def test_hardly_a_packet_is_lost_on_steady_oscillators(rx, esn0_db, most_lost):
+    """Losses come in a payload's first symbols, so many short packets show them best."""
     air = Air(carrier_offset=0.011, clock_ppm=20)
-    options = {"bursts": True, "steering": True, "max_frames": 48, "workers": 1}
+    options = {"bursts": True, "steering": True, "packet_bytes": 100, "max_frames": 480}
     assert (
-        ber_sweep(waveform(rx), channel=air, esn0_db=esn0_db, **options).points[0]["frame_errors"]
-        <= 1
+        ber_sweep(waveform(rx), channel=air, esn0_db=esn0_db, **options).points[0]["per"]
+        <= most_lost
     )
 
 

@@ -13,7 +13,7 @@ enum class Stage {
     idle,    ///< only the thresholds move
     search,  ///< for a lead-in. Once locked, the stage becomes `hold`
     head,    ///< tracking, on data signs that are a whole symbol apart
-    payload, ///< tracking, on all data signs
+    payload, ///< tracking, on all data signs. If a lead-in cuts the burst, it becomes `hold`
 };
 
 /// Carrier and clock recovery by two second-order bang-bang loops. Every other sign is a data sign,
@@ -42,6 +42,9 @@ public:
     /// lowest for the one after the symbol's instant. At first that is all of them.
     void expect_crossings(unsigned places);
 
+    /// Whether another lead-in has begun since the last search.
+    bool hears_lead_in() const;
+
     /// Takes one block of signs, and moves the controls on to the next.
     void step(const std::complex<float>* signs);
 
@@ -52,6 +55,7 @@ private:
     };
 
     void follow_offset(const std::complex<float>* signs);
+    void listen_for_tone(const std::complex<float>* signs);
     void track(const std::complex<float>* signs);
 
     std::ptrdiff_t rx_;
@@ -59,6 +63,7 @@ private:
     Thresholds thresholds_;
     ToneSearch search_;
     int payload_blocks_ = 0;
+    int tone_blocks_ = 0; ///< in a row
     std::vector<Edge> head_edges_;
     std::vector<Edge> payload_edges_;
 };

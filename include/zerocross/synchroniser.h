@@ -17,11 +17,13 @@ struct KnownSymbols {
     std::ptrdiff_t size;
 };
 
-/// Piecewise-linear interpolation of values at increasing times, extrapolated with `slope`.
+/// Piecewise-linear interpolation of values at increasing times, extrapolated with `slope`, and a
+/// parabola on top.
 struct Curve {
     std::vector<double> times{0.0};
     std::vector<double> values{0.0};
     double slope = 0;
+    double curvature = 0; ///< the weight of time^2
 
     /// `segment` caches the search between calls with increasing times; start it at 0.
     double at(double time, std::size_t& segment) const;

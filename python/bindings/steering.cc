@@ -44,6 +44,7 @@ void bind_steering(py::module_& module) {
         .def_readwrite("gain", &Steering::gain)
         .def_property("stage", &Steering::stage, &Steering::enter)
         .def_property_readonly("block_signs", &Steering::block_signs)
+        .def("hears_lead_in", &Steering::hears_lead_in)
         .def("expect_crossings", &Steering::expect_crossings)
         .def("step", step_through);
     py::class_<Comparators>(module, "Comparators")

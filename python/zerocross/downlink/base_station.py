@@ -29,6 +29,7 @@ from .tracking import Predictor
 # A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
 # forcing loads the antennas unevenly, and a peak on any of them scales down the whole slot.
 _ARRAY_BACKOFF = 3
+_NOTABLE_SCALE = 0.97  # which about doubles a low BER
 # Room at the end of a slot for a burst stretched by a clock offset of up to 1,000 ppm, and shifted
 # onto its user's sampling instants.
 _MAX_CLOCK_STRETCH, _SPARE_SYMBOLS = 1.001, 2
@@ -82,6 +83,7 @@ class BaseStation:
         self.energy = RMS**2 * self._sps * max(antennas / _ARRAY_BACKOFF, 1)
         self._listener = Listener(wf, self.layout, self.steering)
         self.overhead_symbols = self.layout.burst_time + LEAD_IN_SYMBOLS * self.steering
+        self._has_target = target_ber is not None
         self.scheduler = Scheduler(
             wf, mode, target_ber, self._listener.band, self.energy, self.overhead_symbols
         )
@@ -147,6 +149,10 @@ class BaseStation:
             row[:head] += sent[:count]
         if (scale := peak_scale(samples)) < 1:
             samples *= scale
+        for grant in served if self._has_target and scale < _NOTABLE_SCALE else []:
+            grant.link.note(
+                self._number, "weak", "a peak scaled its slot down, under the target BER"
+            )
 
         self._listener.remember(self._number, sync_time, amplitude * scale)
         self._number, self._time = self._number + 1, start + count

@@ -41,6 +41,10 @@ _LEARNING_REPORTS = 8
 # Slots without data that follow when a passive user's prediction is too poor to serve it. They are
 # short, so its soundings come close enough together to unwrap its phase.
 _CATCH_UP_SLOTS = 2
+_UNSTEADY = (
+    "its phase cannot be predicted; give both ends steering, or tune a sending USRP with a "
+    "dsp_freq of 0"
+)
 _UNREADY_SLOTS = 32  # a steady one is ready within ten
 # A user that fails is called weak unless it has this much more than its mode's ideal level.
 _WEAK_DB = 2
@@ -166,7 +170,7 @@ class Scheduler:
             return True
         link.state, link.unready = "learning", link.unready + 1
         if link.unready > _UNREADY_SLOTS:
-            link.note(slot, "unsteady", "its phase cannot be predicted; give both ends steering")
+            link.note(slot, "unsteady", _UNSTEADY)
         return False
 
     def _admit(self, grants: list[Grant], slot: int) -> Plan | None:

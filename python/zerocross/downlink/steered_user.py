@@ -3,8 +3,6 @@
 import itertools
 import math
 
-import numpy as np
-
 from .._native import BLOCK_SYMBOLS, Stage
 from ..modem.detection import threshold
 from ..modem.history import History
@@ -94,7 +92,8 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
             return False
         if header is None or not self._inbox.is_ours(header):
             return False
-        signs: np.ndarray = yield from reading.read_signs(header)
+        if (signs := (yield from reading.read_signs(header))) is None:
+            return False
         if decoded := reading.reader.packet(signs, self._rx, {}, header).decoded:
             self.found += self._inbox.take(decoded)
         return True

@@ -10,6 +10,12 @@ _PARTS = 4
 _LAGS = 0.25, 0.35, 0.45  # in symbols. On one rail, a carrier can null any one of them.
 
 
+def at_unit_peak(samples: np.ndarray) -> np.ndarray:
+    """I and Q are divided apart, as complex division overflows on a subnormal peak."""
+    parts = samples.view(np.float32)
+    return (parts / (np.abs(parts).max(initial=0) or np.float32(1))).view(np.complex64)
+
+
 class Levels:
     """The peak of I or Q, its count of values over each of `limits`, and the strongest stretch.
 

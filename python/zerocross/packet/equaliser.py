@@ -17,6 +17,7 @@ import scipy.fft
 
 from .. import _native
 from ..modem.filters import receive_pulse
+from ..modem.levels import at_unit_peak
 from ..modem.oscillator import tone
 from ..modem.waveform import Waveform, band
 from . import interference
@@ -158,7 +159,7 @@ def _baseband(
     raw: np.ndarray, start: Candidate, count: int, wf: Waveform, sps: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The receive filter's output, and what it makes of the conjugate samples, at a peak of 1."""
-    raw = raw / (np.abs(raw.view(np.float32)).max() or 1)
+    raw = at_unit_peak(raw)
     raw = raw - interference.dc_track(raw, sps)
     carrier = tone(-start.frequency / sps, len(raw))
     instants = start.position - MARGIN_SYMBOLS * sps, sps / work_rate(wf), count

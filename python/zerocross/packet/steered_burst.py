@@ -44,24 +44,25 @@ class SteeredBurst:
                 self._signs, self._polarity = self._signs[best * self._rx :], np.sign(match[best])
                 self.time += best
                 return True
-            if len(symbols) > LOWER_SYMBOLS + len(burst.PREAMBLE):
+            if len(symbols) > LOWER_SYMBOLS + len(burst.PREAMBLE) or self._steering.hears_lead_in():
                 return False
             yield from self._extend(Stage.hold, len(self._signs) + 1)
 
     def read_header(self) -> Steps[burst.Header | None]:
         """None if it fails its CRC. It may raise Unsupported."""
-        self._steering.gain = 1
+        # Finer patterns come with less noise, in which all votes agree and the loops overshoot.
+        self._steering.gain = min(2 / self._rx, 1) ** 2
         yield from self._extend(Stage.head, burst.HEAD_SYMBOLS * self._rx)
         return self.reader.header(self._upright(burst.HEAD_SYMBOLS * self._rx)[:: self._rx])
 
-    def read_signs(self, header: burst.Header) -> Steps[np.ndarray]:
-        """The complex data signs of the whole burst."""
+    def read_signs(self, header: burst.Header) -> Steps[np.ndarray | None]:
+        """The complex data signs of the whole burst, or None if another's lead-in cuts it short."""
         count = burst.layout_of(header, self._wf).signs
         mode = burst.mode_of(header, self._wf)
         self._steering.gain = min(max(_FULL_GAIN_RMS / mode.rms, _LEAST_GAIN), 1)
         self._steering.expect_crossings(sum(1 << place for place in mode.crossings))
         yield from self._extend(Stage.payload, count)
-        return self._upright(count)
+        return self._upright(count) if len(self._signs) >= count else None
 
     def _extend(self, stage: Stage, count: int) -> Steps[None]:
         if count > len(self._signs):

@@ -50,6 +50,8 @@ class PacketLogic(Logic[Reception]):
             return Reception(self._quality(reading), "unsupported" if header else "header", header)
         self.open = reading, header
         signs = yield from reading.read_signs(header)
+        if signs is None:
+            return Reception(self._quality(reading), "truncated", header)
         return reading.reader.packet(signs, header.rx_oversampling, self._quality(reading), header)
 
     def _quality(self, reading: SteeredBurst) -> dict[str, float]:
