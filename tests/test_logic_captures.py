@@ -28,7 +28,9 @@ def read(path, lines=None, sample_format=None, rate=None, into=None):
     pieces = [] if into is None else into
     with contextlib.ExitStack() as stack:
         file = stack.enter_context(sources.opened(str(path), lambda: False))
-        found = sources.read(file, str(path), stack, sample_format, Channels(), lines, rate)
+        found = sources.read(
+            file, str(path), stack, sample_format, Channels(), sources.Choices(lines, rate)
+        )
         pieces.extend(found.samples)
     return np.concatenate([[], *pieces]), found
 

@@ -1,7 +1,9 @@
 """`rx` reads what other programs save and stream. GNU Radio, SciPy and sigmf write the inputs."""
 
+import bz2
 import gzip
 import json
+import lzma
 import os
 import re
 import shutil
@@ -172,9 +174,10 @@ def test_gqrx_name(samples, ending):
     assert decodes(name, *TUNED)
 
 
-def test_compressed_raw_samples_are_refused_in_one_line(centred):
-    Path("a.cf32.gz").write_bytes(gzip.compress(centred.tobytes(), 1))
-    assert_refused(command("rx", "--from", "a.cf32.gz", "--out", "copy"), "unpack it first")
+@pytest.mark.parametrize(("ending", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
+def test_compressed_raw_samples_are_read(centred, ending, library):
+    Path(name := f"a.cf32.{ending}").write_bytes(library.compress(centred.tobytes()))
+    assert decodes(name, "--sps", 8)
 
 
 def test_one_channel_of_several(samples, capsys):

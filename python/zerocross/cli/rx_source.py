@@ -65,8 +65,8 @@ def open_source(
     kind, address = targets.split(args.source)
     radios.given_offset(args)
     channels = Channels(_checks.integer("--channels", args.channels, 1, MAX_CHANNELS), args.channel)
-    if kind != "file" and args.lines is not None:
-        raise ValueError("--lines is for a logic capture, in a file or a pipe")
+    if kind != "file" and (args.lines is not None or args.variable is not None):
+        raise ValueError("--lines and --variable are for a file or a pipe")
     if kind in targets.RADIOS:
         return _open_radio(args, stack)
     if kind == "zmq":
@@ -81,7 +81,8 @@ def open_source(
             recording = content
         else:
             rate = args.rate and _checks.real("--rate", args.rate, 1e-9, 1e12)
-            recording = sources.read(file, address, stack, args.format, channels, args.lines, rate)
+            choices = sources.Choices(args.lines, rate, args.variable)
+            recording = sources.read(file, address, stack, args.format, channels, choices)
         _files.check_outputs(outputs(args), [recording.data_path])
     front_end = front_ends.choose(args.steering, args.one_bit or recording.raw_signs)
     names = ["rolloff", "bandwidth", "span"] + ["rx_oversampling"] * (

@@ -1,10 +1,12 @@
-"""The tar and zip files that hold a recording. Nothing in them is unpacked to disk."""
+"""The tar, zip and compressed files that hold a recording. Nothing in them is unpacked to disk."""
 
+import bz2
 import contextlib
 import functools
 import gzip
 import io
 import lzma
+import re
 import shutil
 import struct
 import tarfile
@@ -23,7 +25,13 @@ DAMAGE = (
     zlib.error,
     lzma.LZMAError,
 )
-_ZIP, _GZIP, _XZ = b"PK\x03\x04", b"\x1f\x8b\x08", b"\xfd7zXZ\0"
+_ZIP = b"PK\x03\x04"
+# By their endings: how each starts, and the module that reads it.
+COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Any]] = {
+    "gz": (re.compile(rb"\x1f\x8b\x08"), gzip),
+    "bz2": (re.compile(rb"BZh\d1AY&SY"), bz2),
+    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma),
+}
 _LOCAL_HEADER = struct.Struct("<4s4xH4xIIIHH")
 
 
@@ -33,7 +41,37 @@ class Member(NamedTuple):
 
 
 def recognises(head: bytes) -> bool:
-    return head.startswith((_ZIP, _GZIP, _XZ)) or head[257:262] == b"ustar"
+    return head.startswith(_ZIP) or _is_tar(head) or _decompressor(head) is not None
+
+
+def _is_tar(head: bytes) -> bool:
+    return head[257:262] == b"ustar"
+
+
+def _decompressor(head: bytes) -> Any:
+    return next((module for start, module in COMPRESSIONS.values() if start.match(head)), None)
+
+
+def lone_content(
+    file: Any, head: bytes, path: str, stack: contextlib.ExitStack
+) -> tuple[Any, str] | None:
+    """A compressed file's content and its name, or a zip's only file. None for any other."""
+    if head.startswith(_ZIP) and file.seekable():
+        held = list(members(file, stack).items())
+        if len(held) == 1 and not held[0][0].endswith(".sigmf-meta"):
+            return held[0][1].open(), PurePosixPath(held[0][0]).name
+    elif module := _decompressor(head):
+        content = stack.enter_context(module.open(file))
+        try:
+            is_tar = file.seekable() and _is_tar(content.peek(tarfile.BLOCKSIZE))
+        except OSError as error:  # as bz2 says that its data is damaged
+            raise ValueError(str(error)) from None
+        if not is_tar:
+            return content, path.rpartition(".")[0] or path
+    else:
+        return None
+    file.seek(0)
+    return None
 
 
 def members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
@@ -49,7 +87,7 @@ def members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Member]:
 
 
 def write(out: IO[bytes], kind: str, files: Mapping[str, IO[bytes]]) -> None:
-    """`kind` is "zip", or a tar file's compression: "", "gz" or "xz"."""
+    """`kind` is "zip", or a tar file's compression: "" or one of COMPRESSIONS."""
     if kind == "zip":
         with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as zipped:
             for name, file in files.items():
@@ -116,9 +154,7 @@ def _tar_members(file: IO[bytes], stack: contextlib.ExitStack) -> dict[str, Memb
     try:
         archive, found = stack.enter_context(tarfile.open(fileobj=file)), {}  # noqa: SIM115
     except tarfile.ReadError:
-        raise ValueError(
-            "it is a damaged tar file, or none. If it holds compressed raw samples, unpack it first"
-        ) from None
+        raise ValueError("it is a damaged tar file, or none") from None
     # An archive that was cut short still has its first members.
     with contextlib.suppress(*DAMAGE):
         for _, entry in zip(range(MAX_MEMBERS + 1), archive, strict=False):

@@ -13,11 +13,27 @@ from .. import _checks
 
 MAX_CHANNELS = 1024
 _PIECE_BYTES = 1 << 20
-_ALIASES = {
-    **dict.fromkeys(("fc32", "cfile"), "cf32"),
-    **dict.fromkeys(("cs16", "sc16"), "ci16"),
-    **dict.fromkeys(("cs8", "sc8"), "ci8"),
+RELEASED_ENDINGS = {"fc32", "cfile", "cs16", "sc16", "cs8", "sc8"} | {
+    f"c{kind}{order}"
+    for kind in ("f32", "f64", "i32", "u32", "i16", "u16", "i8", "u8")
+    for order in ("", "_le", "_be")
 }
+# The names of GNU Radio, UHD, SoapySDR, PortaPack, SatDump, bladeRF and Universal Radio Hacker
+_ALIASES = {
+    name: datatype
+    for datatype, names in {
+        "cf32": "fc32 cfile c32 f32 complex",
+        "cf64": "fc64",
+        "ci32": "cs32 sc32",
+        "ci16": "cs16 sc16 c16 s16 sc16q11 complex32s",
+        "cu16": "u16 complex32u",
+        "ci8": "cs8 sc8 c8 s8 sc8q7 complex16s",
+        "cu8": "u8 complex16u",
+    }.items()
+    for name in names.split()
+}
+_TWELVE_BITS = "sc16q11"
+_UNREAD = "cs12", "sc12", "cu12", "cs4", "cu4"
 _PACKED = re.compile(r"([cr])i1(_lsb)?")
 _NAME = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 
@@ -49,7 +65,9 @@ class SampleFormat:
     per_item = 1  # samples in `sample_bytes`
     raw_signs = False
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, bits: int | None = None) -> None:
+        """`bits` is the full scale of integers that do not fill their words."""
+        bits = 12 if name == _TWELVE_BITS else bits
         match = _NAME.fullmatch(_ALIASES.get(name, name)) if isinstance(name, str) else None
         if not match:
             raise ValueError(
@@ -62,16 +80,14 @@ class SampleFormat:
         self._part = np.dtype(f"{'<' if order == 'l' else '>'}{kind[0]}{int(kind[1:]) // 8}")
         self.name = f"c{kind}" + (f"_{order}e" if self._part.itemsize > 1 else "")
         self.sample_bytes = 2 * self._part.itemsize
-        self._scale = 1.0 if kind[0] == "f" else 2.0 ** (int(kind[1:]) - 1)
+        self._scale = 1.0 if kind[0] == "f" else 2.0 ** ((bits or int(kind[1:])) - 1)
         self.step = 0.0 if kind[0] == "f" else 1 / self._scale
         self._zero = self._scale - 0.5 if kind[0] == "u" else 0.0
 
     @staticmethod
     def of_file(path: str, given: str | None) -> "SampleFormat":
         """The format given, or else the one that the file's extension names, or else cf32."""
-        ending = Path(path).suffix.lower().lstrip(".")
-        known = ending in _ALIASES or _NAME.fullmatch(ending) or _PACKED.fullmatch(ending)
-        name = given or (ending if known else "cf32")
+        name = given or (ending if names_a_format(ending := ending_of(path)) else "cf32")
         return PackedSigns(name) if _PACKED.fullmatch(name) else SampleFormat(name)
 
     def encode(self, samples: np.ndarray) -> bytes:
@@ -119,6 +135,23 @@ class PackedSigns(SampleFormat):
 
     def decode(self, data: bytes) -> np.ndarray:
         return self._samples.take(np.frombuffer(data, np.uint8), axis=0).ravel()
+
+
+def ending_of(path: str) -> str:
+    return Path(path).suffix.lower().lstrip(".")
+
+
+def names_a_format(ending: str) -> bool:
+    return bool(
+        ending in (*_ALIASES, *_UNREAD) or _NAME.fullmatch(ending) or _PACKED.fullmatch(ending)
+    )
+
+
+def is_our_cf32(head: bytes) -> bool:
+    """Whether these could be the floats that start a burst, as no other format's bytes could."""
+    sizes = np.abs(np.frombuffer(head, "<f4", len(head) // 4))
+    sizes = sizes[sizes != 0]
+    return len(sizes) >= 64 and bool(((sizes > 1e-20) & (sizes < 1)).all()) and len(set(sizes)) > 16
 
 
 def whole_items(

@@ -8,17 +8,22 @@ import sys
 import termios
 import time
 from collections.abc import Callable
+from typing import Any
+
+from .archive import DAMAGE
 
 _POLL_SECONDS = 0.1
 _READ_BYTES = 1 << 20
 
 
-class Pipe(io.BufferedIOBase):
-    """Reads a file descriptor. While no byte comes, `give_up` can end the stream."""
+class _Stream(io.BufferedIOBase):
+    """Bytes that can be peeked into."""
 
-    def __init__(self, descriptor: int, name: str, give_up: Callable[[], bool]) -> None:
-        self.name, self._descriptor, self._give_up = name, descriptor, give_up
-        self._buffer, self._ended = b"", False
+    _buffer, _ended = b"", False
+
+    def _more(self) -> bytes:
+        """The next bytes, or none at the end."""
+        raise NotImplementedError
 
     def readable(self) -> bool:
         return True
@@ -26,11 +31,8 @@ class Pipe(io.BufferedIOBase):
     def peek(self, size: int = 1) -> bytes:
         """At least `size` bytes, unless the stream ends first."""
         while len(self._buffer) < size and not self._ended:
-            if select.select([self._descriptor], [], [], _POLL_SECONDS)[0]:
-                self._buffer += (data := os.read(self._descriptor, _READ_BYTES))
-                self._ended = not data
-            else:
-                self._ended = self._give_up()
+            self._buffer += (data := self._more())
+            self._ended = not data
         return self._buffer
 
     def read(self, size: int | None = -1) -> bytes:
@@ -40,6 +42,32 @@ class Pipe(io.BufferedIOBase):
 
     def read1(self, size: int = -1) -> bytes:
         return self.read(min(size, len(self.peek(min(size, 1)))))
+
+
+class Pipe(_Stream):
+    """Reads a file descriptor. While no byte comes, `give_up` can end the stream."""
+
+    def __init__(self, descriptor: int, name: str, give_up: Callable[[], bool]) -> None:
+        self.name, self._descriptor, self._give_up = name, descriptor, give_up
+
+    def _more(self) -> bytes:
+        while not select.select([self._descriptor], [], [], _POLL_SECONDS)[0]:
+            if self._give_up():
+                return b""
+        return os.read(self._descriptor, _READ_BYTES)
+
+
+class Unpacked(_Stream):
+    """Reads a decompressor."""
+
+    def __init__(self, file: Any, name: str) -> None:
+        self.name, self._file = name, file
+
+    def _more(self) -> bytes:
+        try:
+            return self._file.read1(_READ_BYTES)
+        except (*DAMAGE, OSError) as error:
+            raise ValueError(f"the compressed file is damaged or cut short: {error}") from None
 
 
 class Outlet:

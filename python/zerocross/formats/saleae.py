@@ -17,7 +17,6 @@ from . import logic
 from .iq import whole_items
 from .matrix_text import text_stream
 
-CSV_ENDING = ".csv"
 _MAGIC = b"<SALEAE>"
 _FILE_NAME = re.compile(r"digital_(\d{1,3})\.bin")
 _HEADING = r"""[ "']*(time ?\[s\]|sample)[ "']*([,;\t|])"""

@@ -21,7 +21,7 @@ from .matrix_text import decode
 from .recording import Piece, Recording, Retune
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-TAR_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz")
+TAR_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.bz2", ".sigmf.xz")
 ARCHIVES = (*TAR_ARCHIVES, ".sigmf.zip", ".zip")
 MAX_METADATA_BYTES = 2**26
 MAX_BURSTS = 800_000  # so that their annotations fit in MAX_METADATA_BYTES
@@ -136,7 +136,10 @@ def read_archive(file: IO[bytes], stack: contextlib.ExitStack, channel: int) -> 
     members = archive.members(file, stack)
     names = [name.removesuffix(META) for name in members if name.endswith(META)]
     if not names:
-        raise ValueError(f"it holds no {META} file, or was cut short before it")
+        raise ValueError(
+            f"it holds no {META} file, or was cut short before it. If it holds "
+            "other recordings, unpack it and name one"
+        )
     if len(names) > 1:
         raise ValueError(f"it holds {len(names)} {META} files; unpack it and name one recording")
     metadata, name = _metadata(members[names[0] + META].open()), names[0] + DATA
@@ -259,5 +262,5 @@ def _stream(
                 yield None
             last = capture
         yield from sample_format.read(data, size - position, channels)
-    except archive.DAMAGE as error:
+    except (*archive.DAMAGE, OSError) as error:
         raise ValueError(f"the archive is damaged or cut short: {error}") from None

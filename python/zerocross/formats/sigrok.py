@@ -3,8 +3,6 @@
 import configparser
 import contextlib
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,7 +11,6 @@ from .._units import parse_hertz
 from . import archive, logic
 from .iq import whole_items
 
-ENDING = ".sr"
 _FIRST_MEMBER = re.compile(rb"PK\x03\x04.{26}(version|metadata|logic-1)", re.DOTALL)
 _MAX_METADATA_BYTES = 1 << 20
 _PIECE_BYTES = 1 << 17
@@ -26,9 +23,6 @@ def recognises(head: bytes) -> bool:
 
 
 def read(file: Any, stack: contextlib.ExitStack) -> logic.Capture:
-    if not file.seekable():  # a zip's index is at its end
-        pipe, file = file, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(pipe, file)
     try:
         members, faults = archive.zip_members(file, stack), []
     except archive.DAMAGE:

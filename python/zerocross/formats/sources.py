@@ -3,24 +3,32 @@
 import contextlib
 import dataclasses
 import os
-import re
 import stat
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._files import STANDARD_STREAM
-from .._units import parse_hertz
-from . import archive, file_meta, logic, saleae, sigmf_file, sigrok, vcd, wav
-from .iq import Channels, SampleFormat
-from .pipe import Pipe
+from . import archive, containers, file_meta, logic, names, saleae, sigmf_file, sigrok, vcd, wav
+from .iq import RELEASED_ENDINGS, Channels, SampleFormat, ending_of, is_our_cf32
+from .pipe import Pipe, Unpacked
 from .recording import Recording
 
-_HEAD_BYTES = 512
-_GQRX_NAME = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_([1-9]\d{0,11})_fc(?![A-Za-z\d])")
-# As in SDRSharp_20260102_030405Z_915000000Hz_IQ.wav; HDSDR and SDRuno write kHz.
-_WAV_NAME = re.compile(r"[_ ](\d{1,12}(?:\.\d+)?[kMG]?)H[Zz](?![A-Za-z])")
+_HEAD_BYTES = 4096
+_DEEPEST_PACKING = 3
+
+
+class Choices(NamedTuple):
+    """The user's, beside the format and the channel."""
+
+    lines: str | None = None  # of a logic capture
+    rate: float | None = None  # at which to sample one
+    variable: str | None = None  # of a MATLAB file
+
+
+_NO_CHOICES = Choices()
 
 
 @contextlib.contextmanager
@@ -51,82 +59,144 @@ def read(
     stack: contextlib.ExitStack,
     sample_format: str | None,
     channels: Channels,
-    lines: str | None = None,
-    rate: float | None = None,
+    choices: Choices = _NO_CHOICES,
 ) -> Recording:
-    """With `sample_format`, all but WAV is taken for raw samples, which use `channels.count`.
-
-    `lines` and `rate` are the user's choices for a logic capture.
-    """
-    head, detached = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(f"{path}.hdr")
-    pair, live = sigmf_file.is_pair(path), not file.seekable()
-    if sample_format and sigmf_file.is_sigmf(path) and (pair or archive.recognises(head)):
-        raise ValueError("--format is for raw samples; a SigMF recording names its own")
-    if capture := _logic(file, path, stack, sample_format, lines):
-        channels.check()
-        found = logic.recording(capture, lines, rate)
-    elif lines is not None:
-        raise ValueError(f"--lines is for a logic capture, and {path} is none")
-    elif sample_format and not wav.recognises(head):
-        found = _raw(file, path, sample_format, channels)
-    elif pair or sigmf_file.recognises(head):
-        with _naming(path, "SigMF recording"):
-            found = sigmf_file.read_pair(file, path, stack, channels.chosen)
-    elif archive.recognises(head) or path.endswith(sigmf_file.TAR_ARCHIVES):
-        with _naming(path, "SigMF recording"):
-            found = sigmf_file.read_archive(file, stack, channels.chosen)
-    elif wav.recognises(head):
-        with _naming(path, "WAV file"):
-            found = wav.read(file, channels.chosen)
-        named = parse_hertz(match[1]) if (match := _WAV_NAME.search(Path(path).name)) else 0
-        if named and (found.frequency is None or named >= 2**32):  # too high for an auxi chunk
-            found = dataclasses.replace(found, frequency=named)
-    elif file_meta.recognises(head) or _holds_headers(detached):
-        with _naming(path, "File Meta Sink recording"):
-            found = _file_meta(file, path, stack, channels.chosen, file_meta.recognises(head))
-    else:
-        found = _raw(file, path, None, channels)
+    """With `sample_format`, a file is taken for raw samples, which use `channels.count`."""
+    live, source = not file.seekable(), _Source(file, path, stack, sample_format, channels, choices)
+    for _ in range(_DEEPEST_PACKING):
+        source = source.unpacked()
+    found = source.lines() or source.samples()
     if channels.count not in (1, found.channels):
         raise ValueError(f"--channels is for raw samples; {path} says that it has {found.channels}")
+    for stated in names.beside(source.path), names.in_name(source.path), names.in_name(path):
+        # A centre over 32 bits is too high for a WAV file's own chunk.
+        too_high = wav.recognises(source.head) and (stated.frequency or 0) >= 2**32
+        if found.frequency is None or too_high:
+            found = dataclasses.replace(found, frequency=stated.frequency)
+        found = dataclasses.replace(found, sample_rate=found.sample_rate or stated.sample_rate)
     return dataclasses.replace(found, live=live)
 
 
-def _logic(
-    file: Any, path: str, stack: contextlib.ExitStack, sample_format: str | None, lines: str | None
-) -> logic.Capture | None:
-    head, ending = file.peek(_HEAD_BYTES)[:_HEAD_BYTES], Path(path).suffix.lower()
-    if sample_format:
-        return (
-            logic.read_words(file, sample_format) if logic.WORDS.fullmatch(sample_format) else None
+@dataclasses.dataclass
+class _Source:
+    file: Any
+    path: str
+    stack: contextlib.ExitStack
+    sample_format: str | None
+    channels: Channels
+    choices: Choices
+
+    def __post_init__(self) -> None:
+        self.head: bytes = self.file.peek(_HEAD_BYTES if self.file.seekable() else 512)[
+            :_HEAD_BYTES
+        ]
+        self.ending = ending_of(self.path)
+        # Release 0.2 wrote cf32 under any name that it did not know.
+        self.misnamed = self.ending not in RELEASED_ENDINGS and is_our_cf32(self.head)
+        self.ending = "" if self.misnamed else self.ending
+
+    def unpacked(self) -> "_Source":
+        """What it holds, if it is compressed or a zip of one file, and else itself."""
+        promised = self.ending in (*archive.COMPRESSIONS, "zip") or not self.sample_format
+        if not promised or sigrok.recognises(self.head) or sigmf_file.is_pair(self.path):
+            return self
+        with _naming(self.path, "archive"):
+            if not (inner := archive.lone_content(self.file, self.head, self.path, self.stack)):
+                return self
+            return dataclasses.replace(self, file=Unpacked(*inner), path=inner[1])
+
+    def lines(self) -> Recording | None:
+        if (capture := self._capture()) is None and self.choices.lines is not None:
+            raise ValueError(f"--lines is for a logic capture, and {self.path} is none")
+        if capture:
+            Channels(1, self.channels.chosen).check()
+        return capture and logic.recording(capture, self.choices.lines, self.choices.rate)
+
+    def _capture(self) -> logic.Capture | None:
+        file, path, head = self.file, self.path, self.head
+        if given := self.sample_format:
+            return logic.read_words(file, given) if logic.WORDS.fullmatch(given) else None
+        if saleae.recognises_binary(head) or os.path.isdir(path):
+            with _naming(path, "Saleae export"):
+                return saleae.read_binary(
+                    file, Path(path), self.choices.lines is not None, self.stack
+                )
+        if sigrok.recognises(head) or self.ending == "sr":
+            with _naming(path, "sigrok file"):
+                return sigrok.read(self._regular(), self.stack)
+        if vcd.recognises(head) or self.ending == "vcd":
+            with _naming(path, "VCD file"):
+                return vcd.read(file)
+        if saleae.recognises_csv(head) or self.ending == "csv":
+            with _naming(path, "CSV export of a logic analyser"):
+                return saleae.read_csv(file)
+        return None
+
+    def samples(self) -> Recording:
+        file, path, head, channel = self.file, self.path, self.head, self.channels.chosen
+        pair = sigmf_file.is_pair(path)
+        if self.choices.variable is not None and not head.startswith(containers.MATLAB):
+            raise ValueError(f"--variable is for a MATLAB file, and {path} is none")
+        if wav.recognises(head):
+            with _naming(path, "WAV file"):
+                given = self.sample_format and SampleFormat.of_file("", self.sample_format)
+                return wav.read(file, channel, given or None)
+        if self.sample_format:
+            described = head.startswith((containers.NPY, containers.MATLAB, b"fLaC"))
+            if described or (sigmf_file.is_sigmf(path) and (pair or archive.recognises(head))):
+                raise ValueError(f"--format is for raw samples, and {path} names its own")
+            return self._raw()
+        if pair or sigmf_file.recognises(head):
+            with _naming(path, "SigMF recording"):
+                return sigmf_file.read_pair(file, path, self.stack, channel)
+        if archive.recognises(head) or path.endswith(sigmf_file.TAR_ARCHIVES):
+            with _naming(path, "SigMF recording"):
+                return sigmf_file.read_archive(file, self.stack, channel)
+        if file_meta.recognises(head) or _holds_headers(Path(f"{path}.hdr")):
+            with _naming(path, "File Meta Sink recording"):
+                return _file_meta(file, path, self.stack, channel, file_meta.recognises(head))
+        return self._container() or self._raw()
+
+    def _container(self) -> Recording | None:
+        path, head, channel = self.path, self.head, self.channels.chosen
+        containers.refuse_others(head, path)
+        if containers.is_sdriq(head) or self.ending == "sdriq":
+            with _naming(path, "SDRangel recording"):
+                return containers.read_sdriq(self.file, self.channels)
+        if head.startswith(containers.NPY) or self.ending == "npy":
+            with _naming(path, "NumPy file"):
+                return containers.read_npy(self._regular(), channel)
+        if head.startswith(containers.MATLAB) or self.ending == "mat":
+            with _naming(path, "MATLAB file"):
+                return containers.read_matlab(self._regular().name, self.choices.variable, channel)
+        if head.startswith(containers.AUDIO) and not self.misnamed:
+            with _naming(path, "audio file"):
+                return containers.read_audio(self._regular(), channel, self.stack)
+        return None
+
+    def _raw(self) -> Recording:
+        file, channels = self.file, self.channels.check()
+        sample_format = SampleFormat.of_file("" if self.misnamed else self.path, self.sample_format)
+        items = (
+            os.fstat(file.fileno()).st_size // sample_format.sample_bytes if file.seekable() else 0
         )
-    if saleae.recognises_binary(head) or os.path.isdir(path):
-        with _naming(path, "Saleae export"):
-            return saleae.read_binary(file, Path(path), lines is not None, stack)
-    if sigrok.recognises(head) or ending == sigrok.ENDING:
-        with _naming(path, "sigrok file"):
-            return sigrok.read(file, stack)
-    if vcd.recognises(head) or ending == vcd.ENDING:
-        with _naming(path, "VCD file"):
-            return vcd.read(file)
-    if saleae.recognises_csv(head) or ending == saleae.CSV_ENDING:
-        with _naming(path, "CSV export of a logic analyser"):
-            return saleae.read_csv(file)
-    return None
+        return Recording(
+            sample_format.read(file, channels=channels),
+            channels=channels.count,
+            length=items * sample_format.per_item // channels.count or None,
+            raw_signs=sample_format.raw_signs,
+        )
 
-
-def _raw(file: Any, path: str, given: str | None, channels: Channels) -> Recording:
-    sample_format, gqrx = SampleFormat.of_file(path, given), _GQRX_NAME.search(Path(path).name)
-    item_bytes = sample_format.sample_bytes * channels.check().count
-    return Recording(
-        sample_format.read(file, channels=channels),
-        sample_rate=float(gqrx[2]) if gqrx else None,
-        frequency=float(gqrx[1]) if gqrx else None,
-        channels=channels.count,
-        length=os.fstat(file.fileno()).st_size // item_bytes * sample_format.per_item
-        if file.seekable()
-        else None,
-        raw_signs=sample_format.raw_signs,
-    )
+    def _regular(self) -> Any:
+        """The file, or a copy of a stream, for a reader that has to seek."""
+        if self.file.seekable() and isinstance(self.file.name, str):
+            return self.file
+        copy = self.stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        with contextlib.suppress(ValueError):  # its reader will say that it is cut short
+            while data := self.file.read1(1 << 20):
+                copy.write(data)
+        copy.seek(0)
+        return copy
 
 
 def _holds_headers(path: Path) -> bool:

@@ -17,7 +17,6 @@ from .._units import parse_hertz
 from . import logic
 from .matrix_text import text_stream
 
-ENDING = ".vcd"
 _START = re.compile(
     rb"[\xef\xbb\xbf\xff\xfe\s]*(META .*\s+)*\$(date|version|comment|timescale|scope)\s"
 )
