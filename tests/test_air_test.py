@@ -53,6 +53,15 @@ def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
     assert json.loads(command(*words, "--json").stdout)["packets"] >= len(AT_TWO_SIGNS)
 
 
+@pytest.mark.parametrize(("profile", "gains"), [("b210", (79.75, 30)), ("pluto", (79, 29))])
+def test_default_gains_follow_the_devices_range(bench, tmp_path, profile, gains):
+    bench.air.loss_db = 132  # so weak that the search runs to its end
+    radio = "soapy", "a", profile
+    report, printed = air_test(bench, tmp_path, "--mode", "zc", tx=radio, rx=radio)
+    assert (max(gains_sent(bench)), report["rx"]["gain"]) == gains
+    assert "unknown" in printed and report["modes"][0]["underflows"] is None
+
+
 def test_one_mode_is_tested_at_its_own_oversampling(bench, tmp_path):
     bench.air.loss_db = 55  # about 25 dB, which is far too little for `zc` at (7,7)
     report, _ = air_test(bench, tmp_path, "--mode", "zc-ldpc-4", "--max-gain", 0)
@@ -132,6 +141,7 @@ def test_ctrl_c_keeps_the_report(bench, tmp_path):
         (["--offset", "400k"], ("uhd", "a"), "does not fit"),
         (["--rx", "a.cf32"], ("uhd", "a"), "must be radios"),
         ([], ("soapy", "a", "hackrf"), "cannot send and receive at once"),
+        (["--rx", "soapy:driver=zerocross_virtual,pluto=2"], ("soapy", "a", "pluto"), "only one"),
     ],
 )
 def test_bad_options_send_nothing(bench, tmp_path, options, radio, cause):

@@ -172,6 +172,14 @@ def test_usrp_downlink_example_needs_no_shared_reference(bench, tmp_path):
     assert all(counts["packets"] >= 30 > 10 * counts["failed"] for counts in users)
 
 
+def test_usrp_downlink_example_leaves_the_digital_tuner_at_rest(bench, tmp_path):
+    """It would start each slot at phase 0, which passive users cannot follow."""
+    bench.device().synthesiser_error = 3.0
+    run_example("usrp_downlink", tmp_path, "result = top.set_frequency(868e6)", bench)
+    assert [bench.device().get("BB", TX, channel) for channel in (0, 1)] == [0, 0]
+    assert bench.device().get("BB", RX, 0) == pytest.approx(3)
+
+
 @pytest.mark.parametrize("stall_seconds", [0, 1.5])
 def test_usrp_downlink_example_keeps_the_devices_time(bench, tmp_path, stall_seconds):
     """The B210's time doubles when both channels start, and the host may stall later."""

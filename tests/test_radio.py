@@ -16,7 +16,7 @@ from zerocross.channel.oscillator import Offsets
 FILE = random_bytes(20_000)
 TUNED = "--frequency", "915e6", "--gain", 30
 DRIVERS = pytest.mark.parametrize("kind", ["uhd", "soapy"])
-PROFILES = pytest.mark.parametrize("profile", ["b210", "hackrf"])
+PROFILES = pytest.mark.parametrize("profile", ["b210", "hackrf", "lime", "pluto"])
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +54,9 @@ def test_file_arrives_byte_for_byte(bench, folder, kind, profile):
     sent, _ = finish(start_tx(bench, kind, profile))
     received, _ = finish(receiver)
     assert (folder / "copy").read_bytes() == FILE
-    assert (sent["underflows"], sent["late_bursts"], received["overflows"]) == (0, 0, 0)
+    assert sent["underflows"] == (0 if kind == "uhd" and profile != "pluto" else None)
+    assert sent["unconfirmed"] == (0 if (kind, profile) == ("uhd", "b210") else None)
+    assert received["overflows"] == (0 if profile in ("b210", "hackrf") else None)
     assert received["frequency_offset"] == pytest.approx(1800 / 250e3, rel=0.01)
 
 
@@ -132,6 +134,16 @@ def test_every_setting_reaches_the_device(bench, folder, kind):
         ]
         assert settings == [2.399e9, 3e6, 30, "TX/RX"]
         assert [device.get(f"{name}_source", 0, 0) for name in ("clock", "time")] == options[-3::2]
+
+
+def test_lime_moves_its_oscillator_and_says_what_it_cannot_check(bench, folder):
+    options = "--lo-offset", "1M", "--clock-source", "external"
+    words = "rx", "--from", bench.target("soapy", "b", "lime"), "--out", "copy", "--timeout", 500
+    bench.wait_for_listener(receiver := bench.command(*words, *TUNED, *options))
+    assert "cannot tell whether its clock" in finish(start_tx(bench, "soapy", "lime", *options))[1]
+    assert "overflows: unknown" in receiver.communicate()[0]
+    assert (folder / "copy").read_bytes() == FILE
+    assert bench.device("a").get("RF", TX, 0) == bench.device("b").get("RF", RX, 0) == 916e6
 
 
 @DRIVERS

@@ -19,9 +19,11 @@ for argument in RELEASED["python"]["zerocross.ber_sweep"]:
         argument[2] = "None"
 RELEASED["flags"]["ber --max-frames"][2] = "None"
 RELEASED["flags"]["downlink --mode"][2] = "None"  # which is auto, or zc with a target BER
-EACH_RELEASE = pytest.mark.parametrize(
-    "release", [RELEASED, json.loads((DATA / "interface_v2.json").read_text())], ids=["0.1", "0.2"]
-)
+SECOND = json.loads((DATA / "interface_v2.json").read_text())
+for release in RELEASED, SECOND:
+    for flag in {"air-test --max-gain", "air-test --rx-gain"} & release["flags"].keys():
+        release["flags"][flag][2] = "None"  # which follows the device's range
+EACH_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["0.1", "0.2"])
 
 
 def takes_every_old_call(now, released):

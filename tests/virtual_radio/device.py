@@ -12,6 +12,7 @@ class Device:
         self.settings, self.streams = {}, {}
         self.reference_connected = self.acknowledges = True
         self.unplugged = False
+        self.synthesiser_error = 0.0  # in Hz, which the digital tuner has to make up
         self.under_uhd = False
         self._tick_rate, self._tick_rate_fixed = 32e6, False
         self._ticks, self._ticks_at = 1.5 * self._tick_rate, air.now  # it has been on for a while
@@ -41,7 +42,8 @@ class Device:
         else:
             low, high, step = options
             value = min(max(round(value / step) * step if step else value, low), high)
-            if name == "rate" and self.has_clock():
+            value += self.synthesiser_error * (name == "RF")
+            if name == "rate" and "burst" in self.profile.tells and self.has_clock():
                 value = self._tick_rate / round(self._tick_rate / value)
         self.settings[name, direction, channel] = value
 
@@ -52,11 +54,19 @@ class Device:
         return self.get("RF", direction, channel) + sign * fine
 
     def sensors(self):
-        return ["ref_locked"] if self.has_clock() else []
+        return list(self.profile.sensors)
 
-    def ref_locked(self):
+    def sensor(self, name):
         internal = self.get("clock_source", 0, 0) == "internal"
-        return "true" if internal or self.reference_connected else "false"
+        locked = name != "ref_locked" or internal or self.reference_connected
+        return "true" if locked else "false"
+
+    def sensor_info(self, name):
+        """gr-soapy takes this for the reading. Only SoapyUHD makes it one."""
+        return self.sensor(name) if name == "ref_locked" else "false"
+
+    def takes_offset(self):
+        return int(self.profile.takes_offset)
 
     def has_clock(self):
         return int(self.profile.has_clock)
@@ -91,8 +101,8 @@ class Device:
 
     def activate(self, direction, flags, ns):
         other = self.streams.get(1 - direction)
-        if not self.has_clock() and other and other.active:
-            return _NOT_SUPPORTED  # a HackRF is half duplex
+        if self.profile.half_duplex and other and other.active:
+            return _NOT_SUPPORTED
         timed = flags & HAS_TIME and self.has_clock()
         self.streams[direction].activate(self.air_time(ns) if timed else self.air.now)
         return 0

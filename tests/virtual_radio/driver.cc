@@ -129,6 +129,9 @@ public:
     Range getGainRange(int d, size_t /*c*/, Text /*n*/) const override { return range("gain", d); }
 
     Words listFrequencies(int /*d*/, size_t /*c*/) const override { return call("tuners"); }
+    void setFrequency(int d, size_t c, double hz, const Kwargs& args) override {
+        Device::setFrequency(d, c, hz, whole("takes_offset") != 0 ? args : Kwargs{});
+    }
     void setFrequency(int d, size_t c, Text name, double hz, const Kwargs& /*args*/) override {
         call("set", name, d, c, hz);
     }
@@ -155,12 +158,12 @@ public:
     std::string getTimeSource() const override { return word("time_source", 0, 0); }
 
     Words listSensors() const override { return call("sensors"); }
-    std::string readSensor(Text name) const override { return call(name).at(0); }
+    std::string readSensor(Text name) const override { return call("sensor", name).at(0); }
     SoapySDR::ArgInfo getSensorInfo(Text name) const override {
         SoapySDR::ArgInfo info;
         info.key = info.name = name;
         info.type = SoapySDR::ArgInfo::BOOL;
-        info.value = readSensor(name); // as SoapyUHD does, and gr-soapy relies on
+        info.value = call("sensor_info", name).at(0);
         return info;
     }
 

@@ -1,6 +1,7 @@
 """Answers the calls of driver.cc, and keeps the air's clock running."""
 
 import contextlib
+import socket
 import socketserver
 import threading
 import time
@@ -20,6 +21,7 @@ class Server(socketserver.ThreadingUnixStreamServer):
     def __init__(self, path, air):
         super().__init__(str(path), _Connection)
         self.air, self.changed, self.running = air, threading.Condition(), True
+        self.plutos = {}
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
         threading.Thread(target=self._tick, daemon=True).start()
 
@@ -72,7 +74,11 @@ class _Connection(socketserver.StreamRequestHandler):
 
     def on_open(self, text):
         arguments = dict(item.strip().split("=", 1) for item in text.split(","))
-        self.device = self.server.device(arguments["serial"], arguments["profile"])
+        serial = arguments["serial"]
+        if arguments["profile"] == "pluto":  # its driver opens one for each process
+            process = self.request.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+            serial = self.server.plutos.setdefault(process, serial)
+        self.device = self.server.device(serial, arguments["profile"])
         self.device.under_uhd = arguments.get("type") == "soapy"
         if "master_clock_rate" in arguments:
             self.device.fix_tick_rate(float(arguments["master_clock_rate"]))

@@ -73,7 +73,8 @@ class Transmitter(Stream):
 
     def _report(self, name, code, flags=0):
         self.air.counts[name] += 1
-        self.events.append((code, flags | HAS_TIME, self.device.time_ns(at=self._cursor)))
+        if name in (*self.device.profile.tells, "late"):
+            self.events.append((code, flags | HAS_TIME, self.device.time_ns(at=self._cursor)))
 
 
 class BurstTransmitter(Transmitter):
@@ -102,7 +103,7 @@ class BurstTransmitter(Transmitter):
             self._queue.popleft()
             self._queued -= samples.shape[1]
             if not self._dropping:
-                self._emit(samples)
+                self._emit(samples * self._tuner_phase)
                 if ends:
                     self._report("burst", 0, END_BURST)
             self._in_burst = not ends
@@ -116,6 +117,9 @@ class BurstTransmitter(Transmitter):
             self._report("late", TIME_ERROR)
         else:
             self._cursor = start
+            # The air turns on without a break, but the digital tuner starts each burst at phase 0.
+            turns = self.device.get("BB", self.direction, self.channels[0]) * start
+            self._tuner_phase = np.complex64(np.exp(-2j * np.pi * turns))
 
 
 class BufferedTransmitter(Transmitter):
@@ -183,7 +187,8 @@ class Receiver(Stream):
             return None
         if self._overflowed:
             self._overflowed = False
-            return OVERFLOW, 0, 0, b""
+            if "overflow" in self.device.profile.tells:
+                return OVERFLOW, 0, 0, b""
         ready = int((self.air.now - self.time) / self.period)
         count = self._before_stall(min(count, ready, self.device.profile.mtu))
         if count <= 0:

@@ -5,8 +5,11 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from .families import LIME, USRP, Family, recognise
+
 Range = tuple[float, float]
 
+LENGTH_TAG = "burst_length"
 _SOAPY_NAMES = {"rate": "sample_rate"}
 
 
@@ -15,10 +18,8 @@ class Driver(abc.ABC):
 
     block: Any
     port: int  # the block's port for that channel. Any before it are idle.
-
-    @abc.abstractmethod
-    def has_clock(self) -> bool:
-        """Whether it keeps time. A device that does, such as a USRP, also knows of bursts."""
+    family: Family
+    in_bursts = False  # whether it takes bursts with a LENGTH_TAG, and acknowledges them
 
     @abc.abstractmethod
     def range(self, setting: str) -> Range | None:
@@ -37,8 +38,8 @@ class Driver(abc.ABC):
         """The frequencies of the signal's centre and of the local oscillator."""
 
     @abc.abstractmethod
-    def reference_locked(self) -> bool:
-        """False only if a sensor says that the clock has not locked to its reference."""
+    def reference_locked(self) -> bool | None:
+        """None if no sensor tells whether the clock has locked to its reference."""
 
 
 class Uhd(Driver):
@@ -50,16 +51,24 @@ class Uhd(Driver):
         self._uhd, kind = uhd, uhd.usrp_sink if sending else uhd.usrp_source
         # The sink's constructor starts a thread before it looks at the channel. If it then throws,
         # that thread runs on in freed memory. So it is given channel 0, which always exists.
-        self.block = kind(arguments, uhd.stream_args(cpu_format="fc32", channels=[0]))
+        first = uhd.stream_args(cpu_format="fc32", channels=[0])
+        self.block = kind(arguments, first)
+        sensors = list(self.block.get_mboard_sensor_names(0))
+        self.family = recognise(arguments, sensors, False)
+        if self.family.name != LIME.name:  # whose clock cannot be read until its rate is set
+            clock = self.names("time_source") or self.block.get_time_now().get_real_secs()
+            self.family = recognise(arguments, sensors, bool(clock))
+        self.in_bursts = sending and self.family == USRP
+        if self.in_bursts:
+            # Without a length tag the sink begins with an empty start of burst. UHD keeps that for
+            # the next samples, and overwrites their end of burst, which is then never acknowledged.
+            self.block = kind(arguments, first, LENGTH_TAG)
         self.block.set_stream_args(uhd.stream_args(cpu_format="fc32", channels=[channel]))
         with _naming_a_missing(channel, "out of range"):
             self.block.get_samp_rate()
 
-    def has_clock(self) -> bool:
-        return bool(self.names("time_source") or self.block.get_time_now().get_real_secs())
-
     def range(self, setting: str) -> Range | None:
-        if setting == "rate" and self.has_clock():
+        if setting == "rate" and self.family == USRP:
             return None  # UHD lists the rates of the present master clock, which a B210 then moves
         block = self.block
         read = {"frequency": block.get_freq_range, "rate": lambda _: block.get_samp_rates()}
@@ -77,7 +86,7 @@ class Uhd(Driver):
         return getattr(self.block, f"get_{setting}")(0)
 
     def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
-        if lo_offset and not self.has_clock():
+        if lo_offset and self.family != USRP:
             # Behind UHD's bridge to SoapySDR, a missing digital tuner reads back as if it were set.
             raise ValueError("--lo-offset needs a USRP's digital tuner; try a soapy: target")
         # With no offset given, UHD is left to choose one where the daughterboard needs it.
@@ -85,9 +94,9 @@ class Uhd(Driver):
         result = self.block.set_center_freq(request, 0)
         return self.block.get_center_freq(0), result.actual_rf_freq
 
-    def reference_locked(self) -> bool:
+    def reference_locked(self) -> bool | None:
         has_sensor = "ref_locked" in self.block.get_mboard_sensor_names(0)
-        return not has_sensor or self.block.get_mboard_sensor("ref_locked", 0).to_bool()
+        return self.block.get_mboard_sensor("ref_locked", 0).to_bool() if has_sensor else None
 
 
 class Soapy(Driver):
@@ -100,13 +109,11 @@ class Soapy(Driver):
         tune_arguments = f"OFFSET={lo_offset}" if lo_offset else ""
         with _naming_a_missing(channel, "number of channels"):
             self.block = kind(arguments, "fc32", channel + 1, "", "", [tune_arguments], [""])
+        self.family = recognise(arguments, list(self.block.list_sensors()), False)
         for idle in range(channel):
             self.block.set_gain(idle, self.block.get_gain_range(idle).minimum())
         if not sending and self.block.has_gain_mode(channel):
             self.block.set_gain_mode(channel, False)  # an AGC would move the gain within a burst
-
-    def has_clock(self) -> bool:
-        return bool(self.block.has_hardware_time(""))
 
     def range(self, setting: str) -> Range | None:
         limits = getattr(self.block, f"get_{_SOAPY_NAMES.get(setting, setting)}_range")(self.port)
@@ -127,12 +134,18 @@ class Soapy(Driver):
     def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
         for channel in range(self.port + 1):
             self.block.set_frequency(channel, frequency)
+        if lo_offset and self.family.name == LIME.name:  # whose driver ignores OFFSET
+            self.block.set_frequency(self.port, "RF", frequency + lo_offset)
+            oscillator = self.block.get_frequency(self.port, "RF")
+            self.block.set_frequency(self.port, "BB", frequency - oscillator)
+            return oscillator + self.block.get_frequency(self.port, "BB"), oscillator
         centre, tuners = self.block.get_frequency(self.port), self.block.list_frequencies(self.port)
         return centre, self.block.get_frequency(self.port, tuners[0]) if tuners else centre
 
-    def reference_locked(self) -> bool:
+    def reference_locked(self) -> bool | None:
+        # A LimeSDR's `clock_locked` is of an inner loop, and gr-soapy always reads it as false.
         has_sensor = "ref_locked" in self.block.list_sensors()
-        return not has_sensor or self.block.read_sensor("ref_locked") is not False
+        return self.block.read_sensor("ref_locked") is not False if has_sensor else None
 
     def _channel(self, setting: str) -> list[int]:
         return [] if setting.endswith("_source") else [self.port]

@@ -21,14 +21,17 @@ _POLL_SECONDS = 0.1
 class Listening(gr.top_block):
     def __init__(self, radio: Radio) -> None:
         super().__init__("rx")
+        self._family = radio.driver.family
         self._collector = _Collector(max(_QUEUED_SAMPLES, radio.sample_rate))
         self.connect((radio.driver.block, radio.driver.port), self._collector)
         for idle in range(radio.driver.port):
             self.connect((radio.driver.block, idle), blocks.null_sink(gr.sizeof_gr_complex))
 
     @property
-    def overflows(self) -> int:
-        return self._collector.overflows
+    def overflows(self) -> int | None:
+        """None if the driver would not have told. Under GNU Radio 3.10.1, gr-soapy tags nothing."""
+        told = self._family.tells_overflows and self._collector.tagged
+        return self._collector.overflows if told else self._collector.overflows or None
 
     @property
     def samples_taken(self) -> int:

@@ -48,11 +48,13 @@ class Radio:
 
     Attributes:
         given: each setting as the device reports it.
+        unchecked: the flags whose effect the device cannot confirm.
     """
 
     def __init__(self, settings: Settings, sending: bool) -> None:
         self.kind, self._name = settings.kind, f"{settings.kind}:{settings.arguments}"
         self.given: dict[str, Any] = {"channel": settings.channel}
+        self.unchecked: list[str] = []
         with self._naming_the_radio():
             self.driver: Driver = (
                 Uhd(settings.arguments, settings.channel, sending)
@@ -61,7 +63,6 @@ class Radio:
             )
             self.gain_range = self.driver.range("gain") or (0.0, 0.0)
             self._apply(settings)
-            self.has_clock = self.driver.has_clock()
         self.set_gain(self.gain_range[0] if settings.gain is None else settings.gain)
 
     @property
@@ -128,10 +129,12 @@ class Radio:
 
     def _wait_for_lock(self, source: str) -> None:
         deadline = time.monotonic() + _LOCK_SECONDS
-        while not self.driver.reference_locked():
+        while (locked := self.driver.reference_locked()) is False:
             if time.monotonic() > deadline:
                 raise ValueError(f"its clock does not lock to --clock-source {source}")
             time.sleep(0.05)
+        if locked is None and source != "internal":
+            self.unchecked.append(f"--clock-source {source}")
 
     @contextlib.contextmanager
     def _naming_the_radio(self) -> Iterator[None]:

@@ -22,12 +22,10 @@ from gnuradio import gr
 
 from .block import Streams
 from .bursts import BUFFER_ITEMS, BurstSource
+from .drivers import LENGTH_TAG
 from .radio import Radio
 
-# A HackRF has the deepest queue that we know of: 15 transfers in its driver, 4 in libhackrf, and
-# one that is filling. With small transfers, the device's own FIFO counts more.
-_QUEUED_TRANSFERS, _LEAST_QUEUE = 21, 1 << 18
-_HACKRF_TRANSFER = 1 << 17  # assumed under gr-uhd, which does not tell the size
+_QUEUED_TRANSFERS = 21  # a device with large transfers may queue as many as a HackRF
 # A USRP's FIFO holds at most this much (an X300's 32 MB).
 _LARGEST_FIFO = 1 << 23
 # How long past its time an acknowledgement is waited for.
@@ -38,24 +36,29 @@ _PIECE = 1 << 14
 
 
 class Sending(gr.top_block):
-    """Sends bursts no faster than the radio takes them.
-
-    Attributes:
-        counts: of `underflows`, `late_bursts` and `lost_packets` (between host and device).
-    """
+    """Sends bursts no faster than the radio takes them."""
 
     def __init__(self, radio: Radio, bursts: Iterator[np.ndarray]) -> None:
         super().__init__("tx")
         self._feeder = _Feeder(radio, bursts)
-        self.counts = self._feeder.counts
         for port in range(radio.driver.port + 1):
             self.connect((self._feeder, port), (radio.driver.block, port))
         self._radio = radio
 
     @property
-    def unconfirmed(self) -> int:
-        """The bursts that a USRP did not acknowledge."""
-        return max(self._feeder.bursts - self._feeder.acknowledged, 0) * self._feeder.in_bursts
+    def counts(self) -> dict[str, int | None]:
+        """Of stream faults. None is for one that the driver would not have told of."""
+        feeder, radio = self._feeder, self._radio
+        seen = dict(feeder.counts, unconfirmed=max(feeder.bursts - feeder.acknowledged, 0))
+        if radio.driver.in_bursts:
+            return dict(seen)
+        told = radio.kind == "uhd" and radio.driver.family.tells_underflows
+        return {
+            "underflows": seen["underflows"] if told else seen["underflows"] or None,
+            "late_bursts": seen["late_bursts"],
+            "lost_packets": seen["lost_packets"] or None,
+            "unconfirmed": None,
+        }
 
     @property
     def too_slow(self) -> bool:
@@ -70,7 +73,7 @@ class Sending(gr.top_block):
         """Has `run` run the flowgraph to its end, and listens to the driver meanwhile."""
         with contextlib.ExitStack() as stack:
             if self._radio.kind == "soapy":
-                stack.enter_context(_counting_soapy_underflows(self.counts))
+                stack.enter_context(_counting_soapy_underflows(self._feeder.counts))
             else:
                 # The sink outlives us, and would abort on a message for a block that is gone.
                 events = self._radio.driver.block, "async_msgs", self._feeder, "events"
@@ -108,7 +111,7 @@ class Sending(gr.top_block):
 class _Feeder(BurstSource):
     def __init__(self, radio: Radio, bursts: Iterator[np.ndarray]) -> None:
         super().__init__("tx", [], [np.complex64] * (radio.driver.port + 1))
-        self._radio, self.in_bursts = radio, radio.kind == "uhd" and radio.has_clock
+        self._radio, self.in_bursts = radio, radio.driver.in_bursts
         for port in range(radio.driver.port + 1):
             self.set_min_output_buffer(port, BUFFER_ITEMS)
         self.counts = collections.Counter(underflows=0, late_bursts=0, lost_packets=0)
@@ -134,7 +137,7 @@ class _Feeder(BurstSource):
             self.air_seconds += len(burst) / self._radio.sample_rate
             self.bursts += 1
             if self.in_bursts:
-                self._tag_burst(self.made, len(burst))
+                self._tag_burst(self.made, len(burst), LENGTH_TAG)
             yield burst
         yield from self._await_acknowledgements() if self.in_bursts else self._push_through()
 
@@ -153,9 +156,9 @@ class _Feeder(BurstSource):
 
     def _push_through(self) -> Iterator[np.ndarray]:
         # Once started, gr-soapy's block shows the device's transfer size as its largest call.
-        soapy = self._radio.kind == "soapy"
-        transfer = self._radio.driver.block.max_noutput_items() if soapy else _HACKRF_TRANSFER
-        for _ in range(max(_QUEUED_TRANSFERS * transfer, _LEAST_QUEUE) // _PIECE + 1):
+        driver = self._radio.driver
+        transfer = driver.block.max_noutput_items() if self._radio.kind == "soapy" else 0
+        for _ in range(max(_QUEUED_TRANSFERS * transfer, driver.family.queue) // _PIECE + 1):
             yield np.zeros(_PIECE, np.complex64)
 
     def _on_event(self, message: Any) -> None:

@@ -25,7 +25,10 @@ from ..packet.transmitter import Transmitter
 from . import common, radios, targets
 from .air_trials import Trial, Trials, find_gain
 
-FORMAT, VERSION = "zerocross-air-test", 1
+FORMAT, VERSION = "zerocross-air-test", 2
+# The strongest device that we know of then gives 10 dBm, and a receiver stands 30 dB less.
+_GAIN_UNDER_TOP_DB = 10
+_RX_GAIN_SHARE = 0.4  # of the device's range
 _SIGNS_LOSS_DB = 6  # the most that raw signs cost a mode that they can carry
 _FILES = "air-test.json", "air-test.png", "air-test.sigmf-meta", "air-test.sigmf-data"
 _ENDINGS = {
@@ -34,6 +37,10 @@ _ENDINGS = {
     "clipping": "the receiver clips at the next step",
     "clipping_at_lowest": "the receiver clips even at the lowest gain",
 }
+_TWO_PLUTOS = (
+    "SoapyPlutoSDR opens only one Pluto in a program, whichever is named second. Give --tx and "
+    "--rx the same target, or run `tx` and `rx` apart"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +59,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     radios.add_receiving_options(parser)
     add = radios.add_options(parser)
-    add("--max-gain", type=float, default=30.0, metavar="DB", help="of the sender (default 30)")
-    add("--rx-gain", type=float, default=30.0, metavar="DB", help="default 30")
+    add(
+        "--max-gain",
+        type=float,
+        metavar="DB",
+        help=f"of the sender (default: {_GAIN_UNDER_TOP_DB} dB under its highest)",
+    )
+    add(
+        "--rx-gain",
+        type=float,
+        metavar="DB",
+        help=f"default: {100 * _RX_GAIN_SHARE:g}%% of the way up the device's range",
+    )
     for end in "tx", "rx":
         add(f"--{end}-antenna", metavar="NAME")
         add(f"--{end}-channel", type=int, default=0, metavar="N")
@@ -73,7 +90,8 @@ def run(args: argparse.Namespace) -> int:
     usable = _modes(args.modes, wf)
     packets = _checks.integer("--packets", args.packets, 1, 10_000)
     transfer.packet_count(0, args.packet_bytes)
-    max_gain = _checks.real("--max-gain", args.max_gain, -200, 200)
+    if (max_gain := args.max_gain) is not None:
+        _checks.real("--max-gain", max_gain, -200, 200)
     if not settings.in_band:
         raise ValueError("at this --offset the signal does not fit into the samples; raise --rate")
     devices = [targets.split(target) for target in (args.tx, args.rx)]
@@ -82,16 +100,9 @@ def run(args: argparse.Namespace) -> int:
     paths = [common.make_folder(args.out) / name for name in _FILES]
     _files.check_outputs(paths)
 
-    with _end(args, "tx", None) as own:
-        sender = radios.open_radio(
-            args, devices[0], sample_rate, True, any_rate=args.one_bit, **own
-        )
-    if sender.given["gain"] > max_gain:
-        raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
-    if _same_device(*devices) and "hackrf" in args.tx.lower():
-        raise ValueError("one HackRF cannot send and receive at once; name two, each by its serial")
-    with _end(args, "rx", args.rx_gain) as own:
-        listener, settings = targets.open_listener(args, devices[1], settings, **own)
+    sender, listener, settings = _open_pair(args, devices, sample_rate, settings)
+    if max_gain is None:
+        max_gain = max(sender.gain_range[1] - _GAIN_UNDER_TOP_DB, sender.given["gain"])
 
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
     report |= {"waveform": vars(wf), "symbol_rate": symbol_rate}
@@ -115,6 +126,30 @@ def run(args: argparse.Namespace) -> int:
             _save(paths, report, shown, wf)
     common.show(args, report, _text(report, args.out))
     return common.DONE if report["passed"] else common.LOST
+
+
+def _open_pair(
+    args: argparse.Namespace, devices: list[tuple[str, str]], rate: float, settings: Settings
+) -> tuple[Any, Any, Settings]:
+    with _end(args, "tx", None) as own:
+        sender = radios.open_radio(args, devices[0], rate, True, any_rate=args.one_bit, **own)
+    if args.max_gain is not None and sender.given["gain"] > args.max_gain:
+        raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
+    family = sender.driver.family.name
+    if family == "HackRF" and _same_device(*devices):
+        raise ValueError("one HackRF cannot send and receive at once; name two, each by its serial")
+    # Its driver may crash when two are closed, so the second is not opened if its name tells.
+    second_pluto = family == "Pluto" and args.tx != args.rx
+    if second_pluto and "pluto" in args.rx.lower():
+        raise ValueError(_TWO_PLUTOS)
+    with _end(args, "rx", args.rx_gain) as own:
+        listener, settings = targets.open_listener(args, devices[1], settings, **own)
+    if second_pluto and listener.driver.family.name == "Pluto":
+        raise ValueError(_TWO_PLUTOS)
+    if args.rx_gain is None:
+        low, high = listener.gain_range
+        listener.set_gain(low + int(_RX_GAIN_SHARE * (high - low)))
+    return sender, listener, settings
 
 
 def _modes(asked: list[str] | None, wf: Waveform) -> list[str]:
@@ -177,7 +212,7 @@ def _advice(
 ) -> Iterator[str]:
     wf, rows = settings.wf, report["modes"] or report["steps"][-1:]
     clips_next = report.get("ending") == "clipping"
-    counts = {name: sum(row.get(name, 0) for row in rows) for name in radios.STREAM_FAULTS}
+    counts = {name: sum(row.get(name) or 0 for row in rows) for name in radios.STREAM_FAULTS}
     yield from radios.faults(counts)
     if slow := any(row["too_slow"] for row in rows) and not report["passed"]:
         yield radios.TOO_SLOW
@@ -241,6 +276,7 @@ def _text(report: dict[str, Any], folder: str) -> str:
         [
             f"transmit gain {report['tx']['gain']:g} dB: {_ENDINGS[report['ending']]}",
             *map(_line, report["modes"]),
+            *radios.unknown(report["steps"][-1]).splitlines()[1:],
             *report["advice"],
             f"{'PASSED' if report['passed'] else 'FAILED'}; the report is in {folder}",
         ]

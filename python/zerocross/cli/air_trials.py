@@ -27,8 +27,8 @@ _CLIP_LEVEL, _STRAY_SAMPLES = 0.97, 3
 # More packets reach higher peaks, so a probe that comes this near has its gain lowered a little.
 _NEAR_CLIP_LEVEL, _HEADROOM_DB = 0.8, 2
 # The receiver is read this long after the last burst has left, unless every packet has come: well
-# over what a USRP buffers, and all that a HackRF can.
-_SETTLE_SECONDS, _DEEPEST_QUEUE = 0.5, 1 << 21
+# over what a USRP buffers. Other devices are read for all that they can queue.
+_SETTLE_SECONDS = 0.5
 _SILENT_PIECES = 100  # in a row, of 0.1 s each, after which a receiver has stopped
 _EXCERPT_SYMBOLS = 12_000  # enough for a whole packet of 1,500 bytes in any mode
 _MOST_EXCERPT = 1 << 19
@@ -85,8 +85,9 @@ class Trials(contextlib.ExitStack):
         summary |= {"clipping": levels.over[_CLIP_LEVEL] > _STRAY_SAMPLES}
         summary |= {"failures": failure_counts(collections.Counter(r.failure for r in found))}
         summary |= self._estimates(found) | flowgraph.counts
-        summary |= {"unconfirmed": flowgraph.unconfirmed, "too_slow": flowgraph.too_slow}
-        summary |= {"overflows": self._listening.overflows - overflows}
+        summary |= {"too_slow": flowgraph.too_slow, "overflows": self._listening.overflows}
+        if summary["overflows"]:
+            summary["overflows"] -= overflows or 0
         return Trial(summary, levels.loudest(), levels.over[_NEAR_CLIP_LEVEL] > _STRAY_SAMPLES)
 
     def _estimates(self, found: list[Reception]) -> dict[str, float | None]:
@@ -119,9 +120,7 @@ class Trials(contextlib.ExitStack):
                 raise
             sending.result()
         settle = _SETTLE_SECONDS * self._listener.sample_rate
-        until = self._listening.samples_taken + (
-            settle if self._listener.has_clock else _DEEPEST_QUEUE
-        )
+        until = self._listening.samples_taken + max(settle, self._listener.driver.family.queue)
         yield from self._reading(lambda: complete() or self._read > until)
 
     def _reading(self, done: Callable[[], bool]) -> Iterator[np.ndarray | None]:

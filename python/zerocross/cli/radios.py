@@ -120,11 +120,20 @@ def open_radio(
         if wanted is not None and abs(radio.given[name] - wanted) > 1e-6 * max(abs(wanted), 1):
             given = shown(radio.given[name])
             print(f"zerocross: note: the device rounds the {name} to {given}", file=sys.stderr)
+    for flag in radio.unchecked:
+        warning = f"the device cannot tell whether its clock has locked to {flag}"
+        print(f"zerocross: warning: {warning}", file=sys.stderr)
     return radio
 
 
-def faults(counts: Mapping[str, int]) -> Iterator[str]:
+def faults(counts: Mapping[str, int | None]) -> Iterator[str]:
     """A line of advice for each kind of stream fault that was counted."""
     for name, advice in _ADVICE.items():
         if count := counts.get(name):
             yield f"{count} {name.replace('_', ' ').removesuffix('s' * (count == 1))}: {advice}"
+
+
+def unknown(counts: Mapping[str, Any]) -> str:
+    """A further line of a summary, for the stream faults that the driver does not tell of."""
+    names = [name.replace("_", " ") for name in _ADVICE if counts.get(name, 0) is None]
+    return f"\n{', '.join(names)}: unknown, as the driver does not tell" if names else ""

@@ -35,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PICTURE", help="draw the spectrum, channel, eye and SNR of each burst")
     add("--channels", type=int, default=1, metavar="N", help="interleaved in raw samples")
     add("--lines", metavar="I[,Q]", help="of a logic capture (default: the one or two that change)")
+    add("--variable", metavar="NAME", help="which array of a .mat file")
     add("--signs", metavar="FILE.signs", help="also record the signs, to decode again later")
     add(
         "--timeout",
@@ -73,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
-    common.show(args, result | source.on_air, tally.summary(file))
+    common.show(args, result | source.on_air, tally.summary(file) + radios.unknown(source.on_air))
     likely = [f"likely cause: {verdict.text}"] if verdict else []
     faults = [*radios.faults(source.on_air), *_faults(args, file), *unrecorded]
     if patience.ran_out and not whole:

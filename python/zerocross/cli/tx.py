@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import math
 import os
+import re
 import shutil
 import stat
 import sys
@@ -14,8 +15,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import _checks, _files
-from ..formats import sigmf_file, sign_file, wav, zeromq
-from ..formats.iq import SampleFormat
+from .._units import hertz
+from ..formats import names, sigmf_file, sign_file, wav, zeromq
+from ..formats.iq import RELEASED_ENDINGS, SampleFormat, ending_of, names_a_format
 from ..formats.pipe import Outlet
 from ..modem.waveform import Waveform, reach
 from ..packet import transfer
@@ -24,6 +26,11 @@ from . import common, radios, targets
 from .progress import Progress
 
 _LEAST_STEPS = 8
+# Endings that promise a container.
+_UNWRITTEN = re.compile(
+    "np[yz]|mat|sdriq|flac|aiff?|au|caf|w64|rf64|ogg|mp3|gz|bz2|xz|zst|lz4|7z|tar|tgz|h5|hdf5|ziq|"
+    "tdms|sr|vcd|csv"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -75,12 +82,8 @@ class _Bursts:
 
 def run(args: argparse.Namespace) -> int:
     wf, (kind, address) = common.waveform_from(args), targets.split(args.to)
+    sample_format = _format(args, address if kind == "file" else "")
     sample_rate, symbol_rate = targets.rates(args)
-    sample_format = SampleFormat.of_file(address, args.format)
-    if sample_format.raw_signs:
-        raise ValueError(
-            f"{sample_format.name} holds the signs of a receiver, which cannot be sent"
-        )
     _checks.real("--timeout", args.timeout, 0.001, 1e6)
     on_air: dict[str, Any] = {}
     with contextlib.ExitStack() as stack:
@@ -106,13 +109,38 @@ def run(args: argparse.Namespace) -> int:
         "air_seconds": bursts.samples / sample_rate,
     }
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
-    common.show(args, result | on_air, text.format(**result))
+    common.show(args, result | on_air, text.format(**result) + radios.unknown(on_air))
     faults = list(radios.faults(on_air))
     if weak := bursts.transmitter.weak_bursts:
         faults.append(f"{weak} of the bursts {WEAK}")
     for fault in faults:
         print(f"zerocross: {fault}", file=sys.stderr)
     return common.LOST if faults else common.DONE
+
+
+def _format(args: argparse.Namespace, path: str) -> SampleFormat:
+    """The name must not promise another. A rate in it is the default of `--rate`."""
+    sample_format, ending = SampleFormat.of_file(path, args.format), ending_of(path)
+    if sample_format.raw_signs:
+        raise ValueError(
+            f"{sample_format.name} holds the signs of a receiver, which cannot be sent"
+        )
+    if sigmf_file.is_sigmf(path):
+        return sample_format
+    if _UNWRITTEN.fullmatch(ending):
+        raise ValueError(
+            f"tx does not write .{ending} files; use SigMF, .wav, or raw samples like .cf32"
+        )
+    if names_a_format(ending) and ending not in RELEASED_ENDINGS:
+        named = SampleFormat.of_file(path, None)
+        if named.name != sample_format.name:
+            raise ValueError(f"{path} is named as {named.name}, but --format is {args.format}")
+        sample_format = named
+    for flag, stated in zip(("rate", "frequency"), names.in_name(path), strict=True):
+        if stated and getattr(args, flag) not in (None, stated):
+            raise ValueError(f"the name {path} states {hertz(stated)}, but --{flag} differs")
+    args.rate = names.in_name(path).sample_rate if args.rate is None else args.rate
+    return sample_format
 
 
 @contextlib.contextmanager
@@ -128,7 +156,7 @@ def _reading(path: str) -> Iterator[BinaryIO]:
 def _record(
     args: argparse.Namespace, bursts: Iterator[np.ndarray], count: int, wf: Waveform
 ) -> None:
-    path, sample_format = args.to, SampleFormat.of_file(args.to, args.format)
+    path, sample_format = args.to, _format(args, args.to)
     if path != _files.STANDARD_STREAM:
         source = "/dev/stdin" if args.file == _files.STANDARD_STREAM else args.file
         _files.check_outputs(sigmf_file.files_of(path), [source])
@@ -173,4 +201,4 @@ def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:
     flowgraph.send(common.run_flowgraph)
     if flowgraph.too_slow:
         print(f"zerocross: warning: {radios.TOO_SLOW}", file=sys.stderr)
-    return {"radio": radio.given, **flowgraph.counts, "unconfirmed": flowgraph.unconfirmed}
+    return {"radio": radio.given, **flowgraph.counts}
