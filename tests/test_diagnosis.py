@@ -8,17 +8,21 @@ import re
 
 import numpy as np
 import pytest
+import scipy.signal
 from gnuradio import analog
+from gnuradio.filter import dc_blocker_cc
 
 from flowgraphs import run
-from support import bursts_of, command_json, payloads, random_bytes, start_command, waveform
+from support import ROOT, bursts_of, command_json, payloads, random_bytes, start_command, waveform
 from zerocross import Air
 from zerocross.cli import main
 from zerocross.diagnosis.case import Case
+from zerocross.diagnosis.evidence import notch
 from zerocross.diagnosis.search import bursts_in
 from zerocross.diagnosis.settings import Settings
 from zerocross.formats.iq import SampleFormat
 from zerocross.modem.noise import complex_normal
+from zerocross.modes import MODES
 from zerocross.packet.transmitter import RMS
 
 FILE = random_bytes(7000)
@@ -58,8 +62,8 @@ def diagnosed(capsys, samples, *options):
     return verdict
 
 
-def clipped(level):
-    return np.clip(recorded().view(float), -level, level).view(complex)
+def clipped(level, gain=1):
+    return np.clip(gain * recorded().view(float), -level, level).view(complex)
 
 
 def foreign(centre=-0.3, width=0.1):
@@ -67,6 +71,14 @@ def foreign(centre=-0.3, width=0.1):
     return np.fft.ifft(
         spectrum * (1 + 30 * (abs(np.fft.fftfreq(len(spectrum)) - centre) < width / 2))
     )
+
+
+def high_pass(samples, pole=0.98):
+    return scipy.signal.lfilter([1, -1], [1, -pole], samples)
+
+
+def late_q(samples, by=1):
+    return samples.real + 1j * np.roll(samples.imag, by)
 
 
 @pytest.mark.parametrize(
@@ -99,6 +111,15 @@ def foreign(centre=-0.3, width=0.1):
         (lambda: recorded(40, backoff_db=0), "distortion", "sender's gain"),
         (lambda: recorded(50, phase_noise_deg=6), "distortion", "steady oscillators"),
         (lambda: np.delete(recorded(), np.s_[50_000:125_000]), "dropout", "2 bursts left no trace"),
+        (lambda: high_pass(recorded()), "high_pass", "DC blocker"),
+        (lambda: high_pass(recorded(offset=40e3), 0.9) + 0.01, "high_pass", "DC blocker"),
+        (lambda: run(recorded(), dc_blocker_cc(32, True)), "high_pass", "DC blocker"),
+        (lambda: high_pass(recorded(15), 0.9999), "noise", "Es/N0 is 15."),
+        (lambda: high_pass(recorded(-20)) / 100, "no_signal", "no signal stands out"),
+        (lambda: late_q(recorded(), -1), "format", "earlier than I"),
+        (lambda: recorded(35, image_db=-6), "unknown", "5 headers and 0 payloads"),
+        (lambda: (x := recorded(35)) + np.roll(x, 1234) / 4, "unknown", "the noise alone allows 3"),
+        (lambda: recorded(40, options=["--rolloff", "0.9"]), "unknown", "same --rolloff"),
         (lambda: recorded()[25_000:], "truncated", "begin after the first burst"),
         (lambda: recorded().real, "format", "Record both I and Q"),
         (lambda: recorded().real * (1 + 1j), "format", "Record both I and Q"),
@@ -129,6 +150,131 @@ def test_bursts_elsewhere_are_found_and_the_advice_decodes_them(capsys, folder, 
     options = verdict["text"].partition("Use ")[2].split()
     assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
     assert (folder / "copy").read_bytes() == FILE
+
+
+def in_mode(mode, *arguments, **air):
+    return recorded(*arguments, options=["--mode", mode], **air)
+
+
+# For each cause: a fault, the words of its advice, and the samples and options once it is followed.
+FOLLOWED = [
+    ("no_signal", lambda: recorded(-20) / 100, "gains", lambda: [recorded(25)]),
+    ("format", lambda: recorded().real, "both I and Q", lambda: [recorded()]),
+    ("format", lambda: late_q(recorded()), "shift Q", lambda: [late_q(late_q(recorded()), -1)]),
+    ("clipping", lambda: clipped(0.08), "Lower the gain", lambda: [clipped(0.08, gain=0.1)]),
+    (
+        "quantisation",
+        lambda: np.round(recorded() * 8),
+        "Raise the receiver's gain",
+        lambda: [np.round(recorded() * 80)],
+    ),
+    ("agc", lambda: run(recorded(40), analog.agc2_cc(1, 1, 1, 1)), "off", lambda: [recorded(40)]),
+    (
+        "tone",
+        lambda: recorded(tone_db=30),
+        "another frequency",
+        lambda: [recorded(tone_db=30, tone_frequency=1.5)],
+    ),
+    (
+        "echoes",
+        lambda: recorded(24, response=[1, 0.95]),
+        "lower --symbol-rate",
+        lambda: [recorded(30, 16, response=[1, 0.95], response_sps=4), "--sps", "16"],
+    ),
+    (
+        "echoes",
+        lambda: recorded(24, response=[1, 0.95]),
+        "--mode zc-ldpc-2",
+        lambda: [in_mode("zc-ldpc-2", 24, response=[1, 0.95])],
+    ),
+    (
+        "long_echo",
+        lambda: recorded(echo_db=-12, echo_delay=20),
+        "Lower --symbol-rate",
+        lambda: [recorded(sps=20, echo_db=-12, echo_delay=4), "--sps", "20"],
+    ),
+    ("high_pass", lambda: high_pass(recorded()), "Turn it off", lambda: [recorded()]),
+    (
+        "high_pass",
+        lambda: high_pass(recorded()),
+        "by the symbol rate",
+        lambda: [high_pass(recorded(offset=250e3)), "--offset", "250k"],
+    ),
+    (
+        "distortion",
+        lambda: recorded(40, backoff_db=0),
+        "Lower the sender's gain",
+        lambda: [recorded(34, backoff_db=6)],
+    ),
+    (
+        "distortion",
+        lambda: recorded(50, phase_noise_deg=6),
+        "a lower --frequency",
+        lambda: [recorded(50, phase_noise_deg=3)],
+    ),
+    (
+        "distortion",
+        lambda: recorded(42, phase_walk_deg=60),
+        "a higher --symbol-rate",
+        lambda: [recorded(30, phase_walk_deg=15)],  # at 16 times the rate
+    ),
+    ("noise", lambda: recorded(15), "Raise the gain", lambda: [recorded(25)]),
+    ("noise", lambda: recorded(12), "--mode zc-ldpc-2", lambda: [in_mode("zc-ldpc-2", 12)]),
+    (
+        "dropout",
+        lambda: np.delete(recorded(), np.s_[50_000:125_000]),
+        "--repeat",
+        lambda: [np.delete(recorded(options=["--repeat", "2"]), np.s_[50_000:125_000])],
+    ),
+    (
+        "truncated",
+        lambda: recorded()[25_000:],
+        "--repeat",
+        lambda: [recorded(options=["--repeat", "2"])[25_000:]],
+    ),
+    (
+        "unknown",
+        lambda: recorded(40, options=["--rolloff", "0.9"]),
+        "the same --rolloff",
+        lambda: [recorded(40, options=["--rolloff", "0.9"]), "--rolloff", "0.9"],
+    ),
+]
+
+
+@pytest.mark.parametrize(("cause", "faulty", "advice", "followed"), FOLLOWED)
+def test_advice_works_when_followed(capsys, folder, cause, faulty, advice, followed):
+    verdict = diagnosed(capsys, faulty())
+    assert verdict["cause"] == cause and advice in verdict["text"], verdict
+    samples, *options = followed()
+    samples.astype(np.complex64).tofile("x.cf32")
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", *options]) == 0
+    assert (folder / "copy").read_bytes() == FILE
+
+
+@pytest.mark.parametrize(
+    ("sent", "advice", "followed"),
+    [
+        ([], "a sender with --steering", []),
+        (["--steering", "--mode", "zc-ldpc-3"], "--rx-oversampling", ["--rx-oversampling", "3"]),
+    ],
+)
+def test_advice_on_steering_works(capsys, sent, advice, followed):
+    assert advice in diagnosed(capsys, recorded(options=sent), "--steering")["text"]
+    recorded(options=[*sent, "--steering"]).astype(np.complex64).tofile("x.cf32")
+    assert main(["rx", "--from", "x.cf32", "--out", "copy", "--steering", *followed]) == 0
+
+
+def test_every_cause_in_the_manual_has_its_advice_followed():
+    table = (ROOT / "docs/receiver.md").read_text().partition("| Cause |")[2].partition("\n\n")[0]
+    causes = {c for row in table.splitlines()[2:] for c in re.findall("`(.+?)`", row.split("|")[1])}
+    elsewhere = {"frequency", "symbol_rate", "steering", "one_bit"}  # here, and with raw signs
+    no_advice = {"other_signal", "unsupported"}
+    assert causes - elsewhere - no_advice == {cause for cause, *_ in FOLLOWED}
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_no_modes_own_spectrum_is_taken_for_a_notch(mode):
+    assert notch(in_mode(mode, 40).astype(np.complex64), 4) == (0, 0)
 
 
 @pytest.mark.parametrize(("sps", "size"), [(4.001, 4800), (3.9991, 4800), (4.001, 4460)])

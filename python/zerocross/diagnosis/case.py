@@ -15,10 +15,10 @@ from ..modem.waveform import band
 from ..modes import get_mode
 from ..modes.needs import ample_esn0_db
 from ..packet.burst import Header, mode_of
-from ..packet.channel_estimate import EARLY_SYMBOLS, LATE_SYMBOLS
 from ..packet.front_ends import ORDINARY, FrontEnd
 from ..packet.reader import Reception
-from .evidence import examine, is_real, too_few_steps
+from .advice import ADVICE, NO_AGC
+from .evidence import examine, is_real, notch, too_few_steps
 from .raw_signs import shortfall
 from .search import Found, bursts_in, find_bursts
 from .settings import Settings, option, rounded
@@ -34,29 +34,12 @@ _MEASURABLE_DRIFT_SYMBOLS = 0.2  # noise alone gives a burst that arrives under 
 # If the spectrum promises this much more than the bursts have, noise is not what limits them.
 _UNEXPLAINED_DB = 8
 _AGC_DROP_DB = 5
+# A notch is to blame if it takes this share of the bursts' error, or of the power if none is found.
+_NOTCH_SHARE = 0.25
+_MENDED_DB = 3  # what undoing a fault must gain, to prove it
+_HEADER_DB = 20  # over this Es/N0, noise loses no header
+_DISTORTIONS = "compression", "phase_noise"
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
-_NO_AGC = "Turn the AGC off and set the gain by hand"
-_ADVICE = {
-    "quantisation": "the signal is too weak for the converter: I and Q take only {:.0f} values. "
-    "Raise the receiver's gain",
-    "clipping": "clipping, of {:.1%} of the samples. Lower the gain; peaks are 11 dB over the mean",
-    "agc": f"an AGC, or fast fading: the gain moves by {{:.0f}} dB within a burst. {_NO_AGC}",
-    "tone": "a strong tone, {} from the carrier. Use --lo-offset, or another frequency",
-    "truncated": "samples were dropped inside bursts, which begin at an Es/N0 of {:.0f} dB and "
-    "then lose their pilots. Record at a lower rate, or to a faster disk",
-    "long_echo": "an echo {:.0f} symbols from the strongest path, and the equaliser reaches only "
-    f"{EARLY_SYMBOLS} before it and {LATE_SYMBOLS} after. Lower --symbol-rate",
-    "echoes": "echoes: the channel's response varies by {:.0f} dB across the band. "
-    "Move an antenna, or lower --symbol-rate",
-    "distortion": "distortion or interference: {}. Lower the sender's gain, and check that both "
-    "ends have the same --rolloff and steady oscillators",
-    "noise": "noise: Es/N0 is {:.1f} dB. Raise the gain",
-    "partial": "no burst failed, so the samples begin after the first burst or end before the "
-    "last. Start receiving earlier, or send with --repeat",
-    "real": "the samples are real, or I and Q are the same. Record both I and Q",
-    "dropout": "{} bursts left no trace between others that were found. Samples were dropped, or "
-    "the signal was blocked or jammed for a while",
-}
 _STURDIEST, _USUAL_BYTES = "zc-ldpc-2", 1500
 _LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is another sender's.
 
@@ -134,7 +117,7 @@ class Case:
         """
         self.survey.finish()
         unexplained = begun and self._bursts == self._outcomes[None]
-        partial = Verdict("truncated", _ADVICE["partial"]) if unexplained else None
+        partial = Verdict("truncated", ADVICE["partial"]) if unexplained else None
         return next(self._verdicts(), partial)
 
     def _verdicts(self) -> Iterator[Verdict]:
@@ -157,14 +140,14 @@ class Case:
             yield from self._drifting()
         if 0 < arrived < damaged:  # perhaps only a last packet, too short to show the rate
             yield from (found for found in self._elsewhere() if found.cause == "symbol_rate")
-        if front_end.raw_signs and (damaged or not arrived):
-            yield from self._too_few_signs()
+        if damaged or not arrived:
+            yield from self._too_few_signs() if front_end.raw_signs else self._filtered()
         if not front_end.raw_signs and (agc := self._agc()):
             yield agc
         if front_end.witness and (damaged or self._unseen or not arrived):
             yield from self._witnessed(front_end.witness, damaged)
         if self._unseen > damaged:
-            yield Verdict("dropout", _ADVICE["dropout"].format(self._unseen))
+            yield Verdict("dropout", ADVICE["dropout"].format(self._unseen))
         if self._evidence and outcomes["truncated"] <= damaged:
             yield self._from_bursts(self._evidence)
         if outcomes["truncated"]:
@@ -186,7 +169,26 @@ class Case:
                 text = "signed and unsigned samples are mixed up: try --format ci8 for cu8, or back"
                 yield Verdict("format", text)
         if is_real(self.survey.levels.loudest()):
-            yield Verdict("format", _ADVICE["real"])
+            yield Verdict("format", ADVICE["real"])
+
+    def _filtered(self) -> Iterator[Verdict]:
+        """Faults between the converter and us, which the bursts alone would blame on the sender."""
+        samples, rate = self.survey.levels.loudest(), self.settings.sample_rate
+        width, share = notch(samples, rate / self.settings.symbol_rate)
+        failed_db = self._failed_db()
+        error = 10 ** (-statistics.median(failed_db) / 10) if failed_db else 0.01
+        if share > _NOTCH_SHARE * min(error, 0.1) and (failed_db or self.survey.signals()):
+            yield Verdict("high_pass", ADVICE["high_pass"].format(hertz(rounded(width * rate, 1))))
+        if self._outcomes[None] or not self.survey.signals():
+            return
+        for shift, word in (-1, "later"), (1, "earlier"):
+            mended = (samples.real + 1j * np.roll(samples.imag, shift)).astype(np.complex64)
+            found_db = [r.quality["snr_db"] for r in self._bursts_in(mended) if r.payload]
+            if found_db and min(found_db) > max(failed_db, default=0) + _MENDED_DB:
+                yield Verdict("format", ADVICE["skew"].format(word))
+
+    def _failed_db(self) -> list[float]:
+        return [db for _, db, arrived in self.levels if not arrived and math.isfinite(db)]
 
     def _too_few_signs(self) -> Iterator[Verdict]:
         """With no header to go by, it asks what the sturdiest mode would need."""
@@ -277,35 +279,45 @@ class Case:
         """An AGC sinks the noise by the signal's SNR. It is to blame if bursts have far less."""
         drop_db, settings = self.survey.floor_drop_db(), self.settings
         promised_db = drop_db + 10 * math.log10(settings.sample_rate / settings.symbol_rate)
-        failed_db = [
-            snr_db for _, snr_db, arrived in self.levels if not arrived and math.isfinite(snr_db)
-        ]
+        failed_db = self._failed_db()
         if drop_db < _AGC_DROP_DB or (self._outcomes[None] and not failed_db):
             return None
         if failed_db and statistics.median(failed_db) > promised_db - _AGC_DROP_DB:
             return None
-        text = f"an AGC: the noise sinks by {drop_db:.0f} dB when a signal comes. {_NO_AGC}"
+        text = f"an AGC: the noise sinks by {drop_db:.0f} dB when a signal comes. {NO_AGC}"
         return Verdict("agc", text)
 
     def _from_bursts(self, evidence: Mapping[str, list[float]]) -> Verdict:
         cause = _commonest(evidence)
         value, settings = statistics.median_low(evidence[cause]), self.settings
         if cause == "tone":
-            return Verdict(cause, _ADVICE[cause].format(_signed(value * settings.symbol_rate)))
+            return Verdict(cause, ADVICE[cause].format(_signed(value * settings.symbol_rate)))
         sps = settings.sample_rate / settings.symbol_rate
         promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
         promised = None if settings.front_end.raw_signs else promised  # a limiter hides the noise
-        if cause == "noise" and promised is not None and promised > value + _UNEXPLAINED_DB:
-            why = f"the noise allows an Es/N0 of {promised:.0f} dB, but the bursts have {value:.0f}"
-            return Verdict("distortion", _ADVICE["distortion"].format(why))
-        if self._header and self._ample(evidence, self._header):
-            why = f"noise alone would not lose these packets at an Es/N0 of {value:.0f} dB"
-            return Verdict("distortion", _ADVICE["distortion"].format(why))
+        if cause in _DISTORTIONS:
+            return Verdict("distortion", ADVICE[cause].format(value))
+        if cause == "noise" and (
+            (promised is not None and promised > value + _UNEXPLAINED_DB)
+            or (self._ample(evidence, self._header) if self._header else value > _HEADER_DB)
+        ):
+            return self._unknown(value, promised)
         sturdiest = self._header is not None and self._header.mode == _STURDIEST
         sturdier = cause in ("noise", "echoes") and not sturdiest
         return Verdict(
-            cause, _ADVICE[cause].format(value) + f", or try --mode {_STURDIEST}" * sturdier
+            cause, ADVICE[cause].format(value) + f", or try --mode {_STURDIEST}" * sturdier
         )
+
+    def _unknown(self, snr_db: float, promised_db: float | None) -> Verdict:
+        outcomes = self._outcomes
+        measured = [
+            f"{outcomes['header']} headers and {outcomes['crc']} payloads failed",
+            f"their known symbols have an Es/N0 of {snr_db:.0f} dB",
+            *([] if promised_db is None else [f"the noise alone allows {promised_db:.0f} dB"]),
+            f"I and Q peak at {self.survey.levels.peak:.2g}",
+            "no clipping, tone, echo, notch or phase noise stands out",
+        ]
+        return Verdict("unknown", ADVICE["unknown"].format("; ".join(measured)))
 
     def _without_bursts(self) -> Verdict:
         samples, signals = self.survey.levels.loudest(), self.survey.signals()
@@ -315,14 +327,14 @@ class Case:
             return Verdict("no_signal", f"no signal: {what}")
         if signals and not self.settings.front_end.raw_signs:
             if (steps := too_few_steps(samples)) and self.survey.levels.peak < 0.5:
-                return Verdict("quantisation", _ADVICE["quantisation"].format(steps))
+                return Verdict("quantisation", ADVICE["quantisation"].format(steps))
             # Only a converter's exact limit counts, as another signal's envelope may be constant.
             values = np.abs(samples.view(np.float32))
             if (share := np.mean(values == values.max())) > _CLIPPED_SHARE:
-                return Verdict("clipping", _ADVICE["clipping"].format(share))
+                return Verdict("clipping", ADVICE["clipping"].format(share))
         if signals and (tone := self.survey.tone_over(signals[0])) is not None:
             where = (tone - signals[0].centre) * self.settings.sample_rate
-            return Verdict("tone", _ADVICE["tone"].format(_signed(where)))
+            return Verdict("tone", ADVICE["tone"].format(_signed(where)))
         if signals:
             return self._foreign(signals[0])
         text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"

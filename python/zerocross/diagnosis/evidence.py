@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from ..modem.levels import at_unit_peak
+from ..packet.capture import Capture
 from ..packet.channel_estimate import LATE_SYMBOLS
 from ..packet.reader import Reception
 from ..packet.synchroniser import quality_of
@@ -21,6 +23,12 @@ _LONGEST_ECHO_SYMBOLS = 200  # less than the pilots' spacing
 # Gaussian values have 0.01% within 2% of their peak. Clipped ones pile up there.
 _NEAR_PEAK, _CLIPPED_SHARE = 0.98, 0.002
 _LEAST_STEPS = 12  # distinct values of I and Q, under which the converter's steps are the noise
+# Noise gives 0 dB of either, within 3 dB. A skew between I and Q gives up to 7.5 dB of the first.
+_PHASE_NOISE_DB, _COMPRESSION_DB = 8.5, 5.0
+_FLAT_KURTOSIS = 1.8  # E|x|^4 / (E|x|^2)^2. It is 2 for `zc`, and more if the gain moves.
+# Half widths, in symbol rates. A narrower notch takes under 0.3% of the power.
+_NARROWEST_NOTCH, _WIDEST_NOTCH = 0.001, 0.05
+_LEAST_NOTCH_BINS, _NOTCH_DEPTH = 8, 0.15
 _IMPROPER = 0.99  # |E x^2| / E |x|^2, which is 0 for our signal and 1 for a real one
 
 
@@ -39,6 +47,8 @@ def examine(reception: Reception) -> Evidence | None:
     tone          its distance from the carrier, in symbol rates
     long_echo     its delay, in symbols
     echoes        the ripple of the channel's response, in dB
+    phase_noise   how far the known symbols' error across them exceeds that along them, in dB
+    compression   the reverse
     noise         Es/N0 in dB
     """
     capture, aligned = reception.capture, reception.aligned
@@ -65,7 +75,38 @@ def examine(reception: Reception) -> Evidence | None:
         before_db = 10 * math.log10(2 * np.mean(response**2) / channel.noise)
         if ripple_db > _RIPPLE_DB and before_db - snr_db > _EQUALISER_LOSS_DB:
             return Evidence("echoes", ripple_db)
+    across_db = _errors_across_db(capture, aligned.samples)
+    if across_db > _PHASE_NOISE_DB:
+        return Evidence("phase_noise", across_db)
+    power = np.abs(at_unit_peak(aligned.samples)) ** 2
+    if -across_db > _COMPRESSION_DB and np.mean(power**2) < _FLAT_KURTOSIS * power.mean() ** 2:
+        return Evidence("compression", -across_db)
     return Evidence("noise", snr_db)
+
+
+def notch(samples: np.ndarray, sps: float) -> tuple[float, float]:
+    """The half width of a notch at 0 Hz in cycles per sample, and the share of power that it took.
+
+    Both are 0 if there is none. Medians let neither a DC offset nor a tone fill it.
+    """
+    power = np.abs(scipy.fft.fft(at_unit_peak(samples))) ** 2 if len(samples) else np.zeros(0)
+    width = _WIDEST_NOTCH / sps * len(power)
+    while width >= max(_NARROWEST_NOTCH / sps * len(power), _LEAST_NOTCH_BINS):
+        bins = np.arange(1, round(width) + 1)
+        inside = np.median(power[[bins, -bins]])
+        beside = min(np.median(power[side * (3 * bins[-1] + 2 * bins)]) for side in (1, -1))
+        if inside < _NOTCH_DEPTH * beside:
+            return width / len(power), float(math.pi * width * beside / power[1:].sum())
+        width /= math.sqrt(2)
+    return 0, 0
+
+
+def _errors_across_db(capture: Capture, samples: np.ndarray) -> float:
+    """Noise moves a known symbol alike in all directions. Only its phase errs across it."""
+    places = (capture.known.times.ravel() * capture.rate).astype(int)
+    inside = places < len(samples)
+    turned = at_unit_peak(samples[places[inside]]) * capture.known.signs[inside].conj()
+    return 10 * math.log10((turned.imag.var() + 1e-30) / (turned.real.var() + 1e-30))
 
 
 def too_few_steps(samples: np.ndarray) -> int:

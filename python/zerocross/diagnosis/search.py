@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ..modem.filters import MAX_SPS
+from ..modem.levels import at_unit_peak
 from ..modem.oscillator import tone
 from ..modem.waveform import Waveform, band
 from ..packet.front_ends import ORDINARY, FrontEnd
@@ -56,7 +57,7 @@ def _rates(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Ite
 def _symbol_period(samples: np.ndarray, signal: Signal, rough: float) -> float | None:
     """From the squared envelope's spectral line at the symbol rate (Oerder and Meyr)."""
     size = scipy.fft.next_fast_len(4 * len(samples))
-    centred = samples / (np.abs(samples).max() or 1) * tone(-math.tau * signal.centre, len(samples))
+    centred = at_unit_peak(samples) * tone(-math.tau * signal.centre, len(samples))
     spectrum = scipy.fft.fft(centred)
     distance = np.abs(scipy.fft.fftfreq(len(samples))) / signal.width
     # The line comes from the band's two edges, so the middle would only add noise.
