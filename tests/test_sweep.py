@@ -1,5 +1,7 @@
 import csv
+import dataclasses
 import errno
+import html
 import json
 import os
 import re
@@ -23,7 +25,7 @@ from support import (
     start_command,
     waveform,
 )
-from zerocross import Sweep, ber_sweep
+from zerocross import Sweep, ber_sweep, plot_sweeps
 from zerocross.cli.ber import levels
 from zerocross.modem.forward_mapping import ForwardMapper
 from zerocross.sim import paper, runner
@@ -280,3 +282,27 @@ def test_command_announces_a_long_sweep():
 def test_frames_that_cannot_be_made_are_warned_of(options, warnings):
     done = command("ber", "--esn0", 60, "--tx-oversampling", 1, *options.split())
     assert (done.returncode, done.stderr.count("cannot be made")) == (0, warnings)
+
+
+@pytest.mark.parametrize("name", ["_mine", "007", "1,5", "nan", " a ", "'b", "=c", "1e3"])
+def test_scheme_name_survives_a_csv_file_and_a_legend(tmp_path, name):
+    sweep = ber_sweep(esn0_db=[5, 6], max_frames=20)
+    sweep = dataclasses.replace(sweep, parameters=sweep.parameters | {"scheme": name})
+    sweep.save(path := tmp_path / "a.csv")
+    assert Sweep.load(path) == sweep
+    plot_sweeps([sweep], tmp_path / "a.svg")
+    assert f"{name} (2,2)".strip() in html.unescape((tmp_path / "a.svg").read_text())
+    if name.strip("' ") == name:  # as release 0.2 wrote it
+        path.write_text(path.read_text().replace("'", ""))
+        assert Sweep.load(path) == sweep
+
+
+@pytest.mark.parametrize("notes", [[",same", ",same"], [',"two\nlines, too"', ""]])
+def test_notes_added_to_a_csv_file_outlive_resuming(tmp_path, notes):
+    ber_sweep(esn0_db=[15, 16], max_frames=20, out=(path := tmp_path / "a.csv"))
+    lines = zip(path.read_text().splitlines(), [",notes", *notes], strict=True)
+    path.write_text("".join(f"{line}{note}\n" for line, note in lines))
+    ber_sweep(esn0_db=[15, 17], max_frames=500, out=path)
+    with open(path, newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert rows[0]["notes"] == notes[0].strip(',"') and int(rows[0]["frames"]) > 20

@@ -20,8 +20,8 @@ ADVICE = {
     "symbol rate, and give that as --offset",
     "compression": "distortion, as by an amplifier that is driven too hard: amplitudes are {:.0f} "
     "dB less exact than phases, and the peaks are flat. Lower the sender's gain",
-    "phase_noise": "distortion by phase noise: phases are {:.0f} dB less exact than amplitudes. Use "
-    "steady oscillators, a lower --frequency or a higher --symbol-rate",
+    "phase_noise": "distortion by phase noise: phases are {:.0f} dB less exact than amplitudes. "
+    "Use steady oscillators, a lower --frequency or a higher --symbol-rate",
     "skew": "Q comes a sample {} than I, so the two are paired wrongly. Mend that in the recorder, "
     "or shift Q by one sample",
     "unknown": "none that we know. Measured: {}. See `rx --plot`, check that both ends have the "

@@ -60,9 +60,11 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
     figure = figures.new_figure()
     axes = figure.subplots()
     rate = "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
-    for sweep, label in zip(sweeps, _labels(sweeps), strict=True):
-        draw_curve(axes, sweep, label.replace("$", r"\$"), rate, marker=".")
-    axes.legend()
+    for sweep in sweeps:
+        draw_curve(axes, sweep, "curve", rate, marker=".")
+    # Matplotlib leaves a label out if it starts with an underscore, so the texts are set last.
+    for text, label in zip(axes.legend().get_texts(), _labels(sweeps), strict=True):
+        text.set_text(label.replace("$", r"\$"))
     figures.save(figure, path)
 
 

@@ -18,8 +18,7 @@ from .experiment import SCHEMES, Experiment
 from .fingerprint import Fingerprint
 from .results import BURST_LINK
 
-# Text that a CSV file gives back as it was: no number, line break or outer space.
-_NAME = re.compile(r"(?!(?i:nan|inf|infinity)$)[^\W\d_]([^\x00-\x1f\x85\u2028\u2029]{0,62}\S)?")
+_NAME = re.compile(r"\w[^\x00-\x1f\x85\u2028\u2029]{0,63}")
 
 
 class Description:
@@ -87,7 +86,7 @@ def _name(role: str, extension: Scheme | Channel) -> str:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise ValueError(
             f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
-            f"not {name!r}"
+            f"a digit or an underscore, not {name!r}"
         )
     if name in (SCHEMES if role == "scheme" else MODELS):
         raise ValueError(f"{name} is the name of one of our {role}s; give yours another")

@@ -1,10 +1,13 @@
 """The result of a sweep, and its JSON and CSV files."""
 
+import contextlib
 import csv
 import dataclasses
 import io
+import itertools
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +27,11 @@ _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
 _PACKET_RATES = "per", "per_low", "per_high"
 _POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
+_TEXTS = re.compile("scheme|channel|axis|solver|link|receiver|(scheme|channel)_digest")
+_NUMBERS = re.compile(
+    "symbols|[rt]x_oversampling|rolloff|bandwidth|span|users|antennas|estimate_error_db|seed|"
+    r"packet_bytes|target_ber|one_bit_\w+|format|version|bits_per_symbol"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,6 +89,11 @@ class Sweep:
             raise ValueError(f"{os.fspath(path)} is not a usable sweep result: {cause}") from None
 
 
+def is_ours(name: str) -> bool:
+    """Whether a parameter is one that a sweep writes, and not a user's note."""
+    return bool(_TEXTS.fullmatch(name) or _NUMBERS.fullmatch(name))
+
+
 def make_point(axis: str, level_db: float, tally: Tally, stop: str, bursts: bool) -> dict[str, Any]:
     low, high = tally.interval()
     rates = {axis: level_db, "ber": tally.ber, "ber_low": low, "ber_high": high}
@@ -114,7 +127,9 @@ def _checked(document: dict[str, Any]) -> Sweep:
             raise ValueError("a point's counts contradict each other")
         level_db = _checks.real(axis, point[axis], -MAX_DB, MAX_DB)
         stop = _checks.choice("stop", point["stop"], STOPS)
-        points.append(make_point(axis, level_db, tally, stop, parameters.get("link") == BURST_LINK))
+        notes = {name: value for name, value in point.items() if name not in _POINT_COLUMNS}
+        bursts = parameters.get("link") == BURST_LINK
+        points.append(make_point(axis, level_db, tally, stop, bursts) | notes)
     return Sweep(
         parameters, _checks.real("bits_per_symbol", document["bits_per_symbol"], 0), points
     )
@@ -123,53 +138,70 @@ def _checked(document: dict[str, Any]) -> Sweep:
 def _to_csv(sweep: Sweep) -> str:
     """One row per point, with the parameters on each, so that any CSV reader can take it."""
     shared = {"format": FORMAT, "version": VERSION, "bits_per_symbol": sweep.bits_per_symbol}
-    # A spreadsheet would run text that starts like a formula.
-    shared |= {
-        _as_text(name): _as_text(value) if isinstance(value, str) else value
-        for name, value in sweep.parameters.items()
-    }
-    rows = [point | shared for point in sweep.points] or [shared]
+    rows = [
+        {_as_text(name): _as_text(value) for name, value in row.items()}
+        for row in (point | shared | sweep.parameters for point in sweep.points or [{}])
+    ]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    columns = dict.fromkeys(name for row in rows for name in row)
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
 
 
-def _as_text(value: str) -> str:
-    return f"'{value}" if value.startswith(tuple("=+-@\t\r'")) else value
+def _as_text(value: Any) -> Any:
+    """Marks text that a spreadsheet would run as a formula, or that would come back changed."""
+    if isinstance(value, str) and (value.startswith(tuple("=+-@")) or _cell(value) != value):
+        return f"'{value}"
+    return value
 
 
 def _from_csv(text: str) -> dict[str, Any]:
-    lines = [line for line in text.splitlines() if line.strip(' \t,;"')]
+    """A column that differs between rows, and is not ours, holds notes on the points."""
+    rows = _rows(text)
+    if not rows:
+        raise ValueError("it has no rows")
+    shared = {}
+    for name, value in rows[0].items():
+        if name not in _POINT_COLUMNS and all(row[name] == value for row in rows):
+            shared[name] = value
+        elif is_ours(name):
+            raise ValueError(f"its rows differ in {name}, but a file holds one sweep")
+    points = [
+        {name: value for name, value in row.items() if name not in shared}
+        for row in rows
+        if any(name in row for name in _POINT_COLUMNS)
+    ]
+    document = {name: shared.pop(name) for name in ("format", "version", "bits_per_symbol")}
+    return document | {"parameters": shared, "points": points}
+
+
+def _rows(text: str) -> list[dict[str, Any]]:
+    lines = io.StringIO(text, newline="").readlines()
     start = next((i for i, line in enumerate(lines) if "bits_per_symbol" in line), None)
     if start is None:
         raise ValueError("it is neither our JSON nor our CSV")
     delimiter = max(",;\t", key=lines[start].count)
     header, *body = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    names = [name.strip().removeprefix("'") for name in header]
     rows = []
-    for number, cells in enumerate(body, 1):
-        if len(cells) != len(header):
+    for number, cells in enumerate((c for c in body if "".join(c).strip(' \t,;"')), 1):
+        left_out = names[len(cells) :]
+        if len(cells) > len(names) or any(is_ours(n) or n in _POINT_COLUMNS for n in left_out):
             raise ValueError(f"row {number} has {len(cells)} cells under {len(header)} headings")
-        named = zip(header, cells, strict=True)
-        rows.append({name.strip().removeprefix("'"): _cell(cell) for name, cell in named if name})
-    shared = [{k: v for k, v in row.items() if k not in _POINT_COLUMNS} for row in rows]
-    if not shared:
-        raise ValueError("it has no rows")
-    for name in shared[0]:
-        if any(other[name] != shared[0][name] for other in shared):
-            raise ValueError(f"its rows differ in {name}, but a file holds one sweep")
-    document = {name: shared[0].pop(name) for name in ("format", "version", "bits_per_symbol")}
-    points = [row for row in rows if any(name in row for name in _POINT_COLUMNS)]
-    return document | {"parameters": shared[0], "points": points}
+        named = itertools.zip_longest(names, cells, fillvalue="")
+        rows.append({n: _cell(cell, bool(_TEXTS.fullmatch(n))) for n, cell in named if n})
+    return rows
 
 
-def _cell(text: str) -> Any:
+def _cell(text: str, is_text: bool = False) -> Any:
     """Undoes `_to_csv`, and a spreadsheet's decimal commas."""
+    if text.startswith("'"):
+        return text[1:]
     text = text.strip()
-    for kind in int, float:
-        try:
-            return kind(text.replace(",", "."))
-        except ValueError:
-            continue
-    return text.removeprefix("'") or None
+    for kind in () if is_text else (int, float):
+        with contextlib.suppress(ValueError):
+            number = kind(text.replace(",", "."))
+            return text if number != number else number  # NaN would differ from row to row
+    return text or None

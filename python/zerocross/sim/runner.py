@@ -44,6 +44,7 @@ class Runner:
         self._batch_draws = experiment.batch_draws(self._simulator)
         self._most_draws = math.ceil(limits.max_frames / experiment.users)
         self._earlier = {p[experiment.axis]: p for p in earlier.points} if earlier else {}
+        self._notes = earlier.parameters if earlier else {}  # ours among them are written anew
         self._tallies = {
             level: tally_of(self._earlier[level]) if level in self._earlier else Tally()
             for level in levels
@@ -80,10 +81,11 @@ class Runner:
         for level, tally in self._wanted().items():
             if tally.draws:
                 stop = self._stop(tally) or ("max_seconds" if self._out_of_time else "unfinished")
-                points[level] = make_point(axis, level, tally, stop, self._experiment.bursts)
+                point = make_point(axis, level, tally, stop, self._experiment.bursts)
+                points[level] = self._earlier.get(level, {}) | point
         ordered = [points[level] for level in sorted(points)]
         return Sweep(
-            self._description.parameters(points),
+            self._notes | self._description.parameters(points),
             self._simulator.bits / self._simulator.symbols,
             ordered,
             self._seconds_left(),

@@ -29,7 +29,7 @@ from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
 from .experiment import SCHEMES, Experiment
-from .results import MAX_POINTS, Sweep
+from .results import MAX_POINTS, Sweep, is_ours
 from .runner import Limits, Runner
 from .schemes import FRAME_SCHEMES
 from .workers import Cluster, Threads
@@ -253,7 +253,7 @@ def _earlier(out: StrPath | None, description: Description, levels: list[float])
     earlier = Sweep.load(out)
     kept = [point[earlier.parameters["axis"]] for point in earlier.points]
     wanted = description.parameters(kept)
-    for name in itertools.chain(wanted, earlier.parameters):
+    for name in itertools.chain(wanted, filter(is_ours, earlier.parameters)):
         if earlier.parameters.get(name) != wanted.get(name):
             cause = f"{name} is {earlier.parameters.get(name)}, not {wanted.get(name)}"
             if name.endswith("_digest"):
