@@ -182,3 +182,14 @@ def test_companion_passes_a_file_name_as_text(tmp_path):
     calls = [node for node in ast.walk(ast.parse(script)) if isinstance(node, ast.Call)]
     read = {call.args[0].value for call in calls if ast.unparse(call.func).endswith("read_channel")}
     assert read == {name}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("1,2\n" * 3000, "1024 rows"), ("1," * 3000, "1024 values"), ("1 " * 300_000, "1024 values")],
+    ids=["rows", "columns", "long line"],
+)
+def test_text_far_past_the_limit_is_refused_before_its_numbers_are_read(tmp_path, text, cause):
+    (tmp_path / "h.csv").write_text(text.replace("1", "1x", 1))
+    with pytest.raises(ValueError, match=f"far more than {cause}"):
+        read_channel(tmp_path / "h.csv")

@@ -1,6 +1,7 @@
 """Channels from NumPy, MATLAB and text files."""
 
 import contextlib
+import math
 import os
 import sys
 import warnings
@@ -11,7 +12,8 @@ import numpy as np
 
 from .. import _checks
 from .._files import StrPath
-from ..modem.spatial import channel_matrix
+from ..channel.air import MAX_TAPS
+from ..modem.spatial import MAX_ANTENNAS, channel_matrix
 from . import matlab, selective_file
 from .matrix_text import decode, parse_matrix
 
@@ -40,7 +42,7 @@ def read_channel(
         symbol_rate: in symbols per second, for a file whose axis is in seconds or hertz.
     """
     with _naming(path):
-        values, from_matlab = _read_values(path, variable, selective_file.AXES)
+        values, from_matlab = _read_values(path, variable, selective_file.AXES, MAX_ANTENNAS)
         if from_matlab and isinstance(values, dict):
             values = _flat_despite_its_name(path, values)
         if not isinstance(values, dict):
@@ -57,7 +59,7 @@ def read_channel(
 def read_responses(path: StrPath, variable: str | None) -> np.ndarray:
     """The numbers in a file of the same kinds, as they are."""
     with _naming(path):
-        values = _read_values(path, variable, {})[0]
+        values = _read_values(path, variable, {}, math.inf, MAX_TAPS)[0]
         if isinstance(values, dict):
             raise ValueError("it holds named arrays; save one link's taps as a .npy file")
         return np.array(_checked(values))
@@ -88,7 +90,11 @@ def _naming(path: StrPath) -> Iterator[None]:
 
 
 def _read_values(
-    path: StrPath, variable: str | None, groups: Mapping[str, Sequence[str]]
+    path: StrPath,
+    variable: str | None,
+    groups: Mapping[str, Sequence[str]],
+    most_rows: float,
+    most_columns: float = MAX_ANTENNAS,
 ) -> tuple[Any, bool]:
     """An array or a dict of named ones, and whether it is MATLAB's."""
     with open(path, "rb") as file:
@@ -109,14 +115,14 @@ def _read_values(
         return named, False
     if head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
-    return _parse_text(data), False
+    return _parse_text(data, most_rows, most_columns), False
 
 
-def _parse_text(data: bytes) -> np.ndarray:
+def _parse_text(data: bytes, most_rows: float, most_columns: float) -> np.ndarray:
     if len(data) > MAX_TEXT_BYTES:
         raise ValueError(f"text may be {MAX_TEXT_BYTES >> 20} MiB at most; use .npy")
     try:
-        return parse_matrix(decode(data))
+        return parse_matrix(decode(data), most_rows, most_columns)
     except UnicodeDecodeError:
         raise ValueError("it is neither text, .npy nor .mat") from None
 

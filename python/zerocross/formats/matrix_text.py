@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 from typing import Any, NamedTuple, TextIO
 
@@ -23,6 +24,7 @@ _PARTED = (
     "their own. Write each value as one number, like 0.5-2i"
 )
 _LONGEST_CELL = 200
+_MOST_TITLES = 1000
 
 
 class Row(NamedTuple):
@@ -53,16 +55,25 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def parse_matrix(text: str) -> np.ndarray:
-    """One row per line. Raises ValueError, naming the line, rather than guess."""
-    lines = _lines(text)
+def parse_matrix(
+    text: str, most_rows: float = math.inf, most_columns: float = math.inf
+) -> np.ndarray:
+    """One row per line. Raises ValueError, naming the line, rather than guess.
+
+    A matrix far past the limits is refused before its numbers are read, which is slow.
+    """
+    lines = _lines(text, most_rows, most_columns)
     if not lines:
         raise ValueError("it holds no numbers")
     numeric = [line for _, line in lines if re.match(r'[\s",;(]*[-+.\d]', line)] or [lines[-1][1]]
     unquoted = "".join(re.sub(r'"[^"]*"', "x", line).strip() for line in numeric)
     delimiter = next((mark for mark in ";\t," if mark in unquoted), " ")
-    rows = _without_titles([Row(number, _split(line, delimiter)) for number, line in lines])
-    rows = _without_empty_margins(rows)
+    rows = []
+    for number, line in lines:
+        rows.append(Row(number, cells := _split(line, delimiter)))
+        if len(cells) - cells.count("") > 2 * most_columns:
+            raise ValueError(f"line {number} has far more than {most_columns} values")
+    rows = _without_empty_margins(_without_titles(rows))
     _check_commented_headings(text, rows[0])
     _check_commas(rows, delimiter)
     matrix = [[_value(row, column) for column in range(len(row.cells))] for row in rows]
@@ -79,9 +90,9 @@ def parse_matrix(text: str) -> np.ndarray:
     return np.array(matrix, complex)
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
+def _lines(text: str, most_rows: float, most_columns: float) -> list[tuple[int, str]]:
     """The numbered lines that hold something, without comments and a literal's brackets."""
-    kept = []
+    kept: list[tuple[int, str]] = []
     literal, nested, wrapped = False, False, ""
     lines = text.translate(_TYPOGRAPHY).splitlines()
     for number, (line, after) in enumerate(itertools.zip_longest(lines, lines[1:]), 1):
@@ -97,6 +108,10 @@ def _lines(text: str) -> list[tuple[int, str]]:
         line, wrapped, nested = wrapped + line, "", nested and "]]" not in line
         parts = [part.strip(" \t,[") for part in re.split(r"[;\]]", line)] if literal else [line]
         kept += [(number, part) for part in parts if part.strip(' \t,;"')]
+        if len(kept) > most_rows + _MOST_TITLES:
+            raise ValueError(f"it has far more than {most_rows} rows")
+        if max(map(len, parts)) > _LONGEST_CELL * most_columns:
+            raise ValueError(f"line {number} has far more than {most_columns} values")
     if wrapped.strip():
         raise ValueError("it ends inside a row, whose closing bracket is missing")
     return kept
