@@ -78,6 +78,7 @@ asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
 - ${ wf.span is not None }
 - ${ 2 <= sps <= 1024 }
+- ${ wf.rx_oversampling >= zerocross._least_oversampling(mode) }
 - ${ wf.rx_oversampling >= 2 }
 - ${ 1 <= users <= min(antennas, 64) }
 - ${ antennas <= 128 }

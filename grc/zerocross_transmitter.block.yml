@@ -73,6 +73,7 @@ asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
 - ${ wf.span is not None }
 - ${ 2 <= sps <= 1024 }
+- ${ wf.rx_oversampling >= zerocross._least_oversampling(mode) }
 - ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded' and 'ldpc' not in mode) }
 - ${ target_ber is None or noise_voltage > 0 }
 - ${ padding >= 0 }

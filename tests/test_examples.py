@@ -7,7 +7,7 @@ import pytest
 import yaml
 from gnuradio import zerocross
 
-from companion import run_example
+from companion import compile_flowgraph, run_example
 from support import ROOT, assert_refused, bursts_of, command, payloads, waveform
 from virtual_radio import RX, TX
 from zerocross.channel.oscillator import Offsets
@@ -188,6 +188,25 @@ def test_usrp_downlink_example_keeps_the_devices_time(bench, tmp_path, stall_sec
     assert all(counts["packets"] >= 30 for counts in users)
     assert bench.device().tick_rate() == 16e6
     assert bool(bench.air.counts["late"]) == bool(stall_seconds) <= ("late" in events)
+
+
+@pytest.mark.parametrize(
+    ("name", "block"), [("packet_link", "transmitter"), ("downlink", "base_station")]
+)
+def test_companion_refuses_a_mode_that_the_waveform_cannot_carry(tmp_path, name, block):
+    flowgraph = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
+    (found,) = (b for b in flowgraph["blocks"] if b["id"] == f"zerocross_{block}")
+    found["parameters"]["mode"] = "zc-ldpc-3"
+    (path := tmp_path / f"{name}.grc").write_text(yaml.safe_dump(flowgraph))
+    with pytest.raises(AssertionError, match="least_oversampling"):
+        compile_flowgraph(path, tmp_path)
+
+
+def test_every_choice_in_an_example_is_one_that_was_written():
+    for path in ROOT.glob("examples/*.grc"):
+        for block in yaml.safe_load(path.read_text())["blocks"]:
+            count = int(block["parameters"].get("num_opts", 0))
+            assert all(f"option{n}" in block["parameters"] for n in range(count)), path
 
 
 def test_every_example_is_run_here():

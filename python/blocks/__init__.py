@@ -4,6 +4,7 @@ from ._plumbing import compatible  # noqa: F401
 
 # isort: split
 from zerocross import SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
+from zerocross.modes import MODES as _MODES
 
 from ._plumbing.block import Block
 from ._plumbing.failure import FlowgraphError, raise_failure
@@ -24,6 +25,12 @@ from .synchroniser import synchroniser
 from .temporal_precoder import temporal_precoder
 from .transmitter import transmitter
 from .user import user
+
+
+def _least_oversampling(mode: str) -> int:
+    """For Companion's checks of a mode against the waveform."""
+    return _MODES[mode].least_oversampling if mode in _MODES else 1
+
 
 __all__ = [
     "Block",

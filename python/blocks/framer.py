@@ -1,5 +1,6 @@
 """The block that makes a precoded stream ready for a radio."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class framer(BurstSource):
     """Wraps precoded frames in bursts, with a preamble, a header and pilots for `synchroniser`.
 
     Input: M_tx samples per symbol, at any scale, as `temporal_precoder` or your own block makes.
+    It warns once if the frames have no guard of zeros.
     Output: M_tx samples per symbol, for `pulse_shaper`, whose output then stays under 0.7 in size.
     Tags: `tx_sob` and `tx_eob` on a burst's first and last sample or, if `length_tag` names one,
     only that tag. `zc_frame_bits` goes into the header. Others move to the start of their burst.
@@ -44,6 +46,12 @@ class framer(BurstSource):
         self._length_tag = _checks.text("length_tag", length_tag or "")
         symbols = -(-_checks.integer("padding", padding, 0, MAX_PADDING) // self._sps)
         self._padding = np.zeros(symbols * self._tx, np.complex64)
+        frame = wf.symbols * self._tx + 1
+        self._warning = (
+            f"its input has no guard. Frames need {self._framer.period - frame} zeros after their "
+            f"{frame} samples, or they disturb each other, and a detector misplaces them. Only a "
+            "stream that is precoded as a whole can do without"
+        )
         super().__init__("framer", [np.complex64], [np.complex64])
         self._burst_in = self._framer.frames * self._framer.period
         self._burst_out = self._framer.length(self._framer.frames) + len(self._padding)
@@ -78,6 +86,9 @@ class framer(BurstSource):
         return self._tagged(self._framer.flush())
 
     def _tagged(self, bursts: list[np.ndarray]) -> Streams:
+        if self._framer.unguarded and self._warning:
+            print(f"zerocross: {self.name()}: warning: {self._warning}", file=sys.stderr)
+            self._warning = ""
         pieces: list[np.ndarray] = []
         offset = self.made
         for burst in bursts:

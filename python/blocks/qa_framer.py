@@ -49,3 +49,10 @@ def test_packet_receiver_skips_its_bursts():
 def test_stream_of_another_waveform_is_refused():
     with pytest.raises(zerocross.FlowgraphError, match="frames of 134 samples, not 54"):
         run(random_bits(150), *link(waveform())[:2], zerocross.framer(waveform(symbols=10)))
+
+
+@pytest.mark.parametrize("guard", [0, 33])
+def test_frames_without_a_guard_get_one_warning(capfd, guard):
+    frames = np.pad(gaussian(200 * 101).reshape(200, 101), [(0, 0), (0, guard)])
+    run(frames.ravel(), zerocross.framer(waveform()))
+    assert capfd.readouterr().err.count("need 33 zeros after their 101 samples") == (not guard)

@@ -23,6 +23,9 @@ class Framer:
 
     Each burst is scaled so that, after the pulse shaper at `sps`, its frames have a packet's RMS
     amplitude and its peak stays within a packet's. The known symbols are as strong as the frames.
+
+    Attributes:
+        unguarded: whether a frame has come with samples where its guard of zeros belongs.
     """
 
     def __init__(self, wf: Waveform, sps: int, frames: int | None) -> None:
@@ -34,6 +37,7 @@ class Framer:
         self._precoder = get_mode(wf, "zc").precoder
         self._pilots = self._known(np.array([burst.PILOT, burst.PILOT]))
         self._context = CONTEXT * wf.tx_oversampling
+        self.unguarded = False
         self.reset()
 
     def reset(self) -> None:
@@ -84,6 +88,9 @@ class Framer:
         # In double precision, so that a stream of any scale can be measured.
         energy = self._precoder.energy(stream[self._context :][:size].astype(complex))
         scale = math.sqrt(2 * frames / energy) if energy > 0 else 0.0
+
+        guards = stream[self._context :][:size].reshape(frames, -1)[:, wf.symbols * tx + 1 :]
+        self.unguarded |= bool(guards.any())
 
         samples = np.zeros(self.length(frames), np.complex64)
 
