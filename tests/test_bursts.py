@@ -12,7 +12,7 @@ from zerocross.modem.scrambler import scramble
 from zerocross.modes import MODES, get_mode
 from zerocross.packet import burst
 from zerocross.packet.receiver import Receiver
-from zerocross.packet.transmitter import Transmitter
+from zerocross.packet.transmitter import PEAK, RMS, Transmitter
 
 
 def receive(samples, sps=4, piece=10**9, wf=None):
@@ -136,3 +136,18 @@ def test_bad_transmitter(wf, options, cause):
 def test_seamless_energy_is_that_of_long_optimal_frames():
     mode = get_mode(waveform(), "zc")
     assert mode.symbol_energy / 2 == pytest.approx(mode.rms**2, rel=0.05)
+
+
+def test_burst_keeps_the_power_of_its_target_ber_or_is_counted():
+    """At (2,1) and nearly full power, many a burst peaks too high with its first scrambling."""
+    wf, sent = waveform(2, 1), payloads(12)
+    full = Transmitter(wf, 4, target_ber=1e-4, noise_voltage=1e-4).rms / 1e-4
+    loud, quiet = (
+        Transmitter(wf, 4, target_ber=1e-4, noise_voltage=share * RMS / full)
+        for share in (0.99, 0.1)
+    )
+    preambles = np.array(
+        [[np.linalg.norm(t.make(p, 0)[100:200]) for t in (loud, quiet)] for p in sent]
+    )
+    assert sum(preambles[:, 0] < 9.85 * preambles[:, 1]) <= loud.weak_bursts < len(sent) / 2
+    assert any(np.abs(9.9 * quiet.make(payload, 0)).max() > PEAK for payload in sent)

@@ -401,3 +401,7 @@ def test_long_run_shows_progress():
         process.communicate()
     os.close(ours)
     assert process.returncode == 130
+
+
+def test_subnormal_samples_are_diagnosed(capsys):
+    assert diagnosed(capsys, recorded(-20) * 1e-42)["cause"] == "no_signal"

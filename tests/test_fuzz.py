@@ -1,6 +1,7 @@
 """Seeded mutations of good input. A parser may accept one, or refuse it with ValueError."""
 
 import binascii
+import bz2
 import contextlib
 import io
 import os
@@ -133,6 +134,18 @@ def test_wav_files(tmp_path, kind):
     soundfile.write(file := io.BytesIO(), np.zeros((9, 2)), 10**6, format=kind)
     original = file.getvalue().replace(b"data", b"auxi\x24\0\0\0" + bytes(range(36)) + b"data")
     fuzz_file(tmp_path / "a.wav", original, read_samples)
+
+
+@pytest.mark.parametrize("ending", ["npy", "sdriq", "flac", "aiff", "cf32.bz2"])
+def test_other_containers(tmp_path, ending):
+    path, samples = tmp_path / f"a.{ending}", np.arange(9) * (1 + 0.5j)
+    head = struct.pack("<IQQII", 10**6, 10**9, 0, 16, 0)
+    {
+        "npy": lambda: np.save(path, samples),
+        "sdriq": lambda: path.write_bytes(head + struct.pack("<I", zlib.crc32(head)) + bytes(40)),
+        "cf32.bz2": lambda: path.write_bytes(bz2.compress(samples.tobytes())),
+    }.get(ending, lambda: soundfile.write(path, np.zeros((9, 2)), 48_000))()
+    fuzz_file(path, path.read_bytes(), read_samples)
 
 
 def test_file_meta_recordings(tmp_path):

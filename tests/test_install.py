@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from support import ROOT, bursts_of, command, payloads, run, waveform
+from support import ROOT, bursts_of, command, payloads, python, run, waveform
 from zerocross import receive
 from zerocross.coding import convolutional
 from zerocross.modes.coded import Coded
@@ -165,3 +165,8 @@ def test_doctor_names_the_right_python(tmp_path):
         1,
         f"wrong Python: it belongs to {tmp_path}/python3",
     )
+
+
+def test_gnu_radio_without_block_detail_gets_a_clear_message():
+    program = "from gnuradio import gr; del gr.block_detail; from gnuradio import zerocross"
+    assert "need GNU Radio 3.10" in python("-c", program).stderr

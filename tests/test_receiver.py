@@ -152,3 +152,29 @@ def test_failed_burst_has_a_cause_and_no_payload():
 def test_bad_input(samples, options, cause):
     with pytest.raises(ValueError, match=cause):
         decoded(samples, **options)
+
+
+@pytest.mark.parametrize("hertz_per_second", [50, -150])
+@pytest.mark.parametrize(("mode", "esn0_db"), [("zc", 23), ("zc-ldpc-2", 11)])
+def test_drifting_carrier_is_tracked_at_9600_baud(hertz_per_second, mode, esn0_db):
+    seconds = np.arange(len(sent(mode=mode))) / 38_400
+    drifting = sent(mode=mode) * np.exp(1j * np.pi * hertz_per_second * seconds**2)
+    found = receive(on_air(drifting, esn0_db), waveform())
+    assert [packet.payload for packet in found] == PAYLOADS
+
+
+@pytest.mark.parametrize("steering", [False, True])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_no_finite_input_stops_a_receiver(steering):
+    good = np.pad(np.concatenate(bursts_of(packets := payloads(2, 300), steering=True)), 900)
+    echoed = good + 0.3 * np.roll(good, 5)  # so that the equaliser is tried
+    bits = np.random.default_rng(0).integers(2**32, size=40_000, dtype="u4")
+    spiked = np.where(np.arange(len(good)) == 2600, np.float32(3e38), echoed)
+    for odd in (
+        *((echoed.astype(complex) * 10.0**power) for power in (-44, -42, -39, -20, 19, 38)),
+        np.nan_to_num((echoed.view("f4") * 2**20).astype("i4").view("f4")).view("c8"),
+        np.nan_to_num(bits.view("f4")).view("c8"),
+        spiked,
+    ):
+        found = receive([odd.astype("c8"), good, good], waveform(), steering=steering)
+        assert [packet.payload for packet in found][-1] == packets[-1]

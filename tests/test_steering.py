@@ -147,3 +147,13 @@ def test_commands_move_a_file_and_record_its_signs(tmp_path, monkeypatch):
     command_json("tx", "file", "--to", "plain.cf32")
     result = command_json(*words, "plain.cf32", "--steering", status=1)
     assert result["diagnosis"]["cause"] == "steering"
+
+
+@pytest.mark.parametrize("mode", ["zc", "zc-ldpc-2"])
+def test_burst_that_follows_a_cut_one_arrives(mode):
+    cut, whole = bursts_of(PAYLOADS[:2], mode=mode, steering=True)
+    for length in range(0, len(cut), 173):
+        samples = np.concatenate([cut[:length], whole, np.zeros(500)])
+        samples += 0.01 * complex_normal(np.random.default_rng(length), samples.shape)
+        found = receive(samples, waveform(), steering=True)
+        assert PAYLOADS[1] in [packet.payload for packet in found], length

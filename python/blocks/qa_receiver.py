@@ -105,3 +105,15 @@ def test_100_restarts():
         top.stop()
         top.wait()
     assert block.counts()["failed"] == 0
+
+
+@pytest.mark.parametrize("with_rate", [True, False])
+@pytest.mark.parametrize("lost", [0, 3])
+def test_time_stamp_is_a_gap_only_if_it_shows_one(with_rate, lost):
+    samples = np.concatenate(bursts_of(payloads(3)))
+    tags = [(0, "rx_rate", 1e6)] * with_rate
+    for at in range(0, len(samples), 5000):
+        whole, rest = divmod(0.99 + (at + lost * (at > 22_000)) / 1e6, 1)
+        tags.append((at, "rx_time", (1_800_000_000 + int(whole), rest)))
+    block = receive(source_of(samples, tags))[0]
+    assert (block.counts()["packets"], block.counts()["failed"]) == (3 - bool(lost), bool(lost))

@@ -201,3 +201,10 @@ def test_mode_and_target_change_while_it_runs_and_bad_ones_are_refused(capfd):
     assert [found.header.mode for found in decoded(sink.data())] == ["zc-coded", "zc-coded", "zc"]
     assert np.std(sink.data()[-2000:]) < 0.1 * np.std(sink.data()[:2000])
     assert "more than full power" in capfd.readouterr().err
+
+
+def test_tx_time_of_a_pdu_times_its_burst():
+    stamp = pmt.make_tuple(pmt.from_uint64(1_800_000_000), pmt.from_double(0.25))
+    timed = pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), stamp)
+    sink = transmit([pdu(b"a"), pmt.cons(timed, pmt.cdr(pdu(b"b")))])
+    assert tags_of(sink, "tx_time") == [(tags_of(sink, "tx_sob")[1][0], (1_800_000_000, 0.25))]

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .common import BAD_INPUT, INTERRUPTED, LOST, Reported, printable
+from .common import BAD_INPUT, INTERRUPTED, LOST, RAISE_LIMITS, Reported, printable
 
 _COMMANDS = (
     *("loopback", "grc", "ber", "rate", "plot", "paper", "modes"),
@@ -52,6 +52,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         wrong_path = FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError
         unusable = isinstance(error, wrong_path) or error.errno in (errno.EROFS, errno.ENAMETOOLONG)
         return BAD_INPUT if unusable else LOST
+    except RuntimeError as error:
+        if not re.search("start new thread|temporarily unavailable", str(error)):
+            raise
+        print(f"zerocross: error: a thread was refused. {RAISE_LIMITS}", file=sys.stderr)
+        return LOST
     except (ValueError, ImportError, MemoryError) as error:
         lines = (str(error) or "out of memory").split("\n")
         print("zerocross: error:", "\n".join(map(printable, lines)), file=sys.stderr)

@@ -1,6 +1,7 @@
 """Options, output and exit statuses that the commands share."""
 
 import argparse
+import atexit
 import dataclasses
 import errno
 import importlib
@@ -8,6 +9,7 @@ import json
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +18,7 @@ from .._files import STANDARD_STREAM
 from ..modem.waveform import Waveform
 
 DONE, LOST, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+RAISE_LIMITS = "Raise the limits on threads and memory, which `ulimit -a` shows"
 _FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
@@ -107,6 +110,9 @@ def check_plot(path: str) -> None:
 def blocks(module: str = "") -> ModuleType:
     """Imports gnuradio.zerocross, or one of the modules of its plumbing."""
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # or it would log into our JSON
+    if "gnuradio.gr" not in sys.modules:  # whose import aborts if it is refused a thread
+        (probe := threading.Thread()).start()
+        probe.join()
     try:
         return importlib.import_module("gnuradio.zerocross" + (module and f"._plumbing.{module}"))
     except ImportError as error:
@@ -131,11 +137,15 @@ def run_flowgraph(flowgraph: Any) -> None:
         flowgraph.wait()
         raise
     except RuntimeError as error:  # GNU Radio's word for a thread or a buffer that was refused
-        flowgraph.stop()
-        raise OSError(
-            f"the flowgraph could not start: {error}. Raise the limits of `ulimit`"
-        ) from None
+        # Its threads that did start cannot be stopped, and would abort the interpreter's own end.
+        atexit.register(_leave_at_once)
+        raise OSError(f"the flowgraph could not start ({error}). {RAISE_LIMITS}") from None
     try:
         blocks().raise_failure()
     except blocks().FlowgraphError as failure:
         raise Reported(BAD_INPUT if isinstance(failure.__cause__, ValueError) else LOST) from None
+
+
+def _leave_at_once() -> None:
+    sys.stdout.flush()
+    os._exit(LOST)

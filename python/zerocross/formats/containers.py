@@ -86,7 +86,9 @@ def read_npy(file: Any, channel: int) -> Recording:
         raise ValueError("it is cut short")
     size = (*shape[:-1], rows) if fortran else (rows, *shape[1:])
     order: Any = "F" if fortran else "C"
-    found = _from_array(lambda: np.memmap(file, dtype, "r", start, size, order), channel)
+    found = _from_array(
+        lambda: np.asarray(np.memmap(file, dtype, "r", start, size, order)), channel
+    )
     found.notes.extend(["the NumPy file is cut short"] * (size != shape))
     return found
 

@@ -151,7 +151,7 @@ def is_our_cf32(head: bytes) -> bool:
     """Whether these could be the floats that start a burst, as no other format's bytes could."""
     sizes = np.abs(np.frombuffer(head, "<f4", len(head) // 4))
     sizes = sizes[sizes != 0]
-    return len(sizes) >= 64 and bool(((sizes > 1e-20) & (sizes < 1)).all()) and len(set(sizes)) > 16
+    return len(set(sizes)) >= 32 and bool((sizes < 1).all() and np.mean(sizes > 1e-20) > 0.9)
 
 
 def whole_items(
