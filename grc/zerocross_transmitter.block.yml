@@ -94,8 +94,8 @@ documentation: |-
   Sends each PDU, of up to 8,192 bytes, as one burst with a peak under 0.7. There is no output
   between bursts.
 
-  Bursts are marked with tx_sob and tx_eob, as a USRP Sink with an empty TSB tag name expects.
-  For a Soapy sink, give a Length Tag instead; it is then the only mark.
+  Bursts are marked with tx_sob and tx_eob, or else only with a Length Tag. Give a USRP Sink the
+  same as its TSB tag name. A tx_time in a PDU's metadata times its burst.
 
   zc is the paper's mapping, zc-shaped needs less energy at 94% of its rate, and zc-coded adds a
   convolutional code of rate 3/4. The zc-ldpc modes need the least energy, and are named by their
