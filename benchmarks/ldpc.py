@@ -12,7 +12,7 @@ from zerocross.modem.waveform import Waveform
 from zerocross.modes import usual_waveform
 from zerocross.packet.transfer import PREFIX_BYTES
 from zerocross.packet.transmitter import Transmitter
-from zerocross.sim.modes_figure import ENTRIES
+from zerocross.figures.modes import ENTRIES
 
 _PACKET_ERRORS = 0.01
 _OFFSETS = Air(carrier_offset=0.1, clock_ppm=30)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 from gnuradio import analog, blocks, channels, gr, zerocross
-from gnuradio.zerocross._plumbing.endpoints import Source
+from gnuradio.zerocross._flowgraphs.endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import Waveform, ber_sweep
 from zerocross.packet.transmitter import Transmitter
-from zerocross.sim.curves import column, level_at
+from zerocross.figures.curves import column, level_at
 
 PACKETS = 1000
 PAYLOAD = np.random.default_rng(0).bytes(1500)

@@ -22,7 +22,7 @@ from zerocross.modem.oscillator import tone
 from zerocross.modes import usual_waveform
 from zerocross.packet import transfer
 from zerocross.packet.transmitter import RMS, Transmitter
-from zerocross.sim.downlink import Downlink
+from zerocross.simulator.downlink import Downlink
 
 BURSTS, LOOPS = 40, 10
 CARRIER_OFFSET = 0.01  # symbol rates

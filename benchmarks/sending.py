@@ -24,7 +24,7 @@ from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.report import Report
 from zerocross.modes import usual_waveform
 from zerocross.packet.transmitter import Transmitter
-from zerocross.sim.downlink import Downlink
+from zerocross.simulator.downlink import Downlink
 
 PACKETS = 600
 ROOM: dict[str, Any] = {"steering": True, "delay_spread": 0.3, "mode": "auto"}

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, zerocross
-from gnuradio.zerocross._plumbing import messages
-from gnuradio.zerocross._plumbing.block import Block, Streams
-from gnuradio.zerocross._plumbing.endpoints import Source
+from gnuradio.zerocross._base import messages
+from gnuradio.zerocross._base.block import Block, Streams
+from gnuradio.zerocross._flowgraphs.endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import SelectiveChannel

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, zerocross
-from gnuradio.zerocross._plumbing.endpoints import Source
+from gnuradio.zerocross._flowgraphs.endpoints import Source
 
 
 def make_tag(offset, key, value=0):

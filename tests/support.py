@@ -16,7 +16,7 @@ from zerocross.channel.comparators import Comparators
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.packet.transmitter import RMS, Transmitter
-from zerocross.sim.downlink import Downlink
+from zerocross.simulator.downlink import Downlink
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -70,7 +70,7 @@ def test_same_result_though_a_worker_is_killed(cluster):
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("sim/experiment.py", "0.5 / esn0", "0.4 / esn0"),  # the same version number
+        ("sweeps/experiment.py", "0.5 / esn0", "0.4 / esn0"),  # the same version number
         ("__init__.py", "\n__version__", "\ndel _digest\n__version__"),  # like the first release
         ("coding/nr_base_graphs.txt", "250", "251"),
     ],

@@ -9,8 +9,8 @@ import scipy.stats
 
 from support import command_json, waveform
 from zerocross import Scheme, frame_matrices, information_rate
-from zerocross.sim.equivocation import equivocation
-from zerocross.sim.information import occupied_bandwidth
+from zerocross.sweeps.equivocation import equivocation
+from zerocross.sweeps.information import occupied_bandwidth
 
 
 def entropy(*probabilities):

@@ -11,7 +11,7 @@ from zerocross.modem import shaping
 from zerocross.modem.detection import quantize_complex
 from zerocross.modem.noise import filtered_noise
 from zerocross.modem.rails import from_rails
-from zerocross.sim.curves import column, level_at
+from zerocross.figures.curves import column, level_at
 
 NEVER = 10**9
 

@@ -21,7 +21,9 @@ LAYERS = [
     "packet",
     "downlink",
     "formats",
-    "sim",
+    "sweeps",
+    "simulator",
+    "figures",
     "diagnosis",
     "cli",
 ]
@@ -52,9 +54,8 @@ def test_imports_point_one_way():
     for path in (ROOT / "python/blocks").rglob("*.py"):
         if path.name.startswith("qa_"):
             continue
-        assert not [
-            n for n in imported_by(path) if n.startswith(("zerocross.cli", "zerocross.sim"))
-        ]
+        above = tuple(f"zerocross.{layer}" for layer in LAYERS[LAYERS.index("sweeps") :])
+        assert not [name for name in imported_by(path) if name.startswith(above)], path
 
 
 @pytest.mark.parametrize(("package", "page"), [(zerocross, "python.md"), (blocks, "blocks.md")])

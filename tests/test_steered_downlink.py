@@ -13,7 +13,7 @@ from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.fallback import Fallback
 from zerocross.downlink.report import Report
 from zerocross.modes.needs import ladder, needed_esn0_db
-from zerocross.sim.downlink import PassiveUser
+from zerocross.simulator.downlink import PassiveUser
 
 ROOM = {"steering": True, "delay_spread": 0.3}
 PACKETS = payloads(1) * 150

@@ -28,9 +28,10 @@ from support import (
 from zerocross import Sweep, ber_sweep, plot_sweeps
 from zerocross.cli.ber import levels
 from zerocross.modem.forward_mapping import ForwardMapper
-from zerocross.sim import paper, runner
-from zerocross.sim import sweep as sweep_module
-from zerocross.sim.tally import Tally
+from zerocross.figures import paper_results as paper
+from zerocross.sweeps import runner
+from zerocross.sweeps import sweep as sweep_module
+from zerocross.sweeps.tally import Tally
 
 NEVER = 10**9
 FADING = {"channel": "rayleigh", "users": 2, "antennas": 3, "snr_db": [8, 14, 40], "seed": 3}

@@ -1,13 +1,13 @@
 """GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
 
-from ._plumbing import compatible  # noqa: F401
+from ._base import compatible  # noqa: F401
 
 # isort: split
 from zerocross import SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
 from zerocross.modes import MODES as _MODES
 
-from ._plumbing.block import Block
-from ._plumbing.failure import FlowgraphError, raise_failure
+from ._base.block import Block
+from ._base.failure import FlowgraphError, raise_failure
 from .base_station import base_station
 from .detector import detector
 from .framer import framer

@@ -14,10 +14,10 @@ from zerocross.downlink.base_station import BaseStation, describe
 from zerocross.downlink.link import REMEMBERED_SLOTS
 from zerocross.downlink.timetable import Timetable
 
-from ._plumbing import messages
-from ._plumbing.block import Streams
-from ._plumbing.bursts import BurstSource
-from ._plumbing.hierarchy import Hierarchy
+from ._base import messages
+from ._base.block import Streams
+from ._base.bursts import BurstSource
+from ._base.hierarchy import Hierarchy
 
 MAX_BACKLOG = 10_000  # packets for one user: 82 MB at the largest size
 

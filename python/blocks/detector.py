@@ -5,7 +5,7 @@ import numpy as np
 from zerocross import Waveform
 from zerocross.modem.frames import detect_frames
 
-from ._plumbing.frames import DetectorBlock
+from ._base.frames import DetectorBlock
 
 
 class detector(DetectorBlock):

@@ -9,9 +9,9 @@ import pmt
 from zerocross import Waveform, _checks
 from zerocross.packet.framer import Framer
 
-from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
-from ._plumbing.tags import BITS_TAG, PERIOD_TAG
+from ._base.block import Streams
+from ._base.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
+from ._base.tags import BITS_TAG, PERIOD_TAG
 
 
 class framer(BurstSource):

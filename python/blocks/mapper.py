@@ -7,10 +7,10 @@ from zerocross import Waveform
 from zerocross.modem.frames import map_frames
 from zerocross.modem.waveform import pattern_length, require_waveform
 
-from ._plumbing.block import Streams
-from ._plumbing.frames import FrameBlock
-from ._plumbing.hierarchy import Hierarchy
-from ._plumbing.tags import BITS_TAG
+from ._base.block import Streams
+from ._base.frames import FrameBlock
+from ._base.hierarchy import Hierarchy
+from ._base.tags import BITS_TAG
 
 
 class mapper(Hierarchy):

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from zerocross import SelectiveChannel, _checks
 from zerocross.channel.noise import add_noise
 
-from ._plumbing.block import Streams
-from ._plumbing.matrix import MatrixBlock
+from ._base.block import Streams
+from ._base.matrix import MatrixBlock
 
 
 class mimo_channel(MatrixBlock):

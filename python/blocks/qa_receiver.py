@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, channels, gr, zerocross
-from gnuradio.zerocross._plumbing.endpoints import Source
+from gnuradio.zerocross._flowgraphs.endpoints import Source
 
 from flowgraphs import Mailbox, source_of, tags_of, wait_until
 from support import bursts_of, payloads, waveform

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, zerocross
-from gnuradio.zerocross._plumbing.endpoints import Source
+from gnuradio.zerocross._flowgraphs.endpoints import Source
 
 from flowgraphs import gaussian, run, run_ports, source_of, tags_of
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from zerocross.modem.detection import quantize_complex
 
-from ._plumbing.block import Block, Streams
+from ._base.block import Block, Streams
 
 
 class quantizer(Block):

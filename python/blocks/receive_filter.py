@@ -3,7 +3,7 @@
 from zerocross import Waveform
 from zerocross.modem import filters
 
-from ._plumbing.filters import FilterBlock
+from ._base.filters import FilterBlock
 
 
 class receive_filter(FilterBlock):

@@ -14,11 +14,11 @@ from zerocross.modem.rails import from_rails
 from zerocross.packet.front_ends import checked_receiver
 from zerocross.packet.reader import PacketReceiver, Reception, failure_counts
 
-from ._plumbing import messages
-from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, RadioListener, one_stream
-from ._plumbing.hierarchy import Hierarchy
-from ._plumbing.tags import BURST_TAG
+from ._base import messages
+from ._base.block import Streams
+from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.hierarchy import Hierarchy
+from ._base.tags import BURST_TAG
 
 
 class receiver(Hierarchy):

@@ -9,8 +9,8 @@ import pmt
 from zerocross import Waveform
 from zerocross.modem.reconstructor import OUTPUT_SPS, Reconstructor, check_signs
 
-from ._plumbing.block import Block, Streams
-from ._plumbing.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.block import Block, Streams
+from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
 
 
 class reconstructor(RadioListener):

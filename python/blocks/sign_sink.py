@@ -12,8 +12,8 @@ from zerocross.modem.detection import threshold
 from zerocross.modem.history import History
 from zerocross.modem.waveform import require_waveform
 
-from ._plumbing.block import Block, Streams
-from ._plumbing.tags import BURST_TAG
+from ._base.block import Block, Streams
+from ._base.tags import BURST_TAG
 
 
 class sign_sink(Block):

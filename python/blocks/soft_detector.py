@@ -9,8 +9,8 @@ from zerocross import Waveform
 from zerocross.modem.frames import soft_frames
 from zerocross.modem.soft import frame_table
 
-from ._plumbing.frames import DetectorBlock
-from ._plumbing.tags import LOST_TAG
+from ._base.frames import DetectorBlock
+from ._base.tags import LOST_TAG
 
 
 class soft_detector(DetectorBlock):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from zerocross import SelectiveChannel, Waveform, zero_forcing
 from zerocross.modem.waveform import frame_period
 
-from ._plumbing.matrix import MatrixBlock
-from ._plumbing.tags import PERIOD_TAG
+from ._base.matrix import MatrixBlock
+from ._base.tags import PERIOD_TAG
 
 
 class spatial_mixer(MatrixBlock):

@@ -11,11 +11,11 @@ from zerocross import Waveform
 from zerocross.modem.waveform import frame_period
 from zerocross.packet.frame_receiver import FrameReceiver, FrameReception
 
-from ._plumbing import messages
-from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, RadioListener, one_stream
-from ._plumbing.hierarchy import Hierarchy
-from ._plumbing.tags import BITS_TAG, BURST_TAG, INDEX_TAG, LOST_TAG
+from ._base import messages
+from ._base.block import Streams
+from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.hierarchy import Hierarchy
+from ._base.tags import BITS_TAG, BURST_TAG, INDEX_TAG, LOST_TAG
 
 # Lost frames become zeros, up to this many samples at a time (32 MB; 8 s at 250 kBd and M_rx = 2).
 _LONGEST_FILL = 1 << 22

@@ -7,8 +7,8 @@ from zerocross import Waveform
 from zerocross.modem.stream_precoder import StreamPrecoder
 from zerocross.modem.waveform import frame_period, pattern_length
 
-from ._plumbing.frames import FrameBlock
-from ._plumbing.tags import PERIOD_TAG
+from ._base.frames import FrameBlock
+from ._base.tags import PERIOD_TAG
 
 
 class temporal_precoder(FrameBlock):

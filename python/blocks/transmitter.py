@@ -12,11 +12,11 @@ from zerocross import Waveform, _checks
 from zerocross.packet.burst import check_payload
 from zerocross.packet.transmitter import MOST_AHEAD, THREADED_BYTES, WEAK, Transmitter
 
-from ._plumbing import messages
-from ._plumbing.block import Streams
-from ._plumbing.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
-from ._plumbing.hierarchy import Hierarchy
-from ._plumbing.status import Status
+from ._base import messages
+from ._base.block import Streams
+from ._base.bursts import BUFFER_ITEMS, MAX_PADDING, BurstSource, one_stream
+from ._base.hierarchy import Hierarchy
+from ._base.status import Status
 
 _MOST_AT_ONCE = 4  # bursts that leave in one call
 _UNLIMITED_ITEMS = 2**30  # in one call, whatever limit the flowgraph has

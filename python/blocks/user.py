@@ -11,10 +11,10 @@ from zerocross.downlink.steered_user import SteeredUserLogic
 from zerocross.downlink.user import UserLogic
 from zerocross.steering.logic import SteeredFrontEnd
 
-from ._plumbing import messages
-from ._plumbing.block import Block, Streams
-from ._plumbing.bursts import BUFFER_ITEMS, one_stream
-from ._plumbing.hierarchy import Hierarchy
+from ._base import messages
+from ._base.block import Block, Streams
+from ._base.bursts import BUFFER_ITEMS, one_stream
+from ._base.hierarchy import Hierarchy
 from .quantizer import quantizer
 from .receive_filter import receive_filter
 

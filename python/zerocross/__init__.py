@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from .modem.waveform import Waveform
     from .modes.packet_modem import PacketModem
     from .packet.packets import Packet, receive
-    from .sim.curves import plot_sweeps
-    from .sim.custom import Scheme
-    from .sim.information import information_rate
-    from .sim.results import Sweep
-    from .sim.sweep import ber_sweep
+    from .figures.curves import plot_sweeps
+    from .sweeps.custom import Scheme
+    from .sweeps.information import information_rate
+    from .sweeps.results import Sweep
+    from .sweeps.sweep import ber_sweep
 
 __version__ = "0.2.0"
 __all__ = [
@@ -62,17 +62,17 @@ _MODULES = {
     "Packet": ".packet.packets",
     "PacketModem": ".modes.packet_modem",
     "Precoder": ".modem.precoder",
-    "Scheme": ".sim.custom",
+    "Scheme": ".sweeps.custom",
     "SelectiveChannel": ".channel.selective",
-    "Sweep": ".sim.results",
+    "Sweep": ".sweeps.results",
     "Waveform": ".modem.waveform",
-    "ber_sweep": ".sim.sweep",
+    "ber_sweep": ".sweeps.sweep",
     "detect_bits": ".modem.detection",
     "frame_matrices": ".modem.model",
-    "information_rate": ".sim.information",
+    "information_rate": ".sweeps.information",
     "map_bits": ".modem.mapping",
     "noise_voltage": ".channel.noise",
-    "plot_sweeps": ".sim.curves",
+    "plot_sweeps": ".figures.curves",
     "read_channel": ".formats.channel_file",
     "receive": ".packet.packets",
     "soft_bits": ".modem.soft",

@@ -24,7 +24,7 @@ ISOLATED = "unshare", "--map-root-user", "--net"
 _COMMAND = """
 import sys
 from zerocross import cli
-sending = cli.common.blocks("sending")
+sending = cli.common.blocks("_flowgraphs.sending")
 sending._STALL_SECONDS, sending._PATIENCE_SECONDS = {}, {}
 sys.exit(cli.main())
 """

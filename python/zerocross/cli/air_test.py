@@ -192,12 +192,12 @@ def _noted(trials: list[Trial], trial: Trial) -> None:
 
 
 def _software() -> dict[str, str]:
-    gnuradio = common.blocks("sending").gr.version()
+    gnuradio = common.blocks("_flowgraphs.sending").gr.version()
     return {"gr-zerocross": __version__, "gnuradio": gnuradio, "system": platform.platform()}
 
 
 def _save(paths: list[Path], report: dict[str, Any], trials: list[Trial], wf: Waveform) -> None:
-    from ..sim.air_plot import plot_air_test
+    from ..figures.air_test import plot_air_test
 
     with _files.replacing(paths[0]) as file:
         file.write(json.dumps(report, indent=1, allow_nan=False).encode() + b"\n")

@@ -49,7 +49,7 @@ class Trials(contextlib.ExitStack):
         self.sender, self._listener = sender, listener
         self._wf, self._symbol_rate, self._packet_bytes = wf, symbol_rate, packet_bytes
         self._settings = settings
-        self._listening = common.blocks("listening").Listening(listener)
+        self._listening = common.blocks("_flowgraphs.listening").Listening(listener)
         self._pieces = self.enter_context(self._listening.running())
         self._read = self._sequence = 0
 
@@ -60,7 +60,7 @@ class Trials(contextlib.ExitStack):
         data = io.BytesIO(np.random.default_rng(0).bytes(size))  # as a file, which `rx` can read
         sent = dict(enumerate(transfer.packets(data, self._packet_bytes), self._sequence))
         self._sequence += count
-        flowgraph = common.blocks("sending").Sending(
+        flowgraph = common.blocks("_flowgraphs.sending").Sending(
             self.sender, map(transmitter.make, sent.values(), sent)
         )
         sps = self._listener.sample_rate / self._symbol_rate

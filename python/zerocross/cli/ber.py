@@ -7,11 +7,11 @@ import math
 from .. import _files
 from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
-from ..sim.channel_models import NAMED, TDL_MODELS
-from ..sim.curves import plot_sweeps
-from ..sim.experiment import SCHEMES
-from ..sim.results import MAX_POINTS
-from ..sim.sweep import ber_sweep, default_span
+from ..sweeps.channel_models import NAMED, TDL_MODELS
+from ..figures.curves import plot_sweeps
+from ..sweeps.experiment import SCHEMES
+from ..sweeps.results import MAX_POINTS
+from ..sweeps.sweep import ber_sweep, default_span
 from . import air_options, common, sweeps
 
 _PASSED_ON = (

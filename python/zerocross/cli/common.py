@@ -102,7 +102,7 @@ def make_folder(name: str) -> Path:
 
 
 def check_plot(path: str) -> None:
-    from ..sim.figures import plot_format  # Matplotlib is slow to import
+    from ..figures.canvas import plot_format  # Matplotlib is slow to import
 
     plot_format(path)
 
@@ -114,7 +114,7 @@ def blocks(module: str = "") -> ModuleType:
         (probe := threading.Thread()).start()
         probe.join()
     try:
-        return importlib.import_module("gnuradio.zerocross" + (module and f"._plumbing.{module}"))
+        return importlib.import_module("gnuradio.zerocross" + (module and f".{module}"))
     except ImportError as error:
         if error.name == "block_detail":  # our own message, on a GNU Radio that is too new
             raise

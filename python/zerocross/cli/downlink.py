@@ -14,7 +14,7 @@ from .. import _checks, _files
 from ..downlink import slot
 from ..downlink.base_station import BaseStation, describe
 from ..packet import transfer
-from ..sim.downlink import SPS, Downlink
+from ..simulator.downlink import SPS, Downlink
 from . import channels, common, downlink_air, targets
 
 _USUAL_SPREAD = 0.3  # symbols: twice that of a room at 2.5 MBd

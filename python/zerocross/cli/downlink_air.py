@@ -14,7 +14,7 @@ from ..downlink.base_station import BaseStation
 from ..downlink.link import REMEMBERED_SLOTS
 from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
-from ..sim.downlink import SPS, Downlink
+from ..simulator.downlink import SPS, Downlink
 from . import channels
 
 _MOST_DOPPLER = 3e-5  # beyond it the channel no longer moves along a line within a slot

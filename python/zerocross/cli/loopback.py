@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     _bound_malloc_arenas()
     with open(args.file, "rb") as original, _files.replacing(args.out) as copy:
         transfer = _Transfer(original, copy, channel.shape[0])
-        flowgraph = common.blocks("loopback").Loopback(
+        flowgraph = common.blocks("_flowgraphs.loopback").Loopback(
             wf,
             args.sps,
             channel,
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         common.run_flowgraph(flowgraph)
         seconds = time.perf_counter() - start
     if args.plot:
-        from ..sim.signal_plot import plot_link
+        from ..figures.signals import plot_link
 
         plot_link(args.plot, wf, args.sps, *flowgraph.probe)
 

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from ..sim import efficiency_figure, modes_figure
+from ..figures import efficiency, modes
 from . import common, sweeps
 
 _HEADING = f"{'':28}bits/symbol  Eb/N0 at 1e-4 (95%)    Es/N0 at 1% packet errors"
@@ -18,16 +18,16 @@ def run(args: argparse.Namespace) -> int:
     folder, rows = common.make_folder(args.out), []
     effort = 0.1 if args.quick else 1.0
     with sweeps.run_options(args) as where:
-        for entry in modes_figure.ENTRIES:
+        for entry in modes.ENTRIES:
             print(entry, file=sys.stderr)
             out = folder / f"{entry.kind.replace(',', '').replace(' ', '_')}_{entry.rx}.json"
-            sweep = modes_figure.measure(
+            sweep = modes.measure(
                 entry, effort, out=out, progress=sweeps.LiveTable(), **where
             )
-            row = modes_figure.summarise(entry, sweep)
-            rows.append(row | efficiency_figure.in_band(entry, row))
-    efficiency_figure.draw(rows, folder / f"efficiency.{args.format}", effort, args.seed)
-    modes_figure.draw(rows, folder / f"rate_vs_ebn0.{args.format}")
+            row = modes.summarise(entry, sweep)
+            rows.append(row | efficiency.in_band(entry, row))
+    efficiency.draw(rows, folder / f"efficiency.{args.format}", effort, args.seed)
+    modes.draw(rows, folder / f"rate_vs_ebn0.{args.format}")
     common.show(args, {"modes": rows}, "\n".join([_HEADING, *map(_line, rows)]))
     return common.DONE
 

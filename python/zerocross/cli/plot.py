@@ -3,8 +3,8 @@
 import argparse
 
 from .. import _files
-from ..sim.curves import plot_sweeps
-from ..sim.results import Sweep
+from ..figures.curves import plot_sweeps
+from ..sweeps.results import Sweep
 from . import common
 
 

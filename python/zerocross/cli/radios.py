@@ -95,7 +95,7 @@ def open_radio(
     if args.frequency is None:
         raise ValueError("a radio needs --frequency")
     options, bandwidth = vars(args) | own, analogue_bandwidth(args)
-    module = common.blocks("radio")
+    module = common.blocks("_radios.radio")
     settings = module.Settings(
         *device,
         sample_rate=sample_rate,

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 
 from .. import _checks
-from ..sim.information import MAX_SYMBOLS, MIN_SYMBOLS, SCHEMES, information_rate
+from ..sweeps.information import MAX_SYMBOLS, MIN_SYMBOLS, SCHEMES, information_rate
 from . import common
 from .ber import count, levels
 

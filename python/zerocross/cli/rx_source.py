@@ -110,7 +110,7 @@ def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source
     settings = targets.radio_settings(args, common.waveform_from(args), args.steering)
     _receiver(settings)  # bad options fail before a radio opens
     radio, settings = targets.open_listener(args, targets.split(args.source), settings)
-    flowgraph = common.blocks("listening").Listening(radio)
+    flowgraph = common.blocks("_flowgraphs.listening").Listening(radio)
     on_air: dict[str, Any] = {}
     stack.callback(lambda: on_air.update(radio=radio.given, overflows=flowgraph.overflows))
     source = _source(args, Recording(stack.enter_context(flowgraph.running()), live=True), settings)

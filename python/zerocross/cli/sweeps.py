@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from .. import _checks
-from ..sim.curves import AXIS_LABELS
-from ..sim.results import BURST_LINK, Sweep
+from ..figures.curves import AXIS_LABELS
+from ..sweeps.results import BURST_LINK, Sweep
 from .common import add_json_option
 
 # A log gets a line with the time left this often, and none for a sweep that is nearly over.

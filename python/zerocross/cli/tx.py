@@ -197,7 +197,7 @@ def _pipe(
 
 def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:
     """Returns, once all has left the radio, its settings and its counts of faults."""
-    flowgraph = common.blocks("sending").Sending(radio, bursts)
+    flowgraph = common.blocks("_flowgraphs.sending").Sending(radio, bursts)
     flowgraph.send(common.run_flowgraph)
     if flowgraph.too_slow:
         print(f"zerocross: warning: {radios.TOO_SLOW}", file=sys.stderr)

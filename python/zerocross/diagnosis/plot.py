@@ -16,7 +16,7 @@ from ..packet import burst
 from ..packet.capture import Capture
 from ..packet.reader import Reception
 from ..packet.synchroniser import Aligned
-from ..sim import figures
+from ..figures import canvas
 from .case import Case
 
 _EYE_POINTS = 8  # per sign
@@ -27,7 +27,7 @@ _REBUILT_SYMBOLS, _SHOWN_SYMBOLS = 800, 12
 
 def plot_case(path: StrPath, case: Case, title: str) -> None:
     rows = 3 if case.settings.front_end.raw_signs else 2
-    figure = figures.new_figure(11, 1.5 + 3 * rows)
+    figure = canvas.new_figure(11, 1.5 + 3 * rows)
     *first, (spectrum, response), (eye, levels) = figure.subplots(rows, 2)
     for raw, rebuilt in first:
         _signs(raw, rebuilt, case)
@@ -51,7 +51,7 @@ def plot_case(path: StrPath, case: Case, title: str) -> None:
     for axes in response, eye, levels:
         if not axes.lines:
             axes.text(0.5, 0.5, "no burst", ha="center", transform=axes.transAxes)
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def _decided(reception: Reception, capture: Capture) -> np.ndarray:

@@ -11,7 +11,7 @@ from ..channel.custom import Channel
 from ..modem.reconstructor import LEAST_SPS
 from ..modem.waveform import band
 from ..modes.base import Mode
-from ..sim.bursts import run_bursts
+from ..sweeps.bursts import run_bursts
 from .settings import Settings, option
 
 # So many packets are sent, at an Es/N0 at which noise loses none.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from .block import Block, Streams
+from .._base.block import Block, Streams
 
 
 class Source(Block):

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..modem.waveform import Waveform
 from .curves import column, level_at
-from .results import Sweep
-from .sweep import ber_sweep
+from ..sweeps.results import Sweep
+from ..sweeps.sweep import ber_sweep
 
 BER = 1e-4
 PACKET_ERRORS = 0.01
@@ -93,14 +93,14 @@ def summarise(entry: Entry, sweep: Sweep) -> dict[str, Any]:
         "packet_esn0_db": level_at(levels, errors, PACKET_ERRORS) if entry.packets else math.nan,
         "target_result": sweep.points[0]["ber"] if entry.target else math.nan,
     }
-    plain = {name: None if math.isnan(value) else float(value) for name, value in figures.items()}
+    plain = {name: None if math.isnan(value) else float(value) for name, value in canvas.items()}
     return {"scheme": str(entry), "bits_per_symbol": sweep.bits_per_symbol} | plain
 
 
 def draw(rows: list[dict[str, Any]], path: Path) -> None:
-    from . import figures
+    from . import canvas
 
-    figure = figures.new_figure(10, 5.5)
+    figure = canvas.new_figure(10, 5.5)
     # Forward mapping is some 25 dB away, and would squeeze the rest together.
     near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
     kinds = list(dict.fromkeys(entry.family for entry in ENTRIES))
@@ -129,4 +129,4 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     )
     far.set(title="forward mapping", xlabel="Eb/N0 (dB)")
     near.legend(loc="lower right")
-    figures.save(figure, path)
+    canvas.save(figure, path)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..modem.waveform import Waveform
-from .experiment import Experiment
-from .information import information_rate, occupied_bandwidth
-from .modes_figure import ENTRIES, Entry
+from ..sweeps.experiment import Experiment
+from ..sweeps.information import information_rate, occupied_bandwidth
+from .modes import ENTRIES, Entry
 
 _SYMBOLS = 300_000
 # The scheme, its M_rx, the Es/N0 range of its curve, and a label.
@@ -44,9 +44,9 @@ def in_band(entry: Entry, row: dict[str, Any]) -> dict[str, float | None]:
 
 
 def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> None:
-    from . import figures
+    from . import canvas
 
-    figure = figures.new_figure(10, 6.5)
+    figure = canvas.new_figure(10, 6.5)
     axes, snr_db = figure.subplots(), np.linspace(0, 30, 61)
     axes.plot(snr_db, np.log2(1 + 10 ** (snr_db / 10)), "k", label="Shannon's limit")
     for index, (scheme, rx, (low, high), label) in enumerate(_CURVES):
@@ -75,7 +75,7 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
         "Points: 1,500-byte packets at 1% errors. Dashed: what the signs carry, at least"
     )
     axes.legend(loc="lower right", fontsize="small")
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def _waveform(rx: int) -> Waveform:

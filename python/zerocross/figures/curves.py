@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._files import StrPath
-from .coded_qpsk import CODED_QPSK
-from .results import BURST_LINK, Sweep
+from ..sweeps.coded_qpsk import CODED_QPSK
+from ..sweeps.results import BURST_LINK, Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,11 +53,11 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
         sweeps: results of `ber_sweep` or `Sweep.load`, all on the same axis.
         path: a .png, .pdf or .svg file.
     """
-    from . import figures
+    from . import canvas
 
     if len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
         raise ValueError("a plot needs sweeps that are all against SNR, or all against Es/N0")
-    figure = figures.new_figure()
+    figure = canvas.new_figure()
     axes = figure.subplots()
     rate = "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
     for sweep in sweeps:
@@ -65,7 +65,7 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
     # Matplotlib leaves a label out if it starts with an underscore, so the texts are set last.
     for text, label in zip(axes.legend().get_texts(), _labels(sweeps), strict=True):
         text.set_text(label.replace("$", r"\$"))
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def curve_name(sweep: Sweep) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 from .._files import StrPath
 from .._units import hertz
 from ..modem.waveform import Waveform, band
-from . import figures
+from . import canvas
 
 
 def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf: Waveform) -> None:
     """`samples` is an excerpt of what was received."""
-    figure = figures.new_figure(11, 7)
+    figure = canvas.new_figure(11, 7)
     (spectrum, envelope), (steps, modes) = figure.subplots(2, 2)
     rate, frequency = report["rx"]["rate"], report["tx"]["frequency"]
     figure.suptitle(f"air-test at {hertz(frequency)}: {'passed' if report['passed'] else 'FAILED'}")
@@ -20,7 +20,7 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
     edge = band(wf) * report["symbol_rate"] / 2e3
     spectrum.axvspan(report["offset"] / 1e3 - edge, report["offset"] / 1e3 + edge, color="0.92")
     if len(samples):
-        spectrum.plot(*figures.spectrum_db(samples, rate / 1e3))
+        spectrum.plot(*canvas.spectrum_db(samples, rate / 1e3))
     spectrum.set(title="Received spectrum, and the nominal band", xlabel="kHz from the centre")
     spectrum.set(ylabel="dB under the peak")
     envelope.plot(np.arange(len(samples)) / rate * 1e3, samples.real, linewidth=0.3)
@@ -44,4 +44,4 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
     )
     modes.tick_params(axis="x", labelsize="small")
     modes.set(title="Packets that arrived", ylabel="%", ylim=(0, 110))
-    figures.save(figure, path)
+    canvas.save(figure, path)

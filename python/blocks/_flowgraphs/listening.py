@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from gnuradio import blocks, gr
 
-from .block import Streams
-from .bursts import BUFFER_ITEMS, RadioListener
-from .failure import FlowgraphError, raise_failure
-from .radio import Radio
+from .._base.block import Streams
+from .._base.bursts import BUFFER_ITEMS, RadioListener
+from .._base.failure import FlowgraphError, raise_failure
+from .._radios.radio import Radio
 
 # A second of samples, or this many, ride out a pause of the reader, as for a mode's first burst.
 _QUEUED_SAMPLES = 1 << 20

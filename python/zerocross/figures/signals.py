@@ -7,7 +7,7 @@ from .._files import StrPath
 from ..modem.detection import quantize
 from ..modem.filters import receive_pulse
 from ..modem.waveform import Waveform, band, reach
-from . import figures
+from . import canvas
 
 _POINTS_PER_SIGN = 16
 
@@ -16,18 +16,18 @@ def plot_link(
     path: StrPath, wf: Waveform, sps: int, sent: np.ndarray, received: np.ndarray
 ) -> None:
     """Draws the start of a stream of frames, as one antenna sent it and one user received it."""
-    figure = figures.new_figure(10, 6.5)
+    figure = canvas.new_figure(10, 6.5)
     upper, lower = figure.subplots(2)
     upper.set(title="User 1, I rail, after the receive filter", xlabel="time (symbols)")
     lower.set(title="Spectrum", xlabel="frequency (symbol rates)", ylabel="dB under the peak")
     if len(sent):
         _draw_waveform(upper, wf, sps, received)
         lower.axvspan(-band(wf) / 2, band(wf) / 2, color="0.92", label="nominal band")
-        lower.plot(*figures.spectrum_db(sent, sps), label="sent by antenna 1")
-        lower.plot(*figures.spectrum_db(received, sps), label="received by user 1", alpha=0.8)
+        lower.plot(*canvas.spectrum_db(sent, sps), label="sent by antenna 1")
+        lower.plot(*canvas.spectrum_db(received, sps), label="received by user 1", alpha=0.8)
         lower.set(ylim=(-90, 5), xlim=(-sps / 2, sps / 2))
         lower.legend(loc="upper right")
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def _draw_waveform(axes: Axes, wf: Waveform, sps: int, received: np.ndarray) -> None:

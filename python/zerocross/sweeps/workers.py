@@ -122,7 +122,7 @@ def _remote_task() -> Callable[..., Any]:
                 f"{worker} runs another version of gr-zerocross ({package.__version__} with code "
                 f"{found}, not code {digest}); install this one there, and restart the worker"
             )
-        workers = importlib.import_module("zerocross.sim.workers")
+        workers = importlib.import_module("zerocross.sweeps.workers")
         return workers.run_pickled(worker, payload, *arguments)
 
     return zerocross_batch

@@ -18,8 +18,8 @@ from ..modem.mapping import map_bits
 from ..modem.precoder import ReproduciblePrecoder
 from ..modem.waveform import Waveform
 from .curves import column, level_at
-from .results import Sweep
-from .sweep import ber_sweep
+from ..sweeps.results import Sweep
+from ..sweeps.sweep import ber_sweep
 
 WIDEST_COMPARED = 2.04  # beyond it, two samples per symbol alias the pulses
 LOWEST_COMPARED = 1e-4

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from ..modem import pulses
-from . import figures
+from . import canvas
 from .curves import draw_curve
-from .paper import WIDEST_COMPARED, Curve, Margins, paper_curves, precode_random
-from .results import Sweep
+from .paper_results import WIDEST_COMPARED, Curve, Margins, paper_curves, precode_random
+from ..sweeps.results import Sweep
 
 _PAPER: dict[str, Any] = {"linestyle": "", "marker": "o", "fillstyle": "none"}
 _COLOURS = {(1, 1): "black", (2, 2): "C2", (2, 1): "C1", (3, 3): "C0", (3, 1): "C4"}
 
 
 def draw_margins(margins: dict[str, Margins], path: Path) -> None:
-    figure = figures.new_figure()
+    figure = canvas.new_figure()
     axes = figure.subplots()
     for colour, (scheme, m) in zip(("C3", "C4"), margins.items(), strict=True):
         axes.errorbar(m.bandwidth, m.ours, m.error, color=colour, capsize=2, label=scheme)
@@ -29,11 +29,11 @@ def draw_margins(margins: dict[str, Margins], path: Path) -> None:
     axes.set_title("Margin against bandwidth at (2,2)")
     axes.set_xticks([1, 1.22, 1.5, 2, 3, 6, 12], ["1", "1.22", "1.5", "2", "3", "6", "12"])
     axes.legend(loc="lower right")
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def draw_error_rates(sweeps: dict[Curve, Sweep], path: Path) -> None:
-    figure = figures.new_figure(10, 6)
+    figure = canvas.new_figure(10, 6)
     axes = figure.subplots()
     for curve, sweep in sweeps.items():
         draw_curve(axes, sweep, str(curve), **_style(curve))
@@ -41,12 +41,12 @@ def draw_error_rates(sweeps: dict[Curve, Sweep], path: Path) -> None:
     axes.plot([], [], color="0.4", label="the paper", **_PAPER)
     axes.set(xlim=(-0.5, 20.5), ylim=(1e-5, 1), title="N = 50, 50 antennas, 5 users")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def draw_spectra(seed: int, path: Path) -> None:
     """The paper's source holds no points for this figure, so it shows ours alone."""
-    figure = figures.new_figure(10, 5.5)
+    figure = canvas.new_figure(10, 5.5)
     axes = figure.subplots()
     rate, size = 6, 1536
     frequency = np.fft.rfftfreq(size, 1 / rate)
@@ -64,7 +64,7 @@ def draw_spectra(seed: int, path: Path) -> None:
     axes.set(xlim=(0, 0.8), ylim=(-50, 15), title="Power spectral density (ours alone)")
     axes.set(xlabel="frequency (symbol rates)", ylabel="dB, at unit power")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    figures.save(figure, path)
+    canvas.save(figure, path)
 
 
 def _style(curve: Curve) -> dict[str, Any]:

@@ -20,10 +20,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .block import Streams
-from .bursts import BUFFER_ITEMS, BurstSource
-from .drivers import LENGTH_TAG
-from .radio import Radio
+from .._base.block import Streams
+from .._base.bursts import BUFFER_ITEMS, BurstSource
+from .._radios.drivers import LENGTH_TAG
+from .._radios.radio import Radio
 
 _QUEUED_TRANSFERS = 21  # a device with large transfers may queue as many as a HackRF
 # A USRP's FIFO holds at most this much (an X300's 32 MB).

@@ -1,0 +1,1 @@
+"""The blocks' base classes, and what they share."""

@@ -1,1 +1,0 @@
-"""What the blocks are built from, and the flowgraphs behind the commands. All of it is private."""

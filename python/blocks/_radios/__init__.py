@@ -1,0 +1,1 @@
+"""Opening and tuning a radio, through gr-uhd or gr-soapy."""

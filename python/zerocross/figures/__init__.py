@@ -1,0 +1,1 @@
+"""The figures that the commands draw, and the measurements behind them."""

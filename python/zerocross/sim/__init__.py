@@ -1,1 +1,0 @@
-"""Channels, Monte Carlo sweeps and plots."""

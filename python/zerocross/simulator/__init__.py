@@ -1,0 +1,1 @@
+"""Whole systems in closed loop, with no GNU Radio."""

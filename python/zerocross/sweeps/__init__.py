@@ -1,0 +1,1 @@
+"""Error-rate sweeps and information rates: their schemes, workers and result files."""
