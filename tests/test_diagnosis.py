@@ -16,7 +16,7 @@ from flowgraphs import run
 from support import ROOT, bursts_of, command_json, payloads, random_bytes, start_command, waveform
 from zerocross import Air
 from zerocross.cli import main
-from zerocross.diagnosis.case import Case
+from zerocross.diagnosis.verdicts import Diagnosis
 from zerocross.diagnosis.evidence import notch
 from zerocross.diagnosis.search import bursts_in
 from zerocross.diagnosis.settings import Settings
@@ -293,7 +293,7 @@ def test_scatter_of_a_short_bursts_clock_is_not_taken_for_a_rate():
     for _ in range(25):
         samples = np.pad(sent, 500)
         samples = samples + 2 * RMS * 10 ** (-16.5 / 20) * complex_normal(rng, samples.shape)
-        case = Case(Settings(wf, 1e6, 250e3, 0))
+        case = Diagnosis(Settings(wf, 1e6, 250e3, 0))
         case.survey.add(samples := samples.astype(np.complex64))
         for reception in bursts_in(samples, wf, 4, 0):
             case.add(reception)

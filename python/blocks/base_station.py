@@ -11,7 +11,7 @@ import numpy as np
 
 from zerocross import Waveform
 from zerocross.downlink.base_station import BaseStation, describe
-from zerocross.downlink.link import REMEMBERED_SLOTS
+from zerocross.downlink.user_context import REMEMBERED_SLOTS
 from zerocross.downlink.timetable import Timetable
 
 from ._base import messages

@@ -16,7 +16,7 @@ from zerocross.packet.reader import PacketReceiver, Reception, failure_counts
 
 from ._base import messages
 from ._base.block import Streams
-from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.bursts import BUFFER_ITEMS, RadioInput, one_stream
 from ._base.hierarchy import Hierarchy
 from ._base.tags import BURST_TAG
 
@@ -51,21 +51,21 @@ class receiver(Hierarchy):
         one_bit: bool = False,
         offset: float = 0.0,
     ) -> None:
-        self._listener = _Listener(
+        self._demodulator = _Demodulator(
             functools.partial(checked_receiver, wf, sps, offset, steering, one_bit)
         )
         super().__init__("receiver", [np.complex64], [np.complex64])
-        self.connect(self, self._listener, self)
-        self.connect(self._listener, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
-        self._expose_messages(self._listener, outputs=["pdus", "failures"])
+        self.connect(self, self._demodulator, self)
+        self.connect(self._demodulator, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
+        self._expose_messages(self._demodulator, outputs=["pdus", "failures"])
 
     def counts(self) -> dict[str, int]:
         """The `packets` delivered, the bursts `failed`, and how many failed in each way."""
-        failures = failure_counts(self._listener.counts)
-        return {"packets": self._listener.counts[None], "failed": sum(failures.values())} | failures
+        failures = failure_counts(self._demodulator.counts)
+        return {"packets": self._demodulator.counts[None], "failed": sum(failures.values())} | failures
 
 
-class _Listener(RadioListener):
+class _Demodulator(RadioInput):
     def __init__(self, make: Callable[[], PacketReceiver]) -> None:
         self._make, self._receiver = make, make()
         super().__init__("receiver", [np.complex64], [np.complex64])

@@ -10,10 +10,10 @@ from zerocross import Waveform
 from zerocross.modem.reconstructor import OUTPUT_SPS, Reconstructor, check_signs
 
 from ._base.block import Block, Streams
-from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.bursts import BUFFER_ITEMS, RadioInput, one_stream
 
 
-class reconstructor(RadioListener):
+class reconstructor(RadioInput):
     """Estimates the complex baseband signal from the raw signs of free-running comparators.
 
     Input: `sps` samples per symbol, of which only the signs are used. For one comparator, leave Q

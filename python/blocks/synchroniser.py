@@ -13,7 +13,7 @@ from zerocross.packet.frame_receiver import FrameReceiver, FrameReception
 
 from ._base import messages
 from ._base.block import Streams
-from ._base.bursts import BUFFER_ITEMS, RadioListener, one_stream
+from ._base.bursts import BUFFER_ITEMS, RadioInput, one_stream
 from ._base.hierarchy import Hierarchy
 from ._base.tags import BITS_TAG, BURST_TAG, INDEX_TAG, LOST_TAG
 
@@ -48,7 +48,7 @@ class synchroniser(Hierarchy):
         return dict(self._aligner.counts)
 
 
-class _Aligner(RadioListener):
+class _Aligner(RadioInput):
     def __init__(self, wf: Waveform, sps: float) -> None:
         self._wf, self._sps, self._receiver = wf, sps, FrameReceiver(wf, sps)
         self._period = frame_period(wf) * wf.rx_oversampling

@@ -56,7 +56,7 @@ class BurstReceiver(Protocol[Outcome]):
     def gap(self) -> list[Outcome]: ...
 
 
-class RadioListener(Block):
+class RadioInput(Block):
     """A block behind a radio, which tags the first sample after an overflow.
 
     The tag is an `rx_time` that shows a gap, or `rx_rate` alone if the device has no clock.

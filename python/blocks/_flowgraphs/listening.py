@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .._base.block import Streams
-from .._base.bursts import BUFFER_ITEMS, RadioListener
+from .._base.bursts import BUFFER_ITEMS, RadioInput
 from .._base.failure import FlowgraphError, raise_failure
 from .._radios.radio import Radio
 
@@ -63,7 +63,7 @@ class Listening(gr.top_block):
                 yield np.zeros(0, np.complex64)
 
 
-class _Collector(RadioListener):
+class _Collector(RadioInput):
     """If the reader falls behind, it waits. The radio then overflows, and marks the place."""
 
     def __init__(self, most_queued: float) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__, _checks, _files
-from ..diagnosis.case import Case
+from ..diagnosis.verdicts import Diagnosis
 from ..diagnosis.raw_signs import shortfall
 from ..diagnosis.settings import Settings
 from ..formats import sigmf_file
@@ -250,9 +250,9 @@ def _advice(
 
 def _elsewhere(settings: Settings, trial: Trial) -> str | None:
     """Where the bursts are, if that is beyond the receiver's search."""
-    case = Case(settings._replace(front_end=ORDINARY))
-    case.survey.add(trial.excerpt)
-    verdict = case.verdict(begun=False)
+    diagnosis = Diagnosis(settings._replace(front_end=ORDINARY))
+    diagnosis.survey.add(trial.excerpt)
+    verdict = diagnosis.verdict(begun=False)
     return verdict.text if verdict and verdict.cause == "frequency" else None
 
 

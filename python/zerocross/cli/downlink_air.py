@@ -11,7 +11,7 @@ from ..channel.oscillator import Offsets
 from ..channel.radio import phasor
 from ..channel.selective import SelectiveChannel, check_band
 from ..downlink.base_station import BaseStation
-from ..downlink.link import REMEMBERED_SLOTS
+from ..downlink.user_context import REMEMBERED_SLOTS
 from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
 from ..simulator.downlink import SPS, Downlink

@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
 
     whole = file.out.whole
     explained = whole or isinstance(ending, ValueError | OSError) or file.oversize or file.complete
-    verdict = source.case.verdict(bool(file.missing())) if source.case and not explained else None
+    verdict = source.diagnosis.verdict(bool(file.missing())) if source.diagnosis and not explained else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
@@ -82,11 +82,11 @@ def run(args: argparse.Namespace) -> int:
         faults.append(f"gave up after {patience.seconds:g} s with {silence}; --timeout sets that")
     for fault in faults + likely:
         print(f"zerocross: {fault}", file=sys.stderr)
-    if args.plot and source.case:
-        from ..diagnosis.plot import plot_case  # Matplotlib is slow to import
+    if args.plot and source.diagnosis:
+        from ..diagnosis.plot import plot_diagnosis  # Matplotlib is slow to import
 
         title = "{packets} packets arrived, and {failed} bursts failed".format(**result)
-        plot_case(args.plot, source.case, "; ".join([title, *likely]))
+        plot_diagnosis(args.plot, source.diagnosis, "; ".join([title, *likely]))
     if ending:
         raise ending
     return common.DONE if whole and not unrecorded else common.LOST
@@ -195,8 +195,8 @@ class _Tally:
         text = "{packets} packets, {failed} failed".format(**self.result())
         if file.size:
             text += f", {_arrived(file) / file.size:.0%} of the file"
-        if source.case:
-            samples = source.case.survey.samples
+        if source.diagnosis:
+            samples = source.diagnosis.survey.samples
             share = f" ({min(samples / source.length, 1):.0%})" if source.length else ""
             text = f"{samples / 1e6:.1f} million samples read{share}: {text}"
         return text

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _checks, _files
 from .._units import hertz
-from ..diagnosis.case import Case
+from ..diagnosis.verdicts import Diagnosis
 from ..diagnosis.settings import Settings
 from ..formats import sign_file, sources, zeromq
 from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
@@ -37,7 +37,7 @@ class Source:
     batches: Iterator[list[Reception]]  # what arrives in each short stretch of time
     live: bool = False
     length: int | None = None  # in samples
-    case: Case | None = None  # there is none for a recording of bursts' signs
+    diagnosis: Diagnosis | None = None  # there is none for a recording of bursts' signs
     # A radio leaves its settings and its count of overflows here when it is closed.
     on_air: dict[str, Any] = dataclasses.field(default_factory=dict)
     signs: sign_file.Writer | None = None
@@ -46,9 +46,9 @@ class Source:
 
     def add(self, reception: Reception) -> None:
         self.found |= reception.header is not None
-        if self.case:
-            self.case.add(reception)
-        raw = self.case and self.case.settings.front_end.raw_signs
+        if self.diagnosis:
+            self.diagnosis.add(reception)
+        raw = self.diagnosis and self.diagnosis.settings.front_end.raw_signs
         if self.signs and reception.signs is not None and not raw:
             self.signs.add_burst(reception.signs, reception.metadata())
 
@@ -119,7 +119,7 @@ def _open_radio(args: argparse.Namespace, stack: contextlib.ExitStack) -> Source
 
 
 def _source(args: argparse.Namespace, recording: Recording, settings: Settings) -> Source:
-    source = Source(settings.wf, iter([]), recording.live, recording.length, Case(settings))
+    source = Source(settings.wf, iter([]), recording.live, recording.length, Diagnosis(settings))
     source.batches = _to_the_end(_receive(args, recording, source), source)
     return source
 
@@ -175,9 +175,9 @@ def _receive(
     args: argparse.Namespace, recording: Recording, source: Source
 ) -> Iterator[list[Reception]]:
     """The receiver is made when samples come, as a stream's tags may first give their rate."""
-    case, levels = source.case, TwoValues()
-    assert case
-    settings, on_air = case.settings, targets.split(args.source)[0] in targets.RADIOS
+    diagnosis, levels = source.diagnosis, TwoValues()
+    assert diagnosis
+    settings, on_air = diagnosis.settings, targets.split(args.source)[0] in targets.RADIOS
     noted, listened, guessing = on_air, False, not (on_air or settings.front_end.raw_signs)
     for piece in recording.samples:
         if not isinstance(piece, np.ndarray):
@@ -195,19 +195,19 @@ def _receive(
             noted = True
             recording.notes.extend(_assumptions(args, recording, settings))
         if not recording.raw_signs:
-            levels.add(piece := _usable(piece, case))
+            levels.add(piece := _usable(piece, diagnosis))
         # A weak signal may take two values at first. So the guess can change, until a burst comes.
         if guessing and not source.found and levels.seen != settings.front_end.raw_signs:
             yield source.rest()
             settings = settings._replace(front_end=front_ends.choose(args.steering, levels.seen))
-            case.restart(settings)
+            diagnosis.restart(settings)
             source.receiver = None
             recording.notes.append(_GUESSES[levels.seen])
         _print_notes(recording)
         # A recording that is tuned elsewhere may yet come back.
         as_asked = settings.offset == settings.given_offset
         if len(piece) and not source.receiver and (settings.in_band or as_asked):
-            case.settings, source.receiver, listened = settings, _receiver(settings), True
+            diagnosis.settings, source.receiver, listened = settings, _receiver(settings), True
         if not source.receiver:
             yield []
             continue
@@ -219,7 +219,7 @@ def _receive(
                     for name in ("sample_rate", "symbol_rate", "offset")
                 }
                 source.signs.add_raw(piece, **rates)
-        case.survey.add(piece)
+        diagnosis.survey.add(piece)
         yield source.receiver.push(piece)
     _print_notes(recording)
     if not listened:
@@ -231,12 +231,12 @@ def _print_notes(recording: Recording) -> None:
         print(f"zerocross: note: {recording.notes.pop(0)}", file=sys.stderr)
 
 
-def _usable(samples: np.ndarray, case: Case) -> np.ndarray:
+def _usable(samples: np.ndarray, diagnosis: Diagnosis) -> np.ndarray:
     usable = np.abs(samples.view(np.float32)) < _LARGEST_SAMPLE
     if usable.all():
         return samples
-    if not case.unusable:
+    if not diagnosis.unusable:
         warning = "NaN or infinite samples are read as zeros; is --format right?"
         print(f"zerocross: warning: {warning}", file=sys.stderr)
-    case.unusable = True
+    diagnosis.unusable = True
     return np.where(usable, samples.view(np.float32), np.float32(0)).view(np.complex64)

@@ -17,7 +17,7 @@ from ..packet.capture import Capture
 from ..packet.reader import Reception
 from ..packet.synchroniser import Aligned
 from ..figures import canvas
-from .case import Case
+from .verdicts import Diagnosis
 
 _EYE_POINTS = 8  # per sign
 _EYE_TRACES = 400
@@ -25,27 +25,27 @@ _RANGE_DB = 90
 _REBUILT_SYMBOLS, _SHOWN_SYMBOLS = 800, 12
 
 
-def plot_case(path: StrPath, case: Case, title: str) -> None:
-    rows = 3 if case.settings.front_end.raw_signs else 2
+def plot_diagnosis(path: StrPath, diagnosis: Diagnosis, title: str) -> None:
+    rows = 3 if diagnosis.settings.front_end.raw_signs else 2
     figure = canvas.new_figure(11, 1.5 + 3 * rows)
     *first, (spectrum, response), (eye, levels) = figure.subplots(rows, 2)
     for raw, rebuilt in first:
-        _signs(raw, rebuilt, case)
+        _signs(raw, rebuilt, diagnosis)
     figure.suptitle(textwrap.fill(title, 120), fontsize=11)
-    case.survey.finish()
-    _spectrum(spectrum, case)
+    diagnosis.survey.finish()
+    _spectrum(spectrum, diagnosis)
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB")
     eye.set(title="Eye before the threshold", xlabel="time (symbols)", ylabel="I and Q")
     levels.set(title="Each burst that was found", xlabel="burst", ylabel="Es/N0 (dB)")
-    if case.example and case.example.capture:
-        capture = case.example.capture
+    if diagnosis.example and diagnosis.example.capture:
+        capture = diagnosis.example.capture
         plain, *equalised = _finely(capture).attempts()
         best = max(equalised, key=lambda aligned: aligned.snr)
-        _response(response, best, case)
-        used = case.example.aligned
-        _eye(eye, best if used and used.findings else plain, _decided(case.example, capture))
+        _response(response, best, diagnosis)
+        used = diagnosis.example.aligned
+        _eye(eye, best if used and used.findings else plain, _decided(diagnosis.example, capture))
     for arrived, style, label in (True, "C0.", "arrived"), (False, "C3x", "failed"):
-        if points := [level[:2] for level in case.levels if level[2] == arrived]:
+        if points := [level[:2] for level in diagnosis.levels if level[2] == arrived]:
             levels.plot(*np.transpose(points), style, label=label)
             levels.legend()
     for axes in response, eye, levels:
@@ -67,12 +67,12 @@ def _finely(capture: Capture) -> Capture:
     return dataclasses.replace(capture, count=capture.count * points, rate=capture.rate * points)
 
 
-def _signs(raw: Any, rebuilt: Any, case: Case) -> None:
+def _signs(raw: Any, rebuilt: Any, diagnosis: Diagnosis) -> None:
     """The same few symbols, from the middle of the stretch that is most like a signal."""
-    wf, sample_rate, symbol_rate, offset, *_ = case.settings
+    wf, sample_rate, symbol_rate, offset, *_ = diagnosis.settings
     sps = sample_rate / symbol_rate
     levels = Levels(round(_REBUILT_SYMBOLS * sps), signs_per_symbol=sps)
-    levels.add(case.survey.levels.loudest())
+    levels.add(diagnosis.survey.levels.loudest())
     signs, reconstructor = levels.loudest(), Reconstructor(wf, sps, offset / symbol_rate)
     signal = np.append(reconstructor.push(signs), reconstructor.flush())
     first, times = len(signs) / sps / 2, np.linspace(0, _SHOWN_SYMBOLS, 400)
@@ -89,8 +89,8 @@ def _signs(raw: Any, rebuilt: Any, case: Case) -> None:
     rebuilt.legend(fontsize="small")
 
 
-def _spectrum(axes: Any, case: Case) -> None:
-    survey, (wf, sample_rate, symbol_rate, offset, *_) = case.survey, case.settings
+def _spectrum(axes: Any, diagnosis: Diagnosis) -> None:
+    survey, (wf, sample_rate, symbol_rate, offset, *_) = diagnosis.survey, diagnosis.settings
     edge, top = band(wf) * symbol_rate / 2, survey.strongest.max() or 1
     axes.axvspan((offset - edge) / 1e3, (offset + edge) / 1e3, color="0.9", label="expected band")
     for power, label in (survey.strongest, "max hold"), (survey.mean, "mean"):
@@ -100,12 +100,12 @@ def _spectrum(axes: Any, case: Case) -> None:
     axes.legend(fontsize="small")
 
 
-def _response(axes: Any, aligned: Aligned, case: Case) -> None:
+def _response(axes: Any, aligned: Aligned, diagnosis: Diagnosis) -> None:
     assert aligned.findings
-    frequencies = np.linspace(-0.5, 0.5, 201) * band(case.settings.wf)
+    frequencies = np.linspace(-0.5, 0.5, 201) * band(diagnosis.settings.wf)
     power = np.abs(aligned.findings.channel.response(frequencies)) ** 2 + 1e-30
     level_db = 10 * np.log10(power / power.mean())
-    axes.plot(frequencies * case.settings.symbol_rate / 1e3, level_db)
+    axes.plot(frequencies * diagnosis.settings.symbol_rate / 1e3, level_db)
     axes.set_ylim(min(level_db.min() - 1, -6), max(level_db.max() + 1, 6))
 
 

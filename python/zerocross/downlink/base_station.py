@@ -19,8 +19,8 @@ from ..packet.transmitter import RMS, peak_scale, shaped_burst
 from ..steering.lead_in import LEAD_IN_SYMBOLS, with_lead_in
 from . import slot
 from .channel_track import ChannelTrack
-from .link import Event, Link
-from .listener import Listener
+from .user_context import Event, UserContext
+from .channel_estimator import ChannelEstimator
 from .outbox import Outbox
 from .report import Report
 from .scheduler import Grant, Plan, Scheduler
@@ -81,16 +81,16 @@ class BaseStation:
         self._pilot_pulse = PulseFilter(root_raised_cosine, wf, 1, self._sps, self._sps)
         # Energy per symbol, over all antennas. It does not change with the number of users served.
         self.energy = RMS**2 * self._sps * max(antennas / _ARRAY_BACKOFF, 1)
-        self._listener = Listener(wf, self.layout, self.steering)
+        self._estimator = ChannelEstimator(wf, self.layout, self.steering)
         self.overhead_symbols = self.layout.burst_time + LEAD_IN_SYMBOLS * self.steering
         self._has_target = target_ber is not None
         self.scheduler = Scheduler(
-            wf, mode, target_ber, self._listener.band, self.energy, self.overhead_symbols
+            wf, mode, target_ber, self._estimator.band, self.energy, self.overhead_symbols
         )
         self.events: list[Event] = []
         self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
         self.links = [
-            Link(index, ChannelTrack(self._listener.model, int(antennas)), outbox, self.events)
+            UserContext(index, ChannelTrack(self._estimator.model, int(antennas)), outbox, self.events)
             for index, outbox in enumerate(self.outboxes)
         ]
         self._number = self._time = 0
@@ -103,7 +103,7 @@ class BaseStation:
         """Takes a report. One that is found to be bad is noted in `events`, and changes nothing."""
         try:
             report = Report.unpack(message)
-            number = self._listener.hear(report, self.links)
+            number = self._estimator.hear(report, self.links)
         except ValueError as error:
             self.events.append({"event": "bad_report", "reason": str(error)})
             return
@@ -138,7 +138,7 @@ class BaseStation:
 
         # A steered user must have given up its search for a lead-in before the next sync.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering else 0
-        tail = math.ceil(self._listener.band.half * sps)
+        tail = math.ceil(self._estimator.band.half * sps)
         least = math.ceil((layout.burst_time + lead + _SPARE_SYMBOLS + search) * sps)
         count = max([least, *(first + len(samples) + tail for first, samples in bursts)])
         if plan:
@@ -154,7 +154,7 @@ class BaseStation:
                 self._number, "weak", "a peak scaled its slot down, under the target BER"
             )
 
-        self._listener.remember(self._number, sync_time, amplitude * scale)
+        self._estimator.remember(self._number, sync_time, amplitude * scale)
         self._number, self._time = self._number + 1, start + count
         for link in self.links:
             link.mark(self._time / sps)

@@ -15,13 +15,13 @@ import numpy as np
 
 from ..modem.matrix_filter import MatrixFilter
 from ..modem.space_time import Band, gram_of
-from .link import Link
+from .user_context import UserContext
 
 
 class Group:
     """Users that would share a slot, and their precoder."""
 
-    def __init__(self, links: Sequence[Link], band: Band, energy: float) -> None:
+    def __init__(self, links: Sequence[UserContext], band: Band, energy: float) -> None:
         self.links, self._band, self._energy = list(links), band, energy
         self._used = [link.responses for link in links]
         self._responses = np.stack(self._used, axis=1)
@@ -59,7 +59,7 @@ class Group:
             self._filters[sps] = MatrixFilter(self._band.taps(self._responses, self._mixing, sps))
         return self._filters[sps]
 
-    def is_for(self, links: Sequence[Link]) -> bool:
+    def is_for(self, links: Sequence[UserContext]) -> bool:
         """Whether it is still that of these users, with all that is known of them."""
         return self.links == list(links) and all(
             link.responses is used for link, used in zip(links, self._used, strict=True)

@@ -22,7 +22,7 @@ from ..modes.target import operating_point
 from ..packet import burst
 from ..packet.precoding import warm_start
 from .fallback import PATIENCE
-from .link import REMEMBERED_SLOTS, Link
+from .user_context import REMEMBERED_SLOTS, UserContext
 from .power import Group
 
 AUTO = "auto"
@@ -53,7 +53,7 @@ _STEERING_LOSS_DB = 0.3  # at a bit error rate near 1e-3, on steady oscillators
 
 
 class Grant(NamedTuple):
-    link: Link
+    link: UserContext
     sequence: int
     payload: bytes
     mode: Mode
@@ -103,7 +103,7 @@ class Scheduler:
         self._groups: collections.deque[Group] = collections.deque(maxlen=_KEPT_GROUPS)
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
-    def plan(self, links: Sequence[Link], slot: int, burst_time: float) -> Plan | None:
+    def plan(self, links: Sequence[UserContext], slot: int, burst_time: float) -> Plan | None:
         if self._catching_up:
             self._catching_up -= 1
             return None
@@ -132,7 +132,7 @@ class Scheduler:
     def rung(self, mode: Mode) -> int:
         return self._modes.index(mode)
 
-    def _fastest(self, link: Link) -> Mode:
+    def _fastest(self, link: UserContext) -> Mode:
         return self._modes[-1 if self.admits_all else min(link.fallback.top, len(self._modes) - 1)]
 
     def _length(self, grant: Grant) -> float:
@@ -142,7 +142,7 @@ class Scheduler:
     def _may_join(self, grant: Grant, first: Grant) -> bool:
         return self.admits_all or self._length(grant) <= _MOST_STRETCH * self._length(first)
 
-    def _wish(self, link: Link, slot: int) -> Grant | None:
+    def _wish(self, link: UserContext, slot: int) -> Grant | None:
         """Its next packet, in the most robust mode."""
         link.state = "served" if link.outbox else "idle"
         if link.outbox and slot - link.last_heard > REMEMBERED_SLOTS:
@@ -205,7 +205,7 @@ class Scheduler:
                 self._note_turns(grant.link, wider.group, slot)
         return plan
 
-    def _note_turns(self, link: Link, group: Group, slot: int) -> None:
+    def _note_turns(self, link: UserContext, group: Group, slot: int) -> None:
         if group.nearly_singular():
             link.note(slot, "rescheduled", "the channel is nearly singular with it included")
         elif all(other.reports >= _LEARNING_REPORTS for other in group.links):

@@ -49,7 +49,7 @@ class Verdict(NamedTuple):
     text: str
 
 
-class Case:
+class Diagnosis:
     """Takes every sample and every reception of a run, in constant memory.
 
     Attributes:

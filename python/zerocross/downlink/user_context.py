@@ -26,7 +26,7 @@ LONGEST_WAIT_SLOTS = 32
 Event = dict[str, Any]
 
 
-class Link:
+class UserContext:
     """Attributes:
     responses: its channel, (frequencies, antennas), over the RMS of its complex noise.
     allowance_db: the Es/N0 that it is given beyond its mode's ideal level.

@@ -1,4 +1,4 @@
-"""The base station's ear: matches each report to its slot, and learns from it."""
+"""Matches each report to its slot, and estimates that user's channel from it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from . import slot
 from .channel_track import Pilots
-from .link import REMEMBERED_SLOTS, Link
+from .user_context import REMEMBERED_SLOTS, UserContext
 from .pilot_model import PilotModel
 from .report import Report
 from .sounding import Sounding
@@ -27,7 +27,7 @@ class _SentSlot(NamedTuple):
     amplitude: float  # of a broadcast symbol
 
 
-class Listener:
+class ChannelEstimator:
     def __init__(self, wf: Waveform, layout: slot.Layout, steering: bool) -> None:
         self._wf, self._layout, self._steering = wf, layout, steering
         self.model = PilotModel(wf, layout)
@@ -40,7 +40,7 @@ class Listener:
         self._slots[number] = _SentSlot(sync_time, amplitude)
         self._slots.pop(number - REMEMBERED_SLOTS, None)
 
-    def hear(self, report: Report, links: Sequence[Link]) -> int | None:
+    def hear(self, report: Report, links: Sequence[UserContext]) -> int | None:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
         link = links[report.user]
@@ -61,7 +61,7 @@ class Listener:
             raise ValueError(f"the signs from user {report.user} match no recent slot")
         return None
 
-    def _while_resting(self, report: Report, link: Link) -> int | None:
+    def _while_resting(self, report: Report, link: UserContext) -> int | None:
         """The report's slot, by the user's clock alone, if its channel needs no fit now.
 
         That is while the channel is still, and the user steers itself and has lost nothing.
@@ -80,7 +80,7 @@ class Listener:
         link.time_offset += error
         return number
 
-    def _by_clock(self, report: Report, link: Link) -> tuple[int, float]:
+    def _by_clock(self, report: Report, link: UserContext) -> tuple[int, float]:
         """The slot that the user's clock points to, and how many symbols later it points."""
         seen = report.position / report.rate - slot.SYNC.size - link.time_offset
         number = next(reversed(self._slots))  # most reports are of the latest few
@@ -103,7 +103,7 @@ class Listener:
                 f"user {report.user} is set for other antennas, rx_oversampling or delay_spread"
             )
 
-    def _candidates(self, report: Report, link: Link) -> list[int]:
+    def _candidates(self, report: Report, link: UserContext) -> list[int]:
         """The slots whose pilots a report is to be tried against, in order.
 
         A report has no slot number, but no two slots have the same pilots. The slot that the user's
@@ -126,7 +126,7 @@ class Listener:
             self._latest = number, Pilots.of(self.model, sent, self._slots[number].amplitude)
         return self._latest[1]
 
-    def _learn(self, link: Link, report: Report, number: int, sounding: Sounding) -> None:
+    def _learn(self, link: UserContext, report: Report, number: int, sounding: Sounding) -> None:
         jumped = link.last_heard >= 0 and link.track.reports == 1
         if jumped:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
