@@ -34,6 +34,7 @@ auto without_gil(Work work, bool worthwhile = true) {
 
 void bind_arrays(py::module_& module);
 void bind_decoders(py::module_& module);
+void bind_interpreter(py::module_& module);
 void bind_precoders(py::module_& module);
 void bind_signals(py::module_& module);
 void bind_steering(py::module_& module);

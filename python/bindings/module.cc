@@ -11,6 +11,7 @@ PYBIND11_MODULE(_native, module) {
     module.def("multiply_adds", zerocross::multiply_adds);
     zerocross::bind_arrays(module);
     zerocross::bind_decoders(module);
+    zerocross::bind_interpreter(module);
     zerocross::bind_precoders(module);
     zerocross::bind_signals(module);
     zerocross::bind_steering(module);

@@ -222,3 +222,56 @@ def test_restart_keeps_a_cap_on_the_buffer():
         top.stop()
         top.wait()
         assert block.max_output_buffer(0) == 2048
+
+
+def test_import_changes_nothing_of_the_hosts():
+    script = """
+import atexit, sys, threading, numpy, pmt, scipy.signal
+from gnuradio import blocks, gr
+def state():
+    spaces = gr, gr.hier_block2, gr.top_block, gr.basic_block, gr.gateway.gateway_block, pmt, sys
+    return [dict(vars(space)) for space in spaces], threading.excepthook
+before, handlers = state(), []
+atexit.register = lambda function, *_: handlers.append(function.__module__) or function
+from gnuradio import zerocross
+assert state() == before and not [name for name in handlers if "zerocross" in name]
+"""
+    done = python("-c", script)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("make", [lambda: blocks.copy(8), zerocross.quantizer])
+def test_hierarchy_is_freed_once_it_is_disconnected(make):
+    top, watched = gr.top_block(), weakref.ref(mine := Mine(make()))
+    top.connect(source_of([1j]), mine, blocks.null_sink(8))
+    top.run()
+    top.disconnect_all()
+    del mine
+    gc.collect()
+    assert watched() is None
+
+
+def test_block_put_into_a_hierarchy_that_is_already_connected_survives_and_can_stop_it():
+    top, late = gr.top_block(), gr.hier_block2("late", *[gr.io_signature(1, 1, 8)] * 2)
+    top.connect(blocks.vector_source_c([float("nan")], True), late, blocks.null_sink(8))
+    top.connect(blocks.null_source(8), blocks.throttle(8, 1e4), blocks.null_sink(8))
+    late.connect(late, zerocross.quantizer(), late)
+    del late
+    gc.collect()
+    top.run()
+    with pytest.raises(zerocross.FlowgraphError, match="NaN"):
+        zerocross.raise_failure()
+
+
+def test_block_that_is_disconnected_while_it_runs_lives_until_it_stops():
+    top = gr.top_block()
+    top.connect(blocks.null_source(8), zerocross.quantizer(), sink := blocks.null_sink(8))
+    top.start()
+    wait_until(lambda: sink.nitems_read(0))
+    top.disconnect_all()
+    gc.collect()
+    count = sink.nitems_read(0)
+    wait_until(lambda: sink.nitems_read(0) > count + 10**6)
+    top.stop()
+    top.wait()
+    zerocross.raise_failure()

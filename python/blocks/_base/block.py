@@ -12,19 +12,20 @@ from zerocross import _checks, _native
 
 from . import failure
 from .end_watch import EndWatch
-from .gateway import ThreadState
-from .ownership import Owned, top_block_of
+from .ownership import adopt, top_blocks_of
 
 _WORK_DONE = -1
 # After a failure, what is already under way gets this long to reach its sinks.
 _DRAIN_SECONDS = 2
 # Input is taken in pieces that make about this many output items, which bounds the memory.
 _MOST_OUTPUT = 200_000
+# A block runs on after it is disconnected, until the flowgraph is unlocked or stopped.
+_running: dict[int, tuple["Block", _native.ThreadState]] = {}
 
 Streams = Sequence[np.ndarray]
 
 
-class Block(Owned, gr.basic_block):
+class Block(gr.basic_block):
     """A GNU Radio block whose `process` takes input of any length and returns output of any length.
 
     Output waits in a queue, and no input is taken until it is gone. So a frame may be larger than
@@ -54,7 +55,6 @@ class Block(Owned, gr.basic_block):
         self.__kinds: list[list[Any]] = [list(map(np.dtype, kinds)) for kinds in (inputs, outputs)]
         self.__message_ports: tuple[list[str], list[str]] = [], []
         self.__declared_rate, self.__capped = (1, 1), False
-        self.__thread_state = ThreadState()
         self.__end_watch: EndWatch | None = None
         self.__begin_stream()
 
@@ -174,7 +174,7 @@ class Block(Owned, gr.basic_block):
     # GNU Radio calls the next six. A subclass leaves them alone.
 
     def to_basic_block(self) -> Any:
-        self._keep_alive()
+        adopt(self)
         if not self._flushes() or not self.__input_types:
             return super().to_basic_block()
         if self.__end_watch is None:
@@ -208,7 +208,7 @@ class Block(Owned, gr.basic_block):
         return written
 
     def start(self) -> bool:
-        self.__thread_state.hold()
+        _running[id(self)] = self, _native.ThreadState()
         self.__begin_stream()  # GNU Radio empties its buffers on a restart, and on unlock() too
         self.__guard(self.reset)
         return True
@@ -232,7 +232,7 @@ class Block(Owned, gr.basic_block):
         for port in range(0 if self.__capped else len(self.__output_types)):
             if self.max_output_buffer(port) >= self.min_output_buffer(port) > 0:
                 self.gateway.set_max_output_buffer(port, -1)
-        self.__thread_state.release()
+        _running.pop(id(self), None)
         return True
 
     def _flushes(self) -> bool:
@@ -349,7 +349,7 @@ class Block(Owned, gr.basic_block):
 
     def __stop_the_rest(self) -> None:
         """The end of our stream does not reach a message strobe, or a branch of its own."""
-        if self.__failed and (top_block := top_block_of(self)) is not None:
+        for top_block in top_blocks_of(self) if self.__failed else ():
             top_block.stop()
 
 

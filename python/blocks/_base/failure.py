@@ -1,9 +1,9 @@
 """Carries an error from a block's thread to the program, or else to its exit status."""
 
-import atexit
-import ctypes
 import sys
 import traceback
+
+from zerocross import _native
 
 _unclaimed: list["FlowgraphError"] = []
 
@@ -20,6 +20,7 @@ def raise_failure() -> None:
     if _unclaimed:
         first = _unclaimed[0]
         _unclaimed.clear()
+        _native.fail_at_exit(False)
         raise first
 
 
@@ -28,16 +29,7 @@ def report(block: str, error: BaseException, module: str) -> None:
     failure = FlowgraphError(f"{block}: {error if isinstance(error, Exception) else repr(error)}")
     failure.__cause__ = error
     _unclaimed.append(failure)
+    _native.fail_at_exit(True)
     if not (isinstance(error, ValueError | OSError) and module.startswith("gnuradio.zerocross")):
         traceback.print_exception(error)
     print(f"zerocross: error: {failure}", file=sys.stderr, flush=True)
-
-
-@atexit.register
-def _fail_the_process() -> None:
-    # Python's exit handlers cannot set the status, and os._exit would lose unflushed files. C's
-    # handlers run after Python has shut down, last one first.
-    if _unclaimed:
-        libc = ctypes.CDLL(None)
-        libc["__cxa_atexit"](libc["_exit"], ctypes.c_void_p(1), None)
-        libc["__cxa_atexit"](libc["fflush"], None, None)

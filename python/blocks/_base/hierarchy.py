@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .ownership import Owned
 
-
-class Hierarchy(Owned, gr.hier_block2):
-    """A hierarchical block that cannot be collected while it is connected."""
+class Hierarchy(gr.hier_block2):
+    """Its ports are given as NumPy types."""
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         def signature(types: Sequence[Any]) -> Any:
@@ -29,7 +27,3 @@ class Hierarchy(Owned, gr.hier_block2):
         for port in outputs:
             self.message_port_register_hier_out(port)
             self.msg_connect(block, port, self, port)
-
-    def to_basic_block(self) -> Any:
-        self._keep_alive()
-        return self._impl.to_basic_block()

@@ -1,69 +1,78 @@
-"""Records which flowgraph holds each of our blocks, which GNU Radio does not.
+"""Keeps each of our blocks alive while a flowgraph holds it, and finds that flowgraph.
 
-We need it twice. GNU Radio keeps no reference to a Python block, and crashes when it calls one that
-has been collected. And a block that fails must find its top block in order to stop it.
-
-So importing this module wraps `connect` and `msg_connect` of `gr.hier_block2`, which `gr.top_block`
-inherits. The wrappers call the originals unchanged, and then note the hierarchy as the parent of
-each block of ours, and of each hierarchical block, that was connected. A parent keeps its children
-alive; a child refers to its parent weakly. The whole tree is therefore freed with its top block.
+GNU Radio keeps no reference to a Python block, and crashes when it calls one that has been
+collected. Programs may make our blocks inline, so something has to keep one, and the only sign of a
+connection is the call of `to_basic_block`. Its caller shows the parent, which is then given the
+block to hold. This is the one place that touches another's object, and only a flowgraph or a
+hierarchy that holds a block of ours. Where no parent shows, the block is kept for good.
 """
 
-import contextvars
-import functools
-import weakref
-from collections.abc import Callable
+import gc
+import inspect
+from collections.abc import Iterator
+from types import FrameType
 from typing import Any
 
 from gnuradio import gr
 
-_CHILDREN, _PARENT = "_zerocross_children", "_zerocross_parent"
-_in_connect = contextvars.ContextVar("in_connect", default=False)
-_without_parent: dict[int, object] = {}
+_CHILDREN = "_zerocross_children"
+_kept: dict[int, object] = {}
 
 
-class Owned:
-    """A block that lives as long as the flowgraph that connects it."""
-
-    def _keep_alive(self) -> None:
-        """For `to_basic_block`. Outside `connect` we cannot see where its result goes."""
-        if not _in_connect.get() and _parent_of(self) is None:
-            _without_parent[id(self)] = self
-
-
-def top_block_of(block: Any) -> Any:
-    """The top block above a block, or None if there is none."""
-    while block is not None and not isinstance(block, gr.top_block):
-        block = _parent_of(block)
-    return block
-
-
-def _parent_of(block: Any) -> Any:
-    reference = vars(block).get(_PARENT)
-    return reference() if reference else None
-
-
-def _recording(connect: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(connect)
-    def connect_and_record(parent: Any, *endpoints: Any, **named: Any) -> None:
-        token = _in_connect.set(True)
-        try:
-            connect(parent, *endpoints, **named)
-        finally:  # a chain that fails half way has made its first connections
-            _in_connect.reset(token)
-            for endpoint in (*endpoints, *named.values()):
-                is_pair = isinstance(endpoint, tuple | list) and endpoint
-                _adopt(parent, endpoint[0] if is_pair else endpoint)
-
-    return connect_and_record
+def adopt(child: Any) -> None:
+    """For `to_basic_block`."""
+    callers = list(_callers())[1:]  # without this frame, which would then refer to itself
+    connecting = (
+        frame.f_locals.get("self")
+        for frame in callers
+        if frame.f_globals.get("__name__") == gr.hier_block2.__module__
+    )
+    parent = next((found for found in connecting if isinstance(found, gr.hier_block2)), None)
+    if parent is child:
+        return
+    if parent is None:
+        _kept[id(child)] = child
+        return
+    if _CHILDREN not in vars(parent):
+        _make_a_parent(parent)
+        being_made = any(
+            frame.f_code.co_name == "__init__" and frame.f_locals.get("self") is parent
+            for frame in callers
+        )
+        if not being_made and not isinstance(parent, gr.top_block):
+            _kept[id(parent)] = parent  # it may have been connected already
+    vars(parent)[_CHILDREN][id(child)] = child
 
 
-def _adopt(parent: Any, child: Any) -> None:
-    if isinstance(child, Owned | gr.hier_block2) and child is not parent:
-        vars(parent).setdefault(_CHILDREN, {})[id(child)] = child
-        vars(child)[_PARENT] = weakref.ref(parent)
-        _without_parent.pop(id(child), None)
+def top_blocks_of(block: Any) -> Iterator[Any]:
+    """The running flowgraphs that it is in, at any depth."""
+    name = f"{block.name()}({block.unique_id()})"
+    for top in gc.get_objects():
+        is_flowgraph = issubclass(type(top), gr.top_block) and "_impl" in vars(top)
+        if is_flowgraph and name in top.edge_list() + top.msg_edge_list():
+            yield top
 
 
-gr.hier_block2.connect = _recording(gr.hier_block2.connect)
-gr.hier_block2.msg_connect = _recording(gr.hier_block2.msg_connect)
+def _make_a_parent(parent: Any) -> None:
+    children = vars(parent)[_CHILDREN] = {}
+    disconnect_all = parent.disconnect_all
+
+    def letting_go() -> None:
+        disconnect_all()
+        children.clear()
+
+    parent.disconnect_all = letting_go
+    if not isinstance(parent, gr.top_block):
+        to_basic_block = parent.to_basic_block
+
+        def being_adopted() -> Any:
+            adopt(parent)
+            return to_basic_block()
+
+        parent.to_basic_block = being_adopted
+
+
+def _callers() -> Iterator[FrameType]:
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        yield frame
