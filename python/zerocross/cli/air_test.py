@@ -17,7 +17,7 @@ from ..diagnosis.settings import Settings
 from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform
-from ..modes import MODES, get_mode
+from ..modes import MODES, carried_by, get_mode
 from ..modes.needs import ample_esn0_db
 from ..packet import transfer
 from ..packet.front_ends import ORDINARY
@@ -156,11 +156,7 @@ def _modes(asked: list[str] | None, wf: Waveform) -> list[str]:
     for name in asked or []:
         if not get_mode(wf, name).decodable():
             raise ValueError(f"--mode {name} cannot be decoded on this machine")
-    return list(dict.fromkeys(asked or [])) or [
-        name
-        for name, mode in MODES.items()
-        if mode.least_oversampling <= wf.rx_oversampling and mode.decodable()
-    ]
+    return list(dict.fromkeys(asked or [])) or [n for n in carried_by(wf) if MODES[n].decodable()]
 
 
 def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:

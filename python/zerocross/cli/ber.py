@@ -9,7 +9,7 @@ from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
 from ..sweeps.channel_models import NAMED, TDL_MODELS
 from ..figures.curves import plot_sweeps
-from ..sweeps.experiment import SCHEMES
+from ..sweeps.experiment import scheme_names
 from ..sweeps.results import MAX_POINTS
 from ..sweeps.sweep import ber_sweep, default_span
 from . import air_options, common, sweeps
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--target-ber", type=float, metavar="BER", help="use the least energy that meets this rate"
     )
     add = parser.add_argument
-    add("--scheme", choices=SCHEMES, help="default %(default)s")
+    add("--scheme", choices=scheme_names(), help="default %(default)s")
     add("--packet-bytes", type=int, metavar="N", help="send seamless packets instead of frames")
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")

@@ -18,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
     folder, rows = common.make_folder(args.out), []
     effort = 0.1 if args.quick else 1.0
     with sweeps.run_options(args) as where:
-        for entry in modes.ENTRIES:
+        for entry in modes.entries():
             print(entry, file=sys.stderr)
             out = folder / f"{entry.kind.replace(',', '').replace(' ', '_')}_{entry.rx}.json"
             sweep = modes.measure(

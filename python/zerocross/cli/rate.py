@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 
 from .. import _checks
-from ..sweeps.information import MAX_SYMBOLS, MIN_SYMBOLS, SCHEMES, information_rate
+from ..sweeps.information import MAX_SYMBOLS, MIN_SYMBOLS, scheme_names, information_rate
 from . import common
 from .ber import count, levels
 
@@ -18,7 +18,7 @@ _ROW = (
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--esn0", required=True, type=levels, metavar="START:STEP:STOP", help="in dB")
-    add("--scheme", choices=SCHEMES, default="zc", help="default %(default)s")
+    add("--scheme", choices=scheme_names(), default="zc", help="default %(default)s")
     add("--length", type=count, default=200_000, metavar="N", help="symbols (default %(default)s)")
     add("--seed", type=int, default=0, metavar="S", help="alone fixes the result")
     common.add_json_option(parser)

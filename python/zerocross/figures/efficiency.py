@@ -13,7 +13,7 @@ import numpy as np
 from ..modem.waveform import Waveform
 from ..sweeps.experiment import Experiment
 from ..sweeps.information import information_rate, occupied_bandwidth
-from .modes import ENTRIES, Entry
+from .modes import entries, Entry
 
 _SYMBOLS = 300_000
 # The scheme, its M_rx, the Es/N0 range of its curve, and a label.
@@ -59,7 +59,7 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
         )
         curve = [[point[name] for point in points] for name in ("snr_db", "bits_per_hz")]
         axes.plot(*curve, "--", color=f"C{(0, 7, 5, 1, 3, 4)[index]}", linewidth=1, label=label)
-    for entry, row in zip(ENTRIES, rows, strict=True):
+    for entry, row in zip(entries(), rows, strict=True):
         if row["snr_db"] is None:
             continue
         family = next(name for name in _MARKERS if entry.scheme.startswith(name))

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..modem.waveform import Waveform
+from ..modes import MODES, get_mode, usual_waveform
+from ..modes.needs import needed_esn0_db
 from .curves import column, level_at
 from ..sweeps.results import Sweep
 from ..sweeps.sweep import ber_sweep
@@ -37,7 +39,7 @@ class Entry(NamedTuple):
         return self.kind if self.rx == 1 else f"{self.kind} ({self.rx},{self.rx})"
 
 
-ENTRIES = [
+_ENTRIES = [
     Entry("qpsk", 1, False, (10, 0.5, 14), 200_000),
     Entry("forward-mapping", 2, False, (30, 2, 60), 30_000),
     Entry("forward-mapping", 3, False, (30, 2, 60), 3000),
@@ -61,6 +63,17 @@ ENTRIES = [
     Entry("qpsk-ldpc-1.5", 1, True, (5.3, 0.1, 6.0), 600),
     Entry("qpsk-ldpc-1.75", 1, True, (7.3, 0.1, 8.0), 600),
 ]
+
+
+def entries() -> list[Entry]:
+    """Ours, and any other mode around the level that it is found to need."""
+    others = []
+    for name, mode in MODES.items():
+        if all(entry.scheme != name for entry in _ENTRIES):
+            level_db = needed_esn0_db(get_mode(Waveform(**usual_waveform(name)), name), 1500)
+            levels = level_db - 2, 0.25, level_db + 2
+            others.append(Entry(name, mode.usual_oversampling, True, levels, 1500))
+    return _ENTRIES + others
 
 
 def measure(entry: Entry, effort: float, **options: Any) -> Sweep:
@@ -103,11 +116,11 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     figure = canvas.new_figure(10, 5.5)
     # Forward mapping is some 25 dB away, and would squeeze the rest together.
     near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
-    kinds = list(dict.fromkeys(entry.family for entry in ENTRIES))
+    kinds = list(dict.fromkeys(entry.family for entry in entries()))
     for index, kind in enumerate(kinds):
         own = [
             row
-            for entry, row in zip(ENTRIES, rows, strict=True)
+            for entry, row in zip(entries(), rows, strict=True)
             if entry.family == kind and row["ebn0_db"]
         ]
         x, low, high, y = (

@@ -1,7 +1,7 @@
 """Modes: the ways to turn a packet's bits into one pattern of signs, and back.
 
 A mode is one file here, with a subclass of `Mode` that sets its `name` and its `number` on air.
-Importing the file below offers it to the library, the blocks, the burst header and the commands.
+Defining it, here or later, offers it to the library, the blocks, the burst header and the commands.
 """
 
 import functools
@@ -9,9 +9,8 @@ import functools
 from .. import _checks
 from ..modem.waveform import Waveform, require_waveform
 from . import coded, ldpc, shaped, zc  # noqa: F401
-from .base import Mode, registered
-
-MODES: dict[str, type[Mode]] = {mode.name: mode for _, mode in sorted(registered.items())}
+from .base import MODES as MODES
+from .base import Mode
 
 
 def get_mode(wf: Waveform, name: str) -> Mode:
@@ -19,6 +18,11 @@ def get_mode(wf: Waveform, name: str) -> Mode:
     if require_waveform(wf).span is None:
         raise ValueError("packets need pulses of finite length: give the waveform a span")
     return _mode(wf, _checks.choice("mode", name, MODES))
+
+
+def carried_by(wf: Waveform) -> list[str]:
+    """The modes for which its M_rx is enough."""
+    return [name for name, mode in MODES.items() if mode.least_oversampling <= wf.rx_oversampling]
 
 
 def usual_waveform(name: object) -> dict[str, int]:
@@ -30,7 +34,7 @@ def usual_waveform(name: object) -> dict[str, int]:
 
 def name_of(number: int) -> str | None:
     """The mode that a burst header's number stands for, or None if it is unknown."""
-    return registered[number].name if number in registered else None
+    return next((name for name, mode in MODES.items() if mode.number == number), None)
 
 
 @functools.lru_cache(maxsize=32)

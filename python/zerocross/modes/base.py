@@ -27,8 +27,8 @@ _MIN_MARGIN_FRACTION = 0.7
 _MIN_STIFFNESS = 0.9
 
 FRAMES_NUMBER = 255  # in the place of a mode, it marks a burst of precoded frames
-# Every mode, by its number in the burst header.
-registered: dict[int, type["Mode"]] = {}
+# Every mode by name, in the order of their numbers. It grows as modes are defined, so keep no copy.
+MODES: dict[str, type["Mode"]] = {}
 
 
 class Objective(NamedTuple):
@@ -62,10 +62,11 @@ class Mode(abc.ABC):
             return
         if not 0 <= cls.number < FRAMES_NUMBER:
             raise TypeError(f"the number of {cls.__name__} must be under {FRAMES_NUMBER}")
-        for other in registered.values():
+        for other in MODES.values():
             if cls.number == other.number or cls.name == other.name:
                 raise TypeError(f"{cls.__name__} has the name or number of {other.__name__}")
-        registered[cls.number] = cls
+        for mode in sorted([*MODES.values(), cls], key=lambda mode: mode.number):
+            MODES[mode.name] = MODES.pop(mode.name, mode)
 
     def __init__(self, wf: Waveform) -> None:
         self.wf = wf

@@ -9,7 +9,7 @@ import numpy as np
 from ..modem.detection import quantize
 from ..modem.noise import filtered_noise
 from ..modem.waveform import Waveform
-from . import MODES, get_mode
+from . import MODES, carried_by, get_mode
 from .base import Mode
 
 # Packets are taken to have the next of these lengths, or the last.
@@ -36,14 +36,9 @@ def calibrate(mode: Mode) -> None:
         _level(mode, length)
 
 
-@functools.lru_cache(maxsize=8)
 def ladder(wf: Waveform) -> tuple[Mode, ...]:
     """The modes that are worth choosing from: each is faster than the last, and needs more."""
-    usable = [
-        get_mode(wf, name)
-        for name, kind in MODES.items()
-        if kind.automatic and kind.least_oversampling <= wf.rx_oversampling
-    ]
+    usable = [get_mode(wf, name) for name in carried_by(wf) if MODES[name].automatic]
     length, rungs = _PROBE_BYTES[-1], list[Mode]()
     for mode in sorted(usable, key=lambda mode: mode.signs_for(8 * length)):
         try:

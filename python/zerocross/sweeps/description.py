@@ -14,7 +14,7 @@ from ..channel.fading import MODELS
 from ..channel.selective import SelectiveChannel, Tdl
 from . import propagation
 from .custom import CustomSimulator, Scheme
-from .experiment import SCHEMES, Experiment
+from .experiment import scheme_names, Experiment
 from .fingerprint import Fingerprint
 from .results import BURST_LINK
 
@@ -88,6 +88,6 @@ def _name(role: str, extension: Scheme | Channel) -> str:
             f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
             f"a digit or an underscore, not {name!r}"
         )
-    if name in (SCHEMES if role == "scheme" else MODELS):
+    if name in (scheme_names() if role == "scheme" else MODELS):
         raise ValueError(f"{name} is the name of one of our {role}s; give yours another")
     return name

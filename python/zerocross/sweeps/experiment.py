@@ -24,7 +24,6 @@ from .custom import CustomSimulator, Scheme
 from .echoes import EchoLink
 from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
 
-SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES, *CODED_QPSK]))
 _MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
 _MOST_ECHO_ENTRIES = 2**14  # with echoes, each entry has some 100 frequencies or paths
 
@@ -195,3 +194,7 @@ def _spatial_link(
     error = 10 ** (experiment.estimate_error_db / 20) * rms * complex_normal(rng, shape)
     matrices, beta = invert_channels(channels + error)
     return (channels @ matrices / beta[:, None, None]).astype(np.complex64), beta
+
+
+def scheme_names() -> list[str]:
+    return list(dict.fromkeys([*MODES, *FRAME_SCHEMES, *CODED_QPSK]))

@@ -25,7 +25,6 @@ from .equivocation import equivocation
 from .schemes import FRAME_SCHEMES, Simulator
 from .sweep import check_levels, check_own_scheme
 
-SCHEMES = tuple(dict.fromkeys([*MODES, *FRAME_SCHEMES]))
 MIN_SYMBOLS, MAX_SYMBOLS = 1000, 10**7
 _POWER_SHARE = 0.95
 _PACKET_BITS = 8000  # of the independent pieces in which a mode is simulated
@@ -73,7 +72,7 @@ def information_rate(
     """
     check_own_scheme(scheme)
     if not isinstance(scheme, Scheme):
-        _checks.choice("scheme", scheme, SCHEMES)
+        _checks.choice("scheme", scheme, scheme_names())
     wf = require_waveform(Waveform(**usual_waveform(scheme)) if wf is None else wf)
     levels, seed = check_levels("esn0_db", esn0_db), _checks.integer("seed", seed, 0)
     symbols = _checks.integer("symbols", symbols, MIN_SYMBOLS, MAX_SYMBOLS)
@@ -193,3 +192,8 @@ def _fano(error_rates: np.ndarray) -> np.ndarray:
     """
     mean = min(max(error_rates.mean(), 1e-12), 1 - 1e-12)
     return -error_rates * math.log2(mean) - (1 - error_rates) * math.log2(1 - mean)
+
+
+def scheme_names() -> list[str]:
+    """Those whose information rate can be measured."""
+    return list(dict.fromkeys([*MODES, *FRAME_SCHEMES]))

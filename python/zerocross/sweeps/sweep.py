@@ -28,7 +28,7 @@ from .channel_models import channel_model
 from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
-from .experiment import SCHEMES, Experiment
+from .experiment import scheme_names, Experiment
 from .results import MAX_POINTS, Sweep, is_ours
 from .runner import Limits, Runner
 from .schemes import FRAME_SCHEMES
@@ -133,7 +133,7 @@ def ber_sweep(
     if isinstance(scheme, Scheme):
         if packet_bytes is not None or target_ber is not None or solver != "native":
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
-    elif _checks.choice("scheme", scheme, SCHEMES) not in FRAME_SCHEMES or in_packets:
+    elif _checks.choice("scheme", scheme, scheme_names()) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
     if target_ber is not None and isinstance(scheme, str):
         if snr_db is not None or esn0_db is not None:
