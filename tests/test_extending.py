@@ -281,7 +281,13 @@ def test_mistakes_are_named(options, cause):
 
 
 NEW_MODE = """
-from .zc import ZeroCrossing
+import json, sys, zerocross.cli
+from zerocross import Waveform, ber_sweep, information_rate
+from zerocross.figures.modes import entries
+from zerocross.modes.needs import ladder
+from zerocross.modes.zc import ZeroCrossing
+
+ladder(Waveform())
 
 class Inverted(ZeroCrossing):
     name, number = "zc-inverted", 200
@@ -291,23 +297,24 @@ class Inverted(ZeroCrossing):
 
     def decode(self, signs, bits, offset):
         return 1 - super().decode(signs, bits, offset)
+
+assert entries()[-1].scheme == "zc-inverted"
+for words in sys.argv[1:]:
+    assert zerocross.cli.main(words.split()) == 0, words
 """
 
 
-def test_new_mode_is_one_file_and_one_line(tmp_path):
-    package = shutil.copytree(Path(zerocross.__file__).parent, tmp_path / "zerocross")
-    (package / "modes/inverted.py").write_text(NEW_MODE)
-    index = package / "modes/__init__.py"
-    index.write_text(index.read_text().replace("from . import ", "from . import inverted, "))
+def test_mode_that_is_defined_after_the_import_works_everywhere(tmp_path):
     (tmp_path / "file").write_bytes(random_bytes(300))
-    for words in [
+    commands = [
         "tx file --to a.cf32 --mode zc-inverted",
         "rx --from a.cf32 --out copy --signs a.signs",
         "downlink file --antennas 2 --out out --mode zc-inverted",
         "ber --scheme zc-inverted --esn0 30 --max-frames 2 --out ber.json",
-    ]:
-        done = command(*words.split(), cwd=tmp_path)
-        assert done.returncode == 0, done.stderr
+        "rate --scheme zc-inverted --esn0 20 --symbols 1000",
+    ]
+    done = python("-c", NEW_MODE, *commands, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
     assert (tmp_path / "copy").read_bytes() == random_bytes(300)
     assert b"zc-inverted" in (tmp_path / "a.signs").read_bytes()
     assert Sweep.load(tmp_path / "ber.json").points[0]["bit_errors"] == 0

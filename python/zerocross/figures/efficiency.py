@@ -62,7 +62,7 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
     for entry, row in zip(entries(), rows, strict=True):
         if row["snr_db"] is None:
             continue
-        family = next(name for name in _MARKERS if entry.scheme.startswith(name))
+        family = next((name for name in _MARKERS if entry.scheme.startswith(name)), "zc")
         place, style = (row["snr_db"], row["bits_per_hz"]), _MARKERS[family]
         axes.plot(*place, style[0], color=style[1:], markersize=5)
         name = entry.scheme + f" ({entry.rx},{entry.rx})" * (family == "zc")
