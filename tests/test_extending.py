@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import zerocross
-from support import command, python, random_bytes, random_patterns, waveform
-from zerocross import Channel, Scheme, Sweep, ber_sweep
+from support import DATA, command, python, random_bytes, random_patterns, waveform
+from zerocross import Air, Channel, Scheme, Sweep, ber_sweep
 
 SHORT = {"frame_errors": 10**9, "max_frames": 1000}
 
@@ -128,7 +128,7 @@ def test_neither_workers_nor_resuming_change_the_result(tmp_path, name):
     whole = ber_sweep(max_frames=2100, workers=1, **options)
     ber_sweep(max_frames=700, out=tmp_path / name, **options | {"esn0_db": 25})
     assert ber_sweep(max_frames=2100, workers=3, out=tmp_path / name, **options) == whole
-    with pytest.raises(ValueError, match="the channel's code, settings or output have changed"):
+    with pytest.raises(ValueError, match="the channel's version, settings or output have changed"):
         ber_sweep(out=tmp_path / name, **options | {"channel": Jitter(5.0001)})
     assert Sweep.load(tmp_path / name) == whole
 
@@ -149,22 +149,19 @@ FILES = {
     "helper.py": "def limit(x):\n    return x.clip(-8, 8)\n",
     "gain.txt": "1",
     "run.py": '''
-import functools, pathlib, sys, numpy as np, helper, zerocross
-RARE = {"level": 30, "tags": {"a", "b", "c"}}
-
-@functools.cache
-def taps():
-    return np.array([0, 1.0])
+import pathlib, sys, numpy as np, helper, zerocross
 
 class Mine(zerocross.Scheme):
+    version = 1
+
     def __init__(self, cap):
-        self.cap = cap
+        self.cap, self.tags = cap, {"a", "b", "c"}
 
     def precode(self, patterns, wf, esn0_db):
         """Words."""
         samples = helper.limit(super().precode(patterns, wf, esn0_db))  # a comment
         samples[..., 0] *= float(pathlib.Path("gain.txt").read_text())
-        return np.minimum(samples, self.cap + RARE["level"] + taps().sum() + 11)
+        return np.minimum(samples, self.cap)
 
 zerocross.ber_sweep(scheme=Mine(20), esn0_db=[9], max_frames=10, out="mine.json")
 ''',
@@ -172,8 +169,6 @@ zerocross.ber_sweep(scheme=Mine(20), esn0_db=[9], max_frames=10, out="mine.json"
 
 
 def test_changed_scheme_cannot_resume_and_an_unchanged_one_can(tmp_path):
-    """Most of these changes leave the output on the test input as it was."""
-
     def run(old="", new="", hash_seed=1):
         assert any(old in text for text in FILES.values())
         for name, text in FILES.items():
@@ -185,13 +180,27 @@ def test_changed_scheme_cannot_resume_and_an_unchanged_one_can(tmp_path):
     for harmless in ("a comment", "another\n"), ('"""Words."""', ""), ("[9]", "[9, 10]"):
         assert run(*harmless, hash_seed=2) == ""
     kept = (tmp_path / "mine.json").read_text()
-    changes = ("Mine(20)", "Mine(21)"), ("+ 11", "+ 12"), ("30", "31"), ("1.0", "2.0"), ("-8", "-9")
+    changes = ("Mine(20)", "Mine(21)"), ("version = 1", "version = 2"), ("(-8, 8)", "(-0.1, 0.1)")
     for change in changes:
-        assert "scheme's code, settings or output have changed" in run(*change), change
+        assert "scheme's version, settings or output have changed" in run(*change), change
     run()
     (tmp_path / "gain.txt").write_text("2")
     assert "have changed" in python("-B", "run.py", cwd=tmp_path).stderr
     assert (tmp_path / "mine.json").read_text() == kept
+
+
+def test_result_of_release_02_resumes_with_its_counts(tmp_path, capsys):
+    path = shutil.copy(DATA / "impaired_v2.json", tmp_path)
+    (before,) = Sweep.load(path).points
+    options = {"channel": Air(echo_db=-6, radio="b210"), "esn0_db": 17, "packet_bytes": 200}
+    options |= {"bursts": True, "frame_errors": 999, "out": path}
+    assert ber_sweep(max_frames=before["frames"], **options).points == [before]
+    assert "cannot be checked" in capsys.readouterr().err
+    (after,) = ber_sweep(max_frames=2 * before["frames"], **options).points
+    assert after["per"] == pytest.approx(before["per"], abs=0.1) and not capsys.readouterr().err
+    # The same draws, through this release's chain of impairments.
+    (again,) = ber_sweep(max_frames=before["frames"], **options | {"out": None}).points
+    assert again["frame_errors"] == pytest.approx(before["frame_errors"], abs=3)
 
 
 def test_change_at_one_noise_level_is_noticed_and_points_may_be_added(tmp_path):

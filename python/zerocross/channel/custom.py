@@ -17,9 +17,11 @@ class Channel:
 
     Attributes:
         name: for result files and plots. The default is the name of the class.
+        version: change it with the code, so that results of the old code are not resumed.
     """
 
     name = ""
+    version: int | str = 0
 
     def matrices(self, rng: np.random.Generator, shape: tuple[int, int, int]) -> np.ndarray:
         """Draws the flat-fading matrices H, on which the transmitter zero-forces.

@@ -28,12 +28,14 @@ class Scheme:
 
     Attributes:
         name: for result files and plots. The default is the name of the class.
+        version: change it with the code, so that results of the old code are not resumed.
         adapts_to_noise: set it to True if `precode` needs the Es/N0. Frames are then precoded anew
             for each noise level, instead of once for all.
         rng: set on each copy by the sweep, from its seed. Take any randomness from it.
     """
 
     name = ""
+    version: int | str = 0
     adapts_to_noise = False
     rng: np.random.Generator
 

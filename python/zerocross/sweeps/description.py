@@ -15,42 +15,38 @@ from ..channel.selective import SelectiveChannel, Tdl
 from . import propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import scheme_names, Experiment
-from .fingerprint import Fingerprint
+from .fingerprint import digest, hash_of
 from .results import BURST_LINK
 
 _NAME = re.compile(r"\w[^\x00-\x1f\x85\u2028\u2029]{0,63}")
 
 
 class Description:
-    """Tries a user's scheme and channel on fixed inputs, which also shows mistakes early.
-
-    Attributes:
-        fingerprints: of the `scheme` and the `channel`, where they are the user's own.
-    """
+    """Tries a user's scheme and channel on fixed inputs, which also shows mistakes early."""
 
     def __init__(self, experiment: Experiment, levels_db: Sequence[float]) -> None:
         scheme, channel = experiment.scheme, experiment.channel
-        self.fingerprints: dict[str, Fingerprint] = {}
+        self._hashes: dict[str, bytes] = {}
         # Outputs come first, so that what they leave in a cache counts alike in every run.
         if isinstance(scheme, Scheme):
             self._adapts = bool(scheme.adapts_to_noise)
             self._probe = functools.cache(CustomSimulator(experiment.wf, scheme).probe)
             self._scheme_outputs(levels_db)
-            self.fingerprints["scheme"] = Fingerprint(scheme)
+            self._hashes["scheme"] = hash_of(scheme)
         if isinstance(channel, Channel):
             size = experiment.users, experiment.antennas
             self._channel_outputs = propagation.probe(channel, *size)
             own = channel.function if type(channel) is FunctionChannel else channel
-            self.fingerprints["channel"] = Fingerprint(own)
+            self._hashes["channel"] = hash_of(own)
         self._fields = _plain_fields(experiment)
 
     def parameters(self, levels_db: Iterable[float]) -> dict[str, Any]:
         """As plain values, for a result that has these points."""
         digests = {}
-        if scheme := self.fingerprints.get("scheme"):
-            digests["scheme_digest"] = scheme.digest(self._scheme_outputs(levels_db))
-        if channel := self.fingerprints.get("channel"):
-            digests["channel_digest"] = channel.digest(self._channel_outputs)
+        if scheme := self._hashes.get("scheme"):
+            digests["scheme_digest"] = digest(scheme, self._scheme_outputs(levels_db))
+        if channel := self._hashes.get("channel"):
+            digests["channel_digest"] = digest(channel, self._channel_outputs)
         return self._fields | digests
 
     def _scheme_outputs(self, levels_db: Iterable[float]) -> list[np.ndarray]:
@@ -62,8 +58,8 @@ class Description:
 def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     fields = {f.name: getattr(experiment, f.name) for f in dataclasses.fields(experiment)}
     if isinstance(experiment.channel, np.ndarray):
-        digest = hashlib.sha256(experiment.channel.astype("<c16").tobytes()).hexdigest()
-        fields["channel"] = f"matrices:{digest[:16]}"
+        matrices = hashlib.sha256(experiment.channel.astype("<c16").tobytes()).hexdigest()
+        fields["channel"] = f"matrices:{matrices[:16]}"
     elif isinstance(channel := experiment.channel, SelectiveChannel):
         paths = np.append(channel.gains, channel.delays).astype("<c8")
         fields["channel"] = f"paths:{hashlib.sha256(paths.tobytes()).hexdigest()[:16]}"

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -181,7 +182,7 @@ def ber_sweep(
         pool = (
             Threads(experiment, workers)
             if client is None
-            else Cluster(experiment, description, client)
+            else Cluster(experiment, client)
         )
         try:
             with contextlib.closing(runner.run(pool)) as news:
@@ -253,12 +254,15 @@ def _earlier(out: StrPath | None, description: Description, levels: list[float])
     earlier = Sweep.load(out)
     kept = [point[earlier.parameters["axis"]] for point in earlier.points]
     wanted = description.parameters(kept)
-    for name in itertools.chain(wanted, filter(is_ours, earlier.parameters)):
-        if earlier.parameters.get(name) != wanted.get(name):
+    for name in filter(is_ours, wanted | earlier.parameters):
+        if name.endswith("_digest") and str(earlier.parameters.get(name)).startswith("sha256:"):
+            note = f"the {name} in {os.fspath(out)} is of release 0.2, and cannot be checked"
+            print(f"zerocross: note: {note}; its counts are kept", file=sys.stderr)
+        elif earlier.parameters.get(name) != wanted.get(name):
             cause = f"{name} is {earlier.parameters.get(name)}, not {wanted.get(name)}"
             if name.endswith("_digest"):
                 cause = (
-                    f"the {name.removesuffix('_digest')}'s code, settings or output have changed"
+                    f"the {name.removesuffix('_digest')}'s version, settings or output have changed"
                 )
             raise ValueError(
                 f"{os.fspath(out)} holds another sweep ({cause}); choose another file, or delete it"

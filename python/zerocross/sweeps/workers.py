@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import functools
 import hashlib
+import inspect
 import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -14,9 +15,7 @@ import numpy as np
 
 from .. import _checks
 from .._digest import DIGEST
-from .description import Description
 from .experiment import Experiment, run_batch
-from .fingerprint import Fingerprint
 
 _CACHED: Any = type(functools.cache(abs))
 
@@ -58,10 +57,10 @@ class Threads:
 class Cluster:
     """Every batch checks its worker's code, as workers may join at any time."""
 
-    def __init__(self, experiment: Experiment, description: Description, client: Any) -> None:
+    def __init__(self, experiment: Experiment, client: Any) -> None:
         self._client, self._task = client, _remote_task()
         self._address = getattr(client.scheduler, "address", None)
-        self._payload = _pickled(experiment, list(description.fingerprints.values()))
+        self._payload = _pickled(experiment)
 
     def window(self) -> int:
         with self._reaching_the_scheduler():  # asked each time, as a cluster grows and shrinks
@@ -130,9 +129,10 @@ def _remote_task() -> Callable[..., Any]:
 
 def run_pickled(worker: str, payload: bytes, batch: int, levels_db: Sequence[float]) -> Any:
     """On a worker: the result of `run_batch`, or the reason for refusing it."""
+    loads = _checks.optional("cloudpickle", "cluster").loads
+    pickled, imported = loads(payload)
     try:
-        experiment, imported = _checks.optional("cloudpickle", "cluster").loads(payload)
-        errors = run_batch(experiment, batch, levels_db)
+        errors = run_batch(loads(pickled), batch, levels_db)
     except ModuleNotFoundError as error:
         return (
             f"{worker} lacks the module {error.name}. Install it there or, if it is your own, "
@@ -144,26 +144,44 @@ def run_pickled(worker: str, payload: bytes, batch: int, levels_db: Sequence[flo
     return errors
 
 
-def _pickled(experiment: Experiment, fingerprints: list[Fingerprint]) -> bytes:
-    """The user's own modules go by value, so workers need no copy, and cannot use a stale one."""
+def _pickled(experiment: Experiment) -> bytes:
+    """The user's own modules go by value, so workers need no copy, and cannot use a stale one.
+
+    A module that is imported only in a call cannot, so workers compare theirs by a digest.
+    """
     cloudpickle = _checks.optional("cloudpickle", "cluster")
-    modules = {module.__name__: module for f in fingerprints for module in f.modules}
-    imported = {m.__name__: _file_digest(m) for f in fingerprints for m in f.imported}
+    modules, sent = _users_modules(experiment), cloudpickle.list_registry_pickle_by_value()
 
     def reducer_override(pickler: Any, value: Any) -> Any:
-        # A function under functools.cache would go by name.
-        if isinstance(value, _CACHED) and value.__module__ in ("__main__", *modules):
+        name = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+        if name in modules and name not in sent:
+            sent.add(name)
+            cloudpickle.register_pickle_by_value(modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, modules[name])
+        if isinstance(value, _CACHED) and name in ("__main__", *modules):  # it would go by name
             return _cached, (value.__wrapped__, value.cache_parameters())
         return cloudpickle.Pickler.reducer_override(pickler, value)
 
     file = io.BytesIO()
     pickler = type("Pickler", (cloudpickle.Pickler,), {"reducer_override": reducer_override})(file)
     with contextlib.ExitStack() as stack:
-        for name in modules.keys() - cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(modules[name])
-            stack.callback(cloudpickle.unregister_pickle_by_value, modules[name])
-        pickler.dump((experiment, imported))
-    return file.getvalue()
+        pickler.dump(experiment)
+    digests = {name: _file_digest(module) for name, module in modules.items() if name not in sent}
+    return cloudpickle.dumps((file.getvalue(), digests))
+
+
+def _users_modules(experiment: Experiment) -> dict[str, Any]:
+    """Those outside any installation, and the packages of the user's scheme and channel."""
+    roots = experiment.scheme, getattr(experiment.channel, "function", experiment.channel)
+    own = {str(getattr(root, "__module__", "")).partition(".")[0] for root in roots}
+    found = {}
+    for name, module in list(sys.modules.items()):
+        package, path = name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__")
+        if path and package not in ("zerocross", "__main__", "__mp_main__", *sys.stdlib_module_names):
+            installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
+            if (package in own or not installed) and Path(path).is_file():
+                found[name] = module
+    return found
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
