@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from zerocross import SelectiveChannel, Waveform, ber_sweep
+from zerocross import Air, SelectiveChannel, Waveform, ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.figures.curves import column, level_at
@@ -17,7 +17,6 @@ from zerocross.simulator.downlink import SPS, Downlink
 
 PAYLOAD = np.random.default_rng(0).bytes(1500)
 BITS = 8 * len(PAYLOAD)
-DC = 10 ** ((26 - 10) / 20) / math.sqrt(SPS)  # 10 dB under the signal, in units of the noise
 
 
 class Totals(NamedTuple):
@@ -49,11 +48,11 @@ def serve(
     station.scheduler.admits_all = admit_all
     for user in [user for user in range(size[0]) if user not in idle] * slots:
         station.send(user, PAYLOAD)
-    offsets = [
-        dataclasses.replace(Offsets.draw(rng, 1e-4, 20), **faults or {}) for _ in range(size[0])
-    ]
+    faults = dict(faults or {})
+    own = {name: faults.pop(name) for name in ("frequency", "clock", "drift") if name in faults}
+    offsets = [dataclasses.replace(Offsets.draw(rng, 1e-4, 20), **own) for _ in range(size[0])]
     channel = SelectiveChannel.draw(*size, spread, seed=seed)
-    link = Downlink(wf, station, channel, offsets, esn0_db, rng, **air)
+    link = Downlink(wf, station, channel, offsets, esn0_db, rng, faults=Air(**faults), **air)
     for _ in range(skip):
         link.step()
     packets, errors, sent, samples, energy = np.zeros(size[0]), 0, 0, 0, 0.0
@@ -114,11 +113,11 @@ def losses() -> Iterator[str]:
 
 def impairments() -> Iterator[str]:
     """Each user's share of what clean air delivers, as the range over four channels."""
-    four = {"walk_deg": 10, "drift": 1e-8, "dc": DC}
+    four = {"phase_walk_deg": 10, "drift": 1e-8, "dc_db": -10}
     cases: list[tuple[str, dict[str, Any]]] = [
-        ("Phase walk of 10 degrees", {"faults": {"walk_deg": 10}}),
+        ("Phase walk of 10 degrees", {"faults": {"phase_walk_deg": 10}}),
         ("Carrier drift of 1e-8", {"faults": {"drift": 1e-8}}),
-        ("DC at -10 dB", {"faults": {"dc": DC}}),
+        ("DC at -10 dB", {"faults": {"dc_db": -10}}),
         ("TDL-A at 0.3 T", {"spread": 0.3}),
         ("All four", {"spread": 0.3, "faults": four}),
         ("Carrier offset of 2%", {"faults": {"frequency": 0.02}}),

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from zerocross import Air, ber_sweep
+from zerocross.figures.modes import entries as all_entries
 from zerocross.modem.waveform import Waveform
 from zerocross.modes import usual_waveform
 from zerocross.packet.transfer import PREFIX_BYTES
 from zerocross.packet.transmitter import Transmitter
-from zerocross.figures.modes import entries
 
 _PACKET_ERRORS = 0.01
 _OFFSETS = Air(carrier_offset=0.1, clock_ppm=30)
@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("--packets", type=int, default=1000, help="at each level")
     parser.add_argument("--floor-packets", type=int, default=10_000, help="at 2 dB higher")
     args = parser.parse_args()
-    entries = [entry for entry in entries() if entry.scheme.startswith("zc-ldpc")]
+    entries = [entry for entry in all_entries() if entry.scheme.startswith("zc-ldpc")]
     print("| Mode | M_rx | Ideal | Bursts | 100 bytes | Lost 2 dB higher | Rate kept |")
     print("|---" * 7 + "|")
     with concurrent.futures.ProcessPoolExecutor() as pool:

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import scipy.special
 import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
 
 from support import assert_refused, command, command_json
 from zerocross import Air, Sweep, ber_sweep
-from zerocross.channel import multipath
+from zerocross.channel.room import Paths
+from zerocross.channel.stages import Chain
 from zerocross.cli import main
 from zerocross.modem.noise import complex_normal
 
@@ -26,11 +29,11 @@ def line_db(samples, frequency):
 @pytest.mark.parametrize("model", "acd")
 def test_tapped_delay_lines_have_the_delay_spread_asked_for(model):
     rng = np.random.default_rng(0)
-    draws = [multipath.draw_tdl(model, 0.3, rng) for _ in range(2000)]
-    power = np.mean([np.abs(paths.gains.sum(axis=1)) ** 2 for paths in draws], axis=0)
+    draws = [Paths.of_tdl(model, 0.3, rng) for _ in range(2000)]
+    power = np.mean([np.abs(paths.rays[0, 0].sum(axis=1)) ** 2 for paths in draws], axis=0)
     spread = np.sqrt(np.cov(draws[0].delays, aweights=power, ddof=0))
     assert spread == pytest.approx(0.3, rel=0.03)
-    steady = np.std([abs(paths.gains[0].sum()) for paths in draws]) < 1e-6
+    steady = np.std([abs(paths.rays[0, 0, 0].sum()) for paths in draws]) < 1e-6
     assert steady == (model == "d")
 
 
@@ -80,6 +83,20 @@ def test_presets_draw_carriers_within_both_tolerances(radio, ppm):
 def test_option_without_effect_is_refused_at_its_default_value_too(capsys, option):
     assert main(["ber", option, "--esn0", "26", "--max-frames", "1"]) == 2
     assert "has no effect without" in capsys.readouterr().err
+
+
+@given(st.lists(st.integers(0, COUNT), max_size=5), st.sampled_from(["noise", "walk"]))
+def test_chain_does_not_depend_on_how_its_stream_is_cut(cuts, phase):
+    faults = {"echo_db": -6, "clock_ppm": 90, "carrier_offset": 0.1, f"phase_{phase}_deg": 5}
+    air = Air(image_db=-20, leakage_db=-20, backoff_db=3, tone_db=-9, dc_db=-9, **faults)
+    samples = np.exp(2j * np.pi * 0.3 * TIMES)
+
+    def streamed(cuts):
+        rng = np.random.default_rng(0)
+        chain = Chain(*air._sender(rng), *air._onward(SPS, rng))
+        return np.concatenate([chain.push(x) for x in np.split(samples, [0, *sorted(cuts)])])
+
+    assert streamed(cuts) == pytest.approx(streamed([]), abs=1e-3)
 
 
 def test_without_settings_nothing_happens():

@@ -16,10 +16,10 @@ from flowgraphs import run
 from support import ROOT, bursts_of, command_json, payloads, random_bytes, start_command, waveform
 from zerocross import Air
 from zerocross.cli import main
-from zerocross.diagnosis.verdicts import Diagnosis
 from zerocross.diagnosis.evidence import notch
 from zerocross.diagnosis.search import bursts_in
 from zerocross.diagnosis.settings import Settings
+from zerocross.diagnosis.verdicts import Diagnosis
 from zerocross.formats.iq import SampleFormat
 from zerocross.modem.noise import complex_normal
 from zerocross.modes import MODES

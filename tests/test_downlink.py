@@ -203,6 +203,22 @@ def test_fit_that_collapses_at_a_jump_does_not_unsettle_a_passive_user(tmp_path,
     assert command_json("downlink", *files, "--out", tmp_path / "out", *options)["slots"] < 40
 
 
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [
+        ("--radio b210 --backoff-db 12 --carrier-offset 1e-3 --clock-ppm 5 --leakage-db -60", 0),
+        ("--frequency-offset 1e-3 --clock-offset-ppm 5 --echo-db -20 --dc-db -15", 0),
+        ("--backoff-db -20 --mode zc --patience 20", 1),
+        ("--image-db -3 --mode zc --patience 20", 1),
+    ],
+)
+def test_downlink_takes_the_impairments_of_ber(tmp_path, options, status):
+    for name in "ab":
+        (tmp_path / name).write_bytes(random_bytes(3000))
+    words = "downlink", "a", "b", "--antennas", 4, "--out", "out", *options.split()
+    assert command_json(*words, status=status, cwd=tmp_path)["complete"] == (status == 0)
+
+
 def test_hopeless_link_and_bad_input(tmp_path):
     file = tmp_path / "file"
     file.write_bytes(bytes(3000))

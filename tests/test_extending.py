@@ -4,13 +4,12 @@ import dataclasses
 import functools
 import os
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import zerocross
-from support import DATA, command, python, random_bytes, random_patterns, waveform
+from support import DATA, python, random_bytes, random_patterns, waveform
 from zerocross import Air, Channel, Scheme, Sweep, ber_sweep
 
 SHORT = {"frame_errors": 10**9, "max_frames": 1000}
@@ -192,7 +191,7 @@ def test_changed_scheme_cannot_resume_and_an_unchanged_one_can(tmp_path):
 def test_result_of_release_02_resumes_with_its_counts(tmp_path, capsys):
     path = shutil.copy(DATA / "impaired_v2.json", tmp_path)
     (before,) = Sweep.load(path).points
-    options = {"channel": Air(echo_db=-6, radio="b210"), "esn0_db": 17, "packet_bytes": 200}
+    options = {"channel": Air(echo_db=-6, radio="b210"), "esn0_db": 20, "packet_bytes": 200}
     options |= {"bursts": True, "frame_errors": 999, "out": path}
     assert ber_sweep(max_frames=before["frames"], **options).points == [before]
     assert "cannot be checked" in capsys.readouterr().err

@@ -9,7 +9,7 @@ import pytest
 
 from support import command_json, random_bytes
 from virtual_radio import RX, TX
-from zerocross import ber_sweep
+from zerocross import Air, ber_sweep
 from zerocross._units import parse_hertz
 from zerocross.channel.oscillator import Offsets
 
@@ -58,6 +58,14 @@ def test_file_arrives_byte_for_byte(bench, folder, kind, profile):
     assert sent["unconfirmed"] == (0 if (kind, profile) == ("uhd", "b210") else None)
     assert received["overflows"] == (0 if profile in ("b210", "hackrf") else None)
     assert received["frequency_offset"] == pytest.approx(1800 / 250e3, rel=0.01)
+
+
+def test_file_arrives_through_the_sweeps_impairments(bench, folder):
+    bench.air.faults = Air(radio="b210", echo_db=-10, backoff_db=12, dc_db=-10)
+    receiver = start_rx(bench, "uhd", "b210")
+    finish(start_tx(bench, "uhd", "b210"))
+    assert finish(receiver)[0]["snr_db"] < 35
+    assert (folder / "copy").read_bytes() == FILE
 
 
 @DRIVERS

@@ -23,6 +23,7 @@ SECOND = json.loads((DATA / "interface_v2.json").read_text())
 for release in RELEASED, SECOND:
     for flag in {"air-test --max-gain", "air-test --rx-gain"} & release["flags"].keys():
         release["flags"][flag][2] = "None"  # which follows the device's range
+    release["flags"]["downlink --clock-offset-ppm"][2] = "20.0"
 EACH_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["0.1", "0.2"])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support import command_json, downlink, measured_ber, payloads, random_bytes, waveform
-from zerocross import SelectiveChannel, ber_sweep
+from zerocross import Air, SelectiveChannel, ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.fallback import Fallback
@@ -17,7 +17,6 @@ from zerocross.simulator.downlink import PassiveUser
 
 ROOM = {"steering": True, "delay_spread": 0.3}
 PACKETS = payloads(1) * 150
-DC = 10 ** ((26 - 10) / 20) / 2
 UNEQUAL = np.array([[1, 1j, -1, 1], [1, 1, 1j, -1j]])  # two users that overlap a little
 
 
@@ -33,10 +32,9 @@ def rates(link, slots=40, skip=0):
     return 1e6 * packets / samples
 
 
-def in_room(spread=0, air=None, frequency=1e-4, clock=2e-5, **faults):
-    offsets = [
-        Offsets(user, 3.3 * user, frequency * (-1) ** user, clock, **faults) for user in (0, 1)
-    ]
+def in_room(spread=0, air=None, frequency=1e-4, clock=2e-5, drift=0, **faults):
+    air = {"faults": Air(**faults)} | (air or {})
+    offsets = [Offsets(user, 3.3 * user, frequency * (-1) ** user, clock, drift) for user in (0, 1)]
     return downlink(
         SelectiveChannel.draw(2, 4, spread), 26, [PACKETS] * 2, offsets=offsets, air=air, **ROOM
     )
@@ -54,11 +52,14 @@ def events_of(link, user):
 @pytest.mark.parametrize(
     ("faults", "share"),
     [
-        ({"walk_deg": 10}, 0.85),
+        ({"phase_walk_deg": 10}, 0.85),
         ({"drift": 1e-8}, 0.85),
-        ({"dc": DC}, 0.85),
+        ({"dc_db": -10}, 0.85),
         ({"spread": 0.3}, 0.85),
-        ({"walk_deg": 10, "drift": 1e-8, "dc": DC, "spread": 0.3, "frequency": 0.02}, 0.7),
+        (
+            {"phase_walk_deg": 10, "drift": 1e-8, "dc_db": -10, "spread": 0.3, "frequency": 0.02},
+            0.7,
+        ),
         ({"clock": 5e-4}, 0.85),
         ({"spread": 0.3, "air": {"doppler": 1e-6}}, 0.85),
     ],
@@ -194,7 +195,13 @@ def test_every_stall_has_an_event():
         unheard.next_slot()
     assert [event["event"] for event in unheard.events] == ["silent"]
 
-    passive = downlink(UNEQUAL[:1], 26, [PACKETS], offsets=[Offsets(0, 0, 0, 0, walk_deg=60)])
+    passive = downlink(
+        UNEQUAL[:1],
+        26,
+        [PACKETS],
+        offsets=[Offsets(0, 0, 0, 0)],
+        air={"faults": Air(phase_walk_deg=60)},
+    )
     assert rates(passive, 60)[0] == 0
     assert any("steering" in reason for reason in events_of(passive, 0).values())
 
@@ -206,9 +213,7 @@ def test_every_stall_has_an_event():
 
 def test_passive_user_is_served_beside_a_steered_one_through_echoes():
     link = in_room(0.3)
-    link.users[1] = PassiveUser(
-        waveform(), link.station, 1, Offsets(1, 2, 5e-5, 1e-5), np.random.default_rng(0)
-    )
+    link.users[1] = PassiveUser(waveform(), link.station, 1, Offsets(1, 2, 5e-5, 1e-5))
     assert rates(link, 40, skip=20).min() > 0.4 * clean()
 
 

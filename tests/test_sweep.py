@@ -27,8 +27,8 @@ from support import (
 )
 from zerocross import Sweep, ber_sweep, plot_sweeps
 from zerocross.cli.ber import levels
-from zerocross.modem.forward_mapping import ForwardMapper
 from zerocross.figures import paper_results as paper
+from zerocross.modem.forward_mapping import ForwardMapper
 from zerocross.sweeps import runner
 from zerocross.sweeps import sweep as sweep_module
 from zerocross.sweeps.tally import Tally

@@ -3,11 +3,12 @@
 from ._base import compatible  # noqa: F401
 
 # isort: split
-from zerocross import SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
+from zerocross import Air, SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing
 from zerocross.modes import MODES as _MODES
 
 from ._base.block import Block
 from ._base.failure import FlowgraphError, raise_failure
+from .air_channel import air_channel
 from .base_station import base_station
 from .detector import detector
 from .framer import framer
@@ -33,10 +34,12 @@ def _least_oversampling(mode: str) -> int:
 
 
 __all__ = [
+    "Air",
     "Block",
     "FlowgraphError",
     "SelectiveChannel",
     "Waveform",
+    "air_channel",
     "base_station",
     "detector",
     "framer",

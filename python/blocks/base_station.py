@@ -11,8 +11,8 @@ import numpy as np
 
 from zerocross import Waveform
 from zerocross.downlink.base_station import BaseStation, describe
-from zerocross.downlink.user_context import REMEMBERED_SLOTS
 from zerocross.downlink.timetable import Timetable
+from zerocross.downlink.user_context import REMEMBERED_SLOTS
 
 from ._base import messages
 from ._base.block import Streams

@@ -56,13 +56,18 @@ class receiver(Hierarchy):
         )
         super().__init__("receiver", [np.complex64], [np.complex64])
         self.connect(self, self._demodulator, self)
-        self.connect(self._demodulator, blocks.null_sink(gr.sizeof_gr_complex))  # if nobody else reads
+        self.connect(
+            self._demodulator, blocks.null_sink(gr.sizeof_gr_complex)
+        )  # if nobody else reads
         self._expose_messages(self._demodulator, outputs=["pdus", "failures"])
 
     def counts(self) -> dict[str, int]:
         """The `packets` delivered, the bursts `failed`, and how many failed in each way."""
         failures = failure_counts(self._demodulator.counts)
-        return {"packets": self._demodulator.counts[None], "failed": sum(failures.values())} | failures
+        return {
+            "packets": self._demodulator.counts[None],
+            "failed": sum(failures.values()),
+        } | failures
 
 
 class _Demodulator(RadioInput):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .channel.custom import Channel
     from .channel.noise import noise_voltage
     from .channel.selective import SelectiveChannel
+    from .figures.curves import plot_sweeps
     from .formats.channel_file import read_channel
     from .modem.detection import detect_bits
     from .modem.mapping import map_bits
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from .modem.waveform import Waveform
     from .modes.packet_modem import PacketModem
     from .packet.packets import Packet, receive
-    from .figures.curves import plot_sweeps
     from .sweeps.custom import Scheme
     from .sweeps.information import information_rate
     from .sweeps.results import Sweep

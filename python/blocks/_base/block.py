@@ -42,6 +42,7 @@ class Block(gr.basic_block):
         made: the items, per output, that those calls returned.
     """
 
+    _most_input = _MOST_OUTPUT
     __queued: int
     __failed: bool
 
@@ -246,6 +247,10 @@ class Block(gr.basic_block):
         """Writes an item to each output for each that comes in. Each depends on every input."""
         raise NotImplementedError
 
+    def _idle(self) -> Streams:
+        """Output for when no input has come, from a block with a `flush`."""
+        return []
+
     def _on_end(self) -> None:
         """Called when the input has run out for good, too late for more output."""
 
@@ -267,7 +272,7 @@ class Block(gr.basic_block):
         if self.__queued:
             return self.__write(output_items)
         made, taken = self.__declared_rate
-        most = max(min(_MOST_OUTPUT * taken // made, _MOST_OUTPUT), 1)
+        most = max(min(_MOST_OUTPUT * taken // made, self._most_input), 1)
         count = min(min(map(len, input_items), default=0), most)
         if count and self._fills():
             return self.__fill(input_items, output_items, min(count, len(output_items[0])))
@@ -275,7 +280,7 @@ class Block(gr.basic_block):
             outputs = self.process(self.__checked([items[:count] for items in input_items]))
         elif self.__end_watch and not self.__flushed and self.__end_watch.ends_at(self.taken):
             outputs, self.__flushed = self.flush(), True
-        else:
+        elif self.__flushed or not (outputs := self._idle()):
             return 0
         if outputs is None and not self.__input_types:
             return None

@@ -1,12 +1,11 @@
-"""Tapped delay lines. Delays are in symbols, and Doppler shifts in symbol rates."""
+"""Tapped delay lines. Delays are in symbols."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy.sparse
 
-from ..modem.noise import complex_normal
+from ..modem.interpolation import HALF_LENGTH, windowed_sinc
 
 # 3GPP TR 38.901, tables 7.7.2-1, -3 and -4: delays over the RMS delay spread, and powers in dB.
 # The first path of TDL-D is the line of sight, which does not fade.
@@ -32,44 +31,17 @@ TDL = {
     ),
 }
 # fmt: on
-_RAYS = 12  # that make up a Rayleigh path, each from a direction of its own (Clarke's model)
-_DOPPLER_STEP = 0.01  # cycles between the instants at which the gains are computed
 
 
-class Paths(NamedTuple):
-    delays: np.ndarray  # (paths,)
-    gains: np.ndarray  # (paths, rays), complex; a path's gain at the start is the sum of its rays'
-
-    @classmethod
-    def fixed(cls, delays: np.ndarray, gains: np.ndarray) -> "Paths":
-        return cls(np.asarray(delays, float), np.asarray(gains, complex)[:, None])
-
-
-def draw_tdl(model: str, delay_spread: float, rng: np.random.Generator) -> Paths:
-    delays, powers_db = map(np.array, TDL[model])
-    gains = complex_normal(rng, (len(delays), _RAYS)) / math.sqrt(_RAYS)
-    if model == "d":
-        gains[0] = np.eye(_RAYS)[0] * np.exp(1j * rng.uniform(0, math.tau))
-    return Paths(delays * delay_spread, gains * 10 ** (powers_db[:, None] / 20))
+def path_kernels(delays: np.ndarray, sps: float) -> scipy.sparse.csr_array:
+    """(paths, taps): the interpolator that delays by each. The middle tap has no delay."""
+    half = math.ceil(np.abs(delays).max() * sps) + HALF_LENGTH
+    lags = np.rint(sps * delays).astype(int)[:, None] + np.arange(-HALF_LENGTH, HALF_LENGTH + 1)
+    values = windowed_sinc(lags - sps * delays[:, None])
+    places = np.repeat(np.arange(len(delays)), lags.shape[1]), (half + lags).ravel()
+    return scipy.sparse.csr_array((values.ravel(), places), (len(delays), 2 * half + 1))
 
 
-def through(
-    samples: np.ndarray, sps: float, paths: Paths, doppler: float, rng: np.random.Generator
-) -> np.ndarray:
-    """The sum of the delayed copies, cut to the same length and scaled to the same energy."""
-    count = len(samples)
-    size = scipy.fft.next_fast_len(count + math.ceil(np.abs(paths.delays).max() * sps))
-    spectrum, turn = scipy.fft.fft(samples, size), -2j * np.pi * sps * scipy.fft.fftfreq(size)
-    if doppler:
-        times = np.linspace(0, count, math.ceil(doppler * count / sps / _DOPPLER_STEP) + 2)
-        shifts = doppler * np.cos(rng.uniform(0, math.tau, paths.gains.shape))
-        result = np.zeros(count, complex)
-        for delay, rays, own in zip(paths.delays, paths.gains, shifts, strict=True):
-            gain = np.exp(2j * np.pi * np.outer(times / sps, own)) @ rays
-            delayed = scipy.fft.ifft(spectrum * np.exp(turn * delay))[:count]
-            result += np.interp(np.arange(count), times, gain) * delayed
-    else:
-        pairs = zip(paths.delays, paths.gains.sum(axis=1), strict=True)
-        response = sum(gain * np.exp(turn * delay) for delay, gain in pairs)
-        result = scipy.fft.ifft(spectrum * response)[:count]
-    return result * (np.linalg.norm(samples) / (np.linalg.norm(result) or 1))
+def path_taps(gains: np.ndarray, kernels: scipy.sparse.csr_array) -> np.ndarray:
+    """From (..., paths) to (..., taps)."""
+    return (gains.reshape(-1, gains.shape[-1]) @ kernels).reshape(*gains.shape[:-1], -1)

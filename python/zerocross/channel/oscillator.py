@@ -15,8 +15,6 @@ class Offsets:
     frequency: float  # in symbol rates
     clock: float  # how much faster the user samples
     drift: float = 0.0  # of the frequency, per symbol
-    walk_deg: float = 0.0  # of the phase, RMS over 4,000 symbols; a FrontEnd adds it
-    dc: complex = 0  # in units of the noise's RMS; a FrontEnd adds it
 
     @classmethod
     def draw(cls, rng: np.random.Generator, frequency: float, clock_ppm: float) -> "Offsets":

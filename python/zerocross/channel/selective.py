@@ -8,13 +8,12 @@ import scipy.interpolate
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..modem import interpolation
 from ..modem.filters import MAX_SPS, check_sps
 from ..modem.noise import MAX_DB, complex_normal
 from ..modem.space_time import Band, gram_of
 from ..modem.spatial import MAX_ANTENNAS, channel_matrix, check_array_size
 from ..modem.waveform import Waveform, band
-from .multipath import TDL
+from .multipath import TDL, path_kernels, path_taps
 
 MAX_DELAY = 128  # symbols to either side of the strongest path. It bounds the filters' length.
 _MAX_TDL_SPREAD = 10
@@ -117,7 +116,9 @@ class SelectiveChannel:
         Args:
             sps: their taps per symbol.
         """
-        return self.gains @ path_kernels(self.delays, _checks.real("sps", sps, 1, MAX_SPS))
+        return path_taps(
+            self.gains, path_kernels(self.delays, _checks.real("sps", sps, 1, MAX_SPS))
+        )
 
     def precoder(self, wf: Waveform, sps: float, esn0_db: float = 30) -> tuple[np.ndarray, float]:
         """Regularised zero forcing across antennas and time, so that users need no equaliser.
@@ -165,12 +166,6 @@ class Tdl(NamedTuple):
         if self.model == "d":  # its first path is the line of sight
             gains[..., 0] /= np.abs(gains[..., 0])
         return gains * np.sqrt(powers / powers.sum())
-
-
-def path_kernels(delays: np.ndarray, sps: float) -> np.ndarray:
-    """(paths, taps): the interpolator that delays by each. The middle tap has no delay."""
-    half = math.ceil(np.abs(delays).max() * sps) + interpolation.HALF_LENGTH
-    return interpolation.windowed_sinc(np.arange(-half, half + 1) - sps * delays[:, None])
 
 
 def responses_of(gains: np.ndarray, delays: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
-"""The options of `ber` for a room and its radios: fields of `Air` and `Comparators`."""
+"""The options for a room and its radios: fields of `Air` and `Comparators`."""
 
 import argparse
 import dataclasses
+from collections.abc import Callable
+from typing import Any
 
-from ..channel.air import Air, check_effect
+from ..channel.air import PRESETS, Air, check_effect
 from ..channel.comparators import Comparators
 from ..channel.multipath import TDL
-from ..channel.radio import PRESETS
 from ..formats.channel_file import read_responses
 from . import radios
 
@@ -20,8 +21,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--bursts", action="store_true", default=False, help="with preamble, header and pilots")
     add("--steering", action="store_true", default=False, help="to the true 1-bit receiver")
-    add("--echo-db", type=float, metavar="DB", help="one echo, at a random phase")
-    add("--echo-delay", type=delay, metavar="T", help="or a range such as 0:2 (default 1)")
     add("--tdl", type=str.lower, choices=TDL, help="a tapped delay line of 3GPP TR 38.901")
     add(
         "--delay-spread",
@@ -29,21 +28,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="its RMS, or that of --channel (default 0.1)",
     )
-    add("--response", metavar="FILE", help="your own impulse responses, one in each row")
-    add("--response-sps", type=float, metavar="N", help="their taps per symbol (default 1)")
     add("--doppler", type=float, metavar="F", help="the largest shift of a path")
-    add("--radio", type=str.lower, choices=PRESETS, help="sets the next five to that radio's")
-    add("--carrier-offset", type=float, metavar="F")
-    add("--clock-ppm", type=float, metavar="PPM")
-    add("--phase-noise-deg", type=float, metavar="DEG", help="RMS")
-    add("--image-db", type=float, metavar="DB", help="the I/Q image of each end")
-    add("--leakage-db", type=float, metavar="DB", help="of the sender's carrier")
-    add("--backoff-db", type=float, metavar="DB", help="from the amplifier's saturation")
-    add("--phase-walk-deg", type=float, metavar="DEG", help="RMS over 4000 symbols")
-    add("--dc-db", type=float, metavar="DB", help="the receiver's DC offset")
-    add("--tone-db", type=float, metavar="DB", help="an interfering tone")
-    add("--tone-frequency", type=float, metavar="F", help="default 0.3")
-    add("--frequency", type=radios.frequency, metavar="HZ", help="for --radio (default 915M)")
+    add_faults(add)
     add(
         "--symbol-rate",
         type=radios.frequency,
@@ -69,6 +55,26 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--threshold-offset", type=float, metavar="X")
     add("--hysteresis", type=float, metavar="X", help="between the two thresholds")
     add("--jitter", type=float, metavar="N", help="of the clock, RMS, in sample periods")
+
+
+def add_faults(add: Callable[..., Any], aliases: bool = False) -> None:
+    """Those that `ber` and `downlink` share. The second also has older names for two."""
+    add("--echo-db", type=float, metavar="DB", help="one echo, at a random phase")
+    add("--echo-delay", type=delay, metavar="T", help="or a range such as 0:2 (default 1)")
+    add("--response", metavar="FILE", help="your own impulse responses, one in each row")
+    add("--response-sps", type=float, metavar="N", help="their taps per symbol (default 1)")
+    add("--radio", type=str.lower, choices=PRESETS, help="sets the next five to that radio's")
+    add("--carrier-offset", *["--frequency-offset"] * aliases, type=float, metavar="F")
+    add("--clock-ppm", *["--clock-offset-ppm"] * aliases, type=float, metavar="PPM")
+    add("--phase-noise-deg", type=float, metavar="DEG", help="RMS")
+    add("--image-db", type=float, metavar="DB", help="the I/Q image of each end")
+    add("--leakage-db", type=float, metavar="DB", help="of the sender's carrier")
+    add("--backoff-db", type=float, metavar="DB", help="from the amplifier's saturation")
+    add("--phase-walk-deg", type=float, metavar="DEG", help="RMS over 4000 symbols")
+    add("--dc-db", type=float, metavar="DB", help="the receiver's DC offset")
+    add("--tone-db", type=float, metavar="DB", help="an interfering tone")
+    add("--tone-frequency", type=float, metavar="F", help="default 0.3")
+    add("--frequency", type=radios.frequency, metavar="HZ", help="for --radio (default 915M)")
 
 
 def one_bit_from(args: argparse.Namespace) -> bool | dict[str, float | None]:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__, _checks, _files
-from ..diagnosis.verdicts import Diagnosis
 from ..diagnosis.raw_signs import shortfall
 from ..diagnosis.settings import Settings
+from ..diagnosis.verdicts import Diagnosis
 from ..formats import sigmf_file
 from ..formats.iq import SampleFormat
 from ..modem.waveform import Waveform

@@ -5,10 +5,10 @@ import inspect
 import math
 
 from .. import _files
+from ..figures.curves import plot_sweeps
 from ..formats.channel_file import read_channel
 from ..modem.solvers import SOLVERS
 from ..sweeps.channel_models import NAMED, TDL_MODELS
-from ..figures.curves import plot_sweeps
 from ..sweeps.experiment import scheme_names
 from ..sweeps.results import MAX_POINTS
 from ..sweeps.sweep import ber_sweep, default_span

@@ -23,7 +23,9 @@ def add_options(parser: argparse._ActionsContainer) -> None:
 
 
 def note_unused(args: argparse.Namespace) -> None:
-    if not args.channel_file and (args.channel_variable or args.symbol_rate):
+    if not args.channel_file and (
+        args.channel_variable or (args.symbol_rate and not vars(args).get("radio"))
+    ):
         note = "--channel-variable and --symbol-rate are unused without --channel-file"
         print(f"zerocross: note: {note}", file=sys.stderr)
 

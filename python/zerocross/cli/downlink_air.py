@@ -2,21 +2,22 @@
 
 import argparse
 import dataclasses
-import math
 
 import numpy as np
 
 from .. import _checks
+from ..channel.air import Air
 from ..channel.oscillator import Offsets
-from ..channel.radio import phasor
 from ..channel.selective import SelectiveChannel, check_band
 from ..downlink.base_station import BaseStation
 from ..downlink.user_context import REMEMBERED_SLOTS
 from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
-from ..simulator.downlink import SPS, Downlink
-from . import channels
+from ..simulator.downlink import Downlink
+from . import air_options, channels
 
+_CARRIER_OFFSET, _CLOCK_PPM = 1e-4, 20.0  # told from given values by their identity
+_OF_THE_ROOM = "tdl", "delay_spread", "doppler", "symbol_rate", "carrier_offset", "clock_ppm"
 _MOST_DOPPLER = 3e-5  # beyond it the channel no longer moves along a line within a slot
 
 
@@ -40,11 +41,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="SLOTS",
         help="draw a new channel this often, even after a file's",
     )
-    add("--frequency-offset", type=float, default=1e-4, metavar="F", help="at most (default 1e-4)")
-    add("--clock-offset-ppm", type=float, default=20, metavar="PPM", help="at most (default 20)")
-    add("--phase-walk-deg", type=float, default=0, metavar="DEG", help="RMS over 4000 symbols")
-    add("--dc-db", type=float, metavar="DB", help="each user's DC offset, against --esn0")
     add("--late-reports", type=int, default=0, metavar="SLOTS", help="delay every report")
+    faults = parser.add_argument_group(
+        "the simulated radios",
+        f"Each user's carrier and clock are drawn up to those offsets (default {_CARRIER_OFFSET:g} "
+        f"and {_CLOCK_PPM:g}), and it has echoes of its own. DB at a user is against --esn0.",
+    )
+    air_options.add_faults(faults.add_argument, aliases=True)
+    parser.set_defaults(carrier_offset=_CARRIER_OFFSET, clock_ppm=_CLOCK_PPM, phase_walk_deg=0)
 
 
 def losses(text: str) -> list[float]:
@@ -66,10 +70,12 @@ def link_from(
         _checks.integer("--jump-every", args.jump_every, 1)
     if args.noise_voltage is not None:
         _checks.real("--noise-voltage", args.noise_voltage, 1e-12, 1e6)
-        if args.dc_db is not None:
-            raise ValueError(
-                "--dc-db is measured against --esn0, so it cannot go with --noise-voltage"
-            )
+        for name in "dc_db", "tone_db":
+            if getattr(args, name) is not None:
+                flag = "--" + name.replace("_", "-")
+                raise ValueError(
+                    f"{flag} is measured against --esn0, so it cannot go with --noise-voltage"
+                )
     loss_db = [
         _checks.real("--path-loss-db", v, -MAX_DB, MAX_DB) for v in args.path_loss_db or [0] * users
     ]
@@ -77,8 +83,14 @@ def link_from(
         raise ValueError(
             f"--path-loss-db needs {users} values, one for each file, not {len(loss_db)}"
         )
+    given = {k: v for k, v in vars(args).items() if v is not None and k not in _OF_THE_ROOM}
+    if args.radio and args.symbol_rate:
+        given["symbol_rate"] = args.symbol_rate
+    air = air_options.air_from(argparse.Namespace(**given | {"channel_variable": None})) or Air()
+    offsets = [_offsets(args, air, rng) for _ in range(users)]
     return Downlink(
-        *(wf, station, channel, [_offsets(args, rng) for _ in range(users)], args.esn0, rng),
+        *(wf, station, channel, offsets, args.esn0, rng),
+        faults=dataclasses.replace(air, carrier_offset=0, clock_ppm=0)._with_radio(rng),
         noise_voltage=args.noise_voltage,
         path_loss_db=loss_db,
         doppler=_checks.real("--doppler", args.doppler, 0, _MOST_DOPPLER),
@@ -86,12 +98,10 @@ def link_from(
     )
 
 
-def _offsets(args: argparse.Namespace, rng: np.random.Generator) -> Offsets:
-    offsets = Offsets.draw(rng, args.frequency_offset, args.clock_offset_ppm)
-    walk_deg, dc = _checks.real("--phase-walk-deg", args.phase_walk_deg, 0, 3600), 0j
-    if args.dc_db is not None:
-        level_db = _checks.real("--dc-db", args.dc_db, -MAX_DB, 60)
-        dc = phasor(level_db + _checks.real("--esn0", args.esn0, -MAX_DB, MAX_DB), rng) / math.sqrt(
-            SPS
-        )
-    return dataclasses.replace(offsets, walk_deg=walk_deg, dc=dc)
+def _offsets(args: argparse.Namespace, air: Air, rng: np.random.Generator) -> Offsets:
+    offsets, radio = Offsets.draw(rng, args.carrier_offset, args.clock_ppm), air._with_radio(rng)
+    if radio.carrier_offset is not None and args.carrier_offset is _CARRIER_OFFSET:
+        offsets = dataclasses.replace(offsets, frequency=radio.carrier_offset)
+    if radio.clock_ppm is not None and args.clock_ppm is _CLOCK_PPM:
+        offsets = dataclasses.replace(offsets, clock=1e-6 * radio.clock_ppm)
+    return offsets

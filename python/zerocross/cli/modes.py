@@ -21,9 +21,7 @@ def run(args: argparse.Namespace) -> int:
         for entry in modes.entries():
             print(entry, file=sys.stderr)
             out = folder / f"{entry.kind.replace(',', '').replace(' ', '_')}_{entry.rx}.json"
-            sweep = modes.measure(
-                entry, effort, out=out, progress=sweeps.LiveTable(), **where
-            )
+            sweep = modes.measure(entry, effort, out=out, progress=sweeps.LiveTable(), **where)
             row = modes.summarise(entry, sweep)
             rows.append(row | efficiency.in_band(entry, row))
     efficiency.draw(rows, folder / f"efficiency.{args.format}", effort, args.seed)

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 
 from .. import _checks
-from ..sweeps.information import MAX_SYMBOLS, MIN_SYMBOLS, scheme_names, information_rate
+from ..sweeps.information import MAX_SYMBOLS, MIN_SYMBOLS, information_rate, scheme_names
 from . import common
 from .ber import count, levels
 

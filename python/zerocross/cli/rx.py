@@ -70,7 +70,11 @@ def run(args: argparse.Namespace) -> int:
 
     whole = file.out.whole
     explained = whole or isinstance(ending, ValueError | OSError) or file.oversize or file.complete
-    verdict = source.diagnosis.verdict(bool(file.missing())) if source.diagnosis and not explained else None
+    verdict = (
+        source.diagnosis.verdict(bool(file.missing()))
+        if source.diagnosis and not explained
+        else None
+    )
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}

@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _checks, _files
 from .._units import hertz
-from ..diagnosis.verdicts import Diagnosis
 from ..diagnosis.settings import Settings
+from ..diagnosis.verdicts import Diagnosis
 from ..formats import sign_file, sources, zeromq
 from ..formats.iq import MAX_CHANNELS, Channels, SampleFormat
 from ..formats.recording import Recording, Retune

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._files import StrPath
+from ..figures import canvas
 from ..modem.interpolation import interpolate
 from ..modem.levels import Levels
 from ..modem.rails import rails
@@ -16,7 +17,6 @@ from ..packet import burst
 from ..packet.capture import Capture
 from ..packet.reader import Reception
 from ..packet.synchroniser import Aligned
-from ..figures import canvas
 from .verdicts import Diagnosis
 
 _EYE_POINTS = 8  # per sign

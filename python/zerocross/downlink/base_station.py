@@ -18,13 +18,13 @@ from ..packet.precoding import Precoding
 from ..packet.transmitter import RMS, peak_scale, shaped_burst
 from ..steering.lead_in import LEAD_IN_SYMBOLS, with_lead_in
 from . import slot
-from .channel_track import ChannelTrack
-from .user_context import Event, UserContext
 from .channel_estimator import ChannelEstimator
+from .channel_track import ChannelTrack
 from .outbox import Outbox
 from .report import Report
 from .scheduler import Grant, Plan, Scheduler
 from .tracking import Predictor
+from .user_context import Event, UserContext
 
 # A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
 # forcing loads the antennas unevenly, and a peak on any of them scales down the whole slot.
@@ -90,7 +90,9 @@ class BaseStation:
         self.events: list[Event] = []
         self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
         self.links = [
-            UserContext(index, ChannelTrack(self._estimator.model, int(antennas)), outbox, self.events)
+            UserContext(
+                index, ChannelTrack(self._estimator.model, int(antennas)), outbox, self.events
+            )
             for index, outbox in enumerate(self.outboxes)
         ]
         self._number = self._time = 0

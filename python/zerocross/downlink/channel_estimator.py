@@ -10,11 +10,11 @@ from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from . import slot
 from .channel_track import Pilots
-from .user_context import REMEMBERED_SLOTS, UserContext
 from .pilot_model import PilotModel
 from .report import Report
 from .sounding import Sounding
 from .tracking import Predictor
+from .user_context import REMEMBERED_SLOTS, UserContext
 
 # Slots tried for one report. Each costs a correlation search, during which other users wait.
 _SEARCHED_SLOTS = 8

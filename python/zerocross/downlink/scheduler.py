@@ -22,8 +22,8 @@ from ..modes.target import operating_point
 from ..packet import burst
 from ..packet.precoding import warm_start
 from .fallback import PATIENCE
-from .user_context import REMEMBERED_SLOTS, UserContext
 from .power import Group
+from .user_context import REMEMBERED_SLOTS, UserContext
 
 AUTO = "auto"
 # The share of packets whose loss is borne. In a fixed mode the only cure is to take turns, which

@@ -13,7 +13,7 @@ import numpy as np
 from ..modem.waveform import Waveform
 from ..sweeps.experiment import Experiment
 from ..sweeps.information import information_rate, occupied_bandwidth
-from .modes import entries, Entry
+from .modes import Entry, entries
 
 _SYMBOLS = 300_000
 # The scheme, its M_rx, the Es/N0 range of its curve, and a label.

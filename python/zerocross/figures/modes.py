@@ -9,9 +9,9 @@ import numpy as np
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode, usual_waveform
 from ..modes.needs import needed_esn0_db
-from .curves import column, level_at
 from ..sweeps.results import Sweep
 from ..sweeps.sweep import ber_sweep
+from .curves import column, level_at
 
 BER = 1e-4
 PACKET_ERRORS = 0.01
@@ -106,7 +106,7 @@ def summarise(entry: Entry, sweep: Sweep) -> dict[str, Any]:
         "packet_esn0_db": level_at(levels, errors, PACKET_ERRORS) if entry.packets else math.nan,
         "target_result": sweep.points[0]["ber"] if entry.target else math.nan,
     }
-    plain = {name: None if math.isnan(value) else float(value) for name, value in canvas.items()}
+    plain = {name: None if math.isnan(value) else float(value) for name, value in figures.items()}
     return {"scheme": str(entry), "bits_per_symbol": sweep.bits_per_symbol} | plain
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..modem import pulses
+from ..sweeps.results import Sweep
 from . import canvas
 from .curves import draw_curve
 from .paper_results import WIDEST_COMPARED, Curve, Margins, paper_curves, precode_random
-from ..sweeps.results import Sweep
 
 _PAPER: dict[str, Any] = {"linestyle": "", "marker": "o", "fillstyle": "none"}
 _COLOURS = {(1, 1): "black", (2, 2): "C2", (2, 1): "C1", (3, 3): "C0", (3, 1): "C4"}

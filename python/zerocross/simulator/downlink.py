@@ -7,58 +7,54 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import _checks
-from ..channel.front_end import FrontEnd
+from ..channel import stages
+from ..channel.air import Air
+from ..channel.noise import add_noise
 from ..channel.oscillator import Offsets
-from ..channel.room import Room
+from ..channel.room import Paths, Room
 from ..channel.selective import SelectiveChannel
 from ..downlink.base_station import BaseStation, Slot
 from ..downlink.report import Report
 from ..downlink.steered_user import SteeredUserLogic
 from ..downlink.user import UserLogic
 from ..modem.detection import quantize_complex
-from ..modem.filters import receive_pulse
+from ..modem.filters import Pulse, receive_pulse
 from ..modem.interpolation import Interpolator
 from ..modem.noise import MAX_DB
 from ..modem.spatial import zero_forcing
 from ..modem.waveform import Waveform
 from ..packet.burst import Decoded
+from ..packet.transmitter import RMS
 from ..steering.logic import SteeredFrontEnd
 
 SPS = 4
+_IDEAL = Air()
 
 
 class PassiveUser:
-    def __init__(
-        self,
-        wf: Waveform,
-        station: BaseStation,
-        index: int,
-        offsets: Offsets,
-        rng: np.random.Generator,
-    ) -> None:
-        self._radio = FrontEnd(receive_pulse(wf, SPS), SPS, wf.rx_oversampling, offsets, rng)
+    def __init__(self, wf: Waveform, station: BaseStation, index: int, offsets: Offsets) -> None:
+        self._sampler = _sampler(receive_pulse(wf, SPS), wf.rx_oversampling, offsets)
         self._logic = UserLogic(wf, index, station.layout.antennas, station.layout.delay_spread)
 
-    def push(self, samples: np.ndarray, noise_voltage: float) -> list[Report | Decoded]:
-        return self._logic.push(quantize_complex(self._radio.push(samples, noise_voltage)))
+    def push(self, samples: np.ndarray) -> list[Report | Decoded]:
+        return self._logic.push(quantize_complex(self._sampler.push(samples)))
 
 
 class SteeredUser:
-    def __init__(
-        self,
-        wf: Waveform,
-        station: BaseStation,
-        index: int,
-        offsets: Offsets,
-        rng: np.random.Generator,
-    ) -> None:
-        self._radio = FrontEnd(Interpolator(), SPS, SPS, offsets, rng)
+    def __init__(self, wf: Waveform, station: BaseStation, index: int, offsets: Offsets) -> None:
+        self._sampler = _sampler(Interpolator(), SPS, offsets)
         self._front_end, layout = SteeredFrontEnd(wf, SPS), station.layout
         self._logic = SteeredUserLogic(wf, index, layout.antennas, layout.delay_spread)
 
-    def push(self, samples: np.ndarray, noise_voltage: float) -> list[Report | Decoded]:
-        self._front_end.push(self._radio.push(samples, noise_voltage), self._logic)
+    def push(self, samples: np.ndarray) -> list[Report | Decoded]:
+        self._front_end.push(self._sampler.push(samples), self._logic)
         return self._logic.results()
+
+
+def _sampler(pulse: Pulse, rate: int, offsets: Offsets) -> stages.Chain:
+    return stages.Chain(
+        stages.sampler(pulse, SPS / rate / (1 + offsets.clock), offsets.delay * SPS)
+    )
 
 
 class Downlink:
@@ -70,6 +66,7 @@ class Downlink:
         noise_voltage: if given, the RMS of the noise in each sample, whatever the channel.
         path_loss_db: for each user.
         doppler: the largest shift of a path, in symbol rates.
+        faults: of the antennas and of each user. Levels at a user are against `esn0_db`.
         late_slots: how many slots are sent before a report arrives.
     """
 
@@ -85,21 +82,35 @@ class Downlink:
         noise_voltage: float | None = None,
         path_loss_db: Sequence[float] = (0,),
         doppler: float = 0.0,
+        faults: Air = _IDEAL,
         late_slots: int = 0,
     ) -> None:
         self.station, self._wf, self._rng, self._doppler = station, wf, rng, doppler
         self._esn0_db = _checks.real("esn0_db", esn0_db, -MAX_DB, MAX_DB)
-        self._fixed_noise, self._room = noise_voltage, Room(channel, SPS, 0, rng)
+        self._fixed_noise, self._room = (
+            noise_voltage,
+            Room(Paths.starting_as(channel, False, rng), SPS, 0, rng),
+        )
         self._gains = (10 ** (-np.array(path_loss_db, np.float32) / 20))[:, None]
         self._under_way = collections.deque[list[Report]]([] for _ in range(late_slots))
         self.set_channel(channel)
         kind = SteeredUser if station.steering else PassiveUser
         self.users: list[SteeredUser | PassiveUser] = [
-            kind(wf, station, index, own, rng) for index, own in enumerate(offsets)
+            kind(wf, station, index, own) for index, own in enumerate(offsets)
+        ]
+        sender = list(faults._sender(rng))
+        self._sender = stages.Chain(*sender) if sender else None  # many antennas take time to scale
+        self._radios = [
+            stages.Chain(stages.carrier(own, SPS), *faults._onward(SPS, rng)) for own in offsets
         ]
 
     def set_channel(self, channel: np.ndarray | SelectiveChannel) -> None:
-        room = Room(channel, SPS, self._doppler, self._rng)
+        room = Room(
+            Paths.starting_as(channel, bool(self._doppler), self._rng),
+            SPS,
+            self._doppler,
+            self._rng,
+        )
         room.take_over(self._room)
         self._room = room
         if self._fixed_noise is not None:
@@ -112,10 +123,12 @@ class Downlink:
 
     def carry(self, slot: Slot) -> Iterator[tuple[int, Report | Decoded]]:
         """What each user makes of a slot."""
-        for index, arriving in enumerate(self._gains * self._room.push(slot.samples)):
-            yield from (
-                (index, found) for found in self.users[index].push(arriving, self.noise_voltage)
-            )
+        sent = RMS * self._sender.push(slot.samples / RMS) if self._sender else slot.samples
+        level = self.noise_voltage * math.sqrt(10 ** (self._esn0_db / 10) / SPS) or 1
+        for index, arriving in enumerate(self._gains * self._room.push(sent)):
+            received = level * self._radios[index].push(arriving / np.float64(level))
+            for found in self.users[index].push(add_noise(received, self.noise_voltage, self._rng)):
+                yield index, found
 
     def step(self) -> tuple[Slot, list[tuple[int, Decoded]]]:
         """Sends one slot, and hands the reports that are due to the base station."""

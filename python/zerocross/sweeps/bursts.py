@@ -1,14 +1,15 @@
 """Whole bursts in a sweep: the real transmitter, a channel, noise, and the real receiver."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..channel import multipath
 from ..channel.comparators import Comparators
 from ..channel.custom import Channel
-from ..channel.radio import phasor
+from ..channel.room import Paths, echoes
+from ..channel.stages import Chain, phasor
 from ..modem.noise import complex_normal
 from ..modem.seamless import EDGE
 from ..modem.waveform import Waveform, band, reach
@@ -46,9 +47,9 @@ def run_bursts(
     front_end = front_ends.choose(steering, bool(comparators))
     errors = np.empty((len(levels_db), len(payloads)), np.int32)
     for column, payload, samples in zip(errors.T, payloads, sent, strict=True):
-        arrival = multipath.Paths.fixed(rng.random(1), np.array([phasor(0, rng)]))
+        arrival = functools.partial(Paths.fixed, rng.random(1), phasor(0, rng, (1,)))
         y = propagation.apply(channel, np.pad(samples / rms, _PAUSE_SYMBOLS * sps), sps, rng)
-        y = multipath.through(y, sps, arrival, 0, rng)
+        y = Chain(echoes(arrival, sps, 0, True, rng)).push(y)
         for index, (heard, rate, offset) in enumerate(_noisy(y, sps, levels_db, comparators, rng)):
             receiver = front_end.receiver(wf, rate, offset)
             column[index] = _bit_errors(receiver.push(heard) + receiver.gap(), payload)

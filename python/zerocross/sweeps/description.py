@@ -14,7 +14,7 @@ from ..channel.fading import MODELS
 from ..channel.selective import SelectiveChannel, Tdl
 from . import propagation
 from .custom import CustomSimulator, Scheme
-from .experiment import scheme_names, Experiment
+from .experiment import Experiment, scheme_names
 from .fingerprint import digest, hash_of
 from .results import BURST_LINK
 

@@ -40,7 +40,9 @@ def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, type):
         return [value.__qualname__]
     if isinstance(value, types.FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]
+        cells = [
+            cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)
+        ]
         return value.__qualname__, value.__defaults__, value.__kwdefaults__, vars(value), cells
     try:  # what pickle would store
         reduced = value.__reduce_ex__(4)

@@ -1,7 +1,6 @@
 """Error-rate sweeps, on local cores or a Dask cluster."""
 
 import contextlib
-import itertools
 import os
 import sys
 import time
@@ -29,7 +28,7 @@ from .channel_models import channel_model
 from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
-from .experiment import scheme_names, Experiment
+from .experiment import Experiment, scheme_names
 from .results import MAX_POINTS, Sweep, is_ours
 from .runner import Limits, Runner
 from .schemes import FRAME_SCHEMES
@@ -179,11 +178,7 @@ def ber_sweep(
                 runner.result(with_earlier=True).save(out)
 
         reported = 0.0
-        pool = (
-            Threads(experiment, workers)
-            if client is None
-            else Cluster(experiment, client)
-        )
+        pool = Threads(experiment, workers) if client is None else Cluster(experiment, client)
         try:
             with contextlib.closing(runner.run(pool)) as news:
                 for _ in news:

@@ -177,7 +177,12 @@ def _users_modules(experiment: Experiment) -> dict[str, Any]:
     found = {}
     for name, module in list(sys.modules.items()):
         package, path = name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__")
-        if path and package not in ("zerocross", "__main__", "__mp_main__", *sys.stdlib_module_names):
+        if path and package not in (
+            "zerocross",
+            "__main__",
+            "__mp_main__",
+            *sys.stdlib_module_names,
+        ):
             installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
             if (package in own or not installed) and Path(path).is_file():
                 found[name] = module
