@@ -67,7 +67,7 @@ def test_sdrangel(samples, bits, dtype):
     assert decodes("a.sdriq", "--symbol-rate", "250k", "--frequency", "915M")
 
 
-@pytest.mark.parametrize("ending", ["flac", "aiff", "au", "caf", "w64"])
+@pytest.mark.parametrize("ending", ["flac", "aiff", "au", "caf", "w64", "nist", "ircam"])
 def test_audio_containers(samples, ending):
     soundfile.write(name := f"a.{ending}", pairs(samples), 192_000)
     assert decodes(name, "--symbol-rate", "24k")
@@ -103,9 +103,7 @@ def test_endings_of_other_tools_go_both_ways(samples, ending, layout):
     assert decodes(name, "--sps", 8)
 
 
-@pytest.mark.parametrize(
-    "words", ["a.npy", "a.cf32.gz", "a.C16 --format cu8", "g1_433.92M_1024k.cu8 --rate 2M"]
-)
+@pytest.mark.parametrize("words", ["a.npy", "a.cf32.gz", "a.C16 --format cu8", "a.rar"])
 def test_tx_refuses_a_name_that_promises_something_else(samples, words):
     assert main(["tx", "file", "--to", *words.split()]) == 2
     assert not Path(words.split()[0]).exists()
@@ -118,11 +116,19 @@ def test_tx_refuses_a_name_that_promises_something_else(samples, words):
         ("name-f9.150000e+08-s2.000000e+06-t20260102030405.cfile", (2e6, 915e6)),
         ("HackRF-20260102_030405-433_92MHz-2MSps-2MHz.complex16s", (2e6, 433.92e6)),
         ("2026-01-02_03-04-05_2000000SPS_915000000Hz.s16", (2e6, 915e6)),
+        ("bw_200kHz.cf32", (None, None)),
+        ("tone_1kHz_915MHz.cf32", (None, 915e6)),
         ("run_12_3k.cf32", (None, None)),
     ],
 )
 def test_rate_and_centre_in_a_name(name, stated):
     assert names.in_name(name) == stated
+
+
+def test_tx_warns_of_a_name_that_release_02_took(samples, capsys):
+    for words in "g1_433.92M_1024k.cu8 --rate 2M", "a.cu8 --format cf32":
+        assert main(["tx", "file", "--to", *words.split()]) == 0
+        assert "warning" in capsys.readouterr().err
 
 
 def test_portapack_states_its_rate_beside_the_samples(samples):

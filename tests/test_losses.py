@@ -88,7 +88,7 @@ def test_file_that_changes_while_it_is_sent_is_an_error(folder, changed):
             list(packets)
 
 
-@pytest.mark.parametrize("name", ["/dev/zero", "/proc/version"])
+@pytest.mark.parametrize("name", ["/dev/zero", "/dev/null", "/proc/version"])
 def test_file_with_no_true_size_is_refused(name):
     assert_refused(command("tx", name, "--to", "a.cf32"), "regular file")
 
@@ -100,6 +100,24 @@ def test_lossy_copy_goes_beside_an_earlier_file(folder, capsys):
         assert (folder / name).read_bytes() == FILE[:1484].ljust(5000, b"\0")
     assert (folder / "copy").read_bytes() == b"precious"
     assert rx(packets_of(FILE)) == 0 and (folder / "copy").read_bytes() == FILE
+
+
+def test_lossy_copy_is_kept_behind_a_link_or_a_long_name_and_so_are_the_signs(folder):
+    (folder / "far").mkdir()
+    (earlier := folder / "far" / ("x" * 250)).write_bytes(b"precious")
+    (folder / "copy").symlink_to(earlier)
+    (folder / "a.signs").write_bytes(b"precious")
+    assert rx(packets_of(FILE)[:1], "--signs", "a.signs") == 1
+    assert earlier.read_bytes() == (folder / "a.signs").read_bytes() == b"precious"
+    assert len(visible(folder / "far")) == 2 and "a.signs.partial" in visible(folder)
+
+
+def test_tx_fails_if_its_reader_takes_nothing(folder):
+    (folder / "file").write_bytes(FILE[:20])
+    os.mkfifo("a.wav")
+    reader = os.open("a.wav", os.O_RDONLY | os.O_NONBLOCK)
+    assert main(["tx", "file", "--to", "a.wav", "--timeout", "0.1"]) == 1
+    os.close(reader)
 
 
 def listening(*options):
@@ -117,7 +135,9 @@ def test_closed_terminal_keeps_what_has_arrived(folder, number):
     signal.signal(signal.SIGHUP, usual)
     with process, pipe:
         pipe.write(samples_of(packets_of(FILE)[:2]) + bytes(1 << 21))
-        process.send_signal(number)
+        for _ in range(20):  # a terminal sends more than one
+            process.send_signal(number)
+            time.sleep(0.0002)
         process.communicate()
     assert process.returncode == 130 and visible(folder) == {"file", "copy"}
     assert (folder / "copy").read_bytes().startswith(FILE[:2968])

@@ -298,7 +298,7 @@ def test_scheme_name_survives_a_csv_file_and_a_legend(tmp_path, name):
         assert Sweep.load(path) == sweep
 
 
-@pytest.mark.parametrize("notes", [[",same", ",same"], [',"two\nlines, too"', ""]])
+@pytest.mark.parametrize("notes", [[",same", ",same"], [",007", ",7"], [',"two\nlines, too"', ""]])
 def test_notes_added_to_a_csv_file_outlive_resuming(tmp_path, notes):
     ber_sweep(esn0_db=[15, 16], max_frames=20, out=(path := tmp_path / "a.csv"))
     lines = zip(path.read_text().splitlines(), [",notes", *notes], strict=True)

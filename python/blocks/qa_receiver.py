@@ -108,7 +108,7 @@ def test_100_restarts():
 
 
 @pytest.mark.parametrize("with_rate", [True, False])
-@pytest.mark.parametrize("lost", [0, 3])
+@pytest.mark.parametrize("lost", [0, 9])
 def test_time_stamp_is_a_gap_only_if_it_shows_one(with_rate, lost):
     samples = np.concatenate(bursts_of(payloads(3)))
     tags = [(0, "rx_rate", 1e6)] * with_rate
@@ -117,3 +117,12 @@ def test_time_stamp_is_a_gap_only_if_it_shows_one(with_rate, lost):
         tags.append((at, "rx_time", (1_800_000_000 + int(whole), rest)))
     block = receive(source_of(samples, tags))[0]
     assert (block.counts()["packets"], block.counts()["failed"]) == (3 - bool(lost), bool(lost))
+
+
+def test_time_stamps_behind_a_decimator_cost_one_burst_at_most():
+    samples = np.concatenate(bursts_of(payloads(5)))
+    stamps = [
+        (at, "rx_time", (7, at / 1e6 + at % 3 / 2e6)) for at in range(999, len(samples), 2000)
+    ]
+    assert receive(source_of(samples, stamps))[0].counts()["packets"] == 5
+    assert receive(source_of(samples, [(0, "rx_rate", 4e6), *stamps]))[0].counts()["packets"] == 4

@@ -76,12 +76,22 @@ def keeping(path: StrPath) -> Iterator[Output]:
         try:
             yield output
         finally:
-            if output.wanted and not output.whole and target.is_file() and target.stat().st_size:
-                names = (f"{output.path}.partial{n if n > 1 else ''}" for n in itertools.count(1))
-                output.path = next(name for name in names if not os.path.lexists(name))
-                target = Path(output.path)
             if output.wanted:
-                _commit(file, target)
+                _keep(output, target)
+
+
+def _keep(output: Output, target: Path) -> None:
+    shown = os.fspath(target if os.path.islink(output.path) else output.path)
+    stem = os.path.join(os.path.dirname(shown), os.fsdecode(os.fsencode(target.name)[:230]))
+    names = (f"{stem}.partial{n if n > 1 else ''}" for n in itertools.count(1))
+    beside = next(name for name in names if not os.path.lexists(name))
+    try:
+        if output.whole or not (target.is_file() and target.stat().st_size):
+            _commit(output.file, target)
+    finally:  # also if the disk failed, or a signal came
+        if os.path.exists(output.file.name):
+            os.replace(output.file.name, beside)
+            output.path = beside
 
 
 def _is_device(path: StrPath) -> bool:

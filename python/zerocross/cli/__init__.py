@@ -7,13 +7,15 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .common import BAD_INPUT, INTERRUPTED, LOST, RAISE_LIMITS, Reported, printable
+from .common import BAD_INPUT, ENDING_SIGNALS, INTERRUPTED, LOST, RAISE_LIMITS, Reported, printable
 
+_SAVING_SECONDS = 2
 _COMMANDS = (
     *("loopback", "grc", "ber", "rate", "plot", "paper", "modes"),
     *("tx", "rx", "air-test", "downlink", "doctor"),
@@ -32,9 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     args = parser.parse_args(words)
     # A kill or a closed terminal ends a command as Ctrl-C does, unless nohup has said otherwise.
+    interrupt = _interrupter()
     previous = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in (signal.SIGTERM, signal.SIGHUP)
+        number: signal.signal(number, interrupt)
+        for number in ENDING_SIGNALS
         if signal.getsignal(number) != signal.SIG_IGN
     }
     try:
@@ -64,6 +67,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def _interrupter() -> Callable[[int, object], None]:
+    """A closed terminal sends two signals, and the second must not cut the saving short."""
+    terminals, deaf_until = [fd for fd in (1, 2) if os.isatty(fd)], 0.0
+
+    def interrupt(number: int, _: object) -> None:
+        nonlocal deaf_until
+        for descriptor in terminals if number == signal.SIGHUP else ():
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        if time.monotonic() > deaf_until:
+            deaf_until = time.monotonic() + _SAVING_SECONDS
+            raise KeyboardInterrupt
+
+    return interrupt
 
 
 def _parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:

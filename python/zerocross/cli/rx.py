@@ -53,9 +53,10 @@ def run(args: argparse.Namespace) -> int:
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
     tally, patience = _Tally(), _Patience(args.timeout)
     ending: BaseException | None = None
+    arrived: list[bool] = []
     with contextlib.ExitStack() as stack:
         source = rx_source.open_source(args, stack, patience.is_over)
-        unrecorded = stack.enter_context(_recording_signs(args.signs, source))
+        unrecorded = stack.enter_context(_recording_signs(args.signs, source, arrived))
         with assembling(args.out, max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
@@ -66,6 +67,7 @@ def run(args: argparse.Namespace) -> int:
                     patience.hear(reception, ours)
             except (KeyboardInterrupt, ValueError, ImportError, OSError) as error:
                 ending = common.named(error, args.out)  # what has arrived is reported all the same
+        arrived.append(file.out.whole)
         progress.close()
 
     whole = file.out.whole
@@ -97,8 +99,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _recording_signs(path: str | None, source: rx_source.Source) -> Iterator[list[str]]:
-    """Gives a list that will say why the recording failed, if it did."""
+def _recording_signs(
+    path: str | None, source: rx_source.Source, arrived: list[bool]
+) -> Iterator[list[str]]:
+    """Gives a list for its faults. It replaces an earlier one only if `arrived` ends up true."""
     faults: list[str] = []
     if path is None:
         yield faults
@@ -107,13 +111,15 @@ def _recording_signs(path: str | None, source: rx_source.Source) -> Iterator[lis
         out = stack.enter_context(_files.keeping(path))
         source.signs = sign_file.Writer(out, source.wf)
         yield faults
-        error, out.whole = source.signs.error, not source.signs.error
+        error, out.whole = source.signs.error, any(arrived) and not source.signs.error
         try:
             stack.close()
         except OSError as late:
             error = late
     if error:
         faults.append(f"{out.path}: {error.strerror}, so not all the signs were recorded")
+    elif out.path != path:
+        faults.append(f"the earlier {path} is kept, and these signs are in {out.path}")
 
 
 def _check_files(args: argparse.Namespace) -> None:

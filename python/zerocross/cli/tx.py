@@ -10,6 +10,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,7 +30,7 @@ _LEAST_STEPS = 8
 # Endings that promise a container.
 _UNWRITTEN = re.compile(
     "np[yz]|mat|sdriq|flac|aiff?|au|caf|w64|rf64|ogg|mp3|gz|bz2|xz|zst|lz4|7z|tar|tgz|h5|hdf5|ziq|"
-    "tdms|sr|vcd|csv"
+    "tdms|sr|vcd|csv|rar|lzma|parquet|pcap|pcapng|wv|aifc|sal|voc|nist|blue"
 )
 
 
@@ -98,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
             # A receiver leaves once it has the file, so the repeats need not be taken.
             zeromq.send(address, samples, sample_format, args.timeout, bursts.count // args.repeat)
         else:
-            _record(args, samples, bursts.count, wf)
+            _record(args, samples, bursts.count, wf, sample_format)
 
     result = {
         "bytes": bursts.size,
@@ -131,15 +132,21 @@ def _format(args: argparse.Namespace, path: str) -> SampleFormat:
         raise ValueError(
             f"tx does not write .{ending} files; use SigMF, .wav, or raw samples like .cf32"
         )
-    if names_a_format(ending) and ending not in RELEASED_ENDINGS:
-        named = SampleFormat.of_file(path, None)
-        if named.name != sample_format.name:
-            raise ValueError(f"{path} is named as {named.name}, but --format is {args.format}")
+    named = SampleFormat.of_file(path, None) if names_a_format(ending) else sample_format
+    conflicts = [f"is named as {named.name}, but --format is {args.format}"] * (
+        named.name != sample_format.name
+    )
+    if ending not in RELEASED_ENDINGS:
+        if conflicts:
+            raise ValueError(f"{path} {conflicts[0]}")
         sample_format = named
-    for flag, stated in zip(("rate", "frequency"), names.in_name(path), strict=True):
-        if stated and getattr(args, flag) not in (None, stated):
-            raise ValueError(f"the name {path} states {hertz(stated)}, but --{flag} differs")
-    args.rate = names.in_name(path).sample_rate if args.rate is None else args.rate
+    for stated in names.beside(path), names.in_name(path):
+        args.rate = stated.sample_rate if args.rate is None else args.rate
+        for flag, value in zip(("rate", "frequency"), stated, strict=True):
+            if value and getattr(args, flag) not in (None, value):
+                conflicts.append(f"will be read as having a --{flag} of {hertz(value)}")
+    for conflict in conflicts:
+        print(f"zerocross: warning: {path} {conflict}", file=sys.stderr)
     return sample_format
 
 
@@ -154,9 +161,13 @@ def _reading(path: str) -> Iterator[BinaryIO]:
 
 
 def _record(
-    args: argparse.Namespace, bursts: Iterator[np.ndarray], count: int, wf: Waveform
+    args: argparse.Namespace,
+    bursts: Iterator[np.ndarray],
+    count: int,
+    wf: Waveform,
+    sample_format: SampleFormat,
 ) -> None:
-    path, sample_format = args.to, _format(args, args.to)
+    path = args.to
     if path != _files.STANDARD_STREAM:
         source = "/dev/stdin" if args.file == _files.STANDARD_STREAM else args.file
         _files.check_outputs(sigmf_file.files_of(path), [source])
@@ -167,6 +178,13 @@ def _record(
     if sigmf_file.is_sigmf(path):
         _checks.integer("the bursts in a recording", count, 1, sigmf_file.MAX_BURSTS)
         sigmf_file.write(path, bursts, sample_format, wf, targets.rates(args), radios.carrier(args))
+    elif path.lower().endswith(".wav") and Path(path).is_fifo():
+        with tempfile.TemporaryFile() as spool, open(path, "wb") as out:
+            wav.write(spool, bursts, sample_format, targets.rates(args)[0])
+            spool.seek(0)
+            _pipe(
+                args, Outlet(out.fileno()), iter(lambda: spool.read(1 << 20), b""), sys.maxsize, wf
+            )
     elif path.lower().endswith(".wav"):
         with _files.writing(path, seekable=True) as out:
             wav.write(out, bursts, sample_format, targets.rates(args)[0])
@@ -192,7 +210,7 @@ def _pipe(
             needed += len(data) * (index + 1 < count // args.repeat)
             break
     if not outlet.delivers(needed, args.timeout):
-        raise OSError(f"the reader of {args.to} left before the file's end")
+        raise OSError(f"the reader of {args.to} left before the file's end, or stalled")
 
 
 def _send(radio: Any, bursts: Iterator[np.ndarray]) -> dict[str, Any]:

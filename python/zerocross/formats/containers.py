@@ -16,7 +16,20 @@ from .iq import MAX_CHANNELS, Channels, SampleFormat
 from .recording import Recording
 
 NPY, MATLAB = b"\x93NUMPY", b"MATLAB 5"
-AUDIO = b"fLaC", b"FORM", b".snd", b"dns.", b"caff", b"riff\x2e\x91", b"RIFX", b"OggS", b"ID3"
+AUDIO = (
+    b"NIST_1A\n",
+    b"Creative Voice",
+    b"\x64\xa3\x03\0",
+    b"fLaC",
+    b"FORM",
+    b".snd",
+    b"dns.",
+    b"caff",
+    b"riff\x2e\x91",
+    b"RIFX",
+    b"OggS",
+    b"ID3",
+)
 _MAX_MATLAB_VALUES = 2**27  # a MATLAB file is loaded whole
 _PIECE_SAMPLES = 1 << 17
 _SDRIQ = struct.Struct("<IQQI4xI")  # rate, centre, time, bits of a value, and the CRC-32 of those
@@ -27,6 +40,7 @@ _OTHERS = {
     b"\x89HDF\r\n": ("an HDF5 file", _AS_ARRAY),
     b"\x28\xb5\x2f\xfd": ("compressed by Zstandard", "Pipe `zstd -dc` into `rx --from -`"),
     b"\x04\x22\x4d\x18": ("compressed by LZ4", "Pipe `lz4 -dc` into `rx --from -`"),
+    b"\x5d\0\0\x80\0\xff": ("compressed by LZMA", "Pipe `xz -dc` into `rx --from -`"),
     b"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
     b"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
     b"BLUEEEEI": ("a MIDAS BLUE file", "Convert it to SigMF, with the sigmf package"),

@@ -18,6 +18,7 @@ _BOTH = [
 # With their units, as SDR#, SDR++, HDSDR, SDRuno and SatDump write them
 _CENTRE = rf"{_START}({_NUMBER}[KkMG]?)H[Zz](?![A-Za-z])"
 _RATE = rf"{_START}({_NUMBER}[KkMG]?)(?i:sps){_END}"
+_LOWEST_CENTRE_HZ = 10e6  # a smaller number in a name is as likely a bandwidth or a tone
 
 
 class Stated(NamedTuple):
@@ -30,8 +31,12 @@ def in_name(path: str) -> Stated:
     for pattern in _BOTH:
         if match := re.search(pattern, name):
             return Stated(*(_hertz(match[key].replace("_", ".")) for key in ("rate", "centre")))
-    found = (re.search(pattern, name) for pattern in (_RATE, _CENTRE))
-    return Stated(*(match and _hertz(match[1]) for match in found))
+    rate, centre = (
+        max((_hertz(text) or 0 for text in re.findall(pattern, name)), default=0)
+        for pattern in (_RATE, _CENTRE)
+    )
+    likely = centre >= _LOWEST_CENTRE_HZ or name.lower().endswith(".wav")
+    return Stated(rate or None, centre if centre and likely else None)
 
 
 def beside(path: str) -> Stated:

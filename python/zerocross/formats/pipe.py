@@ -87,13 +87,13 @@ class Outlet:
             self.left = True
 
     def delivers(self, needed: int, timeout: float) -> bool:
-        """Waits until the reader has taken so many bytes, or has left. A slow one is trusted."""
+        """Waits until the reader has taken so many bytes, or has left."""
         poll, deadline = select.poll(), time.monotonic() + timeout
         poll.register(self._descriptor, select.POLLERR)
         while self._taken() < needed and time.monotonic() < deadline:
             if self.left or poll.poll(10):
-                return self._taken() >= needed
-        return True
+                break
+        return self._taken() >= needed
 
     def _taken(self) -> int:
         unread = fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4))

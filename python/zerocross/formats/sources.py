@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files import STANDARD_STREAM
+from .._units import hertz
 from . import archive, containers, file_meta, logic, names, saleae, sigmf_file, sigrok, vcd, wav
 from .iq import RELEASED_ENDINGS, Channels, SampleFormat, ending_of, is_our_cf32
 from .pipe import Pipe, Unpacked
@@ -73,7 +74,12 @@ def read(
         too_high = wav.recognises(source.head) and (stated.frequency or 0) >= 2**32
         if found.frequency is None or too_high:
             found = dataclasses.replace(found, frequency=stated.frequency)
-        found = dataclasses.replace(found, sample_rate=found.sample_rate or stated.sample_rate)
+        if stated.sample_rate and not (found.sample_rate or choices.rate):
+            found = dataclasses.replace(found, sample_rate=stated.sample_rate)
+            rate = hertz(stated.sample_rate)
+            found.notes.append(
+                f"its name or .TXT file gives a rate of {rate}; --rate overrides that"
+            )
     return dataclasses.replace(found, live=live)
 
 
@@ -141,11 +147,15 @@ class _Source:
             with _naming(path, "WAV file"):
                 given = self.sample_format and SampleFormat.of_file("", self.sample_format)
                 return wav.read(file, channel, given or None)
+        if self.ending == "npz":
+            raise ValueError(f"{path} holds several NumPy arrays. Save its samples as a .npy file")
         if self.sample_format:
             described = head.startswith((containers.NPY, containers.MATLAB, b"fLaC"))
             if described or (sigmf_file.is_sigmf(path) and (pair or archive.recognises(head))):
                 raise ValueError(f"--format is for raw samples, and {path} names its own")
             return self._raw()
+        if pair and isinstance(file, Unpacked):
+            raise ValueError(f"the compressed {path} is half of a SigMF pair. Unpack it first")
         if pair or sigmf_file.recognises(head):
             with _naming(path, "SigMF recording"):
                 return sigmf_file.read_pair(file, path, self.stack, channel)

@@ -7,6 +7,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from .. import _checks, _files
@@ -48,7 +49,10 @@ def file_size(file: BinaryIO) -> int:
     with contextlib.suppress(OSError):
         size = file.seek(0, os.SEEK_END)
         file.seek(max(size - 1, 0))
-        if len(file.read(1)) == min(size, 1):
+        device = (
+            isinstance(name := getattr(file, "name", None), str) and Path(name).is_char_device()
+        )
+        if len(file.read(1)) == min(size, 1) and not device:
             return size
     raise ValueError(f"{file.name} must be a regular file, as it is read twice; copy it to one")
 

@@ -191,17 +191,18 @@ def _rows(text: str) -> list[dict[str, Any]]:
         if len(cells) > len(names) or any(is_ours(n) or n in _POINT_COLUMNS for n in left_out):
             raise ValueError(f"row {number} has {len(cells)} cells under {len(header)} headings")
         named = itertools.zip_longest(names, cells, fillvalue="")
-        rows.append({n: _cell(cell, bool(_TEXTS.fullmatch(n))) for n, cell in named if n})
+        rows.append({n: _cell(cell, n) for n, cell in named if n})
     return rows
 
 
-def _cell(text: str, is_text: bool = False) -> Any:
-    """Undoes `_to_csv`, and a spreadsheet's decimal commas."""
+def _cell(text: str, column: str = "ber") -> Any:
+    """Undoes `_to_csv`, and a spreadsheet's decimal commas. A note stays as it was typed."""
     if text.startswith("'"):
         return text[1:]
     text = text.strip()
-    for kind in () if is_text else (int, float):
+    for kind in () if _TEXTS.fullmatch(column) else (int, float):
         with contextlib.suppress(ValueError):
             number = kind(text.replace(",", "."))
-            return text if number != number else number  # NaN would differ from row to row
+            ours = is_ours(column) or column in _POINT_COLUMNS
+            return number if number == number and (ours or str(number) == text) else text
     return text or None
