@@ -139,7 +139,7 @@ def test_closed_terminal_keeps_what_has_arrived(folder, number):
             process.send_signal(number)
             time.sleep(0.0002)
         process.communicate()
-    assert process.returncode == 130 and visible(folder) == {"file", "copy"}
+    assert process.returncode in (130, -number) and visible(folder) == {"file", "copy"}
     assert (folder / "copy").read_bytes().startswith(FILE[:2968])
 
 

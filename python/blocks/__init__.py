@@ -1,6 +1,6 @@
 """GNU Radio blocks for zero-crossing precoding. The names in ``__all__`` are public."""
 
-from ._base import compatible  # noqa: F401
+from ._base import compatible as _compatible  # noqa: F401
 
 # isort: split
 from zerocross import Air, SelectiveChannel, Waveform, noise_voltage, read_channel, zero_forcing

@@ -94,6 +94,7 @@ class air_channel(Block):
             self._in_use, rng = self._air, np.random.default_rng(self._seed)
             air = self._in_use._with_radio(rng)
             self._chain = Chain(*air._sender(rng), *air._onward(self._sps, rng))
+            self._chain.push(inputs[0][:0])  # so that no draw depends on the first piece's length
         if self._rate:
             time.sleep(max(self._due - (now := time.monotonic()), 0))
             self._due = max(self._due, now - _MOST_LAG_SECONDS) + len(inputs[0]) / self._rate

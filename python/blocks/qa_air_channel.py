@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, zerocross
+from gnuradio.pdu import pdu_set
 
 from flowgraphs import Mailbox, gaussian, pdu, run, wait_until
 from support import bursts_of, payloads, waveform
@@ -35,11 +36,12 @@ def test_real_time_gives_noise_between_bursts_and_saves_no_time_up(length_tag):
     top.connect(transmitter, channel, receiver := zerocross.receiver(waveform()))
     top.connect(channel, counter := blocks.null_sink(8))
     arrived = Mailbox(top, receiver, "pdus")
+    top.msg_connect(relay := pdu_set(pmt.intern("a"), pmt.PMT_T), "pdus", transmitter, "pdus")
     top.start()
     wait_until(lambda: counter.nitems_read(0) > 0.5 * rate)
     start = time.monotonic()
     for payload in sent:
-        transmitter._post(pmt.intern("pdus"), pdu(payload))
+        relay._post(pmt.intern("pdus"), pdu(payload))
     wait_until(lambda: sum(map(receiver.counts().get, ("packets", "failed"))) == len(sent))
     seconds = time.monotonic() - start
     top.stop()

@@ -90,7 +90,7 @@ class _Demodulator(RadioInput):
         return self._deliver(self._receiver.gap())
 
     def process(self, inputs: Streams) -> Streams:
-        return self._deliver(self.receive(self._receiver, inputs[0]))
+        return self._deliver(self._receive(self._receiver, inputs[0]))
 
     def _deliver(self, found: list[Reception]) -> Streams:
         pieces, offset = [], self.made

@@ -54,4 +54,4 @@ class reconstructor(RadioInput):
 
     def process(self, inputs: Streams) -> Streams:
         push, flush = self._reconstructor.push, self._reconstructor.flush
-        return one_stream([flush() if x is None else push(x) for x in self.with_gaps(inputs[0])])
+        return one_stream([flush() if x is None else push(x) for x in self._with_gaps(inputs[0])])

@@ -70,7 +70,7 @@ class _Aligner(RadioInput):
         return self._deliver(self._receiver.gap())
 
     def process(self, inputs: Streams) -> Streams:
-        return self._deliver(self.receive(self._receiver, inputs[0]))
+        return self._deliver(self._receive(self._receiver, inputs[0]))
 
     def _deliver(self, found: list[FrameReception]) -> Streams:
         pieces, offset, fill = [], self.made, _LONGEST_FILL

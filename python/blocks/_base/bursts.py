@@ -79,7 +79,7 @@ class RadioInput(Block):
                 pmt.to_double(value) if pmt.is_real(value) else None
             )
 
-    def with_gaps(self, samples: np.ndarray) -> list[np.ndarray | None]:
+    def _with_gaps(self, samples: np.ndarray) -> list[np.ndarray | None]:
         """This call's input in pieces, with None wherever samples were lost."""
         gaps = [
             offset - self.taken
@@ -90,9 +90,9 @@ class RadioInput(Block):
         self._stamps.clear()
         return [item for piece in np.split(samples, gaps) for item in (None, piece)][1:]
 
-    def receive(self, receiver: BurstReceiver[Outcome], samples: np.ndarray) -> list[Outcome]:
+    def _receive(self, receiver: BurstReceiver[Outcome], samples: np.ndarray) -> list[Outcome]:
         """Gives this call's input to a burst receiver, and tells it of the gaps."""
         found = []
-        for piece in self.with_gaps(samples):
+        for piece in self._with_gaps(samples):
             found += receiver.gap() if piece is None else receiver.push(piece)
         return found

@@ -9,6 +9,7 @@ hierarchy that holds a block of ours. Where no parent shows, the block is kept f
 
 import gc
 import inspect
+import re
 from collections.abc import Iterator
 from types import FrameType
 from typing import Any
@@ -46,15 +47,15 @@ def adopt(child: Any) -> None:
 
 def top_blocks_of(block: Any) -> Iterator[Any]:
     """The running flowgraphs that it is in, at any depth."""
-    name = f"{block.name()}({block.unique_id()})"
+    endpoint = re.compile(f"(^|>){re.escape(block.alias())}:", re.MULTILINE)
     for top in gc.get_objects():
         is_flowgraph = issubclass(type(top), gr.top_block) and "_impl" in vars(top)
-        if is_flowgraph and name in top.edge_list() + top.msg_edge_list():
+        if is_flowgraph and endpoint.search(top.edge_list() + top.msg_edge_list()):
             yield top
 
 
 def _make_a_parent(parent: Any) -> None:
-    children = vars(parent)[_CHILDREN] = {}
+    children = vars(parent)[_CHILDREN] = dict[int, object]()
     disconnect_all = parent.disconnect_all
 
     def letting_go() -> None:

@@ -77,5 +77,5 @@ class _Collector(RadioInput):
     def process(self, inputs: Streams) -> Streams:
         while self.taken - self.handed_on > self._most_queued and not self.closing:
             time.sleep(_POLL_SECONDS / 20)
-        self.pieces.put(self.with_gaps(inputs[0].copy()))
+        self.pieces.put(self._with_gaps(inputs[0].copy()))
         return []
