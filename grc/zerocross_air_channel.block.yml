@@ -62,7 +62,8 @@ templates:
 documentation: |-
   Simulates a room and a pair of radios: echoes, fading, carrier and clock offsets, phase noise,
   I/Q images, leakage, an amplifier, DC, a tone, and noise. Impairments is a zerocross.Air, with
-  the settings of `zerocross ber`, or None.
+  the settings of `zerocross ber`, or None. Name no variable like one of those settings, as
+  Companion would rewrite the keyword too.
 
   With a Real-Time Rate, in samples per second, it needs no Throttle, and gives noise between
   bursts as a radio would. Idle time is never saved up, so a link shows its true throughput.

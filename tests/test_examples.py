@@ -119,13 +119,17 @@ def test_one_bit_example_draws_the_estimate_over_the_signal(tmp_path):
 sinks = [tap(block, blocks.vector_sink_f()) for block in (top.rebuilt, top.truth)]
 top.start()
 wait_until(lambda: top.receiver.counts()["packets"] >= 5)
-top.set_mode("zc-ldpc-2"), top.set_esn0_db(14)
-wait_until(lambda: top.receiver.counts()["packets"] >= 10)
-result = top.receiver.counts(), [sink.data()[50_000:70_000] for sink in sinks]
+top.set_mode("zc-ldpc-2")
+before = top.transmitter.counts()
+wait_until(lambda: top.receiver.counts()["packets"] > before["sent"])
+top.set_esn0_db(14)
+wait_until(lambda: top.receiver.counts()["packets"] > before["sent"] + 5)
+result = top.receiver.counts(), [sink.data()[:70_000] for sink in sinks]
 """
     counts, (rebuilt, truth) = run_example("one_bit_link", tmp_path, test)
     assert counts["failed"] == 0
-    assert np.std(np.subtract(rebuilt, truth)) < 0.3 * np.std(truth)
+    rebuilt, truth = np.array([rebuilt, truth])[:, np.abs(truth) > 0.01]  # without the pauses
+    assert len(truth) > 5000 and np.std(rebuilt - truth) < 0.3 * np.std(truth)
 
 
 def test_usrp_one_bit_example_shows_its_error_rate(bench, tmp_path):

@@ -306,4 +306,4 @@ def test_notes_added_to_a_csv_file_outlive_resuming(tmp_path, notes):
     ber_sweep(esn0_db=[15, 17], max_frames=500, out=path)
     with open(path, newline="") as file:
         rows = list(csv.DictReader(file))
-    assert rows[0]["notes"] == notes[0].strip(',"') and int(rows[0]["frames"]) > 20
+    assert rows[0]["notes"].lstrip("'") == notes[0].strip(',"') and int(rows[0]["frames"]) > 20

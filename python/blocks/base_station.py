@@ -42,8 +42,7 @@ class base_station(Hierarchy):
         users: how many it serves, up to 64 and no more than `antennas`.
         antennas: how many outputs it has, up to 128.
         sps: the samples per symbol of the outputs, whole or not.
-        mode: how payloads are sent; see docs/modes.md. "auto" gives each user the fastest mode that
-            it can decode.
+        mode: how payloads are sent. "auto" gives each user the fastest mode that it can decode.
         target_ber: if given, bursts get the least power that meets this bit error rate.
         sample_rate: in samples per second; timed slots need it.
         start_time: if given, slots are timed, and the first leaves at this time on the radio's

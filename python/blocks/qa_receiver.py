@@ -121,8 +121,6 @@ def test_time_stamp_is_a_gap_only_if_it_shows_one(with_rate, lost):
 
 def test_time_stamps_behind_a_decimator_cost_one_burst_at_most():
     samples = np.concatenate(bursts_of(payloads(5)))
-    stamps = [
-        (at, "rx_time", (7, at / 1e6 + at % 3 / 2e6)) for at in range(999, len(samples), 2000)
-    ]
+    stamps = [(at, "rx_time", (7, at / 1e6 + at % 3 / 2e6)) for at in range(0, len(samples), 2000)]
     assert receive(source_of(samples, stamps))[0].counts()["packets"] == 5
     assert receive(source_of(samples, [(0, "rx_rate", 4e6), *stamps]))[0].counts()["packets"] == 4

@@ -35,10 +35,10 @@ class receiver(Hierarchy):
     Args:
         wf: gives the pulses. The mode and M_rx come from each burst's header.
         sps: the samples per symbol of the input, whole or not.
-        steering: makes it a true 1-bit receiver, which steers its oscillator, clock and thresholds
-            by its own signs (docs/steering.md). It needs a lead-in, and gives no `snr_db`.
+        steering: makes it a true 1-bit receiver, which steers its oscillator and clock
+            by its own signs. It needs a lead-in, and gives no `snr_db`.
         one_bit: keeps only the sign of each input sample, and reconstructs the signal from those
-            (docs/one-bit.md). It needs an `sps` of 8 or more, and an `offset` of 1 to 3.
+            (docs/how-to/one-bit.md). It needs an `sps` of 8 or more, and an `offset` of 1 to 3.
         offset: the signal's distance from the centre of the input, in symbol rates.
     """
 

@@ -24,7 +24,7 @@ class reconstructor(RadioInput):
         wf: gives the signal's bandwidth.
         sps: signs per symbol, 8 or more, whole or not.
         offset: the signal's distance from the centre of the input, in symbol rates. It should be
-            1 to 3, of either sign (docs/one-bit.md).
+            1 to 3, of either sign (docs/how-to/one-bit.md).
     """
 
     def __init__(self, wf: Waveform, sps: float, offset: float) -> None:

@@ -37,7 +37,7 @@ class transmitter(Hierarchy):
     Args:
         wf: the waveform, which both ends must share.
         sps: the samples per symbol of the output, whole or not.
-        mode: how payloads are sent; see docs/modes.md.
+        mode: how payloads are sent; see docs/explanation/modes.md.
         length_tag: the key of a tag that gives each burst's length, as a Soapy sink needs.
         target_ber: if given, bursts get the least power that meets this bit error rate.
         noise_voltage: for `target_ber`: the RMS of the receiver's noise in each sample, scaled back
@@ -47,7 +47,7 @@ class transmitter(Hierarchy):
         max_queued: how many PDUs may wait. Any more are dropped. None sets no bound.
         steering: puts a lead-in before each burst, for a receiver with `steering`.
         quick: takes each waveform from a table and a few solver steps. That is faster, and needs
-            slightly more SNR; docs/speed.md has the figures.
+            slightly more SNR; docs/reference/results.md has the figures.
     """
 
     def __init__(

@@ -34,7 +34,7 @@ class user(Hierarchy):
         index: which user this is, counted from 0.
         antennas: the base station's number of antennas.
         sps: the samples per symbol of the input, whole or not.
-        steering: moves its own oscillator, clock and thresholds, by its signs (docs/steering.md).
+        steering: moves its own oscillator and clock, and cancels DC, by its signs.
             Without it the user is passive, and needs very steady oscillators.
         delay_spread: the base station's, which sets the number of pilots.
     """

@@ -48,7 +48,11 @@ def adopt(child: Any) -> None:
 def top_blocks_of(block: Any) -> Iterator[Any]:
     """The running flowgraphs that it is in, at any depth."""
     endpoint = re.compile(f"(^|>){re.escape(block.alias())}:", re.MULTILINE)
-    for top in gc.get_objects():
+    kinds = [gr.top_block]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    # Not `get_objects`, which would hold on to tuples that other threads are still building.
+    for top in gc.get_referrers(*kinds):
         is_flowgraph = issubclass(type(top), gr.top_block) and "_impl" in vars(top)
         if is_flowgraph and endpoint.search(top.edge_list() + top.msg_edge_list()):
             yield top

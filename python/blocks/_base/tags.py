@@ -1,4 +1,4 @@
-"""The keys of our stream tags. docs/blocks.md describes them."""
+"""The keys of our stream tags. docs/reference/blocks.md describes them."""
 
 # On the first item of a stream: how many items a frame and its guard take.
 PERIOD_TAG = "zc_frame_period"

@@ -45,7 +45,7 @@ _LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is 
 
 
 class Verdict(NamedTuple):
-    cause: str  # docs/receiver.md lists them
+    cause: str  # docs/how-to/capture.md lists them
     text: str
 
 

@@ -31,7 +31,7 @@ def read_channel(
 ) -> Any:
     """Reads a complex (users, antennas) matrix, or a (draws, users, antennas) stack of them.
 
-    A file of taps or of frequency responses (docs/files.md) gives a `SelectiveChannel` instead.
+    A file of taps or of frequency responses gives a `SelectiveChannel` instead.
 
     Args:
         path: a NumPy, MATLAB or text file. The format is recognised from its content.

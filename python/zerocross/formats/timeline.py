@@ -18,10 +18,8 @@ class Timeline:
         """Takes the `rx_time` and the `rx_rate` of one sample. The time is in two parts."""
         last, self._last = self._last, time and (offset, time)
         before, self._rate = self._rate, rate or self._rate
-        if not time or before not in (None, self._rate):
+        if not (last and time) or before not in (None, self._rate):
             return True
-        if not last:
-            return False
         samples, seconds = offset - last[0], (time[0] - last[1][0]) + (time[1] - last[1][1])
         if seconds <= 0:
             return True

@@ -44,12 +44,12 @@ class Frames:
 class Precoder:
     """The max-min precoder: maximum distance to the decision threshold, at unit energy.
 
-    For each pattern c it solves the paper's convex program for the samples p:
+    For each pattern c it solves the paper's convex program for the samples p::
 
         maximise gamma  subject to  c * (V U p) >= gamma  and  |G_Tx^T U p|^2 <= 1.
 
     U upsamples from M_tx to M_rx, G_Tx^T is the transmit pulse, and V is both pulses in cascade.
-    With a finite `wf.span`, the energy includes a ridge of 1e-3 |p|^2. Samples nearest to zero are
+    With a finite `wf.span`, the energy includes a ridge of 1e-3 p^T p. Samples nearest to zero are
     the first that noise flips, so the margin gamma governs the error rate.
 
     Args:

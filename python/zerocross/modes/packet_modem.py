@@ -19,7 +19,7 @@ class PacketModem:
 
     Args:
         wf: the waveform. Its pulses must have a finite `span`.
-        mode: the name of a mode; docs/modes.md describes them.
+        mode: the name of a mode; docs/explanation/modes.md describes them.
         target_ber: if given, packets get the least energy that meets this bit error rate, from
             1e-12 to 0.05. Not every mode takes one. Without it, Es is 1 on average.
         noise_voltage: the RMS of a complex noise sample after the receive filter, at which

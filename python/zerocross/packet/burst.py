@@ -1,4 +1,4 @@
-"""The burst format, version 1 (docs/bursts.md), shared by the packet link and the downlink."""
+"""The burst format, version 1 (docs/reference/bursts.md)."""
 
 import binascii
 import collections

@@ -1,4 +1,4 @@
-"""The burst that carries a stream of precoded frames, as docs/bursts.md describes it.
+"""The burst that carries a stream of precoded frames, as docs/reference/bursts.md describes it.
 
 It has a packet's preamble, header and pilots. Its frames come precoded already, so the known
 symbols are precoded apart from them, and stand clear of them.

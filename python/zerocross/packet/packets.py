@@ -47,7 +47,7 @@ def receive(
         offset: the signal's distance from the centre, in symbol rates, to within a quarter.
         steering: uses the true 1-bit receiver, for bursts that have a lead-in. It has no `snr_db`.
         one_bit: keeps only the sign of each sample, and reconstructs the signal from those. It
-            needs 8 or more samples per symbol, and an offset of 1 to 3 (docs/one-bit.md). Real
+            needs 8 or more samples per symbol, and an offset of 1 to 3. Real
             samples then stand for one comparator, and booleans for its two levels.
 
     Returns:

@@ -73,8 +73,8 @@ def ber_sweep(
     Args:
         wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel. An LDPC
             mode gets the M_rx that it is made for.
-        scheme: a mode (docs/modes.md), "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
-            of docs/sweeps.md, or a `Scheme` of your own.
+        scheme: a mode, "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
+            of docs/reference/sweeps.md, or a `Scheme` of your own.
         channel: "awgn", "rayleigh", "paper", "tdl-a", "tdl-c", "tdl-d", a channel file, a matrix,
             a stack of matrices, a `SelectiveChannel`, a `Channel` of your own, or a function like
             `Channel.propagate`.
@@ -88,7 +88,7 @@ def ber_sweep(
         steering: with `bursts`, sends them with a lead-in to the true 1-bit receiver.
         one_bit: sends bursts through free-running comparators and the reconstructor. A dictionary
             sets their `sps`, `offset`, `comparators`, `analogue_bandwidth`, `threshold_offset`,
-            `hysteresis` and `jitter`, as docs/one-bit.md describes.
+            `hysteresis` and `jitter`, as docs/how-to/one-bit.md describes.
         users: by default 5 for the fading models, and 1 for "awgn" and your own channels.
         antennas: by default 50 for the fading models, and otherwise as many as users.
         delay_spread: the RMS of a "tdl-" channel, in symbols; by default 0.1.
