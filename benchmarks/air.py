@@ -1,4 +1,4 @@
-"""What the packet link holds in rooms and on radios. It prints the tables of docs/receiver.md."""
+"""The packet link in rooms and on radios, for docs/reference/results.md."""
 
 import argparse
 import concurrent.futures

@@ -1,4 +1,4 @@
-"""What the closed-loop downlink holds, in simulation. It prints the tables of docs/downlink.md."""
+"""The closed-loop downlink in simulation, for docs/reference/results.md."""
 
 import argparse
 import dataclasses

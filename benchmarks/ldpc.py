@@ -1,4 +1,4 @@
-"""The Es/N0 that the LDPC modes need. It prints the table of docs/modes.md."""
+"""The Es/N0 that the LDPC modes need. It prints the table of docs/explanation/modes.md."""
 
 import argparse
 import concurrent.futures

@@ -1,4 +1,4 @@
-"""The tables of docs/one-bit.md: the Es/N0 that raw signs need, in each mode and with faults."""
+"""The Es/N0 that raw signs need, in each mode and with faults, for docs/reference/results.md."""
 
 import argparse
 from typing import Any

@@ -265,7 +265,9 @@ def test_advice_on_steering_works(capsys, sent, advice, followed):
 
 
 def test_every_cause_in_the_manual_has_its_advice_followed():
-    table = (ROOT / "docs/receiver.md").read_text().partition("| Cause |")[2].partition("\n\n")[0]
+    table = (
+        (ROOT / "docs/how-to/capture.md").read_text().partition("| Cause |")[2].partition("\n\n")[0]
+    )
     causes = {c for row in table.splitlines()[2:] for c in re.findall("`(.+?)`", row.split("|")[1])}
     elsewhere = {"frequency", "symbol_rate", "steering", "one_bit"}  # here, and with raw signs
     no_advice = {"other_signal", "unsupported"}

@@ -1,4 +1,4 @@
-"""Schemes and channels of one's own. The examples of docs/extending.md run in test_project.py."""
+"""Schemes and channels of one's own. The manual's examples run in test_project.py."""
 
 import dataclasses
 import functools

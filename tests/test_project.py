@@ -35,7 +35,7 @@ CALLED_BY_GNU_RADIO = (
     "start",
     "stop",
 )
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def imported_by(path):
@@ -58,15 +58,23 @@ def test_imports_point_one_way():
         assert not [name for name in imported_by(path) if name.startswith(above)], path
 
 
-@pytest.mark.parametrize(("package", "page"), [(zerocross, "python.md"), (blocks, "blocks.md")])
-def test_every_public_name_is_meant_and_documented(package, page):
+@pytest.mark.parametrize("package", [zerocross, blocks])
+def test_every_public_name_is_meant(package):
     visible = {name for name in dir(package) if not name.startswith("_")}
     assert visible - set(LAYERS) == set(package.__all__)
-    text = (ROOT / "docs" / page).read_text()
-    assert not [name for name in package.__all__ if f"`{name}" not in text]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_manual_builds_with_every_public_name_and_no_broken_link(tmp_path):
+    done = python("-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", tmp_path)
+    assert done.returncode == 0, done.stderr
+    reference = (tmp_path / "reference/api.html").read_text()
+    names = {*zerocross.__all__, *blocks.__all__}
+    assert not [name for name in names if f'zerocross.{name}"' not in reference]
+    for page, anchor in re.findall(r"\(docs/([\w/-]+)\.md#([\w-]+)\)", PAGES[0].read_text()):
+        assert f'id="{anchor}"' in (tmp_path / f"{page}.html").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere_and_examples_run(page, tmp_path):
     """Runs each `python` block, and each command of a `console` block, in one folder."""
     text = page.read_text()
@@ -111,9 +119,8 @@ def test_every_public_function_documents_every_argument(package):
 
 
 def test_extending_uses_public_names_alone():
-    examples = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.DOTALL
-    )
+    text = "".join((ROOT / f"docs/how-to/{name}.md").read_text() for name in ("sweep", "block"))
+    examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     used = set(re.findall(r"\bzerocross\.(\w+)", "".join(examples)))
     assert len(examples) >= 4
     assert {"Scheme", "Channel", "Block"} <= used <= {*zerocross.__all__, *blocks.__all__}

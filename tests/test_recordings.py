@@ -210,7 +210,7 @@ def test_sigmf_that_scans_is_read_where_it_holds_the_carrier(samples):
 def test_extension_document_defines_the_fields_that_we_write():
     assert main(["tx", "file", "--to", "a.sigmf-meta"]) == 0
     fields = json.loads(Path("a.sigmf-meta").read_text())["global"]
-    document = (ROOT / "docs/zerocross.sigmf-ext.md").read_text()
+    document = (ROOT / "docs/reference/zerocross.sigmf-ext.md").read_text()
     names = [name.removeprefix("zerocross:") for name in fields if name.startswith("zerocross:")]
     assert not [n for n in [*names, *fields["zerocross:waveform"]] if f"| `{n}` |" not in document]
     assert f"v{fields['core:extensions'][0]['version']}" in document

@@ -1,4 +1,4 @@
-"""A virtual radio under the real gr-soapy, gr-uhd and libuhd. docs/architecture.md describes it.
+"""A virtual radio under the real gr-soapy, gr-uhd and libuhd.
 
 Programs that open it run in a network namespace with no way out, and name it in their device
 arguments. So no test can find, or reach, a real radio.
