@@ -155,6 +155,15 @@ def test_signs_that_cannot_carry_the_mode_get_advice_that_works(rx, mode, sps, o
     assert received(*map(parse_hertz, advice.groups()))["whole"]
 
 
+def test_signs_at_the_centre_are_blamed_though_no_header_can_be_read(rx):
+    samples = np.concatenate(bursts("zc"))
+    for start in np.cumsum([0, *map(len, bursts("zc"))])[:-1]:
+        samples[start + 340 : start + 480] *= 1j  # within the header
+    signs = raw_signs([samples], 35, sps=16, offset=0, **NARROW)
+    result = rx(packed(signs), "--sps", 16)
+    assert result["failures"]["header"] == 3 and result["diagnosis"]["cause"] == "one_bit"
+
+
 def test_quantizer_behind_an_ordinary_radio_is_told_what_it_needs(rx):
     np.sign((np.concatenate(bursts("zc")) * np.exp(0.3j)).view(np.float32) + 1e-9).tofile("x.cf32")
     assert rx("x.cf32", "--sps", 4)["diagnosis"]["cause"] == "one_bit"

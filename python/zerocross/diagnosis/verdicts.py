@@ -191,18 +191,23 @@ class Diagnosis:
         return [db for _, db, arrived in self.levels if not arrived and math.isfinite(db)]
 
     def _too_few_signs(self) -> Iterator[Verdict]:
-        """With no header to go by, it asks what the sturdiest mode would need."""
+        """With no header to go by, it asks what the sturdiest mode would need.
+
+        Near the centre that one may just pass, and signs lose the headers of the others.
+        """
         signs, wf, header = self.survey.levels.loudest(), self.settings.wf, self._header
         comparators = int(np.count_nonzero([np.ptp(rail) for rail in rails(signs) if len(rail)]))
         if len(signs) and not comparators:
             text = "no signal: the signs are stuck. Check the comparators' wiring and thresholds"
             yield Verdict("no_signal", text)
-        elif header or self.survey.signals():
+        elif header or self._outcomes["header"] or self.survey.signals():
+            centred = abs(self.settings.offset) < self.settings.symbol_rate
             with contextlib.suppress(ValueError):  # our pulses cannot make this mode
-                mode = mode_of(header, wf) if header else get_mode(wf, _STURDIEST)
-                length = self._longest_payload if header else _USUAL_BYTES
-                if advice := shortfall(self.settings, mode, length, comparators):
-                    yield Verdict("one_bit", advice)
+                for name in [_STURDIEST, "zc"][: 1 + (centred and not header)]:
+                    mode = mode_of(header, wf) if header else get_mode(wf, name)
+                    length = self._longest_payload if header else _USUAL_BYTES
+                    if advice := shortfall(self.settings, mode, length, comparators):
+                        yield Verdict("one_bit", advice)
 
     def _witnessed(self, witness: FrontEnd, damaged: int) -> Iterator[Verdict]:
         """The front end gives no evidence, so its witness is shown the strongest stretch.
