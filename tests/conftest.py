@@ -14,3 +14,11 @@ def bench():
     bench = virtual_radio.Bench()
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def folder(request, tmp_path, monkeypatch):
+    """The working directory. It holds the test module's FILE, as `file`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_bytes(request.module.FILE)
+    return tmp_path

@@ -26,13 +26,7 @@ from zerocross.modes import MODES
 from zerocross.packet.transmitter import RMS
 
 FILE = random_bytes(7000)
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "file").write_bytes(FILE)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def recorded(esn0_db=30, sps=4, offset=0.0, options=(), **air):

@@ -19,13 +19,7 @@ from zerocross.cli import main
 from zerocross.packet import transfer
 
 FILE = random_bytes(5000)
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "file").write_bytes(FILE)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def packets_of(data):

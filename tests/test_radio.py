@@ -17,13 +17,7 @@ FILE = random_bytes(20_000)
 TUNED = "--frequency", "915e6", "--gain", 30
 DRIVERS = pytest.mark.parametrize("kind", ["uhd", "soapy"])
 PROFILES = pytest.mark.parametrize("profile", ["b210", "hackrf", "lime", "pluto"])
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "file").write_bytes(FILE)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def finish(process, status=0):

@@ -28,13 +28,7 @@ FILE = random_bytes(5000)
 RATE, CARRIER = 2_000_000, 915_000_000
 CENTRE = CARRIER - RATE // 4
 TUNED = "--symbol-rate", "250k", "--frequency", "915M"  # right only with the file's rate and centre
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "file").write_bytes(FILE)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 @pytest.fixture

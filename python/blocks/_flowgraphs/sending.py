@@ -23,9 +23,9 @@ from gnuradio import gr
 from .._base.block import Streams
 from .._base.bursts import BUFFER_ITEMS, BurstSource
 from .._radios.drivers import LENGTH_TAG
+from .._radios.families import QUEUED_TRANSFERS
 from .._radios.radio import Radio
 
-_QUEUED_TRANSFERS = 21  # a device with large transfers may queue as many as a HackRF
 # A USRP's FIFO holds at most this much (an X300's 32 MB).
 _LARGEST_FIFO = 1 << 23
 # How long past its time an acknowledgement is waited for.
@@ -158,7 +158,7 @@ class _Feeder(BurstSource):
         # Once started, gr-soapy's block shows the device's transfer size as its largest call.
         driver = self._radio.driver
         transfer = driver.block.max_noutput_items() if self._radio.kind == "soapy" else 0
-        for _ in range(max(_QUEUED_TRANSFERS * transfer, driver.family.queue) // _PIECE + 1):
+        for _ in range(max(QUEUED_TRANSFERS * transfer, driver.family.queue) // _PIECE + 1):
             yield np.zeros(_PIECE, np.complex64)
 
     def _on_event(self, message: Any) -> None:

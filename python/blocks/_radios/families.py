@@ -3,7 +3,9 @@
 import re
 from typing import NamedTuple
 
-_HACKRF_TRANSFER = 1 << 17
+# A HackRF queues 15 transfers in its driver, 4 in libhackrf, and two that are filling. Any device
+# with large transfers may queue as many.
+QUEUED_TRANSFERS, _HACKRF_TRANSFER = 21, 1 << 17
 
 
 class Family(NamedTuple):
@@ -14,8 +16,7 @@ class Family(NamedTuple):
 
 
 USRP = Family("USRP", 1 << 18)
-# 15 transfers in its driver, 4 in libhackrf, and two that are filling.
-HACKRF = Family("HackRF", 21 * _HACKRF_TRANSFER)
+HACKRF = Family("HackRF", QUEUED_TRANSFERS * _HACKRF_TRANSFER)
 LIME = Family("LimeSDR", (1 << 22) + (1 << 18), tells_overflows=False)
 PLUTO = Family("Pluto", 1 << 18, tells_underflows=False, tells_overflows=False)
 OTHER = Family("device", LIME.queue)

@@ -13,7 +13,16 @@ from collections.abc import Callable, Sequence
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from .common import BAD_INPUT, ENDING_SIGNALS, INTERRUPTED, LOST, RAISE_LIMITS, Reported, printable
+from .common import (
+    BAD_INPUT,
+    ENDING_SIGNALS,
+    INTERRUPTED,
+    LOST,
+    RAISE_LIMITS,
+    Reported,
+    printable,
+    printable_lines,
+)
 
 _SAVING_SECONDS = 2
 _COMMANDS = (
@@ -61,8 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"zerocross: error: a thread was refused. {RAISE_LIMITS}", file=sys.stderr)
         return LOST
     except (ValueError, ImportError, MemoryError) as error:
-        lines = (str(error) or "out of memory").split("\n")
-        print("zerocross: error:", "\n".join(map(printable, lines)), file=sys.stderr)
+        print("zerocross: error:", printable_lines(str(error) or "out of memory"), file=sys.stderr)
         return BAD_INPUT
     finally:
         for number, handler in previous.items():

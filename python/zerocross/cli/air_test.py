@@ -272,7 +272,7 @@ def _text(report: dict[str, Any], folder: str) -> str:
         [
             f"transmit gain {report['tx']['gain']:g} dB: {_ENDINGS[report['ending']]}",
             *map(_line, report["modes"]),
-            *radios.unknown(report["steps"][-1]).splitlines()[1:],
+            *radios.unknown(report["steps"][-1]),
             *report["advice"],
             f"{'PASSED' if report['passed'] else 'FAILED'}; the report is in {folder}",
         ]

@@ -73,7 +73,7 @@ def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     piped = target and os.path.realpath(target) == os.path.realpath("/dev/stdout") != os.devnull
     piped = piped or (target == STANDARD_STREAM and getattr(args, "dash_is_stream", False))
     text = json.dumps(result, allow_nan=False) if args.json else text
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr if piped else sys.stdout)
+    print(printable_lines(text), file=sys.stderr if piped else sys.stdout)
 
 
 def named(error: BaseException, path: object) -> BaseException:
@@ -86,6 +86,10 @@ def named(error: BaseException, path: object) -> BaseException:
 def printable(name: object) -> str:
     """A file's name may hold control characters, or bytes that are not UTF-8."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def ranges(missing: list[tuple[int, int]]) -> str:

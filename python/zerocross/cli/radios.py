@@ -133,7 +133,7 @@ def faults(counts: Mapping[str, int | None]) -> Iterator[str]:
             yield f"{count} {name.replace('_', ' ').removesuffix('s' * (count == 1))}: {advice}"
 
 
-def unknown(counts: Mapping[str, Any]) -> str:
-    """A further line of a summary, for the stream faults that the driver does not tell of."""
+def unknown(counts: Mapping[str, Any]) -> list[str]:
+    """A line of a summary, if one is needed, for faults that the driver does not tell of."""
     names = [name.replace("_", " ") for name in _ADVICE if counts.get(name, 0) is None]
-    return f"\n{', '.join(names)}: unknown, as the driver does not tell" if names else ""
+    return [f"{', '.join(names)}: unknown, as the driver does not tell"] if names else []

@@ -80,7 +80,8 @@ def run(args: argparse.Namespace) -> int:
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
-    common.show(args, result | source.on_air, tally.summary(file) + radios.unknown(source.on_air))
+    summary = "\n".join([tally.summary(file), *radios.unknown(source.on_air)])
+    common.show(args, result | source.on_air, summary)
     likely = [f"likely cause: {verdict.text}"] if verdict else []
     faults = [*radios.faults(source.on_air), *_faults(args, file), *unrecorded]
     if patience.ran_out and not whole:

@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
         "air_seconds": bursts.samples / sample_rate,
     }
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
-    common.show(args, result | on_air, text.format(**result) + radios.unknown(on_air))
+    common.show(args, result | on_air, "\n".join([text.format(**result), *radios.unknown(on_air)]))
     faults = list(radios.faults(on_air))
     if weak := bursts.transmitter.weak_bursts:
         faults.append(f"{weak} of the bursts {WEAK}")

@@ -116,13 +116,10 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     figure = canvas.new_figure(10, 5.5)
     # Forward mapping is some 25 dB away, and would squeeze the rest together.
     near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
-    kinds = list(dict.fromkeys(entry.family for entry in entries()))
+    measured = list(zip(entries(), rows, strict=True))
+    kinds = list(dict.fromkeys(entry.family for entry, _ in measured))
     for index, kind in enumerate(kinds):
-        own = [
-            row
-            for entry, row in zip(entries(), rows, strict=True)
-            if entry.family == kind and row["ebn0_db"]
-        ]
+        own = [row for entry, row in measured if entry.family == kind and row["ebn0_db"]]
         x, low, high, y = (
             np.array([row[name] for row in own], float)
             for name in ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "bits_per_symbol")

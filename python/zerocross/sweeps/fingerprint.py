@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+_EMPTY_CELL = types.CellType()
 _PLAIN = type(None), bool, int, float, complex, str, bytes, range, type(...)
 # Outputs are rounded to this share of their RMS, so that another CPU's rounding seldom shows.
 _OUTPUT_STEP = 0.01
@@ -40,9 +41,7 @@ def _parts(value: Any) -> Iterable[Any]:
     if isinstance(value, type):
         return [value.__qualname__]
     if isinstance(value, types.FunctionType):
-        cells = [
-            cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)
-        ]
+        cells = [cell.cell_contents for cell in value.__closure__ or () if cell != _EMPTY_CELL]
         return value.__qualname__, value.__defaults__, value.__kwdefaults__, vars(value), cells
     try:  # what pickle would store
         reduced = value.__reduce_ex__(4)
