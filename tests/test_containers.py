@@ -1,5 +1,6 @@
 """`rx` reads other tools' containers and names, and `tx` writes what a name promises."""
 
+import gzip
 import struct
 import zlib
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 import scipy.io
 import soundfile
 
-from support import random_bytes
+from support import DATA, random_bytes
 from zerocross.cli import main
 from zerocross.formats import names
 
@@ -163,3 +164,13 @@ def test_format_overrides_a_wav_header(samples):
     assert rx("a.wav", "--sps", 8) == 1 and decodes("a.wav", "--sps", 8, "--format", "ci8")
     assert main(["tx", "file", "--to", "a.wav", "--format", "ci8"]) == 0  # as unsigned bytes
     assert decodes("a.wav", "--sps", 4, "--format", "ci8")
+
+
+@pytest.mark.parametrize(
+    ("name", "sent"),
+    [("bursts_v1.signs", bytes(range(256)) * 3), ("raw_v2.signs", random_bytes(300))],
+    ids=["bursts", "raw"],
+)
+def test_compressed_sign_recording(folder, name, sent):
+    Path("a.signs.gz").write_bytes(gzip.compress((DATA / name).read_bytes()))
+    assert rx("a.signs.gz") == 0 and Path("copy").read_bytes() == sent

@@ -75,19 +75,15 @@ def open_source(
         recording = Recording(pieces, live=True, retunes=True, raw_signs=sample_format.raw_signs)
     else:
         file = stack.enter_context(sources.opened(address, give_up))
-        if address.endswith(sign_file.ENDING) or sign_file.recognises(file.peek(64)):
-            if isinstance(content := sign_file.read_head(file), Waveform):
-                return _open_bursts(args, content, file)
-            recording = content
-        else:
-            rate = args.rate and _checks.real("--rate", args.rate, 1e-9, 1e12)
-            choices = sources.Choices(args.lines, rate, args.variable)
-            recording = sources.read(file, address, stack, args.format, channels, choices)
+        rate = args.rate and _checks.real("--rate", args.rate, 1e-9, 1e12)
+        choices = sources.Choices(args.lines, rate, args.variable)
+        recording = sources.read(file, address, stack, args.format, channels, choices)
+        if recording.bursts:
+            return _open_bursts(args, Waveform(**recording.waveform), recording.bursts)
         _files.check_outputs(outputs(args), [recording.data_path])
     front_end = front_ends.choose(args.steering, args.one_bit or recording.raw_signs)
-    names = ["rolloff", "bandwidth", "span"] + ["rx_oversampling"] * (
-        not front_end.any_oversampling
-    )
+    names = ["rolloff", "bandwidth", "span"]
+    names += [] if front_end.any_oversampling else ["rx_oversampling"]
     wf = common.waveform_from(args, **{n: v for n, v in recording.waveform.items() if n in names})
     settings = _settings(args, wf, recording, front_end)
     if not recording.retunes:  # so that bad options fail before any output
@@ -99,10 +95,9 @@ def outputs(args: argparse.Namespace) -> list[str | None]:
     return [None if args.out == _files.STANDARD_STREAM else args.out, args.signs, args.plot]
 
 
-def _open_bursts(args: argparse.Namespace, wf: Waveform, file: Any) -> Source:
+def _open_bursts(args: argparse.Namespace, wf: Waveform, bursts: Iterator[Any]) -> Source:
     if args.plot:
         raise ValueError("--plot needs samples, and a sign recording holds only their signs")
-    bursts = sign_file.read_bursts(file)
     return Source(wf, ([Reader(wf).packet(from_rails(signs), rx, {})] for signs, rx in bursts))
 
 
@@ -214,11 +209,8 @@ def _receive(
         if settings.front_end.raw_signs:
             piece = piece if recording.raw_signs else levels.signs(piece)
             if source.signs:
-                rates = {
-                    name: getattr(settings, name)
-                    for name in ("sample_rate", "symbol_rate", "offset")
-                }
-                source.signs.add_raw(piece, **rates)
+                fields = "sample_rate", "symbol_rate", "offset"
+                source.signs.add_raw(piece, **{name: getattr(settings, name) for name in fields})
         diagnosis.survey.add(piece)
         yield source.receiver.push(piece)
     _print_notes(recording)

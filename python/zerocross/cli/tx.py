@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import math
 import os
-import re
 import shutil
 import stat
 import sys
@@ -17,7 +16,7 @@ import numpy as np
 
 from .. import _checks, _files
 from .._units import hertz
-from ..formats import names, sigmf_file, sign_file, wav, zeromq
+from ..formats import containers, names, sigmf_file, sign_file, wav, zeromq
 from ..formats.iq import RELEASED_ENDINGS, SampleFormat, ending_of, names_a_format
 from ..formats.pipe import Outlet
 from ..modem.waveform import Waveform, reach
@@ -27,11 +26,6 @@ from . import common, radios, targets
 from .progress import Progress
 
 _LEAST_STEPS = 8
-# Endings that promise a container.
-_UNWRITTEN = re.compile(
-    "np[yz]|mat|sdriq|flac|aiff?|au|caf|w64|rf64|ogg|mp3|gz|bz2|xz|zst|lz4|7z|tar|tgz|h5|hdf5|ziq|"
-    "tdms|sr|vcd|csv|rar|lzma|parquet|pcap|pcapng|wv|aifc|sal|voc|nist|blue"
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -128,7 +122,7 @@ def _format(args: argparse.Namespace, path: str) -> SampleFormat:
         )
     if sigmf_file.is_sigmf(path):
         return sample_format
-    if _UNWRITTEN.fullmatch(ending):
+    if ending in containers.UNWRITTEN:
         raise ValueError(
             f"tx does not write .{ending} files; use SigMF, .wav, or raw samples like .cf32"
         )

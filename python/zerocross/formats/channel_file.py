@@ -5,7 +5,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def _naming(path: StrPath) -> Iterator[None]:
 def _read_values(
     path: StrPath,
     variable: str | None,
-    groups: Mapping[str, Sequence[str]],
+    groups: matlab.Groups,
     most_rows: float,
     most_columns: float = MAX_ANTENNAS,
 ) -> tuple[Any, bool]:
@@ -104,25 +104,20 @@ def _read_values(
         raise ValueError("MATLAB's -v7.3 format is not read; use save(file, 'H', '-v7')")
     version_5 = head.startswith(b"MATLAB") and head[126:] in (b"IM", b"MI")
     if version_5 or (os.fspath(path).lower().endswith(".mat") and b"\0\0" in head[:4]):
-        arrays = matlab.read_arrays(os.fspath(path), variable, MAX_VALUES, groups)
+        question = "is the channel; name it with --channel-variable, or variable= in Python"
+        arrays = matlab.read_arrays(os.fspath(path), variable, MAX_VALUES, groups, question)
         return arrays.get("matrix", arrays), True
     if head.startswith(b"\x93NUMPY"):
         return _read_npy(path), False
-    if (
-        head.startswith(b"PK\x03\x04")
-        and (named := selective_file.read_archive(path, MAX_VALUES)) is not None
-    ):
+    zipped = head.startswith(b"PK\x03\x04")
+    if zipped and (named := selective_file.read_archive(path, MAX_VALUES)) is not None:
         return named, False
-    if head.startswith((b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")):
+    if zipped or head.startswith((b"\x89HDF", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or an archive; save the matrix as CSV or .npy")
-    return _parse_text(data, most_rows, most_columns), False
-
-
-def _parse_text(data: bytes, most_rows: float, most_columns: float) -> np.ndarray:
     if len(data) > MAX_TEXT_BYTES:
         raise ValueError(f"text may be {MAX_TEXT_BYTES >> 20} MiB at most; use .npy")
     try:
-        return parse_matrix(decode(data), most_rows, most_columns)
+        return parse_matrix(decode(data), most_rows, most_columns), False
     except UnicodeDecodeError:
         raise ValueError("it is neither text, .npy nor .mat") from None
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import struct
 import warnings
 import zlib
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import matlab
+from .archive import COMPRESSIONS
 from .iq import MAX_CHANNELS, Channels, SampleFormat
 from .recording import Recording
 
@@ -35,30 +37,36 @@ _PIECE_SAMPLES = 1 << 17
 _SDRIQ = struct.Struct("<IQQI4xI")  # rate, centre, time, bits of a value, and the CRC-32 of those
 
 _UNPACK, _AS_ARRAY = "Unpack it first", "Save its samples as a .npy file"
-_OTHERS = {
-    b"MATLAB 7.3": ("a MATLAB file of version 7.3", "Save it with -v7"),
-    b"\x89HDF\r\n": ("an HDF5 file", _AS_ARRAY),
-    b"\x28\xb5\x2f\xfd": ("compressed by Zstandard", "Pipe `zstd -dc` into `rx --from -`"),
-    b"\x04\x22\x4d\x18": ("compressed by LZ4", "Pipe `lz4 -dc` into `rx --from -`"),
-    b"\x5d\0\0\x80\0\xff": ("compressed by LZMA", "Pipe `xz -dc` into `rx --from -`"),
-    b"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
-    b"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
-    b"BLUEEEEI": ("a MIDAS BLUE file", "Convert it to SigMF, with the sigmf package"),
-    b"BLUEIEEE": ("a MIDAS BLUE file", "Convert it to SigMF, with the sigmf package"),
-    b"ZIQ_": ("in SatDump's ZIQ format", "Have SatDump write cf32 or cs16"),
-    b"ZIQ2": ("in SatDump's ZIQ format", "Have SatDump write cf32 or cs16"),
-    b"TDSm": ("a TDMS file", _AS_ARRAY),
-    b"PAR1": ("a Parquet file", _AS_ARRAY),
-    b"{TYPE:": ("a Rohde & Schwarz waveform", "Export it as raw I/Q"),
-    b"# Created by Octave": ("an Octave text file", "Save it with -v7"),
-    b"\xd4\xc3\xb2\xa1\x02\x00": ("a packet capture", "Extract its samples, as raw I/Q"),
-    b"\x0a\x0d\x0d\x0a": ("a packet capture", "Extract its samples, as raw I/Q"),
+_PIPE, _EXTRACT = "Pipe `{} -dc` into `rx --from -`", "Extract its samples, as raw I/Q"
+_AS_SIGMF = "Convert it to SigMF, with the sigmf package"
+# Those that are not read: their endings, how they start (a regular expression), and what to say.
+_OTHERS = [
+    ("", rb"MATLAB 7\.3", "a MATLAB file of version 7.3", "Save it with -v7"),
+    ("", rb"# Created by Octave", "an Octave text file", "Save it with -v7"),
+    ("h5 hdf5", rb"\x89HDF\r\n", "an HDF5 file", _AS_ARRAY),
+    ("zst", rb"\x28\xb5\x2f\xfd", "compressed by Zstandard", _PIPE.format("zstd")),
+    ("lz4", rb"\x04\x22\x4d\x18", "compressed by LZ4", _PIPE.format("lz4")),
+    ("lzma", rb"\x5d\0\0\x80\0\xff", "compressed by LZMA", _PIPE.format("xz")),
+    ("7z", rb"7z\xbc\xaf\x27\x1c", "a 7-Zip archive", _UNPACK),
+    ("rar", rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
+    ("blue", rb"BLUE(EEEI|IEEE)", "a MIDAS BLUE file", _AS_SIGMF),
+    ("ziq", rb"ZIQ[_2]", "in SatDump's ZIQ format", "Have SatDump write cf32 or cs16"),
+    ("tdms", rb"TDSm", "a TDMS file", _AS_ARRAY),
+    ("parquet", rb"PAR1", "a Parquet file", _AS_ARRAY),
+    ("wv", rb"\{TYPE:", "a Rohde & Schwarz waveform", "Export it as raw I/Q"),
+    ("pcap pcapng", rb"\xd4\xc3\xb2\xa1\x02\0|\n\r\r\n", "a packet capture", _EXTRACT),
+]
+# Endings that promise a container which `tx` does not write, whether or not `rx` reads it.
+UNWRITTEN = {
+    *("npy", "npz", "mat", "sdriq", "sr", "vcd", "csv", "sal", "tar", "tgz", *COMPRESSIONS),
+    *("flac", "aif", "aiff", "aifc", "au", "caf", "w64", "rf64", "ogg", "mp3", "voc", "nist"),
+    *(ending for endings, *_ in _OTHERS for ending in endings.split()),
 }
 
 
 def refuse_others(head: bytes, path: str) -> None:
-    for magic, (kind, advice) in _OTHERS.items():
-        if head.startswith(magic):
+    for _, start, kind, advice in _OTHERS:
+        if re.match(start, head):
             raise ValueError(f"{path} is {kind}, which is not read. {advice}")
 
 
@@ -66,15 +74,22 @@ def is_sdriq(head: bytes) -> bool:
     return len(head) >= _SDRIQ.size and zlib.crc32(head[:28]) == _SDRIQ.unpack_from(head)[-1]
 
 
-def read_sdriq(file: Any, channels: Channels) -> Recording:
+def read_sdriq(file: Any, channel: int) -> Recording:
     if not is_sdriq(head := file.read(_SDRIQ.size)):
         raise ValueError("its header fails its CRC. Give --format ci16 or ci32 to read it as raw")
     rate, centre, _, bits, _ = _SDRIQ.unpack(head)
     if bits not in (16, 24):
         raise ValueError(f"its values have {bits} bits, and not 16 or 24")
     sample_format = SampleFormat("ci16") if bits == 16 else SampleFormat("ci32", bits)
-    Channels(1, channels.chosen).check()
+    Channels(1, channel).check()
     return Recording(sample_format.read(file), float(rate) or None, None, float(centre) or None)
+
+
+def npy_header(file: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether it is in Fortran's order, and the type."""
+    npy: Any = np.lib.format
+    first = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
 
 
 def read_npy(file: Any, channel: int) -> Recording:
@@ -82,13 +97,7 @@ def read_npy(file: Any, channel: int) -> Recording:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            first = np.lib.format.read_magic(file) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if first
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, fortran, dtype = read(file)
+            shape, fortran, dtype = npy_header(file)
     except Exception as error:  # a damaged header raises many kinds
         raise ValueError(f"its header is damaged ({error})") from None
     if dtype.kind not in "biufc" or not shape or min(shape) < 1:
@@ -108,13 +117,8 @@ def read_npy(file: Any, channel: int) -> Recording:
 
 
 def read_matlab(path: str, variable: str | None, channel: int) -> Recording:
-    try:
-        array = matlab.read_arrays(path, variable, _MAX_MATLAB_VALUES, {})["matrix"]
-    except ValueError as error:
-        text = str(error).replace("is the channel", "holds the samples")
-        raise ValueError(
-            text.replace("--channel-variable, or variable= in Python", "--variable")
-        ) from None
+    question = "holds the samples; name it with --variable"
+    array = matlab.read_arrays(path, variable, _MAX_MATLAB_VALUES, {}, question)["matrix"]
     return _from_array(lambda: array, channel)
 
 

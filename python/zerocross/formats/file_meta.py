@@ -1,7 +1,9 @@
 """The recordings of GNU Radio's File Meta Sink, with their headers inline or in a `.hdr` file."""
 
+import contextlib
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .. import _checks
@@ -29,22 +31,37 @@ def recognises(head: bytes) -> bool:
     return head[:1] in (b"\x07", b"\x09") and head[1:4] == b"\x07\x02\x00" and b"strt" in head
 
 
-def read(headers: IO[bytes], data: IO[bytes], channel: int) -> Recording:
-    """`headers` and `data` are the same file, unless the headers are detached."""
+def has_headers_beside(path: str) -> bool:
+    if not Path(f"{path}.hdr").is_file():
+        return False
+    with open(f"{path}.hdr", "rb") as file:
+        return recognises(file.read(4096))
+
+
+def read(file: Any, head: bytes, path: str, stack: contextlib.ExitStack, channel: int) -> Recording:
+    """`file` holds the headers, the data or both. Any other half lies beside `path`."""
+    headers, data, other = file, file, None
+    if not recognises(head):
+        headers = stack.enter_context((other := Path(f"{path}.hdr")).open("rb"))
+    elif path.endswith(".hdr"):
+        data = stack.enter_context((other := Path(path.removesuffix(".hdr"))).open("rb"))
     if (first := _segment(headers)) is None:
         raise ValueError("its first header is cut short")
     Channels(first.channels, channel).check()
-    pieces = _pieces(first, headers, data, channel)
     return Recording(
-        pieces, first.sample_rate, None, first.frequency, channels=first.channels, retunes=True
+        _pieces(first, headers, data, channel),
+        first.sample_rate,
+        frequency=first.frequency,
+        channels=first.channels,
+        data_path=other,
+        retunes=True,
     )
 
 
-def _pieces(first: _Segment, headers: IO[bytes], data: IO[bytes], channel: int) -> Iterator[Piece]:
-    segment = first
+def _pieces(segment: _Segment, headers: Any, data: IO[bytes], channel: int) -> Iterator[Piece]:
     while True:
         # A sink that was killed leaves its last size at 0, and so does a tag on every sample.
-        empty = segment.size == 0 and _header_is_next(headers)
+        empty = segment.size == 0 and recognises(headers.peek(HEADER_BYTES)[:HEADER_BYTES])
         size = segment.size or (0 if empty else math.inf)
         channels = Channels(segment.channels, channel).check()
         yield from segment.sample_format.read(data, size, channels)
@@ -61,10 +78,6 @@ def _pieces(first: _Segment, headers: IO[bytes], data: IO[bytes], channel: int) 
             # An overflow. Any other tag starts a segment too, but leaves the time as it was.
             yield None
         segment = following
-
-
-def _header_is_next(headers: Any) -> bool:
-    return recognises(headers.peek(HEADER_BYTES)[:HEADER_BYTES])
 
 
 def _segment(file: IO[bytes]) -> _Segment | None:

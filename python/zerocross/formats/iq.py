@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -121,17 +121,15 @@ class PackedSigns(SampleFormat):
     def __init__(self, name: str) -> None:
         self.name, self._rails = name, 2 if name.startswith("c") else 1
         self.per_item = 8 // self._rails
-        bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
-        bits = bits[:, ::-1] if name.endswith("_lsb") else bits
+        self._order: Literal["big", "little"] = "little" if name.endswith("_lsb") else "big"
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder=self._order)
         table = np.ones((256, self.per_item, 2), np.float32)
         table[..., : self._rails] = 2.0 * bits.reshape(256, -1, self._rails) - 1
         self._samples = table.view(np.complex64)[..., 0]
 
     def encode(self, samples: np.ndarray) -> bytes:
         bits = (samples.view(np.float32) >= 0)[:: 2 // self._rails]
-        return np.packbits(
-            bits, bitorder="little" if self.name.endswith("_lsb") else "big"
-        ).tobytes()
+        return np.packbits(bits, bitorder=self._order).tobytes()
 
     def decode(self, data: bytes) -> np.ndarray:
         return self._samples.take(np.frombuffer(data, np.uint8), axis=0).ravel()

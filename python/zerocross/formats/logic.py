@@ -93,9 +93,7 @@ def recording(capture: Capture, lines: str | None, rate: float | None) -> Record
     chosen, notes = chosen or _changing(capture.names, changes), []
     if lines is None and len(capture.names) > 1:
         notes.append(f"reading {_roles(capture.names, chosen)}; --lines chooses others")
-    times = np.unique(
-        np.concatenate([[], *(t for s in ahead for n in chosen for t in _of(s, n)[:1])])
-    )
+    times = np.unique(np.concatenate([[], *(_of(s, n)[0] for s in ahead for n in chosen)]))
     rate = rate or capture.sample_rate
     if capture.tick and not rate:
         rate = _clock_rate(np.diff(times[1:]) * capture.tick)
@@ -108,10 +106,9 @@ def recording(capture: Capture, lines: str | None, rate: float | None) -> Record
         yield from _sampled(itertools.chain(ahead, changes), chosen, origin, per_tick)
         changes.raise_damage()
         if stuck := [line for line in chosen if not changes.counts.get(line)]:
-            fault = (
-                f"line {' and '.join(capture.names[n] for n in stuck)} is stuck: it never changes. "
-            )
-            fault += _listing(capture.names, changes.counts)
+            which = " and ".join(capture.names[line] for line in stuck)
+            listing = _listing(capture.names, changes.counts)
+            fault = f"line {which} is stuck: it never changes. {listing}"
             if stuck == chosen:
                 raise ValueError(fault)
             notes.append(fault)

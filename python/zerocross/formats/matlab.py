@@ -15,17 +15,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+Groups = Mapping[str, Sequence[str]]
+
 
 def read_arrays(
-    path: str, variable: str | None, max_values: int, groups: Mapping[str, Sequence[str]]
+    path: str, variable: str | None, max_values: int, groups: Groups, question: str
 ) -> dict[str, np.ndarray]:
     """The file's one matrix, or else `variable`, as {"matrix": ...}.
 
     But where a key of `groups` has three axes, or comes with one of that key's companions, the
-    result is those arrays by their names, with any `symbol_rate`.
+    result is those arrays by their names, with any `symbol_rate`. If there are several matrices,
+    `question` ends the error "it is ambiguous which of them ...", and names the flag to give.
     """
-    command = [sys.executable, __file__, path, variable or "", str(max_values), json.dumps(groups)]
-    done = subprocess.run(command, capture_output=True, check=False)
+    request = json.dumps([path, variable, max_values, groups, question])
+    done = subprocess.run([sys.executable, __file__, request], capture_output=True, check=False)
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip()
         raise ValueError(cause if done.returncode > 0 else "it is a damaged MATLAB file")
@@ -33,7 +36,7 @@ def read_arrays(
 
 
 def _load(
-    path: str, variable: str, max_values: int, groups: Mapping[str, Sequence[str]]
+    path: str, variable: str | None, max_values: int, groups: Groups, question: str
 ) -> dict[str, np.ndarray]:
     import scipy.io
 
@@ -45,7 +48,7 @@ def _load(
         shape = () if variable else shapes.get(key, ())
         if math.prod(shape) > 1 and (len(shape) == 3 or {*others} & {*shapes}):
             names |= {name: name for name in (key, *others, "symbol_rate") if name in shapes}
-    names = names or {"matrix": _choose(shapes, variable)}
+    names = names or {"matrix": _choose(shapes, variable, question)}
     for name in names.values():
         if math.prod(shapes[name]) > max_values:
             sys.exit(f"its shape is {shapes[name]}, which is over {max_values:,} values")
@@ -53,16 +56,13 @@ def _load(
     return {role: loaded[name] for role, name in names.items()}
 
 
-def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str) -> str:
+def _choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None, question: str) -> str:
     # Scalars saved beside the one matrix, such as a carrier frequency, do not make it ambiguous.
     candidates = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
     if not candidates:
         sys.exit("it holds no full numeric matrix")
     if not variable and len(candidates) > 1:
-        sys.exit(
-            f"it is ambiguous which of {', '.join(candidates)} is the channel; "
-            "name it with --channel-variable, or variable= in Python"
-        )
+        sys.exit(f"it is ambiguous which of {', '.join(candidates)} {question}")
     variable = variable or candidates[0]
     if variable not in shapes:
         sys.exit(f"it has no matrix {variable}, only {', '.join(shapes)}")
@@ -73,7 +73,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     try:
         answer = io.BytesIO()
-        arrays = _load(sys.argv[1], sys.argv[2], int(sys.argv[3]), json.loads(sys.argv[4]))
+        arrays = _load(*json.loads(sys.argv[1]))
         with zipfile.ZipFile(answer, "w") as archive:
             for role, array in arrays.items():
                 with archive.open(f"{role}.npy", "w") as member:

@@ -41,11 +41,10 @@ def in_name(path: str) -> Stated:
 
 def beside(path: str) -> Stated:
     """A PortaPack writes them into a text file of the same stem."""
-    for ending in ".TXT", ".txt":
-        if (
-            Path(path).suffix.lower() in (".c8", ".c16", ".c32")
-            and (other := Path(path).with_suffix(ending)).is_file()
-        ):
+    if Path(path).suffix.lower() not in (".c8", ".c16", ".c32"):
+        return Stated()
+    for other in map(Path(path).with_suffix, (".TXT", ".txt")):
+        if other.is_file():
             with open(other, errors="replace") as file:
                 text = file.read(4096).replace("\0", "")
             keys = "sample_rate", "center_frequency"

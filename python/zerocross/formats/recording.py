@@ -37,4 +37,6 @@ class Recording:
     retunes: bool = False  # whether its rate or frequency may change
     raw_signs: bool = False  # whether it can hold nothing but the signs of comparators
     offset: float | None = None  # the signal's distance from the centre
+    # In place of samples: the (2, n) signs and M_rx of each burst that a receiver recorded.
+    bursts: Iterator[tuple[np.ndarray, int]] | None = None
     notes: list[str] = dataclasses.field(default_factory=list)  # for the user, as it is read

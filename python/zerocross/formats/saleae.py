@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +49,9 @@ def read_binary(
     match = _FILE_NAME.fullmatch(path.name)
     if path.is_dir() or (match and siblings and file.seekable()):
         paths = files_in(path if path.is_dir() else path.parent)
-        return _capture({n: stack.enter_context(each.open("rb")) for n, each in paths.items()})
-    return _capture({int(match[1]) if match else 0: file})
-
-
-def _capture(files: Mapping[int, Any]) -> logic.Capture:
+        files = {n: stack.enter_context(each.open("rb")) for n, each in paths.items()}
+    else:
+        files = {int(match[1]) if match else 0: file}
     rates, parts = {}, {}
     for line, file in files.items():
         magic, version, kind = _unpack(file, "<8sii")
@@ -113,10 +111,8 @@ def _merged(parts: dict[int, Iterator[_Part]]) -> Iterator[logic.Stretch]:
         end, ready = min(known.values(), default=last), {}
         for line, (times, levels) in held.items():
             count = len(times) if not known else int(np.argmax(np.append(times > end, True)))
-            ready[line], held[line] = (
-                (times[:count], levels[:count]),
-                (times[count:], levels[count:]),
-            )
+            ready[line] = times[:count], levels[:count]
+            held[line] = times[count:], levels[count:]
         yield logic.Stretch(ready, end)
     if damage:
         raise damage

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks
 from .._files import StrPath
 from ..channel.selective import SelectiveChannel
+from .containers import npy_header
 
 # What may come with each kind of values. Those in seconds or hertz need the symbol rate.
 AXES = {
@@ -36,14 +37,12 @@ def read_archive(path: StrPath, max_values: int) -> dict[str, np.ndarray] | None
 
 def _member(archive: zipfile.ZipFile, name: str, max_values: int) -> np.ndarray:
     """Its header is read first, as a small file can claim a vast array."""
-    npy: Any = np.lib.format
     with archive.open(name) as file:
-        first = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+        shape, _, dtype = npy_header(file)
         if math.prod(shape) > max_values or dtype.kind not in "iufc":
             raise ValueError(f"{name[:-4]} must be at most {max_values:,} numbers")
     with archive.open(name) as file:
-        return npy.read_array(file, allow_pickle=False)
+        return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray], symbol_rate: float | None) -> SelectiveChannel:

@@ -49,7 +49,7 @@ class Writer:
     """
 
     def __init__(self, out: _files.Output, wf: Waveform) -> None:
-        self._out, self._file, self._wf = out, out.file, wf
+        self.out, self._file, self._wf = out, out.file, wf
         self.error: OSError | None = None
         self._rates: dict[str, float] | None = None  # of raw signs
         self._gap = False
@@ -58,7 +58,7 @@ class Writer:
     def add_burst(self, signs: np.ndarray, metadata: dict[str, Any]) -> None:
         if self._rates:
             self._guarded(self._start, None)
-        self._out.wanted |= self._guarded(write_burst, self._file, signs, metadata)
+        self.out.wanted |= self._guarded(write_burst, self._file, signs, metadata)
 
     def add_gap(self) -> None:
         self._gap = True
@@ -80,19 +80,23 @@ class Writer:
             self._start(rates)
         for first in range(0, len(signs), _MAX_SIGNS):
             part = signs[first : first + _MAX_SIGNS]
-            record: dict[str, Any] = {
-                "signs": len(part),
-                "comparators": 1 + bool((part.imag < 0).any()),
-            }
+            comparators = 1 + bool((part.imag < 0).any())
+            record: dict[str, Any] = {"signs": len(part), "comparators": comparators}
             record |= ({"gap": True} if self._gap else {}) | (rates if rates != self._rates else {})
             _write_line(self._file, record)
-            self._rates, self._gap, self._out.wanted = rates, False, True
-            _files.write_all(self._file, _PACKINGS[record["comparators"]].encode(part))
+            self._rates, self._gap, self.out.wanted = rates, False, True
+            _files.write_all(self._file, _PACKINGS[comparators].encode(part))
 
     def _start(self, rates: dict[str, float] | None) -> None:
         self._file.truncate(self._file.seek(0))
         write_head(self._file, self._wf, _RAW_VERSION if rates else _BURSTS_VERSION, **rates or {})
         self._rates, self._gap = rates, False
+
+
+def read(file: IO[bytes]) -> Recording:
+    if isinstance(head := read_head(file), Recording):
+        return head
+    return Recording(iter([]), waveform=dataclasses.asdict(head), bursts=read_bursts(file))
 
 
 def read_head(file: IO[bytes]) -> Waveform | Recording:

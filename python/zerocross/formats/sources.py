@@ -12,7 +12,19 @@ from typing import Any, NamedTuple
 
 from .._files import STANDARD_STREAM
 from .._units import hertz
-from . import archive, containers, file_meta, logic, names, saleae, sigmf_file, sigrok, vcd, wav
+from . import (
+    archive,
+    containers,
+    file_meta,
+    logic,
+    names,
+    saleae,
+    sigmf_file,
+    sign_file,
+    sigrok,
+    vcd,
+    wav,
+)
 from .iq import RELEASED_ENDINGS, Channels, SampleFormat, ending_of, is_our_cf32
 from .pipe import Pipe, Unpacked
 from .recording import Recording
@@ -65,7 +77,11 @@ def read(
     """With `sample_format`, a file is taken for raw samples, which use `channels.count`."""
     live, source = not file.seekable(), _Source(file, path, stack, sample_format, channels, choices)
     for _ in range(_DEEPEST_PACKING):
-        source = source.unpacked()
+        if not (inner := source.unpacked()):
+            break
+        source = inner
+    if source.path.endswith(sign_file.ENDING) or sign_file.recognises(source.head):
+        return sign_file.read(source.file)
     found = source.lines() or source.samples()
     if channels.count not in (1, found.channels):
         raise ValueError(f"--channels is for raw samples; {path} says that it has {found.channels}")
@@ -93,23 +109,21 @@ class _Source:
     choices: Choices
 
     def __post_init__(self) -> None:
-        self.head: bytes = self.file.peek(_HEAD_BYTES if self.file.seekable() else 512)[
-            :_HEAD_BYTES
-        ]
+        wanted = _HEAD_BYTES if self.file.seekable() else 512
+        self.head: bytes = self.file.peek(wanted)[:_HEAD_BYTES]
         self.ending = ending_of(self.path)
         # Release 0.2 wrote cf32 under any name that it did not know.
         self.misnamed = self.ending not in RELEASED_ENDINGS and is_our_cf32(self.head)
         self.ending = "" if self.misnamed else self.ending
 
-    def unpacked(self) -> "_Source":
-        """What it holds, if it is compressed or a zip of one file, and else itself."""
+    def unpacked(self) -> "_Source | None":
+        """What it holds, if it is compressed or a zip of one file."""
         promised = self.ending in (*archive.COMPRESSIONS, "zip") or not self.sample_format
         if not promised or sigrok.recognises(self.head) or sigmf_file.is_pair(self.path):
-            return self
+            return None
         with _naming(self.path, "archive"):
-            if not (inner := archive.lone_content(self.file, self.head, self.path, self.stack)):
-                return self
-            return dataclasses.replace(self, file=Unpacked(*inner), path=inner[1])
+            inner = archive.lone_content(self.file, self.head, self.path, self.stack)
+            return inner and dataclasses.replace(self, file=Unpacked(*inner), path=inner[1])
 
     def lines(self) -> Recording | None:
         if (capture := self._capture()) is None and self.choices.lines is not None:
@@ -124,9 +138,8 @@ class _Source:
             return logic.read_words(file, given) if logic.WORDS.fullmatch(given) else None
         if saleae.recognises_binary(head) or os.path.isdir(path):
             with _naming(path, "Saleae export"):
-                return saleae.read_binary(
-                    file, Path(path), self.choices.lines is not None, self.stack
-                )
+                siblings = self.choices.lines is not None
+                return saleae.read_binary(file, Path(path), siblings, self.stack)
         if sigrok.recognises(head) or self.ending == "sr":
             with _naming(path, "sigrok file"):
                 return sigrok.read(self._regular(), self.stack)
@@ -162,9 +175,9 @@ class _Source:
         if archive.recognises(head) or path.endswith(sigmf_file.TAR_ARCHIVES):
             with _naming(path, "SigMF recording"):
                 return sigmf_file.read_archive(file, self.stack, channel)
-        if file_meta.recognises(head) or _holds_headers(Path(f"{path}.hdr")):
+        if file_meta.recognises(head) or file_meta.has_headers_beside(path):
             with _naming(path, "File Meta Sink recording"):
-                return _file_meta(file, path, self.stack, channel, file_meta.recognises(head))
+                return file_meta.read(file, head, path, self.stack, channel)
         return self._container() or self._raw()
 
     def _container(self) -> Recording | None:
@@ -172,7 +185,7 @@ class _Source:
         containers.refuse_others(head, path)
         if containers.is_sdriq(head) or self.ending == "sdriq":
             with _naming(path, "SDRangel recording"):
-                return containers.read_sdriq(self.file, self.channels)
+                return containers.read_sdriq(self.file, channel)
         if head.startswith(containers.NPY) or self.ending == "npy":
             with _naming(path, "NumPy file"):
                 return containers.read_npy(self._regular(), channel)
@@ -187,13 +200,12 @@ class _Source:
     def _raw(self) -> Recording:
         file, channels = self.file, self.channels.check()
         sample_format = SampleFormat.of_file("" if self.misnamed else self.path, self.sample_format)
-        items = (
-            os.fstat(file.fileno()).st_size // sample_format.sample_bytes if file.seekable() else 0
-        )
+        size = os.fstat(file.fileno()).st_size if file.seekable() else 0
         return Recording(
             sample_format.read(file, channels=channels),
             channels=channels.count,
-            length=items * sample_format.per_item // channels.count or None,
+            length=size // sample_format.sample_bytes * sample_format.per_item // channels.count
+            or None,
             raw_signs=sample_format.raw_signs,
         )
 
@@ -207,25 +219,6 @@ class _Source:
                 copy.write(data)
         copy.seek(0)
         return copy
-
-
-def _holds_headers(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with open(path, "rb") as file:
-        return file_meta.recognises(file.read(_HEAD_BYTES))
-
-
-def _file_meta(
-    file: Any, path: str, stack: contextlib.ExitStack, channel: int, has_headers: bool
-) -> Recording:
-    if has_headers and not path.endswith(".hdr"):
-        return file_meta.read(file, file, channel)
-    other = Path(path.removesuffix(".hdr") if has_headers else f"{path}.hdr")
-    second = stack.enter_context(open(other, "rb"))  # noqa: SIM115
-    headers, data = (file, second) if has_headers else (second, file)
-    found = file_meta.read(headers, data, channel)
-    return dataclasses.replace(found, data_path=other)
 
 
 @contextlib.contextmanager

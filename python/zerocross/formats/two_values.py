@@ -26,9 +26,8 @@ class TwoValues:
                 values = np.ascontiguousarray(rail)
                 low, high = values.min(), values.max()
                 levels.update((float(low), float(high)))
-                self._possible = len(levels) <= 2 and bool(
-                    ((values == low) | (values == high)).all()
-                )
+                between = (values != low) & (values != high)
+                self._possible = len(levels) <= 2 and not between.any()
 
     def signs(self, samples: np.ndarray) -> np.ndarray:
         """Against the middle of the two levels, or else against zero."""

@@ -42,8 +42,6 @@ def read(file: Any, channel: int, given: SampleFormat | None = None) -> Recordin
     """
     file.read(12)
     chunks, size = _chunks_until_data(file)
-    if size is None:
-        raise ValueError("it has no format, or no data")
     if len(chunks.get(b"ds64", b"")) >= 16:
         (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
     available, later = _beyond(file, size)
@@ -57,10 +55,8 @@ def read(file: Any, channel: int, given: SampleFormat | None = None) -> Recordin
     else:
         info = _interpreted(chunks[b"fmt "])
         channels = audio_channels(info.channels, channel)
-        frame_bytes, decode = (
-            _VALUE_BYTES[info.subtype] * info.channels,
-            functools.partial(_decoded, info),
-        )
+        frame_bytes = _VALUE_BYTES[info.subtype] * info.channels
+        decode = functools.partial(_decoded, info)
     return Recording(
         (channels.pick(decode(block)) for block in _data(file, size, frame_bytes)),
         float(rate) or None,
@@ -122,9 +118,8 @@ def write(
             file.fileno(), "w", rate, 2, subtype, format="WAV", closefd=False
         ) as out:
             for burst in bursts:
-                if (
-                    written := written + len(burst) * sample_format.sample_bytes
-                ) > MAX_WRITTEN_BYTES:
+                written += len(burst) * sample_format.sample_bytes
+                if written > MAX_WRITTEN_BYTES:
                     raise ValueError("a WAV file holds at most 4 GiB; use SigMF")
                 out.write(burst.view(np.float32).reshape(-1, 2))
     except RuntimeError as error:
@@ -135,8 +130,8 @@ def _chunk(name: bytes, content: bytes) -> bytes:
     return _CHUNK.pack(name, len(content)) + content + bytes(len(content) % 2)
 
 
-def _chunks_until_data(file: IO[bytes]) -> tuple[dict[bytes, bytes], int | None]:
-    """The chunks by name, and the size that the data chunk claims, if there is one."""
+def _chunks_until_data(file: IO[bytes]) -> tuple[dict[bytes, bytes], int]:
+    """The chunks by name, and the size that the data chunk claims."""
     chunks: dict[bytes, bytes] = {}
     total, head = 0, b""
     while len(head := head + file.read(_CHUNK.size - len(head))) == _CHUNK.size:
@@ -150,7 +145,7 @@ def _chunks_until_data(file: IO[bytes]) -> tuple[dict[bytes, bytes], int | None]
         chunks[name] = file.read(size)
         head = file.read(size % 2)
         head = head if head.isalpha() else b""  # some recorders leave the byte of padding out
-    return chunks, None
+    raise ValueError("it has no format, or no data")
 
 
 def _is_chunk(head: bytes) -> bool:

@@ -102,10 +102,7 @@ class Unpacker:
             for _ in range(reader.number("<Q")):
                 offset, key, value, _ = reader.number("<Q"), *(reader.value() for _ in range(3))
                 if key in _RADIO_TAGS:
-                    checked = (
-                        _time(value) if key == "rx_time" else _checks.real(key, value, 0, 1e12)
-                    )
-                    changes.setdefault(offset, {})[key] = checked
+                    changes.setdefault(offset, {})[key] = _checked(key, value)
         except (ValueError, TypeError) as error:
             raise ValueError(f"a tagged ZeroMQ message is damaged: {error}") from None
         if self._next not in (None, start):  # a PUB socket drops what is not read in time
@@ -123,11 +120,12 @@ class Unpacker:
         yield samples[done:]
 
 
-def _time(value: Any) -> tuple[float, float] | None:
-    two_numbers = (
-        isinstance(value, tuple) and [isinstance(v, int | float) for v in value] == [True] * 2
-    )
-    return value if two_numbers else None
+def _checked(key: str, value: Any) -> Any:
+    """A time that is not two numbers counts as none."""
+    if key != "rx_time":
+        return _checks.real(key, value, 0, 1e12)
+    is_pair = isinstance(value, tuple) and len(value) == 2
+    return value if is_pair and all(isinstance(v, int | float) for v in value) else None
 
 
 @contextlib.contextmanager
