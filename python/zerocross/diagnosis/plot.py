@@ -39,7 +39,8 @@ def plot_diagnosis(path: StrPath, diagnosis: Diagnosis, title: str) -> None:
     levels.set(title="Each burst that was found", xlabel="burst", ylabel="Es/N0 (dB)")
     if diagnosis.example and diagnosis.example.capture:
         capture = diagnosis.example.capture
-        plain, *equalised = _finely(capture).attempts()
+        count, rate = capture.count * _EYE_POINTS, capture.rate * _EYE_POINTS
+        plain, *equalised = dataclasses.replace(capture, count=count, rate=rate).attempts()
         best = max(equalised, key=lambda aligned: aligned.snr)
         _response(response, best, diagnosis)
         used = diagnosis.example.aligned
@@ -60,11 +61,6 @@ def _decided(reception: Reception, capture: Capture) -> np.ndarray:
     header = reception.header
     decided[burst.layout_of(header, capture.wf).payload if header else slice(None)] = True
     return decided[: len(decided) - len(decided) % capture.rate].reshape(-1, capture.rate)
-
-
-def _finely(capture: Capture) -> Capture:
-    points = _EYE_POINTS
-    return dataclasses.replace(capture, count=capture.count * points, rate=capture.rate * points)
 
 
 def _signs(raw: Any, rebuilt: Any, diagnosis: Diagnosis) -> None:

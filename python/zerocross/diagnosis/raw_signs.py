@@ -22,7 +22,7 @@ _RATES, _OFFSETS = (8, 16, 32, 64, 128, 256), (1.3, 2.2, 3.1)
 def shortfall(settings: Settings, mode: Mode, length: int, comparators: int) -> str | None:
     """The advice, if these signs lose such packets however strong the signal is."""
     symbol_rate, length = settings.symbol_rate, min(max(length, 1), _MOST_BYTES)
-    sps, offset = settings.sample_rate / symbol_rate, settings.offset / symbol_rate
+    sps, offset = settings.sps, settings.offset / symbol_rate
     width = settings.analogue_bandwidth and max(settings.analogue_bandwidth / symbol_rate, 0.1)
     given = Comparators(max(sps, LEAST_SPS), offset, comparators, width and min(width, 1000))
     if sps >= LEAST_SPS and _carries(given, mode, length, most_lost=1):

@@ -2,7 +2,6 @@
 
 import math
 import statistics
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,10 @@ class Found(NamedTuple):
 
 def find_bursts(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Found | None:
     """Tries the signal at `sps`, and at the rate that it shows. None if no header decodes."""
-    for tried in _rates(samples, signal, wf, sps):
+    measured = _symbol_period(samples, signal, band(wf) / signal.width)
+    # A header decodes up to some 0.5% from the true rate and a payload does not, so measuring is
+    # tried first.
+    for tried in [measured, sps] if measured and band(wf) <= measured <= MAX_SPS else [sps]:
         read = [r.quality for r in bursts_in(samples, wf, tried, signal.centre) if r.header]
         if read:
             centre = statistics.median(q["frequency_offset"] for q in read) / tried
@@ -42,16 +44,6 @@ def bursts_in(
     """What a receiver makes of an excerpt. `centre` is in cycles per sample."""
     receiver = front_end.receiver(wf, sps, centre * sps)
     return receiver.push(samples) + receiver.gap()
-
-
-def _rates(samples: np.ndarray, signal: Signal, wf: Waveform, sps: float) -> Iterator[float]:
-    rough = band(wf) / signal.width
-    # A header decodes up to some 0.5% from the true rate and a payload does not, so measuring is
-    # tried first.
-    measured = _symbol_period(samples, signal, rough)
-    if measured and band(wf) <= measured <= MAX_SPS:
-        yield measured
-    yield sps
 
 
 def _symbol_period(samples: np.ndarray, signal: Signal, rough: float) -> float | None:

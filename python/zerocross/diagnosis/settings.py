@@ -21,9 +21,12 @@ class Settings(NamedTuple):
     analogue_bandwidth: float | None = None
     carrier: float | None = None  # if a radio is tuned off it by the offset
 
+    @property
+    def sps(self) -> float:
+        return self.sample_rate / self.symbol_rate
+
     def receiver(self) -> PacketReceiver:
-        sps = self.sample_rate / self.symbol_rate
-        return self.front_end.receiver(self.wf, sps, self.offset / self.symbol_rate)
+        return self.front_end.receiver(self.wf, self.sps, self.offset / self.symbol_rate)
 
     @property
     def in_band(self) -> bool:

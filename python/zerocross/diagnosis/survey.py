@@ -69,9 +69,8 @@ class Survey:
         whole = len(samples) - len(samples) % (self._stride * _AVERAGED * self._bins)
         self._spare = samples[whole:]
         if whole:
-            self._add_spectra(
-                samples[:whole].reshape(-1, _AVERAGED, self._stride, self._bins)[:, :, 0]
-            )
+            blocks = samples[:whole].reshape(-1, _AVERAGED, self._stride, self._bins)
+            self._add_spectra(blocks[:, :, 0])
 
     def finish(self) -> None:
         """Makes do with fewer periodograms, if the stream was too short for one spectrum."""
@@ -97,9 +96,8 @@ class Survey:
         """Each is erased from `spectrum` once it is found."""
         found: list[Signal] = []
         while len(found) < _MOST_SIGNALS and (peak := spectrum.max()) > _OVER_FLOOR * floor:
-            labels, _ = scipy.ndimage.label(
-                spectrum > max(self._skirt * peak, _OVER_FLOOR / 2 * floor)
-            )
+            threshold = max(self._skirt * peak, _OVER_FLOOR / 2 * floor)
+            labels, _ = scipy.ndimage.label(spectrum > threshold)
             bins = np.flatnonzero(labels == labels[np.argmax(spectrum)])
             level = np.median(spectrum[bins])
             low, high = self.frequencies[bins[spectrum[bins] > _EDGE * level][[0, -1]]]
@@ -144,9 +142,8 @@ class Survey:
         parts *= parts
         spectra = parts[..., ::2] + parts[..., 1::2]
         ranks = [round(share * _BINS / 4) for share in _PERCENTILES]
-        low, high = np.sort(spectra.reshape(-1, self._bins)[:, :: 4 * self._bins // _BINS])[
-            :, ranks
-        ].T.astype(float)
+        ordered = np.sort(spectra.reshape(-1, self._bins)[:, :: 4 * self._bins // _BINS])
+        low, high = ordered[:, ranks].T.astype(float)
         kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
         self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
         power = np.fft.fftshift(spectra.mean(axis=1), axes=1).astype(float) * scale**2

@@ -20,7 +20,7 @@ from ..packet.reader import Reception
 from .advice import ADVICE, NO_AGC
 from .evidence import examine, is_real, notch, too_few_steps
 from .raw_signs import shortfall
-from .search import Found, bursts_in, find_bursts
+from .search import bursts_in, find_bursts
 from .settings import Settings, option, rounded
 from .survey import Signal, Survey
 
@@ -38,7 +38,6 @@ _AGC_DROP_DB = 5
 _NOTCH_SHARE = 0.25
 _MENDED_DB = 3  # what undoing a fault must gain, to prove it
 _HEADER_DB = 20  # over this Es/N0, noise loses no header
-_DISTORTIONS = "compression", "phase_noise"
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
 _STURDIEST, _USUAL_BYTES = "zc-ldpc-2", 1500
 _LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is another sender's.
@@ -62,8 +61,8 @@ class Diagnosis:
         self.restart(settings)
         self.levels: list[tuple[int, float, bool]] = []
         self.example: Reception | None = None
-        self._bursts, self._stride = 0, 1
-        self._latest: tuple[int, Header] | None = None  # the last intact burst, and its index
+        self._stride = 1
+        self._lead: int | None = None  # of the last intact burst's sequence number over its index
         self._header: Header | None = None  # the last that was read
         self._unseen, self._longest = 0, 0.0  # bursts, and the symbols of one
         self._longest_payload = 0
@@ -74,41 +73,35 @@ class Diagnosis:
     def restart(self, settings: Settings) -> None:
         """Forgets the samples so far."""
         self.settings = settings
-        self.survey = Survey(
-            settings.sample_rate / settings.symbol_rate, settings.front_end.raw_signs
-        )
+        self.survey = Survey(settings.sps, settings.front_end.raw_signs)
 
     def add(self, reception: Reception) -> None:
-        failure = reception.failure
+        index, failure, capture = self._outcomes.total(), reception.failure, reception.capture
         self._outcomes[failure] += 1
-        if self._bursts % self._stride == 0:
-            self.levels.append(
-                (self._bursts, reception.quality.get("snr_db", math.nan), failure is None)
-            )
+        if index % self._stride == 0:
+            self.levels.append((index, reception.quality.get("snr_db", math.nan), failure is None))
         if len(self.levels) > _MOST_LEVELS:
             self.levels, self._stride = self.levels[::2], 2 * self._stride
-        if reception.header:
-            self._follow(reception.header, failure is None)
-        if reception.header and (capture := reception.capture):
-            self._longest = max(self._longest, capture.count / capture.rate)
-            drift = 1e-6 * reception.quality["clock_offset_ppm"] * capture.count / capture.rate
-            if failure is None and abs(drift) > _MEASURABLE_DRIFT_SYMBOLS:
-                self._clock_offsets.append(1e-6 * reception.quality["clock_offset_ppm"])
-        self._bursts += 1
-        whole_example = self.example is not None and self.example.header is not None
-        if reception.capture and (failure == "crc" or not whole_example):
+        if header := reception.header:
+            self._header, self._longest_payload = header, max(self._longest_payload, header.length)
+        if header and failure is None:
+            self._follow(index, header.sequence)
+        if header and capture:
+            symbols = capture.count / capture.rate
+            self._longest = max(self._longest, symbols)
+            clock_offset = 1e-6 * reception.quality["clock_offset_ppm"]
+            if failure is None and abs(clock_offset) * symbols > _MEASURABLE_DRIFT_SYMBOLS:
+                self._clock_offsets.append(clock_offset)
+        if capture and (failure == "crc" or not (self.example and self.example.header)):
             self.example = reception
         if failure and self._outcomes[failure] <= _MOST_EXAMINED and (found := examine(reception)):
             self._evidence[found.cause].append(found.value)
 
-    def _follow(self, header: Header, intact: bool) -> None:
+    def _follow(self, index: int, sequence: int) -> None:
         """Counts the sequence numbers for which not even a failed burst was found."""
-        self._header, self._longest_payload = header, max(self._longest_payload, header.length)
-        if intact and self._latest:
-            index, last = self._latest
-            unseen = header.sequence - last.sequence - (self._bursts - index)
-            self._unseen += unseen if 0 < unseen < _LONGEST_DROPOUT else 0
-        self._latest = (self._bursts, header) if intact else self._latest
+        last, self._lead = self._lead, sequence - index
+        if last is not None and 0 < self._lead - last < _LONGEST_DROPOUT:
+            self._unseen += self._lead - last
 
     def verdict(self, begun: bool) -> Verdict | None:
         """The likeliest reason why packets are missing. None if nothing points to one.
@@ -116,7 +109,7 @@ class Diagnosis:
         `begun` says that a part of the file has arrived.
         """
         self.survey.finish()
-        unexplained = begun and self._bursts == self._outcomes[None]
+        unexplained = begun and self._outcomes.total() == self._outcomes[None]
         partial = Verdict("truncated", ADVICE["partial"]) if unexplained else None
         return next(self._verdicts(), partial)
 
@@ -124,11 +117,7 @@ class Diagnosis:
         outcomes, arrived = self._outcomes, self._outcomes[None]
         front_end = self.settings.front_end
         if outcomes["unsupported"] > arrived and front_end.any_oversampling:
-            text = (
-                "the bursts are of a later release, or need a library that is missing, or are a "
-                "framer's, which a synchroniser reads"
-            )
-            yield Verdict("unsupported", text)
+            yield _advised("unsupported")
         if not arrived:
             if self.unusable:
                 yield Verdict("format", "these bytes are not numbers of this --format")
@@ -147,7 +136,7 @@ class Diagnosis:
         if front_end.witness and (damaged or self._unseen or not arrived):
             yield from self._witnessed(front_end.witness, damaged)
         if self._unseen > damaged:
-            yield Verdict("dropout", ADVICE["dropout"].format(self._unseen))
+            yield _advised("dropout", self._unseen)
         if self._evidence and outcomes["truncated"] <= damaged:
             yield self._from_bursts(self._evidence)
         if outcomes["truncated"]:
@@ -174,11 +163,11 @@ class Diagnosis:
     def _filtered(self) -> Iterator[Verdict]:
         """Faults between the converter and us, which the bursts alone would blame on the sender."""
         samples, rate = self.survey.levels.loudest(), self.settings.sample_rate
-        width, share = notch(samples, rate / self.settings.symbol_rate)
+        width, share = notch(samples, self.settings.sps)
         failed_db = self._failed_db()
         error = 10 ** (-statistics.median(failed_db) / 10) if failed_db else 0.01
         if share > _NOTCH_SHARE * min(error, 0.1) and (failed_db or self.survey.signals()):
-            yield Verdict("high_pass", ADVICE["high_pass"].format(hertz(rounded(width * rate, 1))))
+            yield _advised("high_pass", hertz(rounded(width * rate, 1)))
         if self._outcomes[None] or not self.survey.signals():
             return
         for shift, word in (-1, "later"), (1, "earlier"):
@@ -240,30 +229,29 @@ class Diagnosis:
 
     def _elsewhere(self) -> Iterator[Verdict]:
         """Our own bursts, where or as the receiver was not looking for them."""
-        wf, sample_rate, symbol_rate, offset, given_offset, _, front_end, *_ = self.settings
-        samples = self.survey.levels.loudest()
+        settings, samples = self.settings, self.survey.levels.loudest()
+        offset, raw_signs = settings.offset, settings.front_end.raw_signs
         # Signs also hold harmonics of the signal, and its mirror image serves as well as itself.
-        for signal in self.survey.signals()[: 1 if front_end.raw_signs else None]:
-            if found := find_bursts(samples, signal, wf, sample_rate / symbol_rate):
-                if front_end.raw_signs and (offset or is_real(samples)):
-                    found = found._replace(centre=math.copysign(found.centre, offset))
-                rate, centre = sample_rate / found.sps, found.centre * sample_rate
-                other_rate = abs(rate / symbol_rate - 1) > _SAME_RATE
-                moved = abs(centre - offset) > front_end.carrier_reach * rate
-                tuning = f"--offset {option(centre - offset + given_offset, 3)}"
-                if carrier := self.settings.carrier:
-                    tuning = f"--frequency {option(carrier + rounded(centre - offset, 3), 10)}"
-                options = [tuning] * moved
-                options += [self._rate_option(found.sps)] * other_rate
-                if options:
-                    text = f"{self._describe(found)}. Use {' '.join(options)}"
-                    yield Verdict("symbol_rate" if other_rate else "frequency", text)
+        for signal in self.survey.signals()[: 1 if raw_signs else None]:
+            if not (found := find_bursts(samples, signal, settings.wf, settings.sps)):
+                continue
+            rate, centre = settings.sample_rate / found.sps, found.centre * settings.sample_rate
+            if raw_signs and (offset or is_real(samples)):
+                centre = math.copysign(centre, offset)
+            moved = abs(centre - offset) > settings.front_end.carrier_reach * rate
+            options = [self._tuning_option(centre - offset)] if moved else []
+            if other_rate := abs(rate / settings.symbol_rate - 1) > _SAME_RATE:
+                options.append(self._rate_option(found.sps))
+            if options:
+                text = f"the bursts are {_signed(centre)} from the centre, at {found.sps:.4g} "
+                text += f"samples per symbol. Use {' '.join(options)}"
+                yield Verdict("symbol_rate" if other_rate else "frequency", text)
 
     def _drifting(self) -> Iterator[Verdict]:
         """A rate that is only a little off lets some packets through, and they show it."""
         drift = statistics.median(self._clock_offsets or [0])
         if abs(drift) * min(self._longest, _FITTED_SYMBOLS) > _LOSSY_DRIFT_SYMBOLS:
-            sps = self.settings.sample_rate / self.settings.symbol_rate * (1 + drift)
+            sps = self.settings.sps * (1 + drift)
             text = f"the symbol rate is off by {1e6 * abs(drift):.0f} ppm. Use "
             yield Verdict("symbol_rate", text + self._rate_option(sps))
 
@@ -273,18 +261,15 @@ class Diagnosis:
         rate = self.settings.sample_rate / sps
         return f"--symbol-rate {option(rate, _digits(rate))}"
 
-    def _describe(self, found: Found) -> str:
-        rate = self.settings.sample_rate
-        return (
-            f"the bursts are {_signed(found.centre * rate)} from the centre, "
-            f"at {found.sps:.4g} samples per symbol"
-        )
+    def _tuning_option(self, shift: float) -> str:
+        if carrier := self.settings.carrier:
+            return f"--frequency {option(carrier + rounded(shift, 3), 10)}"
+        return f"--offset {option(shift + self.settings.given_offset, 3)}"
 
     def _agc(self) -> Verdict | None:
         """An AGC sinks the noise by the signal's SNR. It is to blame if bursts have far less."""
-        drop_db, settings = self.survey.floor_drop_db(), self.settings
-        promised_db = drop_db + 10 * math.log10(settings.sample_rate / settings.symbol_rate)
-        failed_db = self._failed_db()
+        drop_db, failed_db = self.survey.floor_drop_db(), self._failed_db()
+        promised_db = drop_db + 10 * math.log10(self.settings.sps)
         if drop_db < _AGC_DROP_DB or (self._outcomes[None] and not failed_db):
             return None
         if failed_db and statistics.median(failed_db) > promised_db - _AGC_DROP_DB:
@@ -296,12 +281,11 @@ class Diagnosis:
         cause = _commonest(evidence)
         value, settings = statistics.median_low(evidence[cause]), self.settings
         if cause == "tone":
-            return Verdict(cause, ADVICE[cause].format(_signed(value * settings.symbol_rate)))
-        sps = settings.sample_rate / settings.symbol_rate
-        promised = self.survey.snr_db(settings.offset / settings.sample_rate, sps)
-        promised = None if settings.front_end.raw_signs else promised  # a limiter hides the noise
-        if cause in _DISTORTIONS:
+            return _advised(cause, _signed(value * settings.symbol_rate))
+        if cause in ("compression", "phase_noise"):
             return Verdict("distortion", ADVICE[cause].format(value))
+        promised = self.survey.snr_db(settings.offset / settings.sample_rate, settings.sps)
+        promised = None if settings.front_end.raw_signs else promised  # a limiter hides the noise
         if cause == "noise" and (
             (promised is not None and promised > value + _UNEXPLAINED_DB)
             or (self._ample(evidence, self._header) if self._header else value > _HEADER_DB)
@@ -309,9 +293,8 @@ class Diagnosis:
             return self._unknown(value, promised)
         sturdiest = self._header is not None and self._header.mode == _STURDIEST
         sturdier = cause in ("noise", "echoes") and not sturdiest
-        return Verdict(
-            cause, ADVICE[cause].format(value) + f", or try --mode {_STURDIEST}" * sturdier
-        )
+        hint = f", or try --mode {_STURDIEST}" if sturdier else ""
+        return Verdict(cause, ADVICE[cause].format(value) + hint)
 
     def _unknown(self, snr_db: float, promised_db: float | None) -> Verdict:
         outcomes = self._outcomes
@@ -322,7 +305,7 @@ class Diagnosis:
             f"I and Q peak at {self.survey.levels.peak:.2g}",
             "no clipping, tone, echo, notch or phase noise stands out",
         ]
-        return Verdict("unknown", ADVICE["unknown"].format("; ".join(measured)))
+        return _advised("unknown", "; ".join(measured))
 
     def _without_bursts(self) -> Verdict:
         samples, signals = self.survey.levels.loudest(), self.survey.signals()
@@ -332,14 +315,14 @@ class Diagnosis:
             return Verdict("no_signal", f"no signal: {what}")
         if signals and not self.settings.front_end.raw_signs:
             if (steps := too_few_steps(samples)) and self.survey.levels.peak < 0.5:
-                return Verdict("quantisation", ADVICE["quantisation"].format(steps))
+                return _advised("quantisation", steps)
             # Only a converter's exact limit counts, as another signal's envelope may be constant.
             values = np.abs(samples.view(np.float32))
             if (share := np.mean(values == values.max())) > _CLIPPED_SHARE:
-                return Verdict("clipping", ADVICE["clipping"].format(share))
+                return _advised("clipping", share)
         if signals and (tone := self.survey.tone_over(signals[0])) is not None:
             where = (tone - signals[0].centre) * self.settings.sample_rate
-            return Verdict("tone", ADVICE["tone"].format(_signed(where)))
+            return _advised("tone", _signed(where))
         if signals:
             return self._foreign(signals[0])
         text = "no signal stands out of the noise. Check the frequency, the antennas and the gains"
@@ -357,6 +340,10 @@ class Diagnosis:
             f"be {_signed(offset)} from it, and {hertz(rounded(band(wf) * symbol_rate, 2))} wide"
         )
         return Verdict("other_signal", text)
+
+
+def _advised(cause: str, *values: object) -> Verdict:
+    return Verdict(cause, ADVICE[cause].format(*values))
 
 
 def _evidence_of(receptions: Iterable[Reception]) -> dict[str, list[float]]:

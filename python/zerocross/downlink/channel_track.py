@@ -125,9 +125,8 @@ class ChannelTrack:
         expected = self._variances + self._drift * self._prior + innovation.variance
         excess = np.mean(np.abs(innovation.change) ** 2, axis=0) - expected
         weights = self._prior / (self._prior @ self._prior)
-        return weights @ excess, float(np.linalg.norm(weights * expected)) / math.sqrt(
-            len(self.gains)
-        )
+        deviation = float(np.linalg.norm(weights * expected)) / math.sqrt(len(self.gains))
+        return weights @ excess, deviation
 
     def _accept(self, fit: Fit, mean: np.ndarray, variances: np.ndarray, sent: float) -> Sounding:
         noise = fit.refine(mean, variances)
@@ -137,9 +136,7 @@ class ChannelTrack:
         strength = sounding.amplitude / sent / math.sqrt(2)
         same = self.strength / _NEW_LEVEL < strength < self.strength * _NEW_LEVEL
         self._calm *= same
-        self._levels = (
-            min(self._levels + 1, _AMPLITUDE_REPORTS) if same else min(self._levels + 1, 2)
-        )
+        self._levels = min(self._levels + 1, _AMPLITUDE_REPORTS if same else 2)
         self.strength = self.strength ** (1 - 1 / self._levels) * strength ** (1 / self._levels)
         self.reports += 1
         return sounding

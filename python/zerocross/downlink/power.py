@@ -26,7 +26,6 @@ class Group:
         self._used = [link.responses for link in links]
         self._responses = np.stack(self._used, axis=1)
         self._filters: dict[float, MatrixFilter] = {}
-        self._shared: tuple[list[float], tuple[float, np.ndarray]] = [], (0.0, np.zeros(0))
         gram = gram_of(self._responses)
         inverse = band.invert(gram, len(links) / energy)
         self._mixing, self._cost = inverse.mixing, inverse.cost.mean(axis=0)
@@ -36,11 +35,6 @@ class Group:
 
     def share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:
         """The common margin, as a ratio, and x. `needs` are each user's least SINR."""
-        if self._shared[0] != needs.tolist():  # on a still channel, they are the last slot's
-            self._shared = needs.tolist(), self._share(needs)
-        return self._shared[1]
-
-    def _share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:
         if len(needs) == 1:
             return 1 / (needs[0] * self._coupling[0, 0]), self._energy / self._cost
         values, vectors = np.linalg.eig(needs[:, None] * self._coupling)

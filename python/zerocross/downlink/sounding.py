@@ -110,16 +110,13 @@ class Fit:
         """Fits the scalars alone."""
         for _ in range(_MAX_STEPS):
             self._evaluate()
-            if self._step([], np.zeros(0), np.zeros((0, 0)))[1] < _CONVERGED_DECREMENT * len(
-                self._scalars
-            ):
+            _, decrement = self._step([], np.zeros(0), np.zeros((0, 0)))
+            if decrement < _CONVERGED_DECREMENT * len(self._scalars):
                 break
         self._evaluate()
         score, information = self._score()
         chance = self._model.analysed(self._residual * self._fade, self._rate)
-        variance = (
-            self._scalars[_AMPLITUDE] ** 2 * self._model.chance_power(chance) / information**2
-        )
+        variance = self.amplitude**2 * self._model.chance_power(chance) / information**2
         self._redundancy = min(max(variance * information / 2, 1), self._rate)
         return Innovation(score / information, 2 * self._redundancy / information)
 
@@ -141,9 +138,8 @@ class Fit:
             )
             last = [np.tensordot(lengths, directions, 1)]
             self._set_gains(self.gains + last[0])
-            if decrement < _CONVERGED_DECREMENT * self._redundancy * (
-                2 * mean.size + len(self._scalars)
-            ):
+            unknowns = 2 * mean.size + len(self._scalars)
+            if decrement < _CONVERGED_DECREMENT * self._redundancy * unknowns:
                 break
             self._evaluate()
         return 2 * self._redundancy / information

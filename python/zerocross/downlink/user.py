@@ -26,10 +26,8 @@ class UserLogic:
     def __init__(self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0) -> None:
         burst.check_waveform(wf)
         self._wf, self._rx, self._reader = wf, wf.rx_oversampling, Reader(wf)
-        self._inbox, layout = (
-            Inbox(user, self._rx, PASSIVE_WINDOW),
-            slot.Layout(antennas, delay_spread),
-        )
+        self._inbox = Inbox(user, self._rx, PASSIVE_WINDOW)
+        layout = slot.Layout(antennas, delay_spread)
         self._pilots, self._burst_start = layout.pilots * self._rx, layout.burst_time * self._rx
         # With echoes, the sync may peak on another path than the one that the burst is timed to.
         self._slack = (SHIFT_SYMBOLS if delay_spread else 1) * self._rx
