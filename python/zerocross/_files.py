@@ -38,7 +38,7 @@ def write_all(file: IO[bytes], data: bytes) -> None:
 def replacing(path: StrPath, seekable: bool = False) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only once it is whole and on disk."""
     if _is_device(path):
-        with _naming(path), open(path, "wb") as device, _spooling(device, seekable) as file:
+        with naming(path), open(path, "wb") as device, _spooling(device, seekable) as file:
             yield file
         return
     with _scratch(path, buffering=-1) as file:
@@ -64,7 +64,7 @@ def keeping(path: StrPath) -> Iterator[Output]:
     Only a whole file replaces an earlier one. Any other goes beside it, as NAME.partial.
     """
     if path == STANDARD_STREAM or _is_device(path):
-        with _naming(path), _opened(path) as device, tempfile.TemporaryFile(buffering=0) as spool:
+        with naming(path), _opened(path) as device, tempfile.TemporaryFile(buffering=0) as spool:
             try:
                 yield Output(spool, os.fspath(path))
             finally:
@@ -108,7 +108,7 @@ def _scratch(path: StrPath, buffering: int) -> Iterator[Any]:
     """A hidden file beside `path`, which is gone afterwards unless it was committed."""
     target = Path(path).resolve()
     scratch = target.with_name(f".{target.name[:48]}.{secrets.token_hex(4)}.part")
-    with _naming(path, scratch), open(scratch, "x+b", buffering) as file:
+    with naming(path, scratch), open(scratch, "x+b", buffering) as file:
         try:
             yield file
         finally:
@@ -124,7 +124,8 @@ def _commit(file: BinaryIO, target: Path) -> None:
 
 
 @contextlib.contextmanager
-def _naming(path: StrPath, scratch: Path | None = None) -> Iterator[None]:
+def naming(path: StrPath, scratch: Path | None = None) -> Iterator[None]:
+    """A failed write does not say which file it was, or says that it was the scratch file."""
     try:
         yield
     except OSError as error:

@@ -22,9 +22,14 @@ PLUTO = Family("Pluto", 1 << 18, tells_underflows=False, tells_overflows=False)
 OTHER = Family("device", LIME.queue)
 
 
+def parse_arguments(arguments: str) -> dict[str, str]:
+    """Of a device, such as "driver=lime, serial=12"."""
+    return {key: value.strip() for key, value in re.findall(r"(\w+)\s*=([^,]*)", arguments)}
+
+
 def recognise(arguments: str, sensors: list[str], under_uhd_with_clock: bool) -> Family:
     """gr-soapy does not pass a device's name on, so its sensors have to give it away."""
-    given = dict(re.findall(r"(\w+)\s*=\s*([^,\s]*)", arguments))
+    given = parse_arguments(arguments)
     if "lms7_temp" in sensors or given.get("driver") == "lime":
         length = given.get("txBufferLength", "")
         return LIME._replace(queue=LIME.queue + int(length)) if length.isdecimal() else LIME

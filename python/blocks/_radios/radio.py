@@ -23,8 +23,6 @@ _FREQUENCY_TOLERANCE_HZ = 100.0  # synthesisers round by some tens of Hz
 _LOWEST_CARRIER_HZ = 10e3
 _LOCK_SECONDS = 2.0  # for the clock to lock to a reference
 
-_FLAGS = {"bandwidth": "--analogue-bandwidth"}
-
 
 class Settings(NamedTuple):
     """None leaves a setting as the driver has it."""
@@ -155,7 +153,7 @@ def _check_given(
 
 
 def _flag(setting: str) -> str:
-    return _FLAGS.get(setting, "--" + setting.replace("_", "-"))
+    return "--analogue-bandwidth" if setting == "bandwidth" else "--" + setting.replace("_", "-")
 
 
 def _shown(setting: str, value: float) -> str:

@@ -161,7 +161,7 @@ def _modes(asked: list[str] | None, wf: Waveform) -> list[str]:
 
 def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:
     """True unless the arguments of one contradict the other's, so that they can match two."""
-    one, other = (dict(re.findall(r"(\w+)\s*=\s*([^,]*)", text)) for _, text in (first, second))
+    one, other = map(common.blocks("_radios.families").parse_arguments, (first[1], second[1]))
     common_keys = one.keys() & other.keys()
     return bool(common_keys or first == second) and all(one[k] == other[k] for k in common_keys)
 

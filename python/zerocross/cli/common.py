@@ -3,7 +3,6 @@
 import argparse
 import atexit
 import dataclasses
-import errno
 import importlib
 import json
 import os
@@ -19,8 +18,11 @@ from ..modem.waveform import Waveform
 
 DONE, LOST, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 RAISE_LIMITS = "Raise the limits on threads and memory, which `ulimit -a` shows"
-_FULL = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 ENDING_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+
+
+class Default(float):
+    """A flag's default, which can be told from the same value given."""
 
 
 class Reported(Exception):
@@ -76,11 +78,9 @@ def show(args: argparse.Namespace, result: dict[str, Any], text: str) -> None:
     print(printable_lines(text), file=sys.stderr if piped else sys.stdout)
 
 
-def named(error: BaseException, path: object) -> BaseException:
-    """A write to a full disk does not say which file it was."""
-    if isinstance(error, OSError) and error.errno in _FULL and not error.filename:
-        error.filename = str(path)
-    return error
+def tell(text: str) -> None:
+    """A note, a warning or a fault, on standard error."""
+    print(f"zerocross: {text}", file=sys.stderr)
 
 
 def printable(name: object) -> str:

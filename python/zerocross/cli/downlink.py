@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     if args.sound_for is not None:
         spread = _checks.real("--sound-for", args.sound_for, 0, slot.MAX_DELAY_SPREAD)
     if mode == "auto" and wf.rx_oversampling > _QUICK_OVERSAMPLING:
-        print("zerocross: note: trying the modes first, for up to a minute", file=sys.stderr)
+        common.tell("note: trying the modes first, for up to a minute")
     station = BaseStation(
         wf, users, args.antennas, SPS, mode, args.target_ber, 0, args.steering, spread
     )
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
     _checks.integer("--patience", args.patience, 1)
     if (errors := 8 * args.packet_bytes * (args.target_ber or 0)) > _MOST_ERRORS_PER_PACKET:
         warning = f"at this --target-ber a packet has {errors:.0f} wrong bits, so few will arrive"
-        print(f"zerocross: warning: {warning}; lower it, or --packet-bytes", file=sys.stderr)
+        common.tell(f"warning: {warning}; lower it, or --packet-bytes")
 
     with contextlib.ExitStack() as stack:
         inputs = [stack.enter_context(open(name, "rb")) for name in args.files]
@@ -121,7 +121,7 @@ def _deliver(
     station, events = link.station, collections.Counter[str]()
     told = collections.Counter[tuple[str, int | None]]()
     slots = progress = samples = 0
-    ending = None
+    ending: BaseException | None = None
     try:
         while not all(copy.complete for copy in copies) and slots - progress < args.patience:
             for user, (queue, outbox) in enumerate(zip(queues, station.outboxes, strict=True)):
@@ -131,7 +131,8 @@ def _deliver(
             slots, samples = slots + 1, samples + sent.samples.shape[1]
             for user, decoded in bursts:
                 if decoded.intact:
-                    copies[user].add(decoded.payload)
+                    with _files.naming(args.out):
+                        copies[user].add(decoded.payload)
                     progress = slots
             for event in station.events:
                 events[event["event"]] += 1
@@ -142,14 +143,10 @@ def _deliver(
             if args.jump_every and slots % args.jump_every == 0:
                 link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
     except (KeyboardInterrupt, OSError) as error:
-        ending = common.named(error, args.out)
+        ending = error
     share = slots * station.overhead_symbols * SPS / max(samples, 1)
-    return {
-        "slots": slots,
-        "symbols": samples // SPS,
-        "sounding_share": share,
-        "events": events,
-    }, ending
+    totals = {"slots": slots, "symbols": samples // SPS, "sounding_share": share, "events": events}
+    return totals, ending
 
 
 def _line(user: int, row: dict[str, Any]) -> str:

@@ -15,8 +15,9 @@ from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
 from ..simulator.downlink import Downlink
 from . import air_options, channels
+from .common import Default
 
-_CARRIER_OFFSET, _CLOCK_PPM = 1e-4, 20.0  # told from given values by their identity
+_CARRIER_OFFSET, _CLOCK_PPM = Default(1e-4), Default(20)
 _OF_THE_ROOM = "tdl", "delay_spread", "doppler", "symbol_rate", "carrier_offset", "clock_ppm"
 _MOST_DOPPLER = 3e-5  # beyond it the channel no longer moves along a line within a slot
 
@@ -70,9 +71,8 @@ def link_from(
         _checks.integer("--jump-every", args.jump_every, 1)
     if args.noise_voltage is not None:
         _checks.real("--noise-voltage", args.noise_voltage, 1e-12, 1e6)
-        for name in "dc_db", "tone_db":
-            if getattr(args, name) is not None:
-                flag = "--" + name.replace("_", "-")
+        for flag, value in ("--dc-db", args.dc_db), ("--tone-db", args.tone_db):
+            if value is not None:
                 raise ValueError(
                     f"{flag} is measured against --esn0, so it cannot go with --noise-voltage"
                 )
@@ -100,8 +100,8 @@ def link_from(
 
 def _offsets(args: argparse.Namespace, air: Air, rng: np.random.Generator) -> Offsets:
     offsets, radio = Offsets.draw(rng, args.carrier_offset, args.clock_ppm), air._with_radio(rng)
-    if radio.carrier_offset is not None and args.carrier_offset is _CARRIER_OFFSET:
+    if radio.carrier_offset is not None and isinstance(args.carrier_offset, Default):
         offsets = dataclasses.replace(offsets, frequency=radio.carrier_offset)
-    if radio.clock_ppm is not None and args.clock_ppm is _CLOCK_PPM:
+    if radio.clock_ppm is not None and isinstance(args.clock_ppm, Default):
         offsets = dataclasses.replace(offsets, clock=1e-6 * radio.clock_ppm)
     return offsets

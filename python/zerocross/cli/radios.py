@@ -1,7 +1,6 @@
 """What the commands share about radios: their options, opening them, and advice on faults."""
 
 import argparse
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -20,7 +19,6 @@ _ADVICE = {
     "them is lost. Lower --rate, or close other programs",
 }
 STREAM_FAULTS = tuple(_ADVICE)
-_NO_OFFSET = 0.0  # told from a given 0 by its identity
 TOO_SLOW = "samples were made more slowly than the radio sends them. Lower --symbol-rate"
 
 
@@ -61,7 +59,7 @@ def add_receiving_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--offset",
         type=frequency,
-        default=_NO_OFFSET,
+        default=common.Default(0),
         metavar="HZ",
         help="the signal's distance from the centre, if that is over a quarter of the symbol rate; "
         "for raw signs, the intermediate frequency",
@@ -74,7 +72,8 @@ def add_receiving_options(parser: argparse.ArgumentParser) -> None:
 
 
 def given_offset(args: argparse.Namespace) -> float | None:
-    return None if args.offset is _NO_OFFSET else _checks.real("--offset", args.offset, -1e12, 1e12)
+    given = not isinstance(args.offset, common.Default)
+    return _checks.real("--offset", args.offset, -1e12, 1e12) if given else None
 
 
 def analogue_bandwidth(args: argparse.Namespace) -> float | None:
@@ -95,14 +94,12 @@ def open_radio(
     if args.frequency is None:
         raise ValueError("a radio needs --frequency")
     options, bandwidth = vars(args) | own, analogue_bandwidth(args)
-    module = common.blocks("_radios.radio")
+    module, gain = common.blocks("_radios.radio"), options["gain"]
     settings = module.Settings(
         *device,
         sample_rate=sample_rate,
         frequency=carrier(args),
-        gain=None
-        if options["gain"] is None
-        else _checks.real("--gain", options["gain"], -200, 200),
+        gain=None if gain is None else _checks.real("--gain", gain, -200, 200),
         antenna=options["antenna"],
         lo_offset=_checks.real("--lo-offset", args.lo_offset, -1e9, 1e9),
         bandwidth=bandwidth,
@@ -118,11 +115,9 @@ def open_radio(
         ("bandwidth", bandwidth, hertz),
     ]:
         if wanted is not None and abs(radio.given[name] - wanted) > 1e-6 * max(abs(wanted), 1):
-            given = shown(radio.given[name])
-            print(f"zerocross: note: the device rounds the {name} to {given}", file=sys.stderr)
+            common.tell(f"note: the device rounds the {name} to {shown(radio.given[name])}")
     for flag in radio.unchecked:
-        warning = f"the device cannot tell whether its clock has locked to {flag}"
-        print(f"zerocross: warning: {warning}", file=sys.stderr)
+        common.tell(f"warning: the device cannot tell whether its clock has locked to {flag}")
     return radio
 
 

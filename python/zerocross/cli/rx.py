@@ -3,7 +3,6 @@
 import argparse
 import collections
 import contextlib
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -53,30 +52,31 @@ def run(args: argparse.Namespace) -> int:
     max_bytes = _checks.integer("--max-bytes", args.max_bytes, 0, MAX_FILE_BYTES)
     tally, patience = _Tally(), _Patience(args.timeout)
     ending: BaseException | None = None
-    arrived: list[bool] = []
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack, contextlib.ExitStack() as signs_file:
         source = rx_source.open_source(args, stack, patience.is_over)
-        unrecorded = stack.enter_context(_recording_signs(args.signs, source, arrived))
+        if args.signs is not None:
+            out = signs_file.enter_context(_files.keeping(args.signs))
+            source.signs = sign_file.Writer(out, source.wf)
         with assembling(args.out, max_bytes) as file:
             progress = Progress(lambda: tally.progress(source, file))
             try:
                 for reception in _until_done(source, file, patience, progress):
-                    ours = reception.payload is not None and file.add(reception.payload)
+                    with _files.naming(args.out):
+                        ours = reception.payload is not None and file.add(reception.payload)
                     tally.add(reception)
                     source.add(reception)
                     patience.hear(reception, ours)
             except (KeyboardInterrupt, ValueError, ImportError, OSError) as error:
-                ending = common.named(error, args.out)  # what has arrived is reported all the same
-        arrived.append(file.out.whole)
+                ending = error  # what has arrived is reported all the same
         progress.close()
+        whole = file.out.whole
+        unrecorded = (
+            _keep_signs(args.signs, source.signs, signs_file, whole) if source.signs else []
+        )
 
-    whole = file.out.whole
     explained = whole or isinstance(ending, ValueError | OSError) or file.oversize or file.complete
-    verdict = (
-        source.diagnosis.verdict(bool(file.missing()))
-        if source.diagnosis and not explained
-        else None
-    )
+    diagnosis = None if explained else source.diagnosis
+    verdict = diagnosis.verdict(bool(file.missing())) if diagnosis else None
     result = {"complete": whole, "bytes": file.size, "missing": file.missing()} | tally.result()
     result |= {"out": file.out.path if file.out.wanted else None}
     result |= {"ignored_packets": file.ignored, "diagnosis": verdict and verdict._asdict()}
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         silence = "no burst of the file" if file.ignored else "no burst"
         faults.append(f"gave up after {patience.seconds:g} s with {silence}; --timeout sets that")
     for fault in faults + likely:
-        print(f"zerocross: {fault}", file=sys.stderr)
+        common.tell(fault)
     if args.plot and source.diagnosis:
         from ..diagnosis.plot import plot_diagnosis  # Matplotlib is slow to import
 
@@ -99,28 +99,20 @@ def run(args: argparse.Namespace) -> int:
     return common.DONE if whole and not unrecorded else common.LOST
 
 
-@contextlib.contextmanager
-def _recording_signs(
-    path: str | None, source: rx_source.Source, arrived: list[bool]
-) -> Iterator[list[str]]:
-    """Gives a list for its faults. It replaces an earlier one only if `arrived` ends up true."""
-    faults: list[str] = []
-    if path is None:
-        yield faults
-        return
-    with contextlib.ExitStack() as stack:
-        out = stack.enter_context(_files.keeping(path))
-        source.signs = sign_file.Writer(out, source.wf)
-        yield faults
-        error, out.whole = source.signs.error, any(arrived) and not source.signs.error
-        try:
-            stack.close()
-        except OSError as late:
-            error = late
+def _keep_signs(
+    path: str, signs: sign_file.Writer, closing: contextlib.ExitStack, whole: bool
+) -> list[str]:
+    """Returns the faults. They replace an earlier recording only if the file arrived `whole`."""
+    out, error = signs.out, signs.error
+    out.whole = whole and not error
+    try:
+        closing.close()
+    except OSError as late:
+        error = late
     if error:
-        faults.append(f"{out.path}: {error.strerror}, so not all the signs were recorded")
-    elif out.path != path:
-        faults.append(f"the earlier {path} is kept, and these signs are in {out.path}")
+        return [f"{out.path}: {error.strerror}, so not all the signs were recorded"]
+    kept = f"the earlier {path} is kept, and these signs are in {out.path}"
+    return [] if out.path == path else [kept]
 
 
 def _check_files(args: argparse.Namespace) -> None:
@@ -153,8 +145,7 @@ class _Patience:
         if reception.payload is not None:
             if not ours and not self._warned:
                 self._warned = True
-                note = "packets that are not of the file that came first are ignored"
-                print(f"zerocross: note: {note}", file=sys.stderr)
+                common.tell("note: packets that are not of the file that came first are ignored")
             self._foreign = not ours
         if not self._foreign:
             self.start()
@@ -193,14 +184,11 @@ class _Tally:
 
     def result(self) -> dict[str, Any]:
         failed = failure_counts(self._counts)
-        means = {
-            k: v / self._measured[k] if self._measured[k] else None for k, v in self._sums.items()
-        }
-        return {
-            "packets": self._counts[None],
-            "failed": sum(failed.values()),
-            "failures": failed,
-        } | means
+        result: dict[str, Any] = {"packets": self._counts[None], "failed": sum(failed.values())}
+        result["failures"] = failed
+        for name, total in self._sums.items():
+            result[name] = total / self._measured[name] if self._measured[name] else None
+        return result
 
     def progress(self, source: rx_source.Source, file: Assembler) -> str:
         text = "{packets} packets, {failed} failed".format(**self.result())
@@ -214,11 +202,9 @@ class _Tally:
 
     def summary(self, file: Assembler) -> str:
         result = self.result()
-        causes = "".join(f", {count} {name}" for name, count in result["failures"].items() if count)
-        text = (
-            f"received {_arrived(file)} of {file.size or 0} bytes in {result['packets']} packets\n"
-        )
-        text += f"failed bursts: {result['failed']}" + (f" ({causes[2:]})" if causes else "")
+        causes = ", ".join(f"{count} {name}" for name, count in result["failures"].items() if count)
+        text = f"received {_arrived(file)} of {file.size or 0} bytes in {result['packets']} packets"
+        text += f"\nfailed bursts: {result['failed']}" + (f" ({causes})" if causes else "")
         if self._measured:
             text += "\n" if result["snr_db"] is None else f"\nEs/N0 {result['snr_db']:.1f} dB, "
             text += f"frequency offset {result['frequency_offset']:+.5f} of the symbol rate"

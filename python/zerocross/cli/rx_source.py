@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import dataclasses
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -220,7 +219,7 @@ def _receive(
 
 def _print_notes(recording: Recording) -> None:
     while recording.notes:
-        print(f"zerocross: note: {recording.notes.pop(0)}", file=sys.stderr)
+        common.tell(f"note: {recording.notes.pop(0)}")
 
 
 def _usable(samples: np.ndarray, diagnosis: Diagnosis) -> np.ndarray:
@@ -228,7 +227,6 @@ def _usable(samples: np.ndarray, diagnosis: Diagnosis) -> np.ndarray:
     if usable.all():
         return samples
     if not diagnosis.unusable:
-        warning = "NaN or infinite samples are read as zeros; is --format right?"
-        print(f"zerocross: warning: {warning}", file=sys.stderr)
+        common.tell("warning: NaN or infinite samples are read as zeros; is --format right?")
     diagnosis.unusable = True
     return np.where(usable, samples.view(np.float32), np.float32(0)).view(np.complex64)
