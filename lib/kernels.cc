@@ -7,6 +7,7 @@
 #include "kernels/ldpc.h"
 #include "kernels/likelihoods.h"
 #include "kernels/mixing.h"
+#include "kernels/peaks.h"
 #include "kernels/proof.h"
 #include "kernels/seamless.h"
 #include "kernels/search.h"
@@ -36,7 +37,7 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, prove,    seamless_step, filter,      fir,
+const Kernels ZEROCROSS_KERNELS = {search, prove,    seamless_step, peak_step, peak_result, filter,      fir,
                                    mix,    combine,  convolve,      check_layer, bcjr,
                                    weigh,  estimate, multiply_adds};
 

@@ -123,6 +123,45 @@ struct SeamlessStep {
     float peak;     ///< the largest magnitude in the next input
 };
 
+/// A filter between signals of `inputs` and `outputs` rows per symbol. It has `outputs` banded
+/// matrices of band_rows x depth, which make the rows of band_rows symbols.
+struct BandedFilter {
+    const float* bands;
+    const Pair* rounded_bands; ///< the same, times `rounded_scale`
+    float rounded_scale;
+    const Index* firsts; ///< the input row at which each band starts
+    Index outputs;
+    Index inputs;
+    Index depth;
+    Index reach; ///< rows of the input that it reads beyond each end
+    float gain = 1;
+};
+
+/// One step of the ADMM that zerocross/peak_solver.h defines.
+struct PeakAdmm {
+    BandedFilter filters[3];
+    Row<float>* inputs[3]; ///< of each filter, with room for its reach. They may hold Pairs.
+    Index symbols;         ///< in each segment: a multiple of band_rows
+    Index rx;
+    Row<float>* low;   ///< symbols x rx, as for SeamlessAdmm
+    Row<float>* high;  ///< likewise
+    Row<float>* state; ///< symbols x filters[0].inputs: h - relaxation z
+    float range;
+    float stiffness;
+    float firmness; ///< the stiffness of exact targets, and of the floor
+    float floor;
+    float radius;
+    float y_weight; ///< h = state + weight s
+    float x_weight;
+    float relaxation;
+    bool priming; ///< takes s = 0, and leaves z as the next input
+};
+
+struct PeakStep {
+    float residual; ///< the sum of the squared primal residuals of y
+    float energy;   ///< the sum of |x|^2
+};
+
 /// A FilterBank and its input.
 struct Filtering {
     const float* bank;
@@ -249,6 +288,8 @@ struct Kernels {
     /// writes the next input to `out`.
     SeamlessStep (*seamless_step)(const SeamlessAdmm& job, const Row<float>* in, float peak,
                                   Row<float>* out);
+    PeakStep (*peak_step)(const PeakAdmm& job);
+    void (*peak_result)(const PeakAdmm& job, Row<float>* out);
     void (*filter)(const Filtering& job, const double* positions, Index count, float* out);
     /// Writes `size` floats of the sum of `count` branches.
     void (*fir)(const FirBranch* branches, Index count, Index size, float* out);

@@ -53,6 +53,17 @@ SeamlessPrecoder::SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples,
     }
 }
 
+SeamlessPrecoder SeamlessPrecoder::with_peak_solver(PeakSolver solver) const {
+    SeamlessPrecoder copy = *this;
+    copy.peak_solver_ = std::move(solver);
+    return copy;
+}
+
+/// A pulse on the first target and one on the last add up to one more symbol.
+float SeamlessPrecoder::symbols(Index length) const {
+    return static_cast<float>(length - 1) / static_cast<float>(rates_.rx) + 1;
+}
+
 Index SeamlessPrecoder::padded_size(Index length) const {
     return (2 * rates_.edge + (length + rates_.rx - 2) / rates_.rx) * rates_.rx + 1;
 }
@@ -98,21 +109,33 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const SeamlessSettings
     thread_local std::vector<std::complex<float>> scratch;
     scratch.resize(std::max<std::size_t>(scratch.size(), size));
     std::complex<float>* const y = scratch.data();
-    solver_.solve(values, exact, size, settings, warm_start, y);
-    to_samples_.sweep(y, size, 0, stride, sample_count(length), samples);
+    Powers sent{};
+    if (peak_solver_) {
+        sent = peak_solver_->solve({values, exact, size}, symbols(length), settings, warm_start,
+                                   samples, sample_count(length));
+    } else {
+        solver_.solve(values, exact, size, settings, warm_start, y);
+        to_samples_.sweep(y, size, 0, stride, sample_count(length), samples);
+    }
     to_received_.sweep(samples, sample_count(length), static_cast<double>(edge) / stride,
                        1 / stride, length, y);
     for (Index n = 0; received != nullptr && n < length; ++n) {
         received[n] = y[n].real();
         received[length + n] = y[n].imag();
     }
-    return compare(values + edge, size, y, length);
+    Outcome outcome = compare(values + edge, size, y, length);
+    outcome.sent = sent;
+    return outcome;
 }
 
 void SeamlessPrecoder::teach(const Targets& targets, const SeamlessSettings& settings,
                              WarmStart& warm_start) const {
     const auto [values, exact, size] = lay_out(targets);
-    solver_.teach(values, exact, size, settings, warm_start);
+    if (peak_solver_) {
+        peak_solver_->teach({values, exact, size}, symbols(targets.length), settings, warm_start);
+    } else {
+        solver_.teach(values, exact, size, settings, warm_start);
+    }
 }
 
 } // namespace zerocross

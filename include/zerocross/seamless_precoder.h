@@ -2,7 +2,10 @@
 #pragma once
 
 #include "zerocross/filter_bank.h"
+#include "zerocross/peak_solver.h"
 #include "zerocross/seamless_solver.h"
+
+#include <optional>
 
 namespace zerocross {
 
@@ -25,6 +28,7 @@ struct Outcome {
     float least;     ///< the smallest y / t
     float agreement; ///< the share of them that have the right sign
     float power;     ///< the mean of y^2, over all samples
+    Powers sent{};   ///< only under a peak limit
 };
 
 /// The solver, the filter P that makes the transmit samples, and the link A that checks them.
@@ -40,6 +44,9 @@ public:
     SeamlessPrecoder(SeamlessSolver solver, FilterBank to_samples, FilterBank to_received,
                      Rates rates);
 
+    /// A copy that solves under a peak limit. The mean power is taken over the targets' length.
+    [[nodiscard]] SeamlessPrecoder with_peak_solver(PeakSolver solver) const;
+
     [[nodiscard]] std::ptrdiff_t sample_count(std::ptrdiff_t length) const;
 
     /// `samples` receives sample_count(). `received`, unless null, receives y as 2 x length.
@@ -54,8 +61,10 @@ private:
     /// Both rails with their edges, Q after I. They last until this thread's next call.
     [[nodiscard]] Rail lay_out(const Targets& targets) const;
     [[nodiscard]] std::ptrdiff_t padded_size(std::ptrdiff_t length) const;
+    [[nodiscard]] float symbols(std::ptrdiff_t length) const;
 
     SeamlessSolver solver_;
+    std::optional<PeakSolver> peak_solver_;
     FilterBank to_samples_;
     FilterBank to_received_;
     Rates rates_;

@@ -18,6 +18,8 @@ struct SeamlessSettings {
     float floor;     ///< this share of a one-sided limit is always enforced; 0 enforces nothing
     float tolerance; ///< stop once the primal residual |y - z| is within this at every sample
     int max_steps;
+    /// For a PeakSolver: the most peak power, over the mean. Its `tolerance` is of the RMS.
+    float peak_ratio = 0;
 };
 
 /// Over-relaxed ADMM, in Douglas-Rachford form, for the least-energy signal whose received samples

@@ -57,6 +57,29 @@ SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_sa
             {rx, bank.shape(0), edge}};
 }
 
+PeakCanceller make_canceller(const FilterBank& shaper, const Array<float>& samples,
+                             const Array<float>& waveforms, py::ssize_t tx) {
+    const auto pulses = [](const Array<float>& array) {
+        require(array.ndim() == 2, "expected (instants, length) pulses");
+        return Pulses{{array.data(), array.data() + array.size()}, array.shape(1)};
+    };
+    return {shaper, pulses(samples), pulses(waveforms), tx};
+}
+
+SeamlessPrecoder with_peak_solver(const SeamlessPrecoder& precoder,
+                                  const std::array<Array<float>, 3>& filters,
+                                  const FilterBank& to_samples, const PeakCanceller& canceller,
+                                  py::ssize_t rx, py::ssize_t tx, float range, float first_gain) {
+    const auto taps = [](const Array<float>& array) {
+        require(array.ndim() == 3, "expected (outputs, inputs, length) taps");
+        return StreamTaps{array.data(), array.shape(0), array.shape(1), array.shape(2)};
+    };
+    return precoder.with_peak_solver({{taps(filters[0]), taps(filters[1]), taps(filters[2])},
+                                      to_samples,
+                                      canceller,
+                                      {rx, tx, range, first_gain}});
+}
+
 /// The fields of Targets in modem/seamless.py.
 using TargetArrays =
     std::tuple<Array<float>, Array<std::int64_t>, Array<float>, Array<std::int64_t>, py::ssize_t>;
@@ -72,11 +95,11 @@ Targets view(const TargetArrays& arrays) {
 }
 
 /// The fields of SeamlessSettings.
-using SettingValues = std::tuple<float, float, float, int>;
+using SettingValues = std::tuple<float, float, float, int, float>;
 
 SeamlessSettings view(const SettingValues& values) {
-    const auto [stiffness, floor, tolerance, max_steps] = values;
-    return {stiffness, floor, tolerance, max_steps};
+    const auto [stiffness, floor, tolerance, max_steps, peak_ratio] = values;
+    return {stiffness, floor, tolerance, max_steps, peak_ratio};
 }
 
 /// A call of SeamlessPrecoder::precode that may be under way. It holds the arrays until it ends.
@@ -98,7 +121,7 @@ public:
     py::tuple result() {
         without_gil([&] { task_.wait(); });
         return py::make_tuple(samples_, received_, outcome_.least, outcome_.agreement,
-                              outcome_.power);
+                              outcome_.power, outcome_.sent.mean, outcome_.sent.peak);
     }
 
 private:
@@ -154,8 +177,10 @@ void bind_precoders(py::module_& module) {
         .def(py::init<const Array<double>&, const Array<double>&, py::ssize_t, py::ssize_t>())
         .def("solve", &BoundFrameSolver::solve);
     py::class_<WarmStart>(module, "WarmStart").def(py::init<int>());
+    py::class_<PeakCanceller>(module, "PeakCanceller").def(py::init(&make_canceller));
     py::class_<SeamlessPrecoder>(module, "SeamlessPrecoder")
         .def(py::init(&make_seamless))
+        .def("with_peak_solver", with_peak_solver)
         .def("teach", teach);
     py::class_<PendingPrecoding>(module, "PendingPrecoding")
         .def(py::init<const SeamlessPrecoder&, TargetArrays, const SettingValues&, const WarmStart*,

@@ -30,7 +30,8 @@ class transmitter(Hierarchy):
     Message `pdus`: up to 8,192 bytes each. Any other message is dropped, and the link goes on.
     Message `status`, out: a dictionary with `event` (`dropped`, `backlog`, `refused` or `weak`)
     and `reason`.
-    Output: `sps` samples per symbol, under 0.7 in size, and nothing between bursts.
+    Output: `sps` samples per symbol, and nothing between bursts. At the default level they are
+    under 0.7 in size.
     Tags: `tx_sob` and `tx_eob` on a burst's first and last sample or, if `length_tag` names one,
     only that tag. A `tx_time` in the metadata of a PDU is put on its first sample.
 
@@ -48,6 +49,10 @@ class transmitter(Hierarchy):
         steering: puts a lead-in before each burst, for a receiver with `steering`.
         quick: takes each waveform from a table and a few solver steps. That is faster, and needs
             slightly more SNR; docs/reference/results.md has the figures.
+        papr_db: a limit on each burst's peak-to-average power ratio. "auto" is the one at which
+            the mode needs the least peak power. Any receiver decodes such bursts.
+        level_dbfs: the RMS, against a full scale of 1. None is 0.15, or -16.5 dBFS. A level at
+            which the peaks would clip is refused.
     """
 
     def __init__(
@@ -63,10 +68,23 @@ class transmitter(Hierarchy):
         max_queued: int | None = None,
         steering: bool = False,
         quick: bool = False,
+        papr_db: float | str | None = None,
+        level_dbfs: float | None = None,
     ) -> None:
-        self._make = functools.partial(Transmitter, wf, sps, steering=steering, quick=quick)
+        self._make = functools.partial(
+            Transmitter,
+            wf,
+            sps,
+            mode=mode,
+            target_ber=target_ber,
+            noise_voltage=noise_voltage,
+            steering=steering,
+            quick=quick,
+            papr_db=papr_db,
+            level_dbfs=level_dbfs,
+        )
         self._sender = _Sender(
-            self._make(mode, target_ber, noise_voltage),
+            self._make(),
             _checks.text("length_tag", length_tag or ""),
             _checks.integer("padding", padding, 0, MAX_PADDING),
             None if max_queued is None else _checks.integer("max_queued", max_queued, 1),
@@ -96,8 +114,34 @@ class transmitter(Hierarchy):
         Returns:
             Whether the settings were taken.
         """
+        return self._change(mode=mode, target_ber=target_ber, noise_voltage=noise_voltage)
+
+    def set_level_dbfs(self, level_dbfs: float | None) -> bool:
+        """Changes the level, in the way of `set_mode`.
+
+        Args:
+            level_dbfs: as for the constructor.
+
+        Returns:
+            Whether it was taken.
+        """
+        return self._change(level_dbfs=level_dbfs)
+
+    def set_papr_db(self, papr_db: float | str | None) -> bool:
+        """Changes the limit on the peaks, in the way of `set_mode`.
+
+        Args:
+            papr_db: as for the constructor.
+
+        Returns:
+            Whether it was taken.
+        """
+        return self._change(papr_db=papr_db)
+
+    def _change(self, **settings: Any) -> bool:
+        make = functools.partial(self._make, **settings)
         try:
-            self._sender.bursts = self._make(mode, target_ber, noise_voltage)
+            self._sender.bursts, self._make = make(), make
         except ValueError as error:
             self._sender.status.report("refused", f"{error}; the earlier settings stay")
             return False

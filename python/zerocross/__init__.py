@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .figures.curves import plot_sweeps
     from .formats.channel_file import read_channel
     from .modem.detection import detect_bits
+    from .modem.emission import measure_signal
     from .modem.mapping import map_bits
     from .modem.model import frame_matrices
     from .modem.precoder import Frames, Precoder
@@ -46,6 +47,7 @@ __all__ = [
     "frame_matrices",
     "information_rate",
     "map_bits",
+    "measure_signal",
     "noise_voltage",
     "plot_sweeps",
     "read_channel",
@@ -71,6 +73,7 @@ _MODULES = {
     "frame_matrices": ".modem.model",
     "information_rate": ".sweeps.information",
     "map_bits": ".modem.mapping",
+    "measure_signal": ".modem.emission",
     "noise_voltage": ".channel.noise",
     "plot_sweeps": ".figures.curves",
     "read_channel": ".formats.channel_file",

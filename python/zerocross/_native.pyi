@@ -41,7 +41,13 @@ class WarmStart:
     def __init__(self, reach: int, /) -> None: ...
 
 _Targets = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]
-_Settings = tuple[float, float, float, int]  # stiffness, floor, tolerance, most steps
+# Stiffness, floor, tolerance, most steps, and the most peak power over the mean.
+_Settings = tuple[float, float, float, int, float]
+
+class PeakCanceller:
+    def __init__(
+        self, shaper: FilterBank, samples: np.ndarray, waveforms: np.ndarray, tx: int, /
+    ) -> None: ...
 
 class SeamlessPrecoder:
     def __init__(
@@ -53,6 +59,17 @@ class SeamlessPrecoder:
         edge: int,
         /,
     ) -> None: ...
+    def with_peak_solver(
+        self,
+        filters: list[np.ndarray],
+        to_samples: FilterBank,
+        canceller: PeakCanceller,
+        rx: int,
+        tx: int,
+        value_range: float,
+        first_gain: float,
+        /,
+    ) -> SeamlessPrecoder: ...
     def teach(
         self,
         targets: _Targets,
@@ -72,7 +89,7 @@ class PendingPrecoding:
         ahead: bool,
         /,
     ) -> None: ...
-    def result(self) -> tuple[np.ndarray, np.ndarray, float, float, float]: ...
+    def result(self) -> tuple[np.ndarray, np.ndarray, float, float, float, float, float]: ...
 
 def limited(values: np.ndarray, most: float, /) -> np.ndarray: ...
 def detect_from_signs(labels: np.ndarray, signs: np.ndarray, /) -> np.ndarray: ...

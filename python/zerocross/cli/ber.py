@@ -16,7 +16,7 @@ from . import air_options, common, sweeps
 
 _PASSED_ON = (
     *("scheme", "users", "antennas", "estimate_error_db", "solver"),
-    *("target_ber", "packet_bytes"),
+    *("target_ber", "packet_bytes", "papr_db"),
     *("frame_errors", "max_frames", "max_seconds", "ber_floor", "out"),
 )
 
@@ -30,11 +30,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--esn0", type=levels, metavar="START:STEP:STOP", help="Es/N0 at a user, in dB"
     )
     axis.add_argument(
+        "--peak-esn0", type=levels, metavar="START:STEP:STOP", help="Es/N0 plus the PAPR, in dB"
+    )
+    axis.add_argument(
         "--target-ber", type=float, metavar="BER", help="use the least energy that meets this rate"
     )
     add = parser.add_argument
     add("--scheme", choices=scheme_names(), help="default %(default)s")
     add("--packet-bytes", type=int, metavar="N", help="send seamless packets instead of frames")
+    common.add_papr_option(parser)
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")
@@ -83,7 +87,8 @@ def levels(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> int:
-    span = default_span(args.channel == "paper", args.scheme, args.packet_bytes or args.target_ber)
+    in_packets = args.packet_bytes or args.target_ber or args.papr_db
+    span = default_span(args.channel == "paper", args.scheme, in_packets)
     wf = common.waveform_from(args, span=span)
     # These two describe the channel where it can take them, and otherwise an `Air`.
     channel, own = args.channel, vars(args).pop
@@ -121,6 +126,7 @@ def run(args: argparse.Namespace) -> int:
                 delay_spread=delay_spread,
                 snr_db=args.snr,
                 esn0_db=args.esn0,
+                peak_esn0_db=args.peak_esn0,
                 progress=live,
                 **options,
                 **where,

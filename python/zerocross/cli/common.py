@@ -65,6 +65,32 @@ def waveform_from(args: argparse.Namespace, **defaults: Any) -> Waveform:
     return Waveform(**given)
 
 
+def papr(text: str) -> float | str | None:
+    return (
+        {"auto": "auto", "none": None}[word]
+        if (word := text.lower()) in ("auto", "none")
+        else float(text)
+    )
+
+
+def add_papr_option(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    parser.add_argument(
+        "--papr-db",
+        type=papr,
+        default=default,
+        metavar="DB",
+        help="limit the peak-to-average power ratio; auto needs the least peak power "
+        f"(default {default or 'none'})",
+    )
+
+
+def add_level_options(parser: argparse.ArgumentParser, papr_db: str | None = None) -> None:
+    add_papr_option(parser, papr_db)
+    parser.add_argument(
+        "--level-dbfs", type=float, metavar="DB", help="the RMS (default -16.5, or 0.15)"
+    )
+
+
 def add_json_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 

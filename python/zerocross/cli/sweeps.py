@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .. import _checks
-from ..figures.curves import AXIS_LABELS
+from ..figures.curves import AXIS_LABELS, emission_of
 from ..sweeps.results import BURST_LINK, Sweep
 from .common import add_json_option
 
@@ -61,6 +61,7 @@ def run_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def table(sweep: Sweep) -> list[str]:
     axis = sweep.parameters["axis"]
+    width = len(AXIS_LABELS[axis].rjust(10))
     rates = ["ber", "per"] if sweep.parameters.get("link") == BURST_LINK else ["ber"]
     heading = "".join(f"{rate.upper():>10}      95% interval" for rate in rates)
 
@@ -68,10 +69,12 @@ def table(sweep: Sweep) -> list[str]:
         shown = "".join(
             f"  {point[r]:.2e}  {point[f'{r}_low']:.1e}..{point[f'{r}_high']:.1e}" for r in rates
         )
-        return "{:10g}{}  {frames:10}  {frame_errors:8}  {stop}".format(point[axis], shown, **point)
+        return f"{point[axis]:{width}g}{shown}" + "  {frames:10}  {frame_errors:8}  {stop}".format(
+            **point
+        )
 
-    heading = f"{AXIS_LABELS[axis]:>10}{heading}      frames  in error  stop"
-    return [heading, *map(row, sweep.points)]
+    heading = f"{AXIS_LABELS[axis]:>{width}}{heading}      frames  in error  stop"
+    return [heading, *map(row, sweep.points), *filter(None, [emission_of(sweep)])]
 
 
 def time_left(seconds: float) -> str:

@@ -16,16 +16,20 @@ import numpy as np
 
 from .. import _checks, _files
 from .._units import hertz
+from ..figures.emission import plot_emission
 from ..formats import containers, names, sigmf_file, sign_file, wav, zeromq
 from ..formats.iq import RELEASED_ENDINGS, SampleFormat, ending_of, names_a_format
 from ..formats.pipe import Outlet
-from ..modem.waveform import Waveform, reach
+from ..modem.emission import measure_signal
+from ..modem.waveform import Waveform, band, reach
 from ..packet import transfer
 from ..packet.transmitter import WEAK, Transmitter
 from . import common, radios, targets
 from .progress import Progress
 
 _LEAST_STEPS = 8
+# The report is on so many samples. They are measured at the end, as a radio must not be kept waiting.
+_MEASURED_SAMPLES = 2**20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--noise-voltage", type=float, metavar="V", help="for --target-ber, against our full scale")
     add("--steering", action="store_true", help="add the lead-in that `rx --steering` needs")
     add("--quick", action="store_true", help="precode faster, for slightly more SNR needed")
+    common.add_level_options(parser)
+    add("--plot", metavar="PICTURE", help="draw the spectrum and the peaks (.png, .pdf or .svg)")
     add("--repeat", type=int, default=1, metavar="N", help="send the file N times")
     add(
         "--timeout",
@@ -56,18 +62,29 @@ class _Bursts:
         self.size = transfer.file_size(file)
         self.count = repeat * transfer.packet_count(self.size, args.packet_bytes)
         self.samples = self.made = 0
+        self.first: list[np.ndarray] = []
         self.progress = Progress(lambda: f"{self.made} of {self.count} packets")
 
     def at(self, sps: float) -> Iterator[np.ndarray]:
         args = self._args
         self.transmitter = transmitter = Transmitter(
-            self._wf, sps, args.mode, args.target_ber, args.noise_voltage, args.steering, args.quick
+            self._wf,
+            sps,
+            args.mode,
+            args.target_ber,
+            args.noise_voltage,
+            args.steering,
+            args.quick,
+            papr_db=args.papr_db,
+            level_dbfs=args.level_dbfs,
         )
         if transmitter.rms < _LEAST_STEPS * self._step:
             raise ValueError("at this power the signal would vanish in the --format's steps")
         packets = transfer.packets(self._file, args.packet_bytes, args.repeat)
 
         def counted(burst: np.ndarray) -> np.ndarray:
+            if (args.json or args.plot) and self.samples < _MEASURED_SAMPLES:
+                self.first.append(burst)
             self.samples, self.made = self.samples + len(burst), self.made + 1
             self.progress.tick()
             return burst
@@ -80,6 +97,10 @@ def run(args: argparse.Namespace) -> int:
     sample_format = _format(args, address if kind == "file" else "")
     sample_rate, symbol_rate = targets.rates(args)
     _checks.real("--timeout", args.timeout, 0.001, 1e6)
+    if args.plot:
+        common.check_plot(args.plot)
+        outputs = sigmf_file.files_of(args.to) if kind == "file" else []
+        _files.check_outputs([args.plot], [args.file, *outputs])
     on_air: dict[str, Any] = {}
     with contextlib.ExitStack() as stack:
         bursts = _Bursts(args, wf, stack.enter_context(_reading(args.file)), sample_format.step)
@@ -95,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             _record(args, samples, bursts.count, wf, sample_format)
 
-    result = {
+    result: dict[str, Any] = {
         "bytes": bursts.size,
         "packets": bursts.made,
         "samples": bursts.samples,
@@ -103,6 +124,11 @@ def run(args: argparse.Namespace) -> int:
         "sample_rate": sample_rate,
         "air_seconds": bursts.samples / sample_rate,
     }
+    if bursts.first:
+        signal = measure_signal(np.concatenate(bursts.first), sample_rate / symbol_rate, band(wf))
+        result |= {"papr_limit_db": bursts.transmitter.papr_db, **signal}
+        if args.plot:
+            plot_emission(signal, symbol_rate, args.plot)
     text = "sent {bytes} bytes in {packets} packets: {samples} samples at {sps:g} per symbol"
     common.show(args, result | on_air, "\n".join([text.format(**result), *radios.unknown(on_air)]))
     faults = list(radios.faults(on_air))

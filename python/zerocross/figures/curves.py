@@ -13,7 +13,7 @@ from ..sweeps.results import BURST_LINK, Sweep
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AXIS_LABELS = {"snr_db": "SNR (dB)", "esn0_db": "Es/N0 (dB)"}
+AXIS_LABELS = {"snr_db": "SNR (dB)", "esn0_db": "Es/N0 (dB)", "peak_esn0_db": "peak Es/N0 (dB)"}
 _RATE_LABELS = {"ber": "bit error rate", "per": "packet error rate"}
 
 
@@ -56,7 +56,9 @@ def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
     from . import canvas
 
     if len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
-        raise ValueError("a plot needs sweeps that are all against SNR, or all against Es/N0")
+        raise ValueError(
+            "a plot needs sweeps that are all against SNR, or all against Es/N0 (mean or peak)"
+        )
     figure = canvas.new_figure()
     axes = figure.subplots()
     rate = "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
@@ -75,8 +77,16 @@ def curve_name(sweep: Sweep) -> str:
     return f"{get('scheme')} ({get('rx_oversampling')},{get('tx_oversampling')})"
 
 
+def emission_of(sweep: Sweep) -> str:
+    """What was measured of its transmitted signal, if anything."""
+    figures = {
+        name: sweep.parameters.get(f"measured_{name.lower()}_db") for name in ("PAPR", "ACLR")
+    }
+    return ", ".join(f"{name} {value} dB" for name, value in figures.items() if value is not None)
+
+
 def _labels(sweeps: Sequence[Sweep]) -> list[str]:
-    named = {"scheme", "rx_oversampling", "tx_oversampling"}
+    named = {"scheme", "rx_oversampling", "tx_oversampling", "measured_papr_db", "measured_aclr_db"}
     differing = [
         name
         for name in dict.fromkeys(name for sweep in sweeps for name in sweep.parameters)
@@ -86,7 +96,8 @@ def _labels(sweeps: Sequence[Sweep]) -> list[str]:
 
     def label(sweep: Sweep, names: list[str]) -> str:
         shown = [name for name in names if name in sweep.parameters]
-        return curve_name(sweep) + "".join(f", {name}={sweep.parameters[name]}" for name in shown)
+        text = "".join(f", {name}={sweep.parameters[name]}" for name in shown)
+        return "\n".join(filter(None, [curve_name(sweep) + text, emission_of(sweep)]))
 
     # Digests are shown only where nothing else tells two curves apart.
     short = [label(s, [n for n in differing if not n.endswith("_digest")]) for s in sweeps]

@@ -58,6 +58,8 @@ class Solved(NamedTuple):
     least: float  # the smallest ratio of a received sample to its target
     agreement: float  # the share of the targets whose sign is met
     power: float  # the mean square of y
+    mean_power: float  # of the transmitted waveform, as an energy per symbol; 0 without a limit
+    peak_power: float  # likewise
 
 
 class SeamlessPrecoder:
@@ -76,6 +78,9 @@ class SeamlessPrecoder:
         rms: roughly the RMS of a rail, in margins. It sets ADMM's penalty r.
     """
 
+    stopping = _RESIDUAL_TOLERANCE, _QUICK_TOLERANCE, _MAX_STEPS
+    peak_ratio = 0.0  # it counts only in a copy from peak_limit.py
+
     def __init__(self, wf: Waveform, rms: float) -> None:
         self._rx, self._stride = wf.rx_oversampling, wf.rx_oversampling // wf.tx_oversampling
         response = _two_sided(pulses.overlap(raised_cosine, root_raised_cosine, wf))
@@ -88,7 +93,7 @@ class SeamlessPrecoder:
         at = lags * self._stride - np.arange(self._stride)[:, None] + len(response) // 2
         padding = 3 * self._stride  # `at` overruns the response by less than this
         self._to_received = _native.FilterBank(np.pad(response, padding)[at + padding], -lead)
-        self._solver = _native.SeamlessPrecoder(
+        self.solver = _native.SeamlessPrecoder(
             self._step_filter(response, sample_taps, rms),
             _native.FilterBank(sample_taps[None], len(sample_taps) // 2),
             self._to_received,
@@ -113,9 +118,9 @@ class SeamlessPrecoder:
         halves the time, but the result then depends on the CPU, within the tolerance. `quick`
         halves it again, by stopping a few steps after the warm start.
         """
-        settings = stiffness, floor, _QUICK_TOLERANCE if quick else _RESIDUAL_TOLERANCE, _MAX_STEPS
+        settings = self._settings(stiffness, floor, quick)
         pending = _native.PendingPrecoding(
-            self._solver, targets, settings, warm_start, with_received, ahead
+            self.solver, targets, settings, warm_start, with_received, ahead
         )
         return lambda: Solved(*pending.result())
 
@@ -125,7 +130,7 @@ class SeamlessPrecoder:
         """Learns a first guess from the solutions for typical targets."""
         learnt = _native.WarmStart(min(_CONTEXT_SYMBOLS * self._rx, _MOST_CONTEXT))
         for targets in examples:
-            self._solver.teach(targets, (stiffness, floor, _RESIDUAL_TOLERANCE, _MAX_STEPS), learnt)
+            self.solver.teach(targets, self._settings(stiffness, floor), learnt)
         return learnt
 
     def received(self, samples: np.ndarray, count: int) -> np.ndarray:
@@ -137,6 +142,12 @@ class SeamlessPrecoder:
         """The transmitted energy of both rails, without the ridge."""
         weighted = np.convolve(samples, self._energy)[len(self._energy) // 2 :][: len(samples)]
         return float(np.vdot(samples, weighted).real)
+
+    def _settings(
+        self, stiffness: float, floor: float, quick: bool = False
+    ) -> tuple[float, float, float, int, float]:
+        usual, hasty, steps = self.stopping
+        return stiffness, floor, hasty if quick else usual, steps, self.peak_ratio
 
     def _sample_filter(self, response: np.ndarray, penalty: float) -> np.ndarray:
         """The taps of P at M_rx per symbol, by weighted least squares on its frequency response."""

@@ -56,6 +56,8 @@ class Mode(abc.ABC):
     least_oversampling: ClassVar[int] = 1
     usual_oversampling: ClassVar[int] = Waveform.rx_oversampling
     objective = Objective(softness=0.0, floor=1.0)
+    papr_db: float | None = None  # its limit; see limited.py
+    unmakeable = UNMAKEABLE
 
     def __init_subclass__(cls, abstract: bool = False) -> None:
         if abstract:
@@ -98,6 +100,10 @@ class Mode(abc.ABC):
     def precode(self, targets: np.ndarray) -> Solved:
         """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""
         return self.precoder.begin(Targets.beyond(targets), *self.softening())()
+
+    def precoder_for(self, duty: float) -> SeamlessPrecoder:
+        """For a burst whose signal fills this share of its samples, the rest being its tails."""
+        return self.precoder
 
     def achieves(self, solved: Solved) -> bool:
         """Whether every noiseless received sample has its target's sign, with enough margin."""
@@ -153,5 +159,5 @@ class Mode(abc.ABC):
         """Es of a typical pattern, as this mode precodes it."""
         targets = self.probe()[1]
         if not self.achieves(solved := self.precode(targets)):
-            raise ValueError(UNMAKEABLE)
+            raise ValueError(self.unmakeable)
         return self.precoder.energy(solved.samples) * self._rx / targets.shape[1]

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..modem.rails import rails
 from ..modem.waveform import Waveform
-from .base import UNMAKEABLE
 from .target import mode_and_margin
 
 MAX_BITS = 2**24
@@ -24,6 +23,8 @@ class PacketModem:
             1e-12 to 0.05. Not every mode takes one. Without it, Es is 1 on average.
         noise_voltage: the RMS of a complex noise sample after the receive filter, at which
             `target_ber` is to be met. Give both or neither.
+        papr_db: a limit on each packet's peak-to-average power ratio, after the transmit pulse.
+            "auto" is the one at which the mode needs the least peak power.
     """
 
     def __init__(
@@ -33,8 +34,9 @@ class PacketModem:
         *,
         target_ber: float | None = None,
         noise_voltage: float | None = None,
+        papr_db: float | str | None = None,
     ) -> None:
-        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
+        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage, papr_db)
         self._margin = margin or 1 / math.sqrt(self._mode.symbol_energy)
 
     def modulate(self, bits: ArrayLike) -> np.ndarray:
@@ -52,7 +54,7 @@ class PacketModem:
             _checks.rows_of("bits", data, len(data), (0, 1)).view(np.uint8), 0
         )
         if not self._mode.achieves(solved := self._mode.precode(targets)):
-            raise ValueError(UNMAKEABLE)
+            raise ValueError(self._mode.unmakeable)
         return solved.samples * np.float32(self._margin)
 
     def received(self, samples: ArrayLike, bits: int) -> np.ndarray:

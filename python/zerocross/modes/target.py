@@ -25,6 +25,7 @@ from ..modem.noise import filtered_noise
 from ..modem.waveform import Waveform
 from . import MODES, get_mode
 from .base import UNMAKEABLE, Mode, Objective
+from .limited import with_limit
 
 # The BER should land between half the target and the target, so aim near their geometric mean.
 _AIM_FRACTION = 0.72
@@ -105,13 +106,18 @@ def _sigma_for(distances: np.ndarray, sign_errors: float) -> float:
 
 
 def mode_and_margin(
-    wf: Waveform, name: str, target_ber: float | None, noise_voltage: float | None
+    wf: Waveform,
+    name: str,
+    target_ber: float | None,
+    noise_voltage: float | None,
+    papr_db: float | str | None = None,
 ) -> tuple[Mode, float | None]:
     """The mode, and the margin that meets the target if there is one."""
     if (target_ber is None) != (noise_voltage is None):
         raise ValueError("target_ber and noise_voltage go together")
+    mode = with_limit(get_mode(wf, name), papr_db)
     if target_ber is None:
-        return get_mode(wf, name), None
+        return mode, None
     noise = _checks.real("noise_voltage", noise_voltage, 1e-12, 1e12) / math.sqrt(2)
-    mode, sigma = operating_point(get_mode(wf, name), target_ber)
+    mode, sigma = operating_point(mode, target_ber)
     return mode, noise / sigma

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._native import WarmStart
-from ..modem.seamless import Solved, Targets
-from ..modes.base import UNMAKEABLE, Mode
+from ..modem.seamless import EDGE, Solved, Targets
+from ..modem.waveform import reach
+from ..modes.base import Mode
 from . import burst
 
 # A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
@@ -45,10 +46,10 @@ class Precoding:
 
     def samples(self) -> np.ndarray:
         """Complex samples at M_tx per symbol, in margins, from EDGE symbols before the preamble."""
-        return next(self.choices())
+        return next(self.choices()).samples
 
-    def choices(self) -> Iterator[np.ndarray]:
-        """The samples for each scrambler seed that is fit to send. There is at least one."""
+    def choices(self) -> Iterator[Solved]:
+        """The solution for each scrambler seed that is fit to send. There is at least one."""
         mode, found = self._mode, False
         # A payload can scramble to a costly or infeasible pattern. Another seed gives another.
         for seed in range(burst.SEEDS):
@@ -60,9 +61,9 @@ class Precoding:
                 and self._readable(solved.received)
             ):
                 found = True
-                yield solved.samples
+                yield solved
         if not found:
-            raise ValueError(UNMAKEABLE)
+            raise ValueError(mode.unmakeable)
 
     def _prepare(self, seed: int, quick: bool = False, ahead: bool = False) -> Callable[[], Solved]:
         mode, length = self._mode, len(self._payload)
@@ -72,7 +73,8 @@ class Precoding:
         self._bits = burst.payload_bits(self._header, self._payload)
         targets = _targets(mode, self._header, self._bits)
         unsure = not mode.surely_readable(len(self._bits))
-        return mode.precoder.begin(
+        tails = 2 * (EDGE + reach(mode.wf)) * mode.wf.rx_oversampling
+        return mode.precoder_for(targets.length / (targets.length + tails)).begin(
             targets, *mode.softening(), warm_start(mode), unsure, quick, ahead
         )
 

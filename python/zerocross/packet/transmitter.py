@@ -7,16 +7,21 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from .. import _checks
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
+from ..modes.base import Mode
 from ..modes.target import mode_and_margin
-from ..steering.lead_in import with_lead_in
+from ..steering import lead_in
 from . import burst
 from .precoding import Precoding, warm_start
 
-# Full scale is 1. The RMS leaves 13 dB for peaks, and a burst with a higher one is scaled down.
+# Full scale is 1. The default RMS leaves 13 dB for peaks, and a burst with a higher one is scaled
+# down. At a higher level, peaks may rise in proportion, up to full scale.
 RMS = 0.15
 PEAK = 0.69
+_LOWEST_LEVEL_DBFS = -120
+_HEADROOM_DB = 0.2  # over a PAPR, for peaks between the instants at which it was taken
 WEAK = "had to be scaled down to fit full scale, and may miss the target BER. Allow a higher one"
 
 # Threads pay for packets longer than this. Shorter ones are mostly Python, under the GIL.
@@ -29,6 +34,7 @@ class Transmitter:
 
     Attributes:
         weak_bursts: how many had to be sent with less power than the target BER needs.
+        papr_db: the limit in use, which "auto" has been turned into.
     """
 
     def __init__(
@@ -40,12 +46,17 @@ class Transmitter:
         noise_voltage: float | None = None,
         steering: bool = False,
         quick: bool = False,
+        *,
+        papr_db: float | str | None = None,
+        level_dbfs: float | None = None,
     ) -> None:
         burst.check_waveform(wf)
         self._wf, self._sps, self._steering = wf, check_sps(wf, sps), steering
         self._quick = bool(quick)
-        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage)
-        full_power_margin = RMS * math.sqrt(self._sps / self._mode.symbol_energy)
+        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage, papr_db)
+        self.papr_db, level = self._mode.papr_db, _level(self._mode, level_dbfs)
+        self._ceiling = min(PEAK * max(level / RMS, 1), 1)
+        full_power_margin = level * math.sqrt(self._sps / self._mode.symbol_energy)
         if margin and margin > full_power_margin:
             excess_db = 20 * math.log10(margin / full_power_margin)
             raise ValueError(
@@ -54,7 +65,7 @@ class Transmitter:
             )
         self._has_target, self.weak_bursts = margin is not None, 0
         self._margin = margin or full_power_margin
-        self.rms = RMS * self._margin / full_power_margin
+        self.rms = level * self._margin / full_power_margin
         warm_start(self._mode)  # now, as it would delay the first packet
 
     def make(self, payload: bytes, sequence: int) -> np.ndarray:
@@ -89,16 +100,54 @@ class Transmitter:
     def _finish(self, precoding: Precoding) -> np.ndarray:
         """A burst that peaks too high is scaled down. For a target BER, it is scrambled anew."""
         wf, scale, samples = self._wf, 0.0, np.zeros(0, np.complex64)
-        for precoded in precoding.choices():
-            other = shaped_burst(wf, self._sps, precoded * self._margin)
-            if (fitting := peak_scale(other)) > scale:
+        for solved in precoding.choices():
+            margin = self._margin
+            if (
+                self.papr_db and not self._has_target
+            ):  # the exact level, so that all peaks are equal
+                margin = self.rms * math.sqrt(self._sps / solved.mean_power)
+            other = shaped_burst(wf, self._sps, solved.samples * margin)
+            if (fitting := peak_scale(other, self._ceiling)) > scale:
                 scale, samples = fitting, other
             if scale == 1 or not self._has_target:
                 break
         if scale < 1:
             samples *= scale
             self.weak_bursts += self._has_target
-        return with_lead_in(samples, wf, self._sps, self.rms) if self._steering else samples
+        return self.with_lead_in(samples) if self._steering else samples
+
+    def with_lead_in(self, samples: np.ndarray) -> np.ndarray:
+        """Under a limit it has the burst's power, as a weaker one would raise the PAPR."""
+        rms = self.rms / math.sqrt(lead_in.POWER if self.papr_db else 1)
+        return lead_in.with_lead_in(samples, self._wf, self._sps, rms)
+
+
+def _level(mode: Mode, level_dbfs: float | None) -> float:
+    """The RMS, if the mode's peaks fit full scale at it."""
+    level = RMS
+    if level_dbfs is not None:
+        level = 10 ** (min(_checks.real("level_dbfs", level_dbfs, _LOWEST_LEVEL_DBFS), 20) / 20)
+    if mode.papr_db is None and level <= RMS:
+        return level
+    highest_dbfs = highest_level_dbfs(mode)
+    if level > 10 ** (highest_dbfs / 20):
+        peaks = f"a papr_db of {mode.papr_db:g}" if mode.papr_db else f"{mode.name} and no papr_db"
+        given_dbfs = 20 * math.log10(RMS) if level_dbfs is None else level_dbfs
+        raise ValueError(
+            f"a level_dbfs of {given_dbfs:.4g} would clip with {peaks}: the highest level that "
+            f"fits is {highest_dbfs:g} dBFS"
+        )
+    return level
+
+
+@functools.lru_cache(maxsize=32)
+def highest_level_dbfs(mode: Mode) -> float:
+    """Without a limit, it is that at which the peaks of a few long packets fit."""
+    if (papr_db := mode.papr_db) is None:
+        waveform = shaped_burst(mode.wf, 8, mode.precode(mode.probe()[1]).samples)
+        papr_db = 10 * math.log10(8 * np.abs(waveform).max() ** 2 / mode.symbol_energy)
+        papr_db = min(papr_db, -20 * math.log10(RMS) - _HEADROOM_DB)
+    return math.floor(-10 * (papr_db + _HEADROOM_DB) + 1e-6) / 10
 
 
 def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray) -> np.ndarray:
@@ -108,10 +157,10 @@ def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray) -> np.ndarray:
     return transmit_pulse(wf, sps).sweep(precoded, -lead, step, count)
 
 
-def peak_scale(samples: np.ndarray) -> float:
-    """The gain, at most 1, that keeps every magnitude within PEAK."""
+def peak_scale(samples: np.ndarray, ceiling: float = PEAK) -> float:
+    """The gain, at most 1, that keeps every magnitude within `ceiling`."""
     parts = samples.view(np.float32)
     # |x| <= sqrt(2) max(|I|, |Q|) settles most bursts, and is much quicker than the magnitudes.
-    if math.sqrt(2) * max(parts.max(), -parts.min()) <= PEAK:
+    if math.sqrt(2) * max(parts.max(), -parts.min()) <= ceiling:
         return 1.0
-    return min(PEAK / float(np.abs(samples).max()), 1.0)
+    return min(ceiling / float(np.abs(samples).max()), 1.0)

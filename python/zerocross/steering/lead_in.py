@@ -14,7 +14,7 @@ from ..modem.waveform import Waveform, reach
 
 UPPER_SYMBOLS, LOWER_SYMBOLS = 224, 96
 _TONE_RAD = math.tau / 4  # per symbol
-_POWER = 0.5  # against the burst's
+POWER = 0.5  # against the burst's
 _RAMP_SYMBOLS = 8  # of each tone's raised-cosine edges, which keep it inside the band
 LEAD_IN_SYMBOLS = UPPER_SYMBOLS + LOWER_SYMBOLS + _RAMP_SYMBOLS
 SILENCE_SYMBOLS = BLOCK_SYMBOLS + 1  # after a burst, to complete its last block of signs
@@ -38,4 +38,4 @@ def lead_in(wf: Waveform, sps: float) -> np.ndarray:
         return np.sin(np.pi / 2 * inside) ** 2 * np.exp(1j * phase)
 
     both = tone(1, times[0], -LOWER_SYMBOLS) + tone(-1, -LOWER_SYMBOLS - _RAMP_SYMBOLS, 0)
-    return (math.sqrt(_POWER) * both).astype(np.complex64)
+    return (math.sqrt(POWER) * both).astype(np.complex64)

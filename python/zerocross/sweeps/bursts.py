@@ -16,7 +16,6 @@ from ..modem.waveform import Waveform, band, reach
 from ..packet import front_ends
 from ..packet.reader import Reception
 from ..packet.transmitter import Transmitter
-from ..steering.lead_in import with_lead_in
 from . import propagation
 from .custom import private_copy
 
@@ -28,6 +27,7 @@ _PAUSE_SYMBOLS = 150
 def run_bursts(
     wf: Waveform,
     mode: str,
+    papr_db: float | None,
     channel: Channel,
     payloads: Sequence[bytes],
     levels_db: Sequence[float],
@@ -37,13 +37,13 @@ def run_bursts(
 ) -> np.ndarray:
     """The (level, packet) bit errors. Each burst arrives at a random time and carrier phase."""
     sps, channel = max(_LEAST_SPS, math.ceil(2 * band(wf))), private_copy(channel)
-    transmitter = Transmitter(wf, sps, mode)
+    transmitter = Transmitter(wf, sps, mode, papr_db=papr_db)
     sent = [transmitter.make(payload, int(rng.integers(2**32))) for payload in payloads]
     # The known symbols have the payload's energy, so the whole burst gives Es.
     lasting = sum(len(samples) - 2 * (EDGE + reach(wf)) * sps for samples in sent)
     rms = math.sqrt(sum(np.vdot(samples, samples).real for samples in sent) / lasting)
     if steering:
-        sent = [with_lead_in(samples, wf, sps, transmitter.rms) for samples in sent]
+        sent = list(map(transmitter.with_lead_in, sent))
     front_end = front_ends.choose(steering, bool(comparators))
     errors = np.empty((len(levels_db), len(payloads)), np.int32)
     for column, payload, samples in zip(errors.T, payloads, sent, strict=True):

@@ -16,7 +16,7 @@ from . import propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import Experiment, scheme_names
 from .fingerprint import digest, hash_of
-from .results import BURST_LINK
+from .results import BURST_LINK, PEAK_PARAMETERS
 
 _NAME = re.compile(r"\w[^\x00-\x1f\x85\u2028\u2029]{0,63}")
 
@@ -74,6 +74,9 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
         fields["receiver"] = "steered"
     if comparators := fields.pop("comparators"):
         fields |= {f"one_bit_{name}": value for name, value in vars(comparators).items()}
+    for name in PEAK_PARAMETERS:
+        if fields[name] is None:
+            del fields[name]
     return dataclasses.asdict(fields.pop("wf")) | fields
 
 

@@ -16,6 +16,7 @@ from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode
+from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from . import propagation
 from .bursts import run_bursts
@@ -38,7 +39,7 @@ class Experiment:
     users: int
     antennas: int
     estimate_error_db: float | None
-    axis: str  # "snr_db" or "esn0_db"
+    axis: str  # "snr_db", "esn0_db" or "peak_esn0_db"
     seed: int
     solver: str
     packet_bytes: int | None  # None means the paper's frames
@@ -46,6 +47,9 @@ class Experiment:
     bursts: bool = False  # whether packets are sent as whole bursts, to the real receiver
     steering: bool = False  # and whether that is the steered one
     comparators: Comparators | None = None  # and what lies before it, if it has only raw signs
+    papr_db: float | None = None  # the limit
+    measured_papr_db: float | None = None  # see emission.py
+    measured_aclr_db: float | None = None
 
     def simulator(self, batch: int = 0) -> Simulator:
         if isinstance(self.scheme, Scheme):
@@ -54,7 +58,7 @@ class Experiment:
             return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
         if self.scheme in CODED_QPSK:
             return CodedQpsk(self.wf, self.scheme, self.packet_bytes)
-        mode = get_mode(self.wf, self.scheme)
+        mode = with_limit(get_mode(self.wf, self.scheme), self.papr_db)
         if self.target_ber is not None:
             mode = operating_point(mode, self.target_ber).mode
         return Packets(mode, self.packet_bytes)
@@ -72,6 +76,10 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
     The levels share the batch's bits, channels and noise (common random numbers). So it is
     precoded once for all of them, and a level's errors do not depend on which others are asked for.
     """
+    if experiment.axis == "peak_esn0_db":
+        assert experiment.measured_papr_db is not None
+        levels_db = [level_db - experiment.measured_papr_db for level_db in levels_db]
+        experiment = dataclasses.replace(experiment, axis="esn0_db")
     simulator = experiment.simulator(batch)
     draws, users = experiment.batch_draws(simulator), experiment.users
     rng = np.random.default_rng([experiment.seed, batch])
@@ -83,6 +91,7 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         return run_bursts(
             experiment.wf,
             mode,
+            experiment.papr_db,
             channel,
             payloads,
             levels_db,

@@ -18,11 +18,13 @@ from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
 from .tally import Tally
 
-FORMAT, VERSION = "zerocross-sweep", 1
+FORMAT, VERSION = "zerocross-sweep", 2
+# Version 2 added these, and the peak axis. A result without them is written as version 1.
+PEAK_PARAMETERS = "papr_db", "measured_papr_db", "measured_aclr_db"
 MAX_POINTS = 1000
 STOPS = ("frame_errors", "max_frames", "max_seconds", "unfinished")
 BURST_LINK = "bursts"  # the parameter `link` of a sweep of whole bursts; others have none
-_AXES = ("snr_db", "esn0_db")
+_AXES = ("snr_db", "esn0_db", "peak_esn0_db")
 _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
 _PACKET_RATES = "per", "per_low", "per_high"
@@ -30,7 +32,8 @@ _POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS
 _TEXTS = re.compile("scheme|channel|axis|solver|link|receiver|(scheme|channel)_digest")
 _NUMBERS = re.compile(
     "symbols|[rt]x_oversampling|rolloff|bandwidth|span|users|antennas|estimate_error_db|seed|"
-    r"packet_bytes|target_ber|one_bit_\w+|format|version|bits_per_symbol"
+    r"packet_bytes|target_ber|one_bit_\w+|format|version|bits_per_symbol|"
+    + "|".join(PEAK_PARAMETERS)
 )
 
 
@@ -40,10 +43,12 @@ class Sweep:
 
     Attributes:
         parameters: the waveform's fields, scheme, channel, seed and all else that fixes it.
+            A sweep with a peak limit, a peak axis or an amplifier adds `measured_papr_db`, and
+            `measured_aclr_db`, the adjacent-channel leakage ratio behind the amplifier.
         bits_per_symbol: information bits per complex symbol.
-        points: a dict for each level, with `snr_db` or `esn0_db`, `ber`, the 95% interval
-            `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`. A sweep of bursts
-            adds the packet error rate `per`, and its interval `per_low` and `per_high`.
+        points: a dict for each level, with `snr_db`, `esn0_db` or `peak_esn0_db`, `ber`, the 95%
+            interval `ber_low` and `ber_high`, `bits`, `frames`, `frame_errors` and `stop`. A sweep
+            of bursts adds the packet error rate `per`, and its interval `per_low` and `per_high`.
         seconds_left: while the sweep runs, an estimate of the time to its end; None if there is
             none. It is not saved.
     """
@@ -57,7 +62,7 @@ class Sweep:
         """What the JSON file holds."""
         fields = dataclasses.asdict(self)
         del fields["seconds_left"]
-        return {"format": FORMAT, "version": VERSION} | fields
+        return {"format": FORMAT, "version": _version(self)} | fields
 
     def save(self, path: StrPath) -> None:
         """Writes the result. If that fails, an older file of the same name is left as it was.
@@ -106,11 +111,17 @@ def tally_of(point: dict[str, Any]) -> Tally:
     return Tally(**{name: _checks.integer(name, point[name], 0, 2**100) for name in _COUNTS})
 
 
+def _version(sweep: Sweep) -> int:
+    return VERSION if "measured_papr_db" in sweep.parameters else 1
+
+
 def _checked(document: dict[str, Any]) -> Sweep:
     if document.get("format") != FORMAT:
         raise ValueError(f"its format is not {FORMAT}")
-    if document["version"] != VERSION:
-        raise ValueError(f"its version is {document['version']!r}; this release reads {VERSION}")
+    if document["version"] not in range(1, VERSION + 1):
+        raise ValueError(
+            f"its version is {document['version']!r}; this release reads 1 to {VERSION}"
+        )
     parameters = dict(document["parameters"])
     Waveform(**{field.name: parameters[field.name] for field in dataclasses.fields(Waveform)})
     axis = _checks.choice("axis", parameters["axis"], _AXES)
@@ -137,7 +148,11 @@ def _checked(document: dict[str, Any]) -> Sweep:
 
 def _to_csv(sweep: Sweep) -> str:
     """One row per point, with the parameters on each, so that any CSV reader can take it."""
-    shared = {"format": FORMAT, "version": VERSION, "bits_per_symbol": sweep.bits_per_symbol}
+    shared = {
+        "format": FORMAT,
+        "version": _version(sweep),
+        "bits_per_symbol": sweep.bits_per_symbol,
+    }
     rows = [
         {_as_text(name): _as_text(value) for name, value in row.items()}
         for row in (point | shared | sweep.parameters for point in sweep.points or [{}])

@@ -176,12 +176,14 @@ class Packets:
         mode = self._mode
         for offset in SEED_OFFSETS:
             solved = mode.precode(mode.encode(bits, offset))
+            if mode.papr_db and not mode.achieves(solved):
+                continue
             if mode.reads_back(solved.received, bits, offset):
                 wrong = not mode.achieves(solved) and not np.array_equal(
                     mode.decode(quantize(solved.received), len(bits), offset), bits
                 )
                 return solved.samples, solved.received, offset, wrong
-        raise ValueError(UNMAKEABLE)
+        raise ValueError(mode.unmakeable)
 
     def _receive(self, offsets: np.ndarray, signs: np.ndarray) -> np.ndarray:
         pairs = zip(signs, offsets.tolist(), strict=True)

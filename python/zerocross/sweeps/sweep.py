@@ -22,12 +22,14 @@ from ..modem.reconstructor import check_signs
 from ..modem.solvers import SOLVERS
 from ..modem.waveform import Waveform, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
+from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
 from .channel_models import channel_model
 from .coded_qpsk import CODED_QPSK
 from .custom import Scheme
 from .description import Description
+from .emission import with_emission
 from .experiment import Experiment, scheme_names
 from .results import MAX_POINTS, Sweep, is_ours
 from .runner import Limits, Runner
@@ -48,7 +50,9 @@ def ber_sweep(
     channel: StrPath | ArrayLike | SelectiveChannel | Channel | Propagate = "awgn",
     snr_db: ArrayLike | None = None,
     esn0_db: ArrayLike | None = None,
+    peak_esn0_db: ArrayLike | None = None,
     target_ber: float | None = None,
+    papr_db: float | str | None = None,
     packet_bytes: int | None = None,
     bursts: bool = False,
     steering: bool = False,
@@ -80,11 +84,13 @@ def ber_sweep(
             `Channel.propagate`.
         snr_db: the points, as the paper's SNR, which is taken before the channel.
         esn0_db: or the points as Es/N0 at a user.
+        peak_esn0_db: or as Es/N0 plus the scheme's peak-to-average power ratio (PAPR).
         target_ber: or one point, at the least Es/N0 that should meet this error rate.
+        papr_db: a limit on the PAPR of a mode's packets, or "auto" for its best one.
         packet_bytes: makes each frame a packet of this size. Modes other than "zc" always send
-            packets, and so does `target_ber`; the default is then 1500.
+            packets, and so do `target_ber` and `papr_db`; the default is then 1500.
         bursts: sends each packet as a whole burst, which the real receiver has to find and
-            equalise. It needs `esn0_db`, and "awgn" or a channel that propagates, such as `Air`.
+            equalise. It needs an Es/N0, and "awgn" or a channel that propagates, such as `Air`.
         steering: with `bursts`, sends them with a lead-in to the true 1-bit receiver.
         one_bit: sends bursts through free-running comparators and the reconstructor. A dictionary
             sets their `sps`, `offset`, `comparators`, `analogue_bandwidth`, `threshold_offset`,
@@ -112,7 +118,9 @@ def ber_sweep(
     model, users, antennas = channel_model(channel, users, antennas, delay_spread)
     comparators = Comparators.of(one_bit)
     bursts = bursts or bool(comparators)
-    in_packets = packet_bytes is not None or target_ber is not None or bursts
+    in_packets = bursts or any(x is not None for x in (packet_bytes, target_ber, papr_db))
+    axes = {"snr_db": snr_db, "esn0_db": esn0_db, "peak_esn0_db": peak_esn0_db}
+    axes = {name: given for name, given in axes.items() if given is not None}
     if steering and not bursts:
         raise ValueError("steering needs bursts=True")
     if bursts:
@@ -135,12 +143,19 @@ def ber_sweep(
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
     elif _checks.choice("scheme", scheme, scheme_names()) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
+    _check_peaks(scheme, antennas, papr_db, peak_esn0_db)
+    if papr_db is not None and isinstance(scheme, str):
+        papr_db = with_limit(get_mode(wf, scheme), papr_db).papr_db
     if target_ber is not None and isinstance(scheme, str):
-        if snr_db is not None or esn0_db is not None:
+        if axes:
             raise ValueError("target_ber chooses the level itself; give no snr_db or esn0_db")
-        esn0_db = round(operating_point(get_mode(wf, scheme), target_ber).esn0_db, 2)
+        point = operating_point(with_limit(get_mode(wf, scheme), papr_db), target_ber)
+        axes["esn0_db"] = round(point.esn0_db, 2)
         target_ber = float(target_ber)
-    axis, levels = _levels(snr_db, esn0_db)
+    if len(axes) != 1:
+        raise ValueError("give either snr_db or esn0_db, or else peak_esn0_db")
+    ((axis, given),) = axes.items()
+    levels = check_levels(axis, given)
     if estimate_error_db is not None:
         estimate_error_db = _checks.real("estimate_error_db", estimate_error_db, -MAX_DB, MAX_DB)
     experiment = Experiment(
@@ -158,6 +173,7 @@ def ber_sweep(
         bool(bursts),
         bool(steering),
         comparators,
+        None if papr_db is None else float(papr_db),
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
@@ -168,6 +184,7 @@ def ber_sweep(
         _checks.real("ber_floor", ber_floor, 0, 1),
     )
     with threadpool_limits(1):
+        experiment = with_emission(experiment)
         description = Description(experiment, levels)
         runner = Runner(experiment, description, levels, limits, _earlier(out, description, levels))
 
@@ -215,6 +232,17 @@ def _check_bursts(scheme: str | Scheme, channel: Any, links: int, others: dict[s
             raise ValueError(f"a sweep of bursts is against esn0_db, and takes no {name}")
 
 
+def _check_peaks(scheme: str | Scheme, antennas: int, papr_db: Any, peak_esn0_db: Any) -> None:
+    if papr_db is not None and (not isinstance(scheme, str) or scheme not in MODES):
+        raise ValueError(f"papr_db limits only the modes {', '.join(MODES)}")
+    if antennas > 1 and (papr_db is not None or peak_esn0_db is not None):
+        raise ValueError(
+            "papr_db and peak_esn0_db are for one antenna: zero forcing makes new peaks"
+        )
+    if peak_esn0_db is not None and isinstance(scheme, Scheme) and scheme.adapts_to_noise:
+        raise ValueError("a scheme that adapts to the noise has no one PAPR: sweep it by esn0_db")
+
+
 def _default_cap(packet_bytes: int | None) -> int:
     if packet_bytes is None:
         return _MOST_FRAMES
@@ -227,13 +255,6 @@ def _packet_bytes(wf: Waveform, scheme: str, solver: str, given: int | None) -> 
     if solver != "native":
         raise ValueError(f"packets are precoded by the native solver only, not by {solver}")
     return _checks.integer("packet_bytes", 1500 if given is None else given, 1, MAX_PAYLOAD)
-
-
-def _levels(snr_db: ArrayLike | None, esn0_db: ArrayLike | None) -> tuple[str, list[float]]:
-    if (snr_db is None) == (esn0_db is None):
-        raise ValueError("give either snr_db or esn0_db")
-    axis, given = ("snr_db", snr_db) if esn0_db is None else ("esn0_db", esn0_db)
-    return axis, check_levels(axis, given)
 
 
 def check_levels(axis: str, given: Any) -> list[float]:
@@ -250,6 +271,8 @@ def _earlier(out: StrPath | None, description: Description, levels: list[float])
     kept = [point[earlier.parameters["axis"]] for point in earlier.points]
     wanted = description.parameters(kept)
     for name in filter(is_ours, wanted | earlier.parameters):
+        if name.startswith("measured_"):
+            continue
         if name.endswith("_digest") and str(earlier.parameters.get(name)).startswith("sha256:"):
             note = f"the {name} in {os.fspath(out)} is of release 0.2, and cannot be checked"
             print(f"zerocross: note: {note}; its counts are kept", file=sys.stderr)
