@@ -1,4 +1,4 @@
-"""The Es/N0 that the LDPC modes need. It prints the table of docs/explanation/modes.md."""
+"""The Es/N0 that the LDPC modes need. It prints the table of docs/reference/results.md."""
 
 import argparse
 import concurrent.futures
@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("--packets", type=int, default=1000, help="at each level")
     parser.add_argument("--floor-packets", type=int, default=10_000, help="at 2 dB higher")
     args = parser.parse_args()
-    entries = [entry for entry in all_entries() if entry.scheme.startswith("zc-ldpc")]
+    entries = [entry for entry in all_entries() if entry.family == "zc-ldpc" and not entry.limited]
     print("| Mode | M_rx | Ideal | Bursts | 100 bytes | Lost 2 dB higher | Rate kept |")
     print("|---" * 7 + "|")
     with concurrent.futures.ProcessPoolExecutor() as pool:

@@ -30,14 +30,14 @@ PACKETS = 600
 ROOM: dict[str, Any] = {"steering": True, "delay_spread": 0.3, "mode": "auto"}
 
 
-def transmitter(mode: str, quick: bool = False) -> Rate:
+def transmitter(mode: str, **options: Any) -> Rate:
     """Its PDUs are queued before the flowgraph starts."""
     wf = Waveform(**usual_waveform(mode))
     count = PACKETS * len(Transmitter(wf, SPS, mode).make(bytes(1500), 0))
     messages = [pdu(RNG.bytes(1500)) for _ in range(PACKETS)]
 
     def measure() -> float:
-        block = zerocross.transmitter(wf, SPS, mode=mode, quick=quick)
+        block = zerocross.transmitter(wf, SPS, mode=mode, **options)
         for message in messages:
             block._sender.post(pmt.intern("pdus"), message)
         block._sender.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
@@ -163,6 +163,9 @@ def rows() -> Iterator[Row]:
     yield beside("`transmitter`, `zc`", zc, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc`, `quick`", quick, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc-ldpc-3`", ldpc, "our `zc`", zc, 0.5)
+    for mode in "zc", "zc-ldpc-2", "zc-ldpc-3":
+        free, limited = medians(transmitter(mode), transmitter(mode, papr_db="auto"))
+        yield beside(f"`transmitter`, `{mode}`, `papr_db`", limited, "no limit", free, 0.4)
     for users, antennas, slots, target in (2, 2, 300, 0.2), (5, 50, 96, 0.02):
         peer, learning, still = medians(
             qpsk_chain, *base_stations(users, antennas, slots), rounds=3

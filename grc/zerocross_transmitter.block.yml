@@ -18,6 +18,18 @@ parameters:
   default: zc
   options: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
   option_labels: [zc, zc-shaped, zc-coded, zc-ldpc-2, zc-ldpc-2.5, zc-ldpc-3, zc-ldpc-3.5, zc-ldpc-4, zc-ldpc-5]
+- id: papr_db
+  label: PAPR Limit (dB)
+  dtype: raw
+  default: None
+  options: [None, '"auto"']
+  option_labels: [None, Auto]
+  hide: ${ 'part' if papr_db is None else 'none' }
+- id: level_dbfs
+  label: Level (dBFS)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if level_dbfs is None else 'none' }
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -76,6 +88,8 @@ asserts:
 - ${ wf.rx_oversampling >= zerocross._least_oversampling(mode) }
 - ${ target_ber is None or (0 < target_ber <= 0.05 and mode != 'zc-coded' and 'ldpc' not in mode) }
 - ${ target_ber is None or noise_voltage > 0 }
+- ${ papr_db in (None, 'auto') or papr_db > 0 }
+- ${ level_dbfs is None or level_dbfs < 0 }
 - ${ padding >= 0 }
 - ${ max_queued is None or max_queued >= 1 }
 
@@ -84,15 +98,21 @@ templates:
   make: >-
     zerocross.transmitter(${wf}, ${sps}, mode=${mode}, length_tag=${length_tag},
     target_ber=${target_ber}, noise_voltage=None if ${target_ber} is None else ${noise_voltage},
-    padding=${padding}, max_queued=${max_queued}, steering=${steering}, quick=${quick})
+    padding=${padding}, max_queued=${max_queued}, steering=${steering}, quick=${quick},
+    papr_db=${papr_db}, level_dbfs=${level_dbfs})
   callbacks:
   - >-
     set_mode(${mode}, target_ber=${target_ber},
     noise_voltage=None if ${target_ber} is None else ${noise_voltage})
+  - set_papr_db(${papr_db})
+  - set_level_dbfs(${level_dbfs})
 
 documentation: |-
-  Sends each PDU, of up to 8,192 bytes, as one burst with a peak under 0.7. There is no output
-  between bursts.
+  Sends each PDU, of up to 8,192 bytes, as one burst. There is no output between bursts.
+
+  PAPR Limit holds each burst's peaks within so many dB of its mean power, for any receiver. Auto
+  is the limit that needs the least peak power. Level is the RMS, by default -16.5 dBFS. Both may
+  change while the flowgraph runs, and a pair that would clip is refused.
 
   Bursts are marked with tx_sob and tx_eob, or else only with a Length Tag. Give a USRP Sink the
   same as its TSB tag name. A tx_time in a PDU's metadata times its burst.

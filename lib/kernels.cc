@@ -37,8 +37,8 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search, prove,    seamless_step, peak_step, peak_result, filter,      fir,
-                                   mix,    combine,  convolve,      check_layer, bcjr,
-                                   weigh,  estimate, multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, peak_step, peak_result,
+                                   filter,      fir,   mix,           combine,   convolve,
+                                   check_layer, bcjr,  weigh,         estimate,  multiply_adds};
 
 } // namespace zerocross

@@ -158,7 +158,7 @@ struct PeakAdmm {
 };
 
 struct PeakStep {
-    float residual; ///< the sum of the squared primal residuals of y
+    float residual; ///< the sum of the squared primal residuals
     float energy;   ///< the sum of |x|^2
 };
 

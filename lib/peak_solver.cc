@@ -13,8 +13,8 @@ namespace {
 constexpr float peak_relaxation = 1.7F;
 // Known symbols and floors give way a little, as a low limit can leave them no exact solution.
 constexpr float firmness = 0.95F;
-// The disc lies 0.2 dB under the limit, which leaves fewer peaks between the samples to cancel.
-constexpr float disc_share = 0.955F;
+// The disc lies 0.3 dB under the limit, which leaves fewer peaks between the samples to cancel.
+constexpr float disc_share = 0.933F;
 constexpr int least_steps = 4;
 
 /// Row `row` of the filter, as one matrix over both sides' streams in turn, at `column`.
@@ -49,7 +49,8 @@ PeakSolver::Bands::Bands(const StreamTaps& filter)
             values.push_back(
                 element(filter, band * band_rows + k % band_rows, firsts[band] + k / band_rows));
         }
-        scale = std::min(scale, largest_scale(&values[band * depth * band_rows], band_rows, depth, 1));
+        scale =
+            std::min(scale, largest_scale(&values[band * depth * band_rows], band_rows, depth, 1));
         reach = std::max(reach, firsts[band] + depth - band_rows * inputs);
     }
     rounded = rounded_pairs(values.data(), band_rows, outputs * depth, scale);
@@ -97,8 +98,8 @@ PeakAdmm PeakSolver::iterate(const Rail& both, float symbols, const SeamlessSett
         next += job.symbols * filters_[k].inputs + 2 * filters_[k].reach;
     }
 
-    to_lanes(warm_start ? guess_both(*warm_start, both) : both.targets, both.size,
-             job.symbols * rx, job.low);
+    to_lanes(warm_start ? guess_both(*warm_start, both) : both.targets, both.size, job.symbols * rx,
+             job.low);
     std::fill_n(job.state, job.symbols * streams, Row<float>{});
     for (Index n = 0; n < job.symbols; ++n) {
         std::copy_n(job.low + n * rx, rx, job.state + n * streams);
@@ -119,7 +120,8 @@ PeakAdmm PeakSolver::iterate(const Rail& both, float symbols, const SeamlessSett
     job.x_weight = 1;
     job.radius = scales_.range;
     job.filters[0].gain = scales_.first_gain;
-    const float enough = settings.tolerance * settings.tolerance * 2 * symbols * static_cast<float>(rx);
+    const float enough =
+        settings.tolerance * settings.tolerance * 2 * symbols * static_cast<float>(rx);
     for (int steps = 1;; ++steps) {
         const PeakStep step = kernels().peak_step(job);
         const float mean_power = step.energy / static_cast<float>(streams - rx) / symbols;

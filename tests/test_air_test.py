@@ -4,11 +4,12 @@ import json
 import math
 import signal
 
+import numpy as np
 import pytest
 
 from support import bursts_of, command, payloads, waveform
 from virtual_radio import TX
-from zerocross import receive
+from zerocross import measure_signal, receive
 from zerocross.channel.oscillator import Offsets
 
 AT_TWO_SIGNS = "zc", "zc-shaped", "zc-coded", "zc-ldpc-2", "zc-ldpc-2.5"
@@ -47,7 +48,7 @@ def test_good_pair_passes_and_leaves_a_report(bench, tmp_path, radios):
         assert row["snr_db"] == pytest.approx(-10 * math.log10(errors), abs=1)
         assert row["frequency_offset_hz"] == pytest.approx(900, abs=2)
         assert row["clock_offset_ppm"] == pytest.approx(10, abs=2)
-    assert "PASSED" in printed
+    assert "PASSED" in printed and "does not compress up to a gain of 10 dB" in printed
     assert (tmp_path / "air-test.png").read_bytes().startswith(b"\x89PNG")
     words = "rx", "--from", tmp_path / "air-test.sigmf-meta", "--out", tmp_path / "copy"
     assert json.loads(command(*words, "--json").stdout)["packets"] >= len(AT_TWO_SIGNS)
@@ -67,6 +68,21 @@ def test_one_mode_is_tested_at_its_own_oversampling(bench, tmp_path):
     report, _ = air_test(bench, tmp_path, "--mode", "zc-ldpc-4", "--max-gain", 0)
     assert report["waveform"]["rx_oversampling"] == 7 and not report["steps"][0]["packets"]
     assert [(row["mode"], row["packets"]) for row in report["modes"]] == [("zc-ldpc-4", 3)]
+
+
+@pytest.mark.parametrize("limit", [(), ("--papr-db", "auto", "--level-dbfs", -10)])
+def test_compression_is_found_and_the_gain_stays_under_it(bench, tmp_path, limit):
+    level_dbfs = limit[-1] if limit else -16.5
+    bench.air.loss_db, bench.air.saturation_db = 78.5 + level_dbfs, level_dbfs + 19.5
+    report, printed = air_test(bench, tmp_path, "--mode", "zc-ldpc-3", *limit)
+    # Rapp's amplifier takes 0.2 dB from the known symbols about 6 dB under its saturation.
+    assert report["ending"] == "compression" and (gain := report["compression_gain"]) in (13, 14)
+    assert {row["gain"] for row in report["modes"]} == {gain - 1}
+    assert f"starts to compress at a gain of {gain:g} dB" in printed
+    sent = measure_signal(
+        np.concatenate([e.samples[0] for e in bench.air.sent if not e.gains_db[0]])
+    )
+    assert (sent["papr_db"] < 4) == bool(limit)
 
 
 def test_max_gain_is_never_passed_though_the_device_rounds_up(bench, tmp_path):

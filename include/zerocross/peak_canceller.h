@@ -5,7 +5,7 @@
 
 namespace zerocross {
 
-/// Of a transmitted waveform.
+/// Of a transmitted waveform, as energies per symbol.
 struct Powers {
     float mean;
     float peak;

@@ -11,6 +11,9 @@ namespace {
 /// What the filters multiply: pairs of 16-bit integers where that is faster.
 using Term = std::conditional_t<integers_pay, Pair, float>;
 
+// An error in x costs less than one in y, as peak cancellation follows.
+inline constexpr float x_residual_weight = 0.25F;
+
 template <Index... lane>
 Floats other_rail(Floats values, std::integer_sequence<Index, lane...> /*lanes*/) {
     return Floats{values[lane ^ 1]...};
@@ -121,6 +124,7 @@ inline PeakStep peak_step(const PeakAdmm& job) {
                     const Floats power = h * h + other_rail(h * h, lanes);
                     z *= smaller(b.radius * inverse_root(power), Floats{} + 1);
                     energy += value * value;
+                    residual_squared += x_residual_weight * (value - z) * (value - z);
                 }
                 state = h - b.relaxation * z;
                 next[i % 2][v] = b.priming ? z : 2.0F * z - h;

@@ -7,6 +7,7 @@ from gnuradio import blocks, filter, gr, zerocross
 
 from flowgraphs import Mailbox, Postman, pdu, tags_of, wait_until
 from support import payloads, random_bytes, waveform
+from zerocross import measure_signal
 from zerocross.packet.receiver import Receiver
 
 SETTINGS = [
@@ -208,3 +209,30 @@ def test_tx_time_of_a_pdu_times_its_burst():
     timed = pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), stamp)
     sink = transmit([pdu(b"a"), pmt.cons(timed, pmt.cdr(pdu(b"b")))])
     assert tags_of(sink, "tx_time") == [(tags_of(sink, "tx_sob")[1][0], (1_800_000_000, 0.25))]
+
+
+def test_level_and_limit_change_while_it_runs():
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    block = zerocross.transmitter(waveform(), papr_db=5, level_dbfs=-12)
+    top.connect(block, sink)
+    status, taken = Mailbox(top, block, "status"), []
+
+    def packets():
+        for count, change in enumerate(
+            [
+                lambda: block.set_mode("zc-ldpc-2"),
+                lambda: block.set_level_dbfs(-6),
+                lambda: block.set_level_dbfs(-4),
+                lambda: block.set_papr_db(3),
+            ]
+        ):
+            taken.append(change())
+            yield pdu(random_bytes(1500))
+            wait_until(lambda count=count: block.counts()["sent"] > count)
+
+    Postman(top, block, "pdus", packets())
+    top.run()
+    bursts = np.split(np.array(sink.data()), [at for at, _ in tags_of(sink, "tx_sob")][1:])
+    found = [(m["level_dbfs"], m["papr_db"]) for m in map(measure_signal, bursts)]
+    assert np.allclose(found, [(-12, 5), (-6, 5), (-6, 5), (-6, 3)], atol=0.2)
+    assert taken == [True, True, False, True] and len(status) == 1

@@ -138,6 +138,46 @@ void precode_seamlessly() {
     }
 }
 
+void limit_peaks() {
+    // Every stream is a copy of q, at one sample per symbol. The outer taps only reach the halos.
+    const Index rx = random_index(1, 3);
+    const Index streams = rx + random_index(1, 4);
+    const auto filter = [](Index count, float gain) {
+        const Index length = 2 * random_index(0, 20) + 1;
+        std::vector<float> taps(count * length);
+        for (Index k = 0; k < count; ++k) {
+            taps[k * length + length / 2] = gain;
+        }
+        return std::pair{taps, length};
+    };
+    const auto [gather, gather_length] = filter(streams, 1 / static_cast<float>(streams));
+    const auto [shape, shape_length] = filter(1, 0.99F);
+    const auto [spread, spread_length] = filter(streams, 1);
+    const float unit = 1;
+    const FilterBank identity(&unit, 1, 1, 0);
+    const Pulses impulse{{0, 1, 0}, 3};
+    const PeakSolver solver({{{gather.data(), 1, streams, gather_length},
+                              {shape.data(), 1, 1, shape_length},
+                              {spread.data(), streams, 1, spread_length}}},
+                            identity, {identity, impulse, impulse, 1}, {rx, 1, 50, 1});
+    const Index symbols = random_index(40, 2000);
+    const Index size = symbols * rx;
+    std::vector<float> targets(2 * size, 1);
+    std::fill_n(targets.begin() + random_index(1, symbols - 2) * rx, rx, 9);
+    const auto exact = std::make_unique<bool[]>(size);
+    const Rail both{targets.data(), exact.get(), size};
+    const SeamlessSettings settings{0.9F, 0.5F, 0.01F, 60, 2};
+    WarmStart warm_start(3);
+    solver.teach(both, static_cast<float>(symbols), settings, warm_start);
+    Samples samples(symbols);
+    const Powers powers = solver.solve(both, static_cast<float>(symbols), settings, &warm_start,
+                                       samples.data(), symbols);
+    for (const auto sample : samples) {
+        expect(std::norm(sample) <= 2.001 * powers.mean && sample.real() > 0.5,
+               "the limit holds, and the signs with it");
+    }
+}
+
 void sweep_and_combine() {
     const Index phases = 24; // on which every output below falls exactly
     const Index taps = random_index(1, 90);
@@ -436,6 +476,7 @@ void exercise(unsigned seed, long rounds) {
     for (long round = 0; round < rounds; ++round) {
         solve_frames();
         precode_seamlessly();
+        limit_peaks();
         sweep_and_combine();
         convolve_streams();
         map_and_detect();

@@ -23,9 +23,9 @@ from ..packet import transfer
 from ..packet.front_ends import ORDINARY
 from ..packet.transmitter import Transmitter
 from . import common, radios, targets
-from .air_trials import Trial, Trials, find_gain
+from .air_trials import Trial, Trials, compression_gain, find_gain
 
-FORMAT, VERSION = "zerocross-air-test", 2
+FORMAT, VERSION = "zerocross-air-test", 3
 # The strongest device that we know of then gives 10 dBm, and a receiver stands 30 dB less.
 _GAIN_UNDER_TOP_DB = 10
 _RX_GAIN_SHARE = 0.4  # of the device's range
@@ -36,6 +36,8 @@ _ENDINGS = {
     "max_gain": "that is --max-gain, or the device's limit",
     "clipping": "the receiver clips at the next step",
     "clipping_at_lowest": "the receiver clips even at the lowest gain",
+    "compression": "the amplifier compresses at the next step",
+    "compression_at_lowest": "the amplifier compresses even at the lowest gain; lower --level-dbfs",
 }
 _TWO_PLUTOS = (
     "SoapyPlutoSDR opens only one Pluto in a program, whichever is named second. Give --tx and "
@@ -57,6 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=MODES,
         help="test only this one; it may be repeated (default: all that M_rx allows)",
     )
+    common.add_peak_options(parser)
     radios.add_receiving_options(parser)
     add = radios.add_options(parser)
     add(
@@ -86,8 +89,11 @@ def run(args: argparse.Namespace) -> int:
     # Only the receiver needs the high rate of raw signs.
     sample_rate = targets.DEFAULT_SPS * symbol_rate if args.one_bit else settings.sample_rate
     # Bad options fail before a radio opens.
-    Transmitter(wf, sample_rate / symbol_rate)
-    usable = _modes(args.modes, wf)
+    usable, peaks = _modes(args.modes, wf), {"papr_db": args.papr_db, "level_dbfs": args.level_dbfs}
+    # `zc` need not meet the limit or the level that is meant for another mode.
+    probing = usable[0] if any(value is not None for value in peaks.values()) else "zc"
+    for mode in usable:
+        Transmitter(wf, sample_rate / symbol_rate, mode, **peaks)
     packets = _checks.integer("--packets", args.packets, 1, 10_000)
     transfer.packet_count(0, args.packet_bytes)
     if (max_gain := args.max_gain) is not None:
@@ -107,18 +113,22 @@ def run(args: argparse.Namespace) -> int:
     report: dict[str, Any] = {"format": FORMAT, "version": VERSION, "software": _software()}
     report |= {"waveform": vars(wf), "symbol_rate": symbol_rate}
     report |= {"max_gain": max_gain, "offset": settings.offset, "one_bit": args.one_bit}
+    report |= {"level_dbfs": args.level_dbfs}
     report |= {"tx": sender.given | {"target": args.tx}, "rx": listener.given | {"target": args.rx}}
     steps: list[Trial] = []
     modes: list[Trial] = []
     try:
-        with Trials(settings, sender, listener, args.packet_bytes) as trials:
-            report["ending"] = find_gain(trials, max_gain, lambda trial: _noted(steps, trial))
+        with Trials(settings, sender, listener, args.packet_bytes, **peaks) as trials:
+            report["ending"] = find_gain(
+                trials, probing, max_gain, lambda trial: _noted(steps, trial)
+            )
             report["tx"]["gain"] = sender.given["gain"]
             for mode in usable:
                 _noted(modes, trials.run(mode, packets, settings.front_end))
     finally:  # also after Ctrl-C or a fault, which is when a report is wanted most
         if steps:
             report |= {"steps": [t.summary for t in steps], "modes": [t.summary for t in modes]}
+            report["compression_gain"] = compression_gain(steps)
             shown = modes or steps[-1:]
             whole = [trial.summary["packets"] == packets for trial in modes]
             report["passed"] = len(modes) == len(usable) and all(whole)
@@ -261,16 +271,27 @@ def _line(row: dict[str, Any]) -> str:
         ("snr_db", "Es/N0 {:.1f} dB"),
         ("frequency_offset_hz", "carrier {:+.0f} Hz"),
         ("clock_offset_ppm", "clock {:+.1f} ppm"),
+        ("compression_db", "compression {:.1f} dB"),
     ]:
-        text += "" if row[name] is None else "  " + form.format(row[name])
+        text += "" if row.get(name) is None else "  " + form.format(row[name])
     faults = [f"{row[name]} {name.replace('_', ' ')}" for name in radios.STREAM_FAULTS if row[name]]
     return "  ".join([text, *faults])
+
+
+def _compression(report: dict[str, Any]) -> str:
+    if (gain := report["compression_gain"]) is not None:
+        return f"the amplifier starts to compress at a gain of {gain:g} dB"
+    gains = [row["gain"] for row in report["steps"] if row["compression_db"] is not None]
+    if not gains:
+        return "compression was not measured, as the signal was too weak or too strong for it"
+    return f"the amplifier does not compress up to a gain of {max(gains):g} dB"
 
 
 def _text(report: dict[str, Any], folder: str) -> str:
     return "\n".join(
         [
             f"transmit gain {report['tx']['gain']:g} dB: {_ENDINGS[report['ending']]}",
+            _compression(report),
             *map(_line, report["modes"]),
             *radios.unknown(report["steps"][-1]),
             *report["advice"],

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scheme", choices=scheme_names(), help="default %(default)s")
     add("--packet-bytes", type=int, metavar="N", help="send seamless packets instead of frames")
-    common.add_papr_option(parser)
+    common.add_peak_options(parser, level=False)
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")

@@ -65,30 +65,20 @@ def waveform_from(args: argparse.Namespace, **defaults: Any) -> Waveform:
     return Waveform(**given)
 
 
-def papr(text: str) -> float | str | None:
-    return (
-        {"auto": "auto", "none": None}[word]
-        if (word := text.lower()) in ("auto", "none")
-        else float(text)
-    )
+def papr(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else float(text)
 
 
-def add_papr_option(parser: argparse.ArgumentParser, default: str | None = None) -> None:
-    parser.add_argument(
+def add_peak_options(parser: argparse.ArgumentParser, level: bool = True) -> None:
+    add = parser.add_argument
+    add(
         "--papr-db",
         type=papr,
-        default=default,
         metavar="DB",
-        help="limit the peak-to-average power ratio; auto needs the least peak power "
-        f"(default {default or 'none'})",
+        help="limit the peak-to-average power ratio; auto needs the least peak power",
     )
-
-
-def add_level_options(parser: argparse.ArgumentParser, papr_db: str | None = None) -> None:
-    add_papr_option(parser, papr_db)
-    parser.add_argument(
-        "--level-dbfs", type=float, metavar="DB", help="the RMS (default -16.5, or 0.15)"
-    )
+    if level:
+        add("--level-dbfs", type=float, metavar="DB", help="the RMS (default -16.5, or 0.15)")
 
 
 def add_json_option(parser: argparse.ArgumentParser) -> None:

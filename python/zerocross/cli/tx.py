@@ -28,7 +28,7 @@ from . import common, radios, targets
 from .progress import Progress
 
 _LEAST_STEPS = 8
-# The report is on so many samples. They are measured at the end, as a radio must not be kept waiting.
+# The report is on so many samples. They are measured last, as a radio must not be kept waiting.
 _MEASURED_SAMPLES = 2**20
 
 
@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--noise-voltage", type=float, metavar="V", help="for --target-ber, against our full scale")
     add("--steering", action="store_true", help="add the lead-in that `rx --steering` needs")
     add("--quick", action="store_true", help="precode faster, for slightly more SNR needed")
-    common.add_level_options(parser)
+    common.add_peak_options(parser)
     add("--plot", metavar="PICTURE", help="draw the spectrum and the peaks (.png, .pdf or .svg)")
     add("--repeat", type=int, default=1, metavar="N", help="send the file N times")
     add(

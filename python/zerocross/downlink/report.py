@@ -1,4 +1,4 @@
-"""The report that a user sends back for each slot, as docs/explanation/downlink.md describes it."""
+"""The report that a user sends back for each slot, as docs/reference/bursts.md describes it."""
 
 import struct
 import zlib

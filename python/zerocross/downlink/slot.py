@@ -1,4 +1,4 @@
-"""The downlink's slot, as docs/explanation/downlink.md describes it.
+"""The downlink's slot, as docs/reference/bursts.md describes it.
 
 A slot is a sync sequence and sounding pilots, sent to all from every antenna, then at most one
 zero-forced burst for each user. Times are in symbols from the first sync symbol.

@@ -26,13 +26,17 @@ def plot_air_test(path: StrPath, report: dict[str, Any], samples: np.ndarray, wf
     envelope.plot(np.arange(len(samples)) / rate * 1e3, samples.real, linewidth=0.3)
     envelope.set(title="Received samples", xlabel="time (ms)", ylabel="I (full scale is 1)")
 
-    gains = [row["gain"] for row in report["steps"]]
-    levels = np.array([row["snr_db"] for row in report["steps"]], float)
+    tried = sorted(report["steps"], key=lambda row: row["gain"])
+    gains = [row["gain"] for row in tried]
+    levels = np.array([row["snr_db"] for row in tried], float)
     steps.plot(gains, levels, "o-")
-    for gain, level, row in zip(gains, np.nan_to_num(levels), report["steps"], strict=True):
+    for gain, level, row in zip(gains, np.nan_to_num(levels), tried, strict=True):
         if row["clipping"] or row["snr_db"] is None:
             steps.plot(gain, level, "C3x", markersize=10)
     steps.axvline(report["tx"]["gain"], color="0.4", linestyle=":")
+    if report["compression_gain"] is not None:
+        steps.axvline(report["compression_gain"], color="C3", label="compression starts")
+        steps.legend()
     steps.set(title="Gain search (x: no burst, or clipping; dotted: chosen)")
     steps.set(xlabel="transmit gain (dB)", ylabel="Es/N0 (dB)")
 

@@ -27,10 +27,9 @@ def plot_emission(signal: dict[str, Any], symbol_rate: float, path: StrPath) -> 
     )
     peaks.semilogy(*signal["ccdf"].values())
     peaks.axvline(signal["papr_db"], color="C1", linestyle=":")
+    levels = "level {level_dbfs:.1f} dBFS, peak {peak_dbfs:.1f} dBFS, PAPR {papr_db:.1f} dB"
     peaks.set(
-        title="level {level_dbfs:.1f} dBFS, peak {peak_dbfs:.1f} dBFS, PAPR {papr_db:.1f} dB".format(
-            **signal
-        ),
+        title=levels.format(**signal),
         xlabel="power over the mean (dB)",
         ylabel="share of the time above it (CCDF)",
         xlim=(0, None),

@@ -24,14 +24,17 @@ class Entry(NamedTuple):
     levels: tuple[float, float, float]  # Es/N0: start, step, stop
     frames: int
     target: bool = False
+    limited: bool = False  # whether it has the peak limit "auto"
 
     @property
     def family(self) -> str:
         """What one line of the figure joins."""
-        return self.kind.rpartition("-")[0] if "ldpc" in self.scheme else self.kind
+        return self.scheme.rpartition("-")[0] if "ldpc" in self.scheme else self.kind
 
     @property
     def kind(self) -> str:
+        if self.limited:
+            return f"{self.scheme}, peak limit"
         suffix = ", target BER" if self.target else ", packets" if self.packets else ", frames"
         return self.scheme + (suffix if self.scheme == "zc" or self.target else "")
 
@@ -59,6 +62,14 @@ _ENTRIES = [
     Entry("zc-ldpc-3.5", 3, True, (16.8, 0.15, 17.55), 600),
     Entry("zc-ldpc-4", 7, True, (18.6, 0.15, 19.2), 600),
     Entry("zc-ldpc-5", 7, True, (23.2, 0.15, 23.95), 600),
+    Entry("zc", 2, True, (18.5, 0.5, 22.5), 3000, limited=True),
+    Entry("zc-shaped", 2, True, (16, 0.5, 20), 2000, limited=True),
+    Entry("zc-ldpc-2", 2, True, (8.4, 0.15, 9.3), 600, limited=True),
+    Entry("zc-ldpc-2.5", 3, True, (11.1, 0.15, 12), 600, limited=True),
+    Entry("zc-ldpc-3", 3, True, (14, 0.15, 15.05), 600, limited=True),
+    Entry("zc-ldpc-3.5", 3, True, (17.1, 0.2, 18.5), 600, limited=True),
+    Entry("zc-ldpc-4", 7, True, (18.8, 0.2, 20), 600, limited=True),
+    Entry("zc-ldpc-5", 7, True, (23.6, 0.2, 25), 600, limited=True),
     Entry("qpsk-ldpc-1", 1, True, (2.4, 0.1, 3.0), 600),
     Entry("qpsk-ldpc-1.5", 1, True, (5.3, 0.1, 6.0), 600),
     Entry("qpsk-ldpc-1.75", 1, True, (7.3, 0.1, 8.0), 600),
@@ -86,6 +97,7 @@ def measure(entry: Entry, effort: float, **options: Any) -> Sweep:
         Waveform(rx_oversampling=entry.rx, tx_oversampling=entry.rx),
         scheme=entry.scheme,
         packet_bytes=1500 if entry.packets else None,
+        papr_db="auto" if entry.limited else None,
         max_frames=math.ceil(entry.frames * effort),
         frame_errors=math.ceil(entry.frames * effort / (1 if entry.target else 3)),
         **options,
@@ -116,7 +128,7 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
     figure = canvas.new_figure(10, 5.5)
     # Forward mapping is some 25 dB away, and would squeeze the rest together.
     near, far = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [4, 1]})
-    measured = list(zip(entries(), rows, strict=True))
+    measured = [pair for pair in zip(entries(), rows, strict=True) if not pair[0].limited]
     kinds = list(dict.fromkeys(entry.family for entry, _ in measured))
     for index, kind in enumerate(kinds):
         own = [row for entry, row in measured if entry.family == kind and row["ebn0_db"]]

@@ -13,7 +13,7 @@ from .. import _checks
 from .filters import MAX_SPS
 
 # The signal is on where its power over so many symbols is above this share of its usual power.
-_ON_SYMBOLS, _ON_SHARE = 8, 0.01
+_ON_SYMBOLS, _ON_SHARE = 4, 0.02
 _PEAK_OVERSAMPLING = 12  # samples per unit of bandwidth: a peak between them is under 0.05 dB more
 _CCDF_STEP_DB = 0.25
 _BINS_PER_SYMBOL_RATE = 256

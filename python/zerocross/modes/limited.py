@@ -17,16 +17,19 @@ from .needs import needed_esn0_db
 
 AUTO = "auto"
 MOST_PAPR_DB = 30
-# The limits that are tried. Under the last, the known symbols of a burst lose their shape.
-_LIMITS_DB = (16, 14, 12, 11, 10, *np.arange(9, 6, -0.5), *np.arange(6, 2.4, -0.25))
+# The limits that are tried. Under the last, little is gained, and the solver slows down.
+_LIMITS_DB = (16, 14, 12, 11, 10, *np.arange(9, 6, -0.5), *np.arange(6, 2.7, -0.25))
 _MOST_WASTE_DB = 3  # of peak power, against the best limit. A lower one than that counts as unmet.
+_TIE_DB = 0.07  # of limits that are this close the highest is best, as it bears echoes better
 _PROBE_BYTES, _PROBES = 1500, 4
-# A hard margin becomes a soft one, so that easy patterns take more of it, as far as the peak allows.
+# A hard margin becomes a soft one, so easy patterns take more of it, as far as the peak allows.
 _MOST_STIFFNESS, _MOST_FLOOR = 0.82, 0.8
 _LEAST_MARGIN = 0.1  # what the hardest pattern of a packet must keep of it
 
 
 class Limits(NamedTuple):
+    """Both are infinite if the mode can meet no limit."""
+
     best_db: float  # at which the mode needs the least peak power
     lowest_db: float
 
@@ -89,9 +92,12 @@ def with_limit(mode: Mode, papr_db: float | str | None) -> Mode:
     if isinstance(papr_db, str):
         if papr_db != AUTO:
             raise ValueError(f"papr_db must be a number, {AUTO!r} or None, not {papr_db!r}")
-        return _limited(mode, limits(mode).best_db)
+        best_db = limits(mode).best_db
+        return _limited(mode, best_db) if best_db < math.inf else mode
     limit_db = _checks.real("papr_db", papr_db, -math.inf, MOST_PAPR_DB)
-    if limit_db < (lowest_db := limits(mode).lowest_db):
+    if (lowest_db := limits(mode).lowest_db) == math.inf:
+        raise ValueError(f"{mode.name} can meet no papr_db with this waveform")
+    if limit_db < lowest_db:
         raise ValueError(
             f"{mode.name} cannot meet a papr_db of {limit_db:g}: the lowest that it can is "
             f"{lowest_db:g} dB"
@@ -125,9 +131,8 @@ def limits(mode: Mode) -> Limits:
         if need_db >= min(needs.values(), default=math.inf) + _MOST_WASTE_DB:
             break
         needs[limit_db] = need_db
-    if not needs:
-        raise ValueError(f"{mode.name} can meet no papr_db with this waveform")
-    return Limits(min(reversed(needs), key=needs.__getitem__), min(needs))
+    best = (limit for limit, need in needs.items() if need <= min(needs.values()) + _TIE_DB)
+    return Limits(max(best, default=math.inf), min(needs, default=math.inf))
 
 
 def _peak_esn0_db(distances: np.ndarray, error_rate: float) -> float:

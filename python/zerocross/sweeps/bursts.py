@@ -27,13 +27,13 @@ _PAUSE_SYMBOLS = 150
 def run_bursts(
     wf: Waveform,
     mode: str,
-    papr_db: float | None,
     channel: Channel,
     payloads: Sequence[bytes],
     levels_db: Sequence[float],
     rng: np.random.Generator,
     steering: bool,
     comparators: Comparators | None,
+    papr_db: float | None = None,
 ) -> np.ndarray:
     """The (level, packet) bit errors. Each burst arrives at a random time and carrier phase."""
     sps, channel = max(_LEAST_SPS, math.ceil(2 * band(wf))), private_copy(channel)

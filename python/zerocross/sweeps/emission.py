@@ -21,7 +21,7 @@ _OVERSAMPLING = 6.5  # samples per unit of bandwidth: room for an amplifier's fi
 
 
 def with_emission(experiment: Experiment) -> Experiment:
-    """Adds the measured PAPR and ACLR, where a limit, the axis or an amplifier makes them matter."""
+    """Adds the PAPR and the ACLR, where a limit, the axis or an amplifier makes them matter."""
     channel, scheme = experiment.channel, experiment.scheme
     backoff_db = channel.backoff_db if isinstance(channel, Air) else None
     matters = experiment.papr_db or experiment.axis == "peak_esn0_db" or backoff_db is not None

@@ -91,13 +91,13 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         return run_bursts(
             experiment.wf,
             mode,
-            experiment.papr_db,
             channel,
             payloads,
             levels_db,
             rng,
             experiment.steering,
             experiment.comparators,
+            experiment.papr_db,
         )[..., None]
     noise = simulator.noise(rng, len(bits))
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.

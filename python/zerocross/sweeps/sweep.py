@@ -134,6 +134,7 @@ def ber_sweep(
         on_paper = isinstance(model, str) and model == "paper"
         wf = Waveform(span=default_span(on_paper, scheme, in_packets), **usual_waveform(scheme))
     check_own_scheme(scheme)
+    _check_peaks(scheme, antennas, papr_db, peak_esn0_db)
     if comparators:
         check_signs(wf, comparators.sps, comparators.offset)
     if isinstance(model, SelectiveChannel):
@@ -143,7 +144,6 @@ def ber_sweep(
             raise ValueError("a Scheme takes no packet_bytes, target_ber or solver")
     elif _checks.choice("scheme", scheme, scheme_names()) not in FRAME_SCHEMES or in_packets:
         packet_bytes = _packet_bytes(wf, scheme, solver, packet_bytes)
-    _check_peaks(scheme, antennas, papr_db, peak_esn0_db)
     if papr_db is not None and isinstance(scheme, str):
         papr_db = with_limit(get_mode(wf, scheme), papr_db).papr_db
     if target_ber is not None and isinstance(scheme, str):
