@@ -134,7 +134,7 @@ def test_noisy_receiver_that_would_clip_is_not_given_more_gain(bench, tmp_path):
 
 
 def test_stream_fault_is_reported_for_its_mode(bench, tmp_path):
-    bench.air.stall(TX, 6 * 17_202 - 9000, 0.2)  # in the second packet after the gain's four
+    bench.air.stall(TX, 10 * 17_202 - 9000, 0.2)  # in the second packet after the gain's eight
     report, printed = air_test(bench, tmp_path, "--max-gain", 0, "--rx-gain", 40, status=1)
     assert [(row["underflows"], row["packets"]) for row in report["modes"][:2]] == [(1, 2), (0, 3)]
     assert "Lower --rate" in printed
