@@ -26,6 +26,12 @@ _MIN_MARGIN_FRACTION = 0.7
 # Keeps the penalty on a shortfall from vanishing when the waveform's RMS is low.
 _MIN_STIFFNESS = 0.9
 
+# A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
+# give 0.35 to 0.45, so only a pattern of about twice the usual power pays for another solve.
+_MAX_RAIL_POWER_OVER_ES = 0.75
+# After this many seeds any feasible pattern is sent, however costly, which bounds the delay.
+_MAX_RETRIES = 3
+
 FRAMES_NUMBER = 255  # in the place of a mode, it marks a burst of precoded frames
 # Every mode by name, in the order of their numbers. It grows as modes are defined, so keep no copy.
 MODES: dict[str, type["Mode"]] = {}
@@ -108,6 +114,13 @@ class Mode(abc.ABC):
     def achieves(self, solved: Solved) -> bool:
         """Whether every noiseless received sample has its target's sign, with enough margin."""
         return solved.least >= _MIN_MARGIN_FRACTION * self.objective.floor
+
+    def is_fit(self, solved: Solved, retries: int) -> bool:
+        """Whether to send it, after so many other scrambler seeds, or to try one more."""
+        return self.achieves(solved) and (retries >= _MAX_RETRIES or self._is_usual(solved))
+
+    def _is_usual(self, solved: Solved) -> bool:
+        return solved.power < _MAX_RAIL_POWER_OVER_ES * self.symbol_energy
 
     def surely_readable(self, bits: int) -> bool:
         """Whether an achieved pattern of so many bits is sure to give them back without noise."""

@@ -79,6 +79,14 @@ class PeakLimited(Mode, abstract=True):
             solved.least >= _LEAST_MARGIN if has_floor else self.free.achieves(solved)
         )
 
+    def _is_usual(self, solved: Solved) -> bool:
+        """The few packets with the hardest patterns would cause most losses."""
+        return not self.softening()[1] or solved.least >= self._usual_least
+
+    @functools.cached_property
+    def _usual_least(self) -> float:
+        return sorted(self.precode(pattern).least for pattern in _probes(self, 16))[1]
+
     def surely_readable(self, bits: int) -> bool:
         """A mode without a floor gives up more signs than usual under a low limit."""
         usual = self.softening()[1] > 0 or self.papr_db >= limits(self.free).best_db
@@ -111,9 +119,7 @@ _limited = functools.lru_cache(maxsize=32)(PeakLimited)
 @functools.lru_cache(maxsize=32)
 def limits(mode: Mode) -> Limits:
     """Each limit is rated by the peak Es/N0 at which as many signs are wrong as the mode bears."""
-    rng = np.random.default_rng(0)
-    packets = rng.integers(2, size=(_PROBES, 8 * _PROBE_BYTES), dtype=np.uint8)
-    patterns = [mode.encode(bits, 0) for bits in packets]
+    patterns = _probes(mode, _PROBES)
 
     def distances(solved: list[Solved]) -> np.ndarray:
         return np.array([s.received for s in solved]) * np.sign(patterns)
@@ -133,6 +139,11 @@ def limits(mode: Mode) -> Limits:
         needs[limit_db] = need_db
     best = (limit for limit, need in needs.items() if need <= min(needs.values()) + _TIE_DB)
     return Limits(max(best, default=math.inf), min(needs, default=math.inf))
+
+
+def _probes(mode: Mode, count: int) -> list[np.ndarray]:
+    packets = np.random.default_rng(0).integers(2, size=(count, 8 * _PROBE_BYTES), dtype=np.uint8)
+    return [mode.encode(bits, 0) for bits in packets]
 
 
 def _peak_esn0_db(distances: np.ndarray, error_rate: float) -> float:

@@ -12,11 +12,6 @@ from ..modem.waveform import reach
 from ..modes.base import Mode
 from . import burst
 
-# A received rail's mean square, over Es, above which a burst is scrambled anew. Random payloads
-# give 0.35 to 0.45, so only a pattern of about twice the usual power pays for another solve.
-_MAX_RAIL_POWER_OVER_ES = 0.75
-# After this many seeds any feasible pattern is sent, whatever its power, which bounds the delay.
-_MAX_POWER_RETRIES = 3
 # The payloads from which the warm start is learnt. The short ones add examples of headers.
 _LESSON_BYTES = [1500] * 6 + [20] * 6
 
@@ -54,12 +49,7 @@ class Precoding:
         # A payload can scramble to a costly or infeasible pattern. Another seed gives another.
         for seed in range(burst.SEEDS):
             solved = (self._prepare(seed) if seed else self._solved)()
-            usual = solved.power < _MAX_RAIL_POWER_OVER_ES * mode.symbol_energy
-            if (
-                mode.achieves(solved)
-                and (usual or seed >= _MAX_POWER_RETRIES)
-                and self._readable(solved.received)
-            ):
+            if mode.is_fit(solved, seed) and self._readable(solved.received):
                 found = True
                 yield solved
         if not found:

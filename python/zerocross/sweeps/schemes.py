@@ -174,9 +174,9 @@ class Packets:
         The last result says whether it is wrong all the same, as the waveform cannot make it.
         """
         mode = self._mode
-        for offset in SEED_OFFSETS:
+        for seed, offset in enumerate(SEED_OFFSETS):
             solved = mode.precode(mode.encode(bits, offset))
-            if mode.papr_db and not mode.achieves(solved):
+            if mode.papr_db and not mode.is_fit(solved, seed):
                 continue
             if mode.reads_back(solved.received, bits, offset):
                 wrong = not mode.achieves(solved) and not np.array_equal(
