@@ -18,9 +18,9 @@ from support import (
 from zerocross import ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
-from zerocross.downlink.outbox import Outbox
 from zerocross.downlink.report import Report
 from zerocross.downlink.timetable import Timetable
+from zerocross.link.outbox import Outbox
 from zerocross.modem.noise import complex_normal
 from zerocross.modes.base import UNMAKEABLE
 from zerocross.packet.precoding import Precoding
@@ -265,7 +265,7 @@ def test_packet_that_cannot_be_precoded_stops_nobody(monkeypatch):
 
 
 def test_outbox_foresees_the_packet_after_the_next():
-    rng, outbox, outcomes = np.random.default_rng(0), Outbox(2**32 - 20), set()
+    rng, outbox, outcomes = np.random.default_rng(0), Outbox(2**32 - 20, 8), set()
     for payload in payloads(200, 8):
         outbox.add(payload)
     for slot in range(400):
@@ -273,7 +273,7 @@ def test_outbox_foresees_the_packet_after_the_next():
             foreseen = outbox.peek(skip=1)
             outbox.sent(packet[0], slot)
             assert outbox.peek() == foreseen
-            outcomes.add("none" if foreseen is None else foreseen[0] in outbox._unacknowledged)
+            outcomes.add("none" if foreseen is None else foreseen[0] in outbox.unacknowledged)
         if rng.random() < 0.2:
             arrived = [number % 2**32 for number in outbox._in_flight if rng.random() < 0.6]
             outbox.acknowledge(arrived, slot + 1)

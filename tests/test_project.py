@@ -19,6 +19,7 @@ LAYERS = [
     "modes",
     "steering",
     "packet",
+    "link",
     "downlink",
     "formats",
     "sweeps",
@@ -54,7 +55,7 @@ def test_imports_point_one_way():
     for path in (ROOT / "python/blocks").rglob("*.py"):
         if path.name.startswith("qa_"):
             continue
-        above = tuple(f"zerocross.{layer}" for layer in LAYERS[LAYERS.index("sweeps") :])
+        above = tuple(f"zerocross.{layer}" for layer in ("sweeps", "simulator", "figures", "cli"))
         assert not [name for name in imported_by(path) if name.startswith(above)], path
 
 

@@ -10,8 +10,8 @@ from support import command_json, downlink, measured_ber, payloads, random_bytes
 from zerocross import Air, SelectiveChannel, ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
-from zerocross.downlink.fallback import Fallback
 from zerocross.downlink.report import Report
+from zerocross.link.rate_control import Fallback
 from zerocross.modes.needs import ladder, needed_esn0_db
 from zerocross.simulator.downlink import PassiveUser
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._native import BLOCK_SYMBOLS
+from ..link.outbox import Outbox
 from ..modem.filters import PulseFilter, check_sps, transmit_pulse
 from ..modem.oscillator import tone
 from ..modem.pulses import root_raised_cosine
@@ -20,8 +21,7 @@ from ..steering.lead_in import LEAD_IN_SYMBOLS, with_lead_in
 from . import slot
 from .channel_estimator import ChannelEstimator
 from .channel_track import ChannelTrack
-from .outbox import Outbox
-from .report import Report
+from .report import PASSIVE_WINDOW, Report
 from .scheduler import Grant, Plan, Scheduler
 from .tracking import Predictor
 from .user_context import Event, UserContext
@@ -88,7 +88,7 @@ class BaseStation:
             wf, mode, target_ber, self._estimator.band, self.energy, self.overhead_symbols
         )
         self.events: list[Event] = []
-        self.outboxes = [Outbox(first_sequence) for _ in range(int(users))]
+        self.outboxes = [Outbox(first_sequence, PASSIVE_WINDOW) for _ in range(int(users))]
         self.links = [
             UserContext(
                 index, ChannelTrack(self._estimator.model, int(antennas)), outbox, self.events

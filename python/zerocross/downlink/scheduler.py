@@ -5,7 +5,6 @@ other joins only if all can still decode, and a user that keeps failing gives wa
 """
 
 import collections
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
+from ..link.rate_control import AUTO, AUTO_LOSS_RATE, PATIENCE
 from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode
@@ -21,14 +21,12 @@ from ..modes.needs import calibrate, ladder, needed_esn0_db
 from ..modes.target import operating_point
 from ..packet import burst
 from ..packet.precoding import warm_start
-from .fallback import PATIENCE
 from .power import Group
 from .user_context import REMEMBERED_SLOTS, UserContext
 
-AUTO = "auto"
 # The share of packets whose loss is borne. In a fixed mode the only cure is to take turns, which
-# halves the rate. With "auto" a slower mode costs little, so it is taken much sooner.
-_FIXED_LOSS_RATE, _AUTO_LOSS_RATE = 0.15, 0.03
+# halves the rate.
+_FIXED_LOSS_RATE = 0.15
 # A user that lacks this much (3 dB) with all the power is only tried now and then.
 _HOPELESS_MARGIN = 0.5
 # A faster mode that does not shorten the slot is used only with this margin (3 dB) to spare.
@@ -99,7 +97,7 @@ class Scheduler:
         for known in self._modes:
             warm_start(known)
         self._automatic = mode == AUTO
-        self.loss_rate = _AUTO_LOSS_RATE if self._automatic else _FIXED_LOSS_RATE
+        self.loss_rate = AUTO_LOSS_RATE if self._automatic else _FIXED_LOSS_RATE
         self._groups: collections.deque[Group] = collections.deque(maxlen=_KEPT_GROUPS)
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
@@ -133,7 +131,9 @@ class Scheduler:
         return self._modes.index(mode)
 
     def _fastest(self, link: UserContext) -> Mode:
-        return self._modes[-1 if self.admits_all else min(link.fallback.top, len(self._modes) - 1)]
+        return self._modes[
+            -1 if self.admits_all else min(link.rate.fallback.top, len(self._modes) - 1)
+        ]
 
     def _length(self, grant: Grant) -> float:
         """The symbols of a slot for this packet alone, in the fastest mode."""
@@ -174,7 +174,7 @@ class Scheduler:
         return False
 
     def _admit(self, grants: list[Grant], slot: int) -> Plan | None:
-        troubled = any(grant.link.losses >= PATIENCE for grant in grants)
+        troubled = any(grant.link.rate.losses >= PATIENCE for grant in grants)
         if self.admits_all or not troubled:  # the usual case, at the cost of one inversion
             joining = [grant for grant in grants if self._may_join(grant, grants[0])]
             fastest = [grant._replace(mode=self._fastest(grant.link)) for grant in joining]
@@ -217,9 +217,9 @@ class Scheduler:
         """Whether a user should leave this slot to others, and if so, why."""
         (grant,), link = alone.grants, alone.grants[0].link
         need, short = self._need(grant), alone.margin < _HOPELESS_MARGIN
-        link.snr_db, hopeless = _decibels(alone.margin * need), short and link.losses > 0
+        link.snr_db, hopeless = _decibels(alone.margin * need), short and link.rate.losses > 0
         # With a target error rate, packets may be meant to fail.
-        if not hopeless and (link.losses < PATIENCE or self._target_db is not None):
+        if not hopeless and (link.rate.losses < PATIENCE or self._target_db is not None):
             return False
         enough_db = needed_esn0_db(grant.mode, len(grant.payload)) + _WEAK_DB
         if short or link.snr_db < enough_db:
@@ -271,7 +271,7 @@ class Scheduler:
     def _need(self, grant: Grant) -> float:
         if self._target_db is not None:
             return 10 ** ((self._target_db + _STEERING_LOSS_DB * bool(grant.link.steered)) / 10)
-        allowance_db = 0 if self.admits_all else grant.link.allowance_db
+        allowance_db = 0 if self.admits_all else grant.link.rate.allowance_db
         return 10 ** ((needed_esn0_db(grant.mode, len(grant.payload)) + allowance_db) / 10)
 
     def _rate(self, plan: Plan) -> float:
@@ -280,13 +280,7 @@ class Scheduler:
 
 
 def _symbols(grant: Grant) -> float:
-    return _burst_symbols(grant.mode, len(grant.payload))
-
-
-@functools.lru_cache(maxsize=256)
-def _burst_symbols(mode: Mode, length: int) -> float:
-    rx = mode.wf.rx_oversampling
-    return burst.layout_of(burst.Header(mode.name, rx, length, 0), mode.wf).signs / rx
+    return burst.symbols_of(grant.mode, len(grant.payload))
 
 
 def _decibels(ratio: float) -> float:

@@ -5,21 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..link.outbox import Outbox
+from ..link.rate_control import PATIENCE, Attempt, RateControl
 from .channel_track import ChannelTrack
-from .fallback import PATIENCE, Fallback
-from .outbox import Outbox
 from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
 from .tracking import Predictor
 
 REMEMBERED_SLOTS = 64  # how late a report may be. More would lengthen the search for its slot.
-# What a user needs beyond the ideal level of its mode, in dB: at first, and at the extremes.
+# What a user needs beyond the ideal level of its mode at first, in dB.
 _PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
-_LEAST_ALLOWANCE_DB, _MOST_ALLOWANCE_DB = -1.5, 8.0
 # A packet lost further back than this went to a user that was not hearing the slots at all.
 _MISSED_SLOTS = 3
-_RISE_DB = 0.5  # for each loss
-# A packet that arrives with more margin than this (3 dB) does not show that less would have done.
-_TELLING_MARGIN = 2
 # A user that has lost PATIENCE packets in a row sits out, twice as long after each further one.
 LONGEST_WAIT_SLOTS = 32
 
@@ -29,7 +25,6 @@ Event = dict[str, Any]
 class UserContext:
     """Attributes:
     responses: its channel, (frequencies, antennas), over the RMS of its complex noise.
-    allowance_db: the Es/N0 that it is given beyond its mode's ideal level.
     air: the symbols of the slots in which it was served, for the scheduler's fairness.
     """
 
@@ -46,13 +41,11 @@ class UserContext:
         self.last_heard = self.last_served = -1
         self.reports = 0
         self.misses = 0  # reports in a row that matched no slot
-        self.losses = 0  # packets in a row
         self.unready = 0  # slots in a row for which its predictor was too unsure
-        self.allowance_db, self.air = 0.0, 0.0
+        self.rate, self.air = RateControl(0), 0.0
         self.state, self.mode = "idle", ""
         self.snr_db: float | None = None
-        self.fallback = Fallback()
-        self._bursts: dict[int, tuple[float, float, int]] = {}  # by slot: allowance, margin, rung
+        self._bursts: dict[int, Attempt] = {}  # by slot
         self._noted: dict[str, int] = {}
         self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
 
@@ -61,41 +54,24 @@ class UserContext:
         if report.steered != self.steered:
             self.steered, self.predictor = report.steered, None
             self.outbox.window = STEERED_WINDOW if report.steered else PASSIVE_WINDOW
-            self.allowance_db = self._usual_allowance_db
-
-    @property
-    def _usual_allowance_db(self) -> float:
-        return _STEERED_ALLOWANCE_DB if self.steered else _PASSIVE_ALLOWANCE_DB
+            self.rate.allowance_db = self.rate.usual_allowance_db = (
+                _STEERED_ALLOWANCE_DB if report.steered else _PASSIVE_ALLOWANCE_DB
+            )
 
     def sent(self, sequence: int, slot: int, margin: float, rung: int) -> None:
         self.outbox.sent(sequence, slot)
-        self.last_served, self._bursts[slot] = slot, (self.allowance_db, margin, rung)
+        self.last_served, self._bursts[slot] = slot, Attempt(rung, margin, self.rate.allowance_db)
 
     def acknowledge(self, received: tuple[int, ...], slot: int, loss_rate: float) -> None:
-        """Outer-loop link adaptation: the allowance settles where `loss_rate` of packets are lost.
-
-        A loss raises the allowance that its packet had, so late reports do not raise it many times.
-        """
         for sent_in, arrived in self.outbox.acknowledge(received, slot):
-            then_db, margin, rung = self._bursts.pop(sent_in)
-            if not arrived and sent_in < slot - _MISSED_SLOTS:
-                continue
-            self.losses = 0 if arrived else self.losses + 1
-            self.fallback.record(rung, arrived)
-            if arrived and (
-                margin < _TELLING_MARGIN or self.allowance_db > self._usual_allowance_db
-            ):
-                fall_db = _RISE_DB * loss_rate / (1 - loss_rate)
-                self.allowance_db = max(self.allowance_db - fall_db, _LEAST_ALLOWANCE_DB)
-            elif not arrived and margin >= 1 and not self.surprised:
-                self.allowance_db = min(
-                    max(self.allowance_db, then_db + _RISE_DB), _MOST_ALLOWANCE_DB
-                )
+            attempt = self._bursts.pop(sent_in)
+            if arrived or sent_in >= slot - _MISSED_SLOTS:
+                self.rate.record(attempt, arrived, loss_rate, self.surprised)
 
     def backing_off(self, slot: int, hopeless: bool) -> bool:
-        if not hopeless and self.losses < PATIENCE:
+        if not hopeless and self.rate.losses < PATIENCE:
             return False
-        wait = LONGEST_WAIT_SLOTS if hopeless else 2 << min(self.losses - PATIENCE, 8)
+        wait = LONGEST_WAIT_SLOTS if hopeless else 2 << min(self.rate.losses - PATIENCE, 8)
         return slot - self.last_served <= min(wait, LONGEST_WAIT_SLOTS)
 
     def note(self, slot: int, state: str, reason: str) -> None:

@@ -119,6 +119,13 @@ def layout_of(header: Header, wf: Waveform) -> Layout:
     return _layout(mode_of(header, wf).signs_for(header.bits), header.rx_oversampling)
 
 
+@functools.lru_cache(maxsize=256)
+def symbols_of(mode: Mode, length: int) -> float:
+    """From the first known symbol of a burst of so many bytes to the last."""
+    rx = mode.wf.rx_oversampling
+    return layout_of(Header(mode.name, rx, length, 0), mode.wf).signs / rx
+
+
 def known_signs(header: Header, layout: Layout) -> np.ndarray:
     """(2, symbols): the signs at `layout.known`."""
     signs = np.empty((2, *layout.known.shape), np.int8)

@@ -4,13 +4,14 @@ import collections
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
-from ..modes.base import Mode
+from ..modes.base import MODES, Mode
 from ..modes.target import mode_and_margin
 from ..steering import lead_in
 from . import burst
@@ -29,10 +30,21 @@ THREADED_BYTES = 500
 MOST_AHEAD = 16  # bursts that are begun before their turn: enough to keep two threads busy
 
 
+class Setting(NamedTuple):
+    """How one mode is sent."""
+
+    mode: Mode
+    margin: float
+    rms: float
+    ceiling: float
+
+
 class Transmitter:
     """Makes bursts at `sps` samples per symbol, each with the full tails of its pulses.
 
     Attributes:
+        setting: prepares a mode by name, and raises if it cannot meet the limit or the level.
+        rms: of the bursts in the mode that it was made with.
         weak_bursts: how many had to be sent with less power than the target BER needs.
         papr_db: the limit in use, which "auto" has been turned into.
     """
@@ -52,29 +64,34 @@ class Transmitter:
     ) -> None:
         burst.check_waveform(wf)
         self._wf, self._sps, self._steering = wf, check_sps(wf, sps), steering
-        self._quick = bool(quick)
-        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage, papr_db)
-        self.papr_db, level = self._mode.papr_db, _level(self._mode, level_dbfs)
-        self._ceiling = min(PEAK * max(level / RMS, 1), 1)
-        full_power_margin = level * math.sqrt(self._sps / self._mode.symbol_energy)
-        if margin and margin > full_power_margin:
-            excess_db = 20 * math.log10(margin / full_power_margin)
-            raise ValueError(
-                f"this target_ber needs {excess_db:.1f} dB more than full power at this "
-                "noise_voltage"
-            )
-        self._has_target, self.weak_bursts = margin is not None, 0
-        self._margin = margin or full_power_margin
-        self.rms = level * self._margin / full_power_margin
-        warm_start(self._mode)  # now, as it would delay the first packet
+        self._quick, self._has_target, self.weak_bursts = bool(quick), target_ber is not None, 0
 
-    def make(self, payload: bytes, sequence: int) -> np.ndarray:
-        return self.begin(payload, sequence)()
+        @functools.cache
+        def setting(name: str) -> Setting:
+            mode, margin = mode_and_margin(wf, name, target_ber, noise_voltage, papr_db)
+            return _setting(mode, margin, _level(mode, level_dbfs), self._sps)
 
-    def begin(self, payload: bytes, sequence: int, ahead: bool = False) -> Callable[[], np.ndarray]:
+        self.setting, self._usual = setting, setting(_checks.choice("mode", mode, MODES))
+        self.rms, self.papr_db = self._usual.rms, self._usual.mode.papr_db
+
+    def make(
+        self, payload: bytes, sequence: int, *, mode: str | None = None, address: int = 0
+    ) -> np.ndarray:
+        return self.begin(payload, sequence, mode=mode, address=address)()
+
+    def begin(
+        self,
+        payload: bytes,
+        sequence: int,
+        ahead: bool = False,
+        *,
+        mode: str | None = None,
+        address: int = 0,
+    ) -> Callable[[], np.ndarray]:
         """Returns the call that finishes the burst. With `ahead`, a spare core starts on it."""
-        precoding = Precoding(self._mode, payload, sequence, 0, ahead, self._quick)
-        return functools.partial(self._finish, precoding)
+        setting = self._usual if mode is None else self.setting(mode)
+        precoding = Precoding(setting.mode, payload, sequence, address, ahead, self._quick)
+        return functools.partial(self._finish, precoding, setting)
 
     def stream(self, payloads: Iterable[bytes]) -> Iterator[np.ndarray]:
         """Their bursts, numbered from 0. It reads up to MOST_AHEAD long payloads ahead."""
@@ -97,17 +114,17 @@ class Transmitter:
         if failure:
             raise failure
 
-    def _finish(self, precoding: Precoding) -> np.ndarray:
+    def _finish(self, precoding: Precoding, setting: Setting) -> np.ndarray:
         """A burst that peaks too high is scaled down. For a target BER, it is scrambled anew."""
         wf, scale, samples = self._wf, 0.0, np.zeros(0, np.complex64)
         for solved in precoding.choices():
-            margin = self._margin
+            margin = setting.margin
             if (
-                self.papr_db and not self._has_target
+                solved.mean_power and not self._has_target
             ):  # the exact level, so that all peaks are equal
-                margin = self.rms * math.sqrt(self._sps / solved.mean_power)
+                margin = setting.rms * math.sqrt(self._sps / solved.mean_power)
             other = shaped_burst(wf, self._sps, solved.samples * margin)
-            if (fitting := peak_scale(other, self._ceiling)) > scale:
+            if (fitting := peak_scale(other, setting.ceiling)) > scale:
                 scale, samples = fitting, other
             if scale == 1 or not self._has_target:
                 break
@@ -120,6 +137,19 @@ class Transmitter:
         """Under a limit it has the burst's power, as a weaker one would raise the PAPR."""
         rms = self.rms / math.sqrt(lead_in.POWER if self.papr_db else 1)
         return lead_in.with_lead_in(samples, self._wf, self._sps, rms)
+
+
+def _setting(mode: Mode, margin: float | None, level: float, sps: float) -> Setting:
+    """Without a `margin`, it is the one that fills the level."""
+    full_power_margin = level * math.sqrt(sps / mode.symbol_energy)
+    if margin and margin > full_power_margin:
+        excess_db = 20 * math.log10(margin / full_power_margin)
+        raise ValueError(
+            f"this target_ber needs {excess_db:.1f} dB more than full power at this noise_voltage"
+        )
+    warm_start(mode)  # now, as it would delay the first packet
+    margin, ceiling = margin or full_power_margin, min(PEAK * max(level / RMS, 1), 1)
+    return Setting(mode, margin, level * margin / full_power_margin, ceiling)
 
 
 def _level(mode: Mode, level_dbfs: float | None) -> float:

@@ -1,47 +1,63 @@
-"""One user's transmit queue, and the retransmission of its lost packets."""
+"""The sender's side of the ARQ: a queue, and the retransmission of lost packets."""
 
 import collections
 import itertools
 from collections.abc import Collection, Iterable
 
-from .report import PASSIVE_WINDOW
-
 
 class Outbox:
     """Selective-repeat ARQ, with a `window` of sequence numbers.
 
-    There is no timer. A packet is sent again once a report on a later slot fails to acknowledge it.
+    A slot is any count that grows from burst to burst. A packet is sent again once a report on a
+    later slot fails to acknowledge it, or its owner's timer calls `expire`.
+
+    Attributes:
+        tries: how often each unacknowledged packet has been sent.
     """
 
-    def __init__(self, first_sequence: int) -> None:
+    def __init__(self, first_sequence: int, window: int) -> None:
         self.delivered = self.resent = self.dropped = self.delivered_bytes = 0
-        self.window = PASSIVE_WINDOW
+        self.window, self.tries = window, collections.Counter[int]()
         self._waiting: collections.deque[bytes] = collections.deque()
-        self._unacknowledged: dict[int, bytes] = {}  # by sequence number, oldest first
+        self.unacknowledged: dict[int, bytes] = {}  # by sequence number, oldest first
         self._in_flight: dict[int, int] = {}  # the slot of each whose fate is not yet known
         self._next_sequence = first_sequence
 
     def __len__(self) -> int:
-        return len(self._waiting) + len(self._unacknowledged)
+        return len(self._waiting) + len(self.unacknowledged)
+
+    @property
+    def base(self) -> int:
+        """The lowest sequence number that may still be sent."""
+        return next(iter(self.unacknowledged), self._next_sequence)
+
+    @property
+    def has_room(self) -> bool:
+        """Whether one more packet would fit the window."""
+        return self._next_sequence + len(self._waiting) < self.base + self.window
 
     def add(self, payload: bytes) -> None:
         self._waiting.append(payload)
 
     def peek(self, skip: int = 0) -> tuple[int, bytes] | None:
         """The sequence number and payload that should go next, or after `skip` others."""
-        lost = (item for item in self._unacknowledged.items() if item[0] not in self._in_flight)
-        window_start = next(iter(self._unacknowledged), self._next_sequence)
-        numbers = range(self._next_sequence, window_start + self.window)
+        lost = (item for item in self.unacknowledged.items() if item[0] not in self._in_flight)
+        numbers = range(self._next_sequence, self.base + self.window)
         due = itertools.chain(lost, zip(numbers, self._waiting, strict=False))
         return next(itertools.islice(due, skip, None), None)
 
     def sent(self, sequence: int, slot: int) -> None:
         if sequence == self._next_sequence:
-            self._unacknowledged[sequence] = self._waiting.popleft()
+            self.unacknowledged[sequence] = self._waiting.popleft()
             self._next_sequence += 1
         else:
             self.resent += 1
         self._in_flight[sequence] = slot
+        self.tries[sequence] += 1
+
+    def expire(self) -> None:
+        """Takes the oldest packet to be lost."""
+        self._in_flight.pop(self.base, None)
 
     def drop(self, sequence: int) -> None:
         """Gives up the packet that `peek` gave."""
@@ -49,7 +65,7 @@ class Outbox:
         if sequence == self._next_sequence:
             self._waiting.popleft()
         else:
-            del self._unacknowledged[sequence]
+            del self.unacknowledged[sequence], self.tries[sequence]
 
     def lacks(self, received: Collection[int], slot: int) -> bool:
         """Whether the report on this slot shows that a packet was lost."""
@@ -59,7 +75,7 @@ class Outbox:
         )
 
     def acknowledge(self, received: Iterable[int], slot: int) -> list[tuple[int, bool]]:
-        """Takes the sequence numbers in the user's report on a slot.
+        """Takes the sequence numbers in the receiver's report on a slot.
 
         Returns the bursts whose fate is now known, in order: each one's slot, and if it arrived.
         """
@@ -72,7 +88,8 @@ class Outbox:
         ]
         for sequence, *_ in fates:
             del self._in_flight[sequence]
-        for sequence in [s for s in self._unacknowledged if s % 2**32 in numbers]:
-            self.delivered_bytes += len(self._unacknowledged.pop(sequence))
+        for sequence in [s for s in self.unacknowledged if s % 2**32 in numbers]:
+            self.delivered_bytes += len(self.unacknowledged.pop(sequence))
             self.delivered += 1
+            del self.tries[sequence]
         return [fate[1:] for fate in fates]
