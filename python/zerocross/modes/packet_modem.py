@@ -24,7 +24,8 @@ class PacketModem:
         noise_voltage: the RMS of a complex noise sample after the receive filter, at which
             `target_ber` is to be met. Give both or neither.
         papr_db: a limit on each packet's peak-to-average power ratio, after the transmit pulse.
-            "auto" is the one at which the mode needs the least peak power.
+            "auto" is the one at which the mode needs the least peak power. Each packet then has
+            an Es of exactly 1, unless it has a `target_ber`.
     """
 
     def __init__(
@@ -36,8 +37,7 @@ class PacketModem:
         noise_voltage: float | None = None,
         papr_db: float | str | None = None,
     ) -> None:
-        self._mode, margin = mode_and_margin(wf, mode, target_ber, noise_voltage, papr_db)
-        self._margin = margin or 1 / math.sqrt(self._mode.symbol_energy)
+        self._mode, self._margin = mode_and_margin(wf, mode, target_ber, noise_voltage, papr_db)
 
     def modulate(self, bits: ArrayLike) -> np.ndarray:
         """Maps and precodes one packet.
@@ -55,7 +55,8 @@ class PacketModem:
         )
         if not self._mode.achieves(solved := self._mode.precode(targets)):
             raise ValueError(self._mode.unmakeable)
-        return solved.samples * np.float32(self._margin)
+        energy = solved.mean_power or self._mode.symbol_energy
+        return solved.samples * np.float32(self._margin or 1 / math.sqrt(energy))
 
     def received(self, samples: ArrayLike, bits: int) -> np.ndarray:
         """Passes a packet through the transmit pulse and the receive filter, without noise.

@@ -61,7 +61,7 @@ class Experiment:
         mode = with_limit(get_mode(self.wf, self.scheme), self.papr_db)
         if self.target_ber is not None:
             mode = operating_point(mode, self.target_ber).mode
-        return Packets(mode, self.packet_bytes)
+        return Packets(mode, self.packet_bytes, self.target_ber is not None)
 
     def batch_draws(self, simulator: Simulator) -> int:
         most = _MOST_CHANNEL_ENTRIES // (self.users * self.antennas)

@@ -145,8 +145,9 @@ class Packets:
 
     lead, adapts_to_noise = EDGE, False
 
-    def __init__(self, mode: Mode, packet_bytes: int) -> None:
+    def __init__(self, mode: Mode, packet_bytes: int, fixed_margin: bool = False) -> None:
         self._mode, self.wf = mode, mode.wf
+        self._levels_each = bool(mode.papr_db) and not fixed_margin  # as a transmitter does
         self.bits = 8 * packet_bytes
         self._signs = mode.signs_for(self.bits)
         self.symbols = (self._signs - 1) // mode.wf.rx_oversampling
@@ -182,7 +183,8 @@ class Packets:
                 wrong = not mode.achieves(solved) and not np.array_equal(
                     mode.decode(quantize(solved.received), len(bits), offset), bits
                 )
-                return solved.samples, solved.received, offset, wrong
+                gain = 1 / math.sqrt(solved.mean_power) if self._levels_each else 1
+                return gain * solved.samples, gain * solved.received, offset, wrong
         raise ValueError(mode.unmakeable)
 
     def _receive(self, offsets: np.ndarray, signs: np.ndarray) -> np.ndarray:
