@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from zerocross import _native
 
-GROUPS = ("solver", "sending", "receiving", "scaling", "sweep")
+GROUPS = ("solver", "sending", "receiving", "scaling", "sweep", "link")
 
 
 def main() -> int:

@@ -31,6 +31,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if one_bit or offset else 'part' }
+- id: sample_rate
+  label: Sample Rate
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - domain: stream
@@ -47,6 +52,12 @@ outputs:
 - id: failures
   domain: message
   optional: true
+- id: aligned
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
 
 asserts:
 - ${ isinstance(wf, zerocross.Waveform) }
@@ -56,7 +67,9 @@ asserts:
 
 templates:
   imports: from gnuradio import zerocross
-  make: zerocross.receiver(${wf}, ${sps}, steering=${steering}, one_bit=${one_bit}, offset=${offset})
+  make: >-
+    zerocross.receiver(${wf}, ${sps}, steering=${steering}, one_bit=${one_bit}, offset=${offset},
+    sample_rate=${sample_rate})
 
 documentation: |-
   Receives the bursts of the Zero-Crossing Transmitter. It finds each preamble, and corrects the
@@ -76,6 +89,9 @@ documentation: |-
   Each PDU's metadata has sequence, mode, rx_oversampling, snr_db (Es/N0), frequency_offset (a
   fraction of the symbol rate), timing (the input sample at which the preamble starts) and
   clock_offset_ppm. Each failed burst gives a dictionary on the failures port.
+
+  Connect aligned and status to a Link Monitor. When bursts do not decode, status gives the likely
+  cause, with frequencies in Hz if there is a Sample Rate.
 
   The signs output has the 1-bit samples of each burst, with the tag zc_burst on the first. An
   rx_time tag, which a radio sends after an overflow, drops the burst in progress.

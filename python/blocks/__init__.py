@@ -12,6 +12,7 @@ from .air_channel import air_channel
 from .base_station import base_station
 from .detector import detector
 from .framer import framer
+from .link_monitor import link_monitor
 from .mapper import mapper
 from .mimo_channel import mimo_channel
 from .pulse_shaper import pulse_shaper
@@ -24,6 +25,7 @@ from .soft_detector import soft_detector
 from .spatial_mixer import spatial_mixer
 from .synchroniser import synchroniser
 from .temporal_precoder import temporal_precoder
+from .transceiver import transceiver
 from .transmitter import transmitter
 from .user import user
 
@@ -43,6 +45,7 @@ __all__ = [
     "base_station",
     "detector",
     "framer",
+    "link_monitor",
     "mapper",
     "mimo_channel",
     "noise_voltage",
@@ -58,6 +61,7 @@ __all__ = [
     "spatial_mixer",
     "synchroniser",
     "temporal_precoder",
+    "transceiver",
     "transmitter",
     "user",
     "zero_forcing",

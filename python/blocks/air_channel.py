@@ -92,8 +92,7 @@ class air_channel(Block):
     def process(self, inputs: Streams) -> Streams:
         if self._in_use is None or (self._in_use is not self._air and not self._in_burst()):
             self._in_use, rng = self._air, np.random.default_rng(self._seed)
-            air = self._in_use._with_radio(rng)
-            self._chain = Chain(*air._sender(rng), *air._onward(self._sps, rng))
+            self._chain = Chain(*self._in_use._stream(self._sps, rng))
             self._chain.push(inputs[0][:0])  # so that no draw depends on the first piece's length
         if self._rate:
             time.sleep(max(self._due - (now := time.monotonic()), 0))

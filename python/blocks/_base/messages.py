@@ -4,6 +4,7 @@ import functools
 import struct
 from typing import Any
 
+import numpy as np
 import pmt
 
 # Bytes go through PMT's wire format, which is twenty times as fast as a list. Its header holds the
@@ -24,6 +25,14 @@ def pdu(payload: bytes, metadata: Any = pmt.PMT_NIL) -> Any:
     return pmt.cons(
         metadata, pmt.deserialize_str(_U8_HEADER.pack(0x0A, 0, len(payload), 1) + payload)
     )
+
+
+def complexes(values: np.ndarray) -> Any:
+    return pmt.init_c32vector(len(values), values.tolist())
+
+
+def complexes_of(vector: Any) -> np.ndarray:
+    return np.array(pmt.c32vector_elements(vector), np.complex64)
 
 
 def payload_of(message: Any) -> bytes:

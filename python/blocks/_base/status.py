@@ -7,7 +7,7 @@ from . import messages
 from .block import Block
 
 # After so many lines of one event, only the tenth, the hundredth and so on are printed.
-_FIRST_LINES, _FREQUENT = 3, ("dropped", "weak")
+_FIRST_LINES, _FREQUENT = 3, ("dropped", "lost", "unsent", "weak")
 
 
 class Status:

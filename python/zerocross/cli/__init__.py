@@ -27,7 +27,7 @@ from .common import (
 _SAVING_SECONDS = 2
 _COMMANDS = (
     *("loopback", "grc", "ber", "rate", "plot", "paper", "modes"),
-    *("tx", "rx", "air-test", "downlink", "doctor"),
+    *("tx", "rx", "air-test", "link", "room", "downlink", "doctor"),
 )
 
 

@@ -1,10 +1,8 @@
 """Test a cabled or nearby pair of radios, from the lowest gain up, and save a report."""
 
 import argparse
-import contextlib
 import json
 import platform
-import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -141,7 +139,7 @@ def run(args: argparse.Namespace) -> int:
 def _open_pair(
     args: argparse.Namespace, devices: list[tuple[str, str]], rate: float, settings: Settings
 ) -> tuple[Any, Any, Settings]:
-    with _end(args, "tx", None) as own:
+    with radios.end_options(args, "tx", None) as own:
         sender = radios.open_radio(args, devices[0], rate, True, any_rate=args.one_bit, **own)
     if args.max_gain is not None and sender.given["gain"] > args.max_gain:
         raise ValueError(f"--max-gain is under the device's lowest, {sender.given['gain']:g} dB")
@@ -152,7 +150,7 @@ def _open_pair(
     second_pluto = family == "Pluto" and args.tx != args.rx
     if second_pluto and "pluto" in args.rx.lower():
         raise ValueError(_TWO_PLUTOS)
-    with _end(args, "rx", args.rx_gain) as own:
+    with radios.end_options(args, "rx", args.rx_gain) as own:
         listener, settings = targets.open_listener(args, devices[1], settings, **own)
     if second_pluto and listener.driver.family.name == "Pluto":
         raise ValueError(_TWO_PLUTOS)
@@ -174,22 +172,6 @@ def _same_device(first: tuple[str, str], second: tuple[str, str]) -> bool:
     one, other = map(common.blocks("_radios.families").parse_arguments, (first[1], second[1]))
     common_keys = one.keys() & other.keys()
     return bool(common_keys or first == second) and all(one[k] == other[k] for k in common_keys)
-
-
-@contextlib.contextmanager
-def _end(args: argparse.Namespace, end: str, gain: float | None) -> Iterator[dict[str, Any]]:
-    """The options of one end's radio. Its errors name that end's flags."""
-    options = vars(args)
-    try:
-        yield {
-            "gain": gain,
-            "antenna": options[f"{end}_antenna"],
-            "channel": options[f"{end}_channel"],
-        }
-    except ValueError as error:
-        raise ValueError(
-            re.sub(r"--(gain|antenna|channel)\b", rf"--{end}-\1", str(error))
-        ) from None
 
 
 def _noted(trials: list[Trial], trial: Trial) -> None:

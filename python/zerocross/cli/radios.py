@@ -1,6 +1,8 @@
 """What the commands share about radios: their options, opening them, and advice on faults."""
 
 import argparse
+import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -119,6 +121,22 @@ def open_radio(
     for flag in radio.unchecked:
         common.tell(f"warning: the device cannot tell whether its clock has locked to {flag}")
     return radio
+
+
+@contextlib.contextmanager
+def end_options(args: argparse.Namespace, end: str, gain: float | None) -> Iterator[dict[str, Any]]:
+    """The options of one end's radio. Its errors name that end's flags."""
+    options = vars(args)
+    try:
+        yield {
+            "gain": gain,
+            "antenna": options[f"{end}_antenna"],
+            "channel": options[f"{end}_channel"],
+        }
+    except ValueError as error:
+        raise ValueError(
+            re.sub(r"--(gain|antenna|channel)\b", rf"--{end}-\1", str(error))
+        ) from None
 
 
 def faults(counts: Mapping[str, int | None]) -> Iterator[str]:

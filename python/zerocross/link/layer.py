@@ -29,6 +29,7 @@ _LONELY_SYMBOLS = 3 * KEEPALIVE_SYMBOLS
 _SNR_WEIGHT, _SNR_JUMP_DB = 0.25, 3  # the Es/N0 is averaged, unless it moves by this much
 _COUNTS = (
     *("sent", "received", "dropped", "lost", "bursts", "resent"),
+    *("sent_bytes", "received_bytes"),
     *("damaged", "malformed", "for_others", "sessions"),
 )
 
@@ -169,7 +170,7 @@ class LinkLayer:
             self._acknowledge(now, frame)
             packets += self._inbox.take(frame.base, frame.offset, frame.packet)
         pdus = [pdu for packet in packets for pdu in frames.split(packet)]
-        self._counts["received"] += len(pdus)
+        self._counts.update(received=len(pdus), received_bytes=sum(map(len, pdus)))
         return pdus
 
     def _open(self, now: float, number: int) -> list[bytes]:
@@ -278,7 +279,7 @@ class LinkLayer:
             pdus.append(self._queue.popleft())
             room -= len(pdus[-1]) + frames.PDU_OVERHEAD_BYTES
             self._queued -= len(pdus[-1]) + _QUEUED_OVERHEAD_BYTES
-        self._counts["sent"] += len(pdus)
+        self._counts.update(sent=len(pdus), sent_bytes=sum(map(len, pdus)))
         return frames.bundle(pdus)
 
     def _open_pdus(self) -> int:

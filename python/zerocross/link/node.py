@@ -15,6 +15,8 @@ from ..packet.transmitter import Transmitter
 from .layer import QUEUE_BYTES, LinkLayer
 from .rate_control import AUTO
 
+_ECHO_SYMBOLS = 8000  # more than the buffers of a radio hold, both ways
+
 
 class Node:
     """The arguments are those of the block `transceiver`. Its clock is the count of its input.
@@ -43,11 +45,11 @@ class Node:
         burst.check_waveform(wf)
         self._receiver = checked_receiver(wf, sps, offset, False, one_bit)
         self._wf, self._sps, self._one_bit, self.now = wf, sps, one_bit, 0.0
-        self._output_sps = sps if output_sps is None else output_sps
+        self.output_sps = sps if output_sps is None else output_sps
         automatic = _checks.choice("mode", mode, [*MODES, AUTO]) == AUTO
         self._names = [known.name for known in ladder(wf)] if automatic else [mode]
         # Of a ladder, those modes are left out that cannot meet the limit.
-        self._sender = Transmitter(wf, self._output_sps, self._names[0], papr_db=papr_db)
+        self._sender = Transmitter(wf, self.output_sps, self._names[0], papr_db=papr_db)
         modes = []
         for name in self._names:
             with contextlib.suppress(ValueError):
@@ -58,10 +60,16 @@ class Node:
         for known in modes:  # its decoder learns now, as that would stall the link
             known.decode(np.ones((2, known.signs_for(256)), np.int8), 256, 0)
 
+    @property
+    def hears_itself(self) -> bool:
+        """Whether its own bursts may be in its input now, on one frequency."""
+        access = self.link.access
+        return access.turn_symbols > 0 and self.now < access.busy_until + _ECHO_SYMBOLS
+
     def set_level(self, level_dbfs: float | None) -> None:
         """It raises, and changes nothing, if the level would clip in any mode."""
         sender = Transmitter(
-            self._wf, self._output_sps, self._names[0], papr_db=self._papr_db, level_dbfs=level_dbfs
+            self._wf, self.output_sps, self._names[0], papr_db=self._papr_db, level_dbfs=level_dbfs
         )
         for name in self._names:
             sender.setting(name)
