@@ -1,3 +1,4 @@
+import os
 import re
 import threading
 from pathlib import Path
@@ -192,6 +193,43 @@ def test_usrp_downlink_example_keeps_the_devices_time(bench, tmp_path, stall_sec
     assert all(counts["packets"] >= 30 for counts in users)
     assert bench.device().tick_rate() == 16e6
     assert bool(bench.air.counts["late"]) == bool(stall_seconds) <= ("late" in events)
+
+
+def test_ip_link_example_follows_its_slider_and_shows_why_it_fails(tmp_path):
+    test = """
+view = top.far_monitor.widget()
+top.set_esn0_db(10.5)
+top.set_echo(-40)
+top.start()
+wait_until(lambda: top.far.counts()["received"] > 5 and top.near.counts()["received"])
+wait_until(lambda: "mode zc-ldpc-2," in view.figures.text() and view.response.yData is not None)
+result = len(view.eye.yData)
+top.set_esn0_db(4)
+wait_until(lambda: "Es/N0" in view.diagnosis.text())
+top.set_esn0_db(22)
+wait_until(lambda: "mode zc-ldpc-3.5" in view.figures.text())
+wait_until(lambda: not top.far_monitor.summary()["diagnosis"])
+"""
+    assert run_example("ip_link", tmp_path, test) > 1000
+
+
+def test_usrp_link_example_pairs_with_the_command(bench, tmp_path):
+    if not os.access("/dev/net/tun", os.W_OK):
+        pytest.skip("no /dev/net/tun")
+    bench.air.loss_db = 55
+    words = "link", bench.target("uhd", "b"), "--address=2", "--peer=1", "--ip=10.77.0.2/24"
+    carriers = "--frequency=917M", "--rx-frequency=915M", "--rate=500k"
+    bench.command(*words, *carriers, "--rx-gain=30")
+    test = """
+import subprocess
+top.start()
+wait_until(lambda: top.node.counts()["up"])
+setup = "ip address add 10.77.0.1/24 dev zc0; ip link set zc0 up"
+ping = subprocess.Popen(f"PATH=$PATH:/usr/sbin; {setup}; ping -c 2 -W 120 10.77.0.2", shell=True)
+wait_until(lambda: ping.poll() is not None)
+result = ping.returncode
+"""
+    assert run_example("usrp_link", tmp_path, test, bench) == 0
 
 
 @pytest.mark.parametrize(
