@@ -72,6 +72,14 @@ def test_auto_under_a_peak_limit_takes_the_fastest_mode_that_works(esn0_db, mode
 
 
 @pytest.mark.parametrize("duplex", ["full", "half"])
+def test_auto_sees_through_an_echo_that_the_slowest_mode_bears(duplex):
+    nodes, packets = pair(waveform(3), duplex=duplex), payloads(16)
+    medium = Medium(Air(echo_db=-12), 22, 4, RMS, duplex == "half")
+    assert exchange(medium, nodes, packets)[0] == [packets, packets]
+    assert [node.link.summary()["mode"] for node in nodes] == ["zc-ldpc-3.5"] * 2
+
+
+@pytest.mark.parametrize("duplex", ["full", "half"])
 def test_link_of_raw_signs(duplex):
     nodes, packets = pair(sps=32, one_bit=True, offset=2.2, duplex=duplex), payloads(5, 800)
     medium = Medium(Air(), 22, 32, RMS, duplex == "half")

@@ -37,10 +37,7 @@ class MonitorView(QtWidgets.QGroupBox):
             text.setWordWrap(True)
         eye = _plot("Eye", "time (symbols)", "against a known symbol", 2.5)
         eye.addLine(y=0, pen="r")
-        response = _plot("Channel response", "across the band", "dB", 12)
-        response.getAxis("bottom").setTicks(
-            [[(-1, "lower edge"), (0, "centre"), (1, "upper edge")]]
-        )
+        response = _plot("Channel response", "frequency (half bands)", "dB", 12)
         self.eye = eye.plot(pen=pyqtgraph.mkPen(31, 119, 180, 70), connect="finite")
         self.response = response.plot(pen=pyqtgraph.mkPen(31, 119, 180, width=2))
         grid = QtWidgets.QGridLayout(self)
@@ -69,7 +66,11 @@ class MonitorView(QtWidgets.QGroupBox):
 
 
 def _plot(title: str, x: str, y: str, reach: float) -> Any:
-    plot = pyqtgraph.PlotWidget(background="w", title=title, labels={"bottom": x, "left": y})
+    plot = pyqtgraph.PlotWidget(background="w", labels={"bottom": x, "left": y})
+    plot.setTitle(title, color="k")
+    for side in "bottom", "left":
+        plot.getAxis(side).setTextPen("k")
+    plot.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
     plot.setYRange(-reach, reach)
     plot.showGrid(True, True, 0.2)
     plot.setMinimumSize(260, 200)

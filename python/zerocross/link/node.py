@@ -11,6 +11,7 @@ from ..modes.needs import ladder
 from ..packet import burst
 from ..packet.front_ends import checked_receiver
 from ..packet.reader import Reception
+from ..packet.receiver import Receiver
 from ..packet.transmitter import Transmitter
 from .layer import QUEUE_BYTES, LinkLayer
 from .rate_control import AUTO
@@ -44,6 +45,9 @@ class Node:
     ) -> None:
         burst.check_waveform(wf)
         self._receiver = checked_receiver(wf, sps, offset, False, one_bit)
+        if isinstance(self._receiver, Receiver):
+            self._receiver.seeks_echoes = True
+            self._receiver.skipped_address = peer if duplex == "half" else None
         self._wf, self._sps, self._one_bit, self.now = wf, sps, one_bit, 0.0
         self.output_sps = sps if output_sps is None else output_sps
         automatic = _checks.choice("mode", mode, [*MODES, AUTO]) == AUTO

@@ -16,14 +16,27 @@ from .synchroniser import Aligned, Known, burst_quality, quality_of
 # An old equaliser hides an improvement of the link from `snr_db`, so it is dropped after so many
 # bursts. A new estimate then costs a twentieth of their time.
 _MOST_REUSES = 200
+# With `seeks_echoes`, one in so many bursts that needed no equaliser gets one all the same. It is
+# kept if it raises the Es/N0 by this factor (1.5 dB), which is more than it would without echoes.
+_SEEKING_BURSTS, _WORTHWHILE = 32, 1.4
 
 
 class Receiver(Acquisition[Reception]):
-    """Offers the reader each way to align a burst, until one passes its CRC."""
+    """Offers the reader each way to align a burst, until one passes its CRC.
+
+    Attributes:
+        seeks_echoes: a sturdy mode decodes through echoes, which then count as noise. With this,
+            `snr_db` shows what a faster mode would get, as rate control needs.
+        skipped_address: bursts for it are not decoded. A node's own would displace the equaliser.
+    """
+
+    seeks_echoes = False
+    skipped_address: int | None = None
 
     def __init__(self, wf: Waveform, sps: float, offset: float = 0.0, soft: bool = False) -> None:
         super().__init__(wf, sps, offset)
         self._reader, self._reuses = Reader(wf, soft), 0
+        self._unequalised = 0  # bursts in a row
 
     def _plan(self, head: np.ndarray, correct: bool) -> Plan | None:
         header = self._reader.header(head, correct)
@@ -35,6 +48,8 @@ class Receiver(Acquisition[Reception]):
 
     def _finish(self, header: burst.Header, capture: Capture) -> tuple[Reception, bool]:
         """The first attempt that passes its CRC, or else the one of the highest SNR."""
+        if header.address == self.skipped_address:
+            return Reception({}, "unsupported", header), True
         tried: list[Reception] = []
         for aligned in capture.attempts():
             reception = self._reader.packet(
@@ -42,7 +57,11 @@ class Receiver(Acquisition[Reception]):
             )
             tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
-                self._remember(aligned)
+                self._remember(better := self._sought(aligned, capture))
+                if better is not aligned:
+                    tried[-1] = dataclasses.replace(
+                        tried[-1], quality=burst_quality(better), aligned=better
+                    )
                 return tried[-1], True
         best = max(
             [r for r in tried if not (r.aligned and r.aligned.reused)],
@@ -50,6 +69,13 @@ class Receiver(Acquisition[Reception]):
         )
         # The header was read once, so if it fails now, the fault lies in the rest of the burst.
         return dataclasses.replace(best, failure="crc", header=header), False
+
+    def _sought(self, aligned: Aligned, capture: Capture) -> Aligned:
+        self._unequalised = 0 if aligned.findings else self._unequalised + 1
+        if not self.seeks_echoes or self._unequalised % _SEEKING_BURSTS != 1:
+            return aligned
+        equalised = capture.equalised(self._wf.tx_oversampling > 1)
+        return equalised if equalised.snr > _WORTHWHILE * aligned.snr else aligned
 
     def _remember(self, aligned: Aligned) -> None:
         """Keeps an equaliser that has worked, for a while."""
