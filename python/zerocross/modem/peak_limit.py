@@ -31,7 +31,7 @@ _BETWEEN_SAMPLES_DB = 0.1  # what peaks still gain between those
 # A filter gives up the band's edge where T^2 falls under its figure. The edge is worth having, but
 # takes long filters, and raises the side lobes of T.
 _SHAPE_EDGE_POWER, _INVERSE_EDGE_POWER = 7e-4, 1.5e-4
-_SHAPE_HALVES, _INVERSE_HALF_SYMBOLS, _PULSE_HALF_SYMBOLS = (24, 36, 56), 40, 5
+_SHAPE_HALVES, _INVERSE_HALF_SYMBOLS, _PULSE_HALF_SYMBOLS = (24, 36, 56), 30, 5
 _LEAST_SLACK = 0.01  # the fit is closest where the gain of a step is nearest to 1
 _FIT_ERROR = 0.015  # the RMS error in y, in margins, that the short filters may cause
 _STOP_BAND_WEIGHT = 1e-5  # in their fit: small, but it keeps the normal equations regular

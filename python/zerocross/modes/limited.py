@@ -21,6 +21,7 @@ MOST_PAPR_DB = 30
 _LIMITS_DB = (16, 14, 12, 11, 10, *np.arange(9, 6, -0.5), *np.arange(6, 2.7, -0.25))
 _MOST_WASTE_DB = 3  # of peak power, against the best limit. A lower one than that counts as unmet.
 _TIE_DB = 0.07  # of limits that are this close the highest is best, as it bears echoes better
+_RARE_PACKETS = 16  # a packet with less margin than any of so many is scrambled anew
 _PROBE_BYTES, _PROBES = 1500, 4
 # A hard margin becomes a soft one, so easy patterns take more of it, as far as the peak allows.
 _MOST_STIFFNESS, _MOST_FLOOR = 0.82, 0.8
@@ -85,7 +86,7 @@ class PeakLimited(Mode, abstract=True):
 
     @functools.cached_property
     def _usual_least(self) -> float:
-        return sorted(self.precode(pattern).least for pattern in _probes(self, 16))[1]
+        return min(self.precode(pattern).least for pattern in _probes(self, _RARE_PACKETS))
 
     def surely_readable(self, bits: int) -> bool:
         """A mode without a floor gives up more signs than usual under a low limit."""
