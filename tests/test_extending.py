@@ -28,6 +28,7 @@ def errors(**options):
     ],
 )
 def test_base_class_is_the_papers_scheme(options):
+    options = options | {"wf": waveform(span=None)}  # where `zc` pays for no ridge either
     assert errors(scheme=Scheme(), **options) == pytest.approx(errors(**options), abs=2)
 
 
@@ -36,7 +37,31 @@ def test_more_amplitude_buys_nothing():
         def precode(self, patterns, wf, esn0_db):
             return 1000 * super().precode(patterns, wf, esn0_db)
 
-    assert errors(scheme=Loud(), esn0_db=12) == pytest.approx(errors(esn0_db=12), abs=2)
+    assert errors(scheme=Loud(), esn0_db=12) == pytest.approx(
+        errors(scheme=Scheme(), esn0_db=12), abs=2
+    )
+
+
+def test_scheme_pays_for_the_energy_that_it_sends_and_no_more():
+    class Ringing(Scheme):
+        """Adds a tone that the transmit pulse removes, and a ridge would charge for."""
+
+        def precode(self, patterns, wf, esn0_db):
+            tone = 3 * (-1) ** np.arange(101) * np.hanning(101)
+            return super().precode(patterns, wf, esn0_db) + tone
+
+    (rung,), (plain,) = (errors(scheme=s, esn0_db=12) for s in (Ringing(), Scheme()))
+    assert rung == pytest.approx(plain, rel=0.01)
+
+
+def test_result_that_paid_for_the_ridge_loads_but_does_not_resume(tmp_path):
+    options = {"scheme": Scheme(), "esn0_db": 10, "max_frames": 10, "out": tmp_path / "old.json"}
+    old = zerocross.ber_sweep(**options)
+    del old.parameters["energy"]
+    old.save(options["out"])
+    with pytest.raises(ValueError, match="charged a Scheme for the solver's ridge"):
+        zerocross.ber_sweep(**options)
+    assert Sweep.load(options["out"]) == old
 
 
 def test_frame_matrices_describe_our_precoder():

@@ -63,7 +63,8 @@ def frame_matrices(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
     """The linear model of one rail of a frame, for designing a precoder of your own.
 
     Samples p arrive as y = A p, without noise, and cost the energy p^T Q p. In the paper's terms,
-    A = V U and Q = U^T G_Tx G_Tx^T U. With a finite `wf.span`, Q includes the ridge of 1e-3 I.
+    A = V U and Q = U^T G_Tx G_Tx^T U. With a finite `wf.span`, Q includes the ridge of 1e-3 I,
+    which keeps samples small. A sweep charges a `Scheme` for its energy without that.
 
     Args:
         wf: the waveform.
@@ -73,6 +74,12 @@ def frame_matrices(wf: Waveform) -> tuple[np.ndarray, np.ndarray]:
     """
     model = frame_model(require_waveform(wf))
     return model.response.copy(), model.cost.T @ model.cost
+
+
+def sent_energy(wf: Waveform, samples: np.ndarray) -> np.ndarray:
+    """What each row of samples sends. The ridge only steers the solver, and is not sent."""
+    ridge = 0 if wf.span is None else RIDGE
+    return np.sum((samples @ frame_model(wf).cost.T) ** 2, axis=-1) - ridge * np.sum(samples**2, -1)
 
 
 def toeplitz(column: np.ndarray, size: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from ..modem.detection import detect_bits
 from ..modem.mapping import map_bits
-from ..modem.model import frame_model
+from ..modem.model import sent_energy
 from ..modem.precoder import ReproduciblePrecoder
 from ..modem.waveform import Waveform, pattern_length, sample_count
 from .schemes import FrameSimulator, Sent
@@ -113,7 +113,7 @@ class CustomSimulator(FrameSimulator):
                 patterns[rows] = (mapped == 1).view(np.int8) - (mapped == -1)
             precoded = scheme.precode(mapped, wf, level_db)
             samples[rows] = _checks.returned(f"{name}.precode", precoded, samples[rows].shape)
-        energy = np.mean(np.sum((samples @ frame_model(wf).cost.T) ** 2, axis=-1))
+        energy = np.mean(sent_energy(wf, samples))
         if not energy > 0:
             raise ValueError(f"{name}.precode gave only zeros: can its patterns be made?")
 

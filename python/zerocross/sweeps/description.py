@@ -65,6 +65,8 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
         fields["channel"] = f"paths:{hashlib.sha256(paths.tobytes()).hexdigest()[:16]}"
     elif isinstance(channel, Tdl):
         fields["channel"] = f"tdl-{channel.model}:{channel.delay_spread!r}"
+    if isinstance(experiment.scheme, Scheme) and experiment.wf.span is not None:
+        fields["energy"] = "sent"  # which tells it from a result that counted the ridge too
     for role in "scheme", "channel":
         if isinstance(fields[role], Scheme | Channel):
             fields[role] = _name(role, fields[role])

@@ -29,7 +29,7 @@ _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
 _PACKET_RATES = "per", "per_low", "per_high"
 _POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
-_TEXTS = re.compile("scheme|channel|axis|solver|link|receiver|(scheme|channel)_digest")
+_TEXTS = re.compile("scheme|channel|axis|solver|link|receiver|energy|(scheme|channel)_digest")
 _NUMBERS = re.compile(
     "symbols|[rt]x_oversampling|rolloff|bandwidth|span|users|antennas|estimate_error_db|seed|"
     r"packet_bytes|target_ber|one_bit_\w+|format|version|bits_per_symbol|"

@@ -270,6 +270,11 @@ def _earlier(out: StrPath | None, description: Description, levels: list[float])
     earlier = Sweep.load(out)
     kept = [point[earlier.parameters["axis"]] for point in earlier.points]
     wanted = description.parameters(kept)
+    if "energy" in wanted.keys() - earlier.parameters and "scheme_digest" in earlier.parameters:
+        raise ValueError(
+            f"{os.fspath(out)} is from a release that charged a Scheme for the solver's ridge, so "
+            "its error rates are too high. It still loads, but cannot go on: choose another file"
+        )
     for name in filter(is_ours, wanted | earlier.parameters):
         if name.startswith("measured_"):
             continue
