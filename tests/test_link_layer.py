@@ -122,10 +122,8 @@ def test_any_fault_leaves_order_and_every_loss_counted(seed, duplex):
         assert summary["up"] and summary["waiting"] == summary["unacknowledged"] == 0
         assert set(range(before[side] + 1, pair.offered[side] + 1)) <= set(got)
         assert pair.offered[side] > before[side]
-        # A node that restarts takes with it what it had acknowledged, and was holding back.
-        held_back = frames.WINDOW * 100 * bool(pair.born[1 - side])
         counted = pair.accounted[side] + summary["lost"] + summary["dropped"]
-        assert pair.offered[side] - len(got) <= counted + held_back
+        assert pair.offered[side] - len(got) <= counted
 
 
 @pytest.mark.parametrize(
@@ -170,6 +168,49 @@ def test_restart_is_noticed_within_a_few_round_trips(duplex):
     pair.assert_once_and_in_order()
     assert all(len(got) > count + 4 for got, count in zip(pair.got, before, strict=True))
     assert pair.events[0].count("restarted") == 1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_restart_of_the_receiver_loses_nothing_uncounted(seed):
+    pair = Pair(seed)
+    pair.loss = 0.2
+    pair.run(200_000, (4, 0))
+    pair.restart(1)
+    pair.run(1_500_000)
+    assert len(pair.got[1]) + pair.links[0].summary()["lost"] >= pair.offered[0]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_one_frequency_comes_back_soon_after_a_long_outage(seed):
+    pair = Pair(seed, "half", latency=3000)
+    pair.run(206_000, (2, 2))
+    pair.loss = 1
+    pair.run(1_250_000, (2, 2))
+    pair.loss, before = 0.06, len(pair.got[1])
+    pair.run(400_000, (2, 2))
+    assert len(pair.got[1]) > before + 12
+
+
+@pytest.mark.parametrize("latency", [1000, 3000, 6000, 12_000])
+@pytest.mark.parametrize("seed", range(6))
+def test_only_one_turn_goes_round_after_an_idle_start(seed, latency):
+    pair = Pair(seed, "half", latency=latency)
+    pair.run(150_000)
+    pair.run(250_000, (4, 4))
+    assert [link.summary()["resent"] for link in pair.links] == [0, 0]
+
+
+@pytest.mark.parametrize(("field", "number"), [(10**6, 0), (0, 10**6)])
+def test_false_frame_of_the_open_session_costs_only_counted_pdus(field, number):
+    pair = Pair()
+    pair.run(100_000, (4, 0))
+    last = pair.bursts[0][-1]
+    false = (frame := Frame.unpack(last.payload))._replace(base=frame.base + field, packet=b"")
+    pair.links[1].hear(pair.now, Header("zc", 2, 31, last.number + number, 2), false.pack(), 30)
+    pair.run(500_000, (4, 0))
+    pair.run(100_000)
+    lost = pair.links[0].summary()["lost"]
+    assert len(pair.got[1]) + lost >= pair.offered[0] > 120 and lost < 10
 
 
 def test_small_pdus_share_bursts_and_a_full_queue_drops():

@@ -26,6 +26,7 @@ from . import air_options, common, link, radios
 
 _ADDRESSES = "10.77.0.1", "10.77.0.2"
 _SPS = 4
+_MORTAL = "setpriv", "--pdeathsig", "KILL"  # what follows ends with us, even if we are killed
 _PIECE_SECONDS = 0.004
 _MOST_LAG_SECONDS = 0.05  # time that a stall costs beyond this is not made up for
 _PATIENCE_SECONDS = 60  # for the nodes to start, and then to hear each other
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     rms = RMS if args.level_dbfs is None else 10 ** (min(args.level_dbfs, 0) / 20)
     air = air_options.air_from(faults) or Air()
     medium = Medium(air, args.esn0, _SPS, rms, args.duplex == "half", args.seed)
-    if missing := [name for name in ("unshare", "nsenter") if not shutil.which(name)]:
+    if missing := [name for name in ("unshare", "nsenter", "setpriv") if not shutil.which(name)]:
         raise ValueError(f"network namespaces need Linux, and {missing[0]} from util-linux")
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
@@ -68,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             _wait_until_up(nodes[side], f"{folder}/{side}")
         common.tell(f"the link is up: this is {_ADDRESSES[0]}, and the far end {_ADDRESSES[1]}")
         if args.far:
-            far = _inside(nodes[1], "sh", "-c", args.far)
+            far = _inside(nodes[1], *_MORTAL, "sh", "-c", args.far)
             stack.enter_context(_running(far, stdin=subprocess.DEVNULL, stdout=sys.stderr))
             time.sleep(_FAR_START_SECONDS)
         status = subprocess.call(_inside(nodes[0], *args.command or [os.getenv("SHELL") or "sh"]))
@@ -125,7 +126,8 @@ def _running(words: list[str], **options: Any) -> Iterator[subprocess.Popen[byte
 @contextlib.contextmanager
 def _node(args: argparse.Namespace, folder: str, side: int, rate: float) -> Iterator[Any]:
     stem = f"{folder}/{side}"
-    words = ["unshare", "--map-root-user", "--net", sys.executable, "-m", "zerocross", "link"]
+    words = ["unshare", "--map-root-user", "--net", *_MORTAL]
+    words += [sys.executable, "-m", "zerocross", "link"]
     words += [f"zmq:ipc://{stem}.tx,ipc://{stem}.rx", f"--ip={_ADDRESSES[side]}/24", "--json"]
     words += [f"--address={1 + side}", f"--peer={2 - side}", f"--rate={rate}"]
     for name in "mode", "duplex", "queue_bytes", "papr_db", "level_dbfs":

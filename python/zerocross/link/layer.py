@@ -69,13 +69,18 @@ class LinkLayer:
             raise ValueError(f"address and peer must differ, but both are {self.peer}")
         self._queue_bytes = _checks.integer("queue_bytes", queue_bytes, 1)
         rng = rng or np.random.default_rng()  # a restart must not repeat a session's name
-        self.access = DUPLEX[_checks.choice("duplex", duplex, DUPLEX)](rng)
+        self.access = DUPLEX[_checks.choice("duplex", duplex, DUPLEX)](
+            rng, self.address > self.peer
+        )
         self._session, self._modes = Session(self.address, rng), ModeChoice(ladder)
         self._queue: collections.deque[bytes] = collections.deque()
         self._outbox, self._inbox = Outbox(0, frames.WINDOW), Inbox(0)
         self._sent: dict[int, _Sent] = {}  # by burst number
         self._number = self._confirmed = int(rng.integers(2**32))  # our last, and the last heard
-        self._queued = self._heard = 0
+        self._held_back: dict[
+            int, int
+        ] = {}  # the PDUs in each packet that the peer cannot yet deliver
+        self._queued = self._heard = self._turn_began = 0
         self._last_heard, self._up = -math.inf, False
         self._owes_answer = self._owes_warning = False
         self._snr_db: float | None = None
@@ -129,7 +134,11 @@ class LinkLayer:
             self._counts["for_others"] += 1
             return []
         self._measure(snr_db)
-        self.access.heard(now, frame)
+        ours = not frame.hello and (frame.session, frame.echo) == (
+            self._session.peer,
+            self._session.own,
+        )
+        self.access.heard(now, frame, ours and ahead(frame.heard, self._turn_began) < 0)
         return self._take(now, header.sequence, frame)
 
     def poll(self, now: float, receiving: bool = False) -> list[Burst]:
@@ -164,7 +173,10 @@ class LinkLayer:
         if not self._up:
             self._up = True
             self.events.append(("up", f"address {self.peer} answers"))
-        if not frame.hello:
+        if not frame.hello and self._is_from_the_future(frame):
+            self._counts["malformed"] += 1
+            self._session.reopen()
+        elif not frame.hello:
             if ahead(number, self._heard) >= 0:
                 self._heard, self._modes.snr_db = number, frame.snr_db
             self._acknowledge(now, frame)
@@ -172,6 +184,13 @@ class LinkLayer:
         pdus = [pdu for packet in packets for pdu in frames.split(packet)]
         self._counts.update(received=len(pdus), received_bytes=sum(map(len, pdus)))
         return pdus
+
+    def _is_from_the_future(self, frame: Frame) -> bool:
+        """Whether it acknowledges what we never sent. A false frame has then misled the peer."""
+        return (
+            max(ahead(frame.heard, self._number), ahead(frame.expected, self._outbox.next_sequence))
+            > 0
+        )
 
     def _open(self, now: float, number: int) -> list[bytes]:
         """Starts a session, and returns the packets that the last one still held.
@@ -186,16 +205,26 @@ class LinkLayer:
         self._inbox, self._heard, self._confirmed = Inbox(self._session.peer), number, self._number
         self._counts["sessions"] += 1
         self._sent.clear()
+        self._held_back = {}
         self.access.confirmed(now, None, False)
         return held
 
     def _acknowledge(self, now: float, frame: Frame) -> None:
-        heard, outbox = self._number + min(ahead(frame.heard, self._number), 0), self._outbox
+        heard, outbox = self._number + ahead(frame.heard, self._number), self._outbox
         arrived = [
             sequence % 2**32
             for sequence in outbox.unacknowledged
             if (offset := ahead(sequence, frame.expected)) < 0 or frame.held >> min(offset, 32) & 1
         ]
+        self._held_back = {
+            sequence: count
+            for sequence, count in self._held_back.items()
+            if ahead(sequence, frame.expected) >= 0
+        } | {
+            sequence: len(frames.split(packet))
+            for sequence, packet in outbox.unacknowledged.items()
+            if sequence % 2**32 in arrived and ahead(sequence, frame.expected) >= 0
+        }
         for number, has_arrived in outbox.acknowledge(arrived, heard + 1):
             if number in self._sent:
                 self._modes.record(self._sent[number].choice, has_arrived)
@@ -222,6 +251,7 @@ class LinkLayer:
         """One burst, or on one frequency as many as fit a turn."""
         planned: list[tuple[Frame, Mode, float]] = []
         start, used, wants_answer = max(self.access.busy_until, now), 0.0, False
+        self._turn_began = self._number + 1
         while not planned or (
             not (planned[-1][0].hello or self.access.misses)
             and used + planned[-1][2] <= self.access.turn_symbols
@@ -283,9 +313,9 @@ class LinkLayer:
         return frames.bundle(pdus)
 
     def _open_pdus(self) -> int:
-        return sum(
-            len(frames.split(packet)) for packet in list(self._outbox.unacknowledged.values())
-        )
+        """Those on their way, which the peer is not known to have delivered."""
+        packets = list(self._outbox.unacknowledged.values())
+        return sum(len(frames.split(packet)) for packet in packets) + sum(self._held_back.values())
 
     def _lose(self, count: int, reason: str) -> None:
         if count:

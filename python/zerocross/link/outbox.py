@@ -21,7 +21,7 @@ class Outbox:
         self._waiting: collections.deque[bytes] = collections.deque()
         self.unacknowledged: dict[int, bytes] = {}  # by sequence number, oldest first
         self._in_flight: dict[int, int] = {}  # the slot of each whose fate is not yet known
-        self._next_sequence = first_sequence
+        self.next_sequence = first_sequence
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self.unacknowledged)
@@ -29,12 +29,12 @@ class Outbox:
     @property
     def base(self) -> int:
         """The lowest sequence number that may still be sent."""
-        return next(iter(self.unacknowledged), self._next_sequence)
+        return next(iter(self.unacknowledged), self.next_sequence)
 
     @property
     def has_room(self) -> bool:
         """Whether one more packet would fit the window."""
-        return self._next_sequence + len(self._waiting) < self.base + self.window
+        return self.next_sequence + len(self._waiting) < self.base + self.window
 
     def add(self, payload: bytes) -> None:
         self._waiting.append(payload)
@@ -42,14 +42,14 @@ class Outbox:
     def peek(self, skip: int = 0) -> tuple[int, bytes] | None:
         """The sequence number and payload that should go next, or after `skip` others."""
         lost = (item for item in self.unacknowledged.items() if item[0] not in self._in_flight)
-        numbers = range(self._next_sequence, self.base + self.window)
+        numbers = range(self.next_sequence, self.base + self.window)
         due = itertools.chain(lost, zip(numbers, self._waiting, strict=False))
         return next(itertools.islice(due, skip, None), None)
 
     def sent(self, sequence: int, slot: int) -> None:
-        if sequence == self._next_sequence:
+        if sequence == self.next_sequence:
             self.unacknowledged[sequence] = self._waiting.popleft()
-            self._next_sequence += 1
+            self.next_sequence += 1
         else:
             self.resent += 1
         self._in_flight[sequence] = slot
@@ -62,7 +62,7 @@ class Outbox:
     def drop(self, sequence: int) -> None:
         """Gives up the packet that `peek` gave."""
         self.dropped += 1
-        if sequence == self._next_sequence:
+        if sequence == self.next_sequence:
             self._waiting.popleft()
         else:
             del self.unacknowledged[sequence], self.tries[sequence]

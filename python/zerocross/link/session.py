@@ -50,8 +50,12 @@ class Session:
         if not frame.echo:
             self._echo = frame.session
         elif not frame.hello and (lonely or not self.own):
-            self._echo = self._echo or 0
+            self.reopen()
         return Kind.FOREIGN
+
+    def reopen(self) -> None:
+        """Offers a new session. The open one goes on until the peer answers."""
+        self._echo = self._echo or 0
 
     def hello(self) -> Frame:
         echo, self._echo = self._echo or 0, None
