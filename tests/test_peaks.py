@@ -53,6 +53,19 @@ def test_lowest_limit_holds_in_the_band_and_every_packet_decodes(mode):
         Transmitter(usual(mode), 4, mode, papr_db=limit_db - 0.05)
 
 
+@pytest.mark.parametrize("mode", ["zc-ldpc-3", "zc-ldpc-3.5"])
+def test_short_packets_at_the_lowest_limit_keep_it_and_decode(mode):
+    limit_db, packets = lowest_db(mode), payloads(40, 100) + payloads(10, 8)
+    bursts = sent(packets, mode, papr_db=limit_db)
+    assert max(measure_signal(burst)["papr_db"] for burst in bursts) < limit_db + 0.3
+    assert arrived(bursts, usual(mode)) == packets
+
+
+def test_lowest_limit_of_a_hard_waveform_is_taken():
+    wf, packets = waveform(2, 1), payloads(2, 8192)
+    assert arrived(sent(packets, wf=wf, papr_db=lowest_db("zc", wf)), wf) == packets
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_limit_holds_for_any_size_rate_and_lead_in(seed):
     rng = np.random.default_rng(seed)

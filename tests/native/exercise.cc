@@ -163,7 +163,7 @@ void limit_peaks() {
     const Index symbols = random_index(40, 2000);
     const Index size = symbols * rx;
     std::vector<float> targets(2 * size, 1);
-    std::fill_n(targets.begin() + random_index(1, symbols - 2) * rx, rx, 9);
+    std::fill_n(targets.begin() + random_index(1, symbols - 2) * rx, rx, 3);
     const auto exact = std::make_unique<bool[]>(size);
     const Rail both{targets.data(), exact.get(), size};
     const SeamlessSettings settings{0.9F, 0.5F, 0.01F, 60, 2};

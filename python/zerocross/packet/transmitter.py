@@ -16,6 +16,7 @@ from ..modes.target import mode_and_margin
 from ..steering import lead_in
 from . import burst
 from .precoding import Precoding, warm_start
+from .receiver import Receiver
 
 # Full scale is 1. The default RMS leaves 13 dB for peaks, and a burst with a higher one is scaled
 # down. At a higher level, peaks may rise in proportion, up to full scale.
@@ -124,14 +125,26 @@ class Transmitter:
             ):  # the exact level, so that all peaks are equal
                 margin = setting.rms * math.sqrt(self._sps / solved.mean_power)
             other = shaped_burst(wf, self._sps, solved.samples * margin)
+            if solved.mean_power and solved.received.size and not self._decodes(other):
+                continue
             if (fitting := peak_scale(other, setting.ceiling)) > scale:
                 scale, samples = fitting, other
             if scale == 1 or not self._has_target:
                 break
+        if not scale:
+            raise ValueError(setting.mode.unmakeable)
         if scale < 1:
             samples *= scale
             self.weak_bursts += self._has_target
         return self.with_lead_in(samples) if self._steering else samples
+
+    def _decodes(self, samples: np.ndarray) -> bool:
+        """Under a limit the known symbols give way, which can tip a doubtful packet over."""
+        receiver = Receiver(self._wf, self._sps)
+        found = receiver.push(
+            np.pad(samples / np.float32(self.rms), math.ceil(burst.HEAD_SYMBOLS * self._sps))
+        )
+        return any(reception.failure is None for reception in found + receiver.gap())
 
     def with_lead_in(self, samples: np.ndarray) -> np.ndarray:
         """Under a limit it has the burst's power, as a weaker one would raise the PAPR."""
