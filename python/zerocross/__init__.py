@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .modem.soft import soft_bits
     from .modem.spatial import zero_forcing
     from .modem.waveform import Waveform
+    from .modes.custom import Mode
     from .modes.packet_modem import PacketModem
     from .packet.packets import Packet, receive
     from .sweeps.custom import Scheme
@@ -35,6 +36,7 @@ __all__ = [
     "Air",
     "Channel",
     "Frames",
+    "Mode",
     "Packet",
     "PacketModem",
     "Precoder",
@@ -61,6 +63,7 @@ _MODULES = {
     "Air": ".channel.air",
     "Channel": ".channel.custom",
     "Frames": ".modem.precoder",
+    "Mode": ".modes.custom",
     "Packet": ".packet.packets",
     "PacketModem": ".modes.packet_modem",
     "Precoder": ".modem.precoder",

@@ -30,8 +30,8 @@ ADVICE = {
     "partial": "no burst failed, so the samples begin after the first burst or end before the "
     "last. Start receiving earlier, or send with --repeat",
     "real": "the samples are real, or I and Q are the same. Record both I and Q",
-    "unsupported": "the bursts are of a later release, or need a library that is missing, or are a "
-    "framer's, which a synchroniser reads",
+    "unsupported": "the bursts are of a later release, or need a library or a plug-in that is "
+    "missing, or are a framer's, which a synchroniser reads",
     "dropout": "{} bursts left no trace between others that were found. Samples were dropped, or "
     "the signal was blocked or jammed for a while. Send with --repeat",
 }

@@ -1,7 +1,8 @@
 """Modes: the ways to turn a packet's bits into one pattern of signs, and back.
 
 A mode is one file here, with a subclass of `Mode` that sets its `name` and its `number` on air.
-Defining it, here or later, offers it to the library, the blocks, the burst header and the commands.
+Defining it offers it to the library, the blocks, the burst header and the commands. Users subclass
+the smaller `Mode` of custom.py, which adapter.py turns into one of these.
 """
 
 import functools
@@ -17,7 +18,7 @@ def get_mode(wf: Waveform, name: str) -> Mode:
     """The mode of this name for a waveform. It is shared, as its filters take time to design."""
     if require_waveform(wf).span is None:
         raise ValueError("packets need pulses of finite length: give the waveform a span")
-    return _mode(wf, _checks.choice("mode", name, MODES))
+    return _mode(wf, MODES[_checks.choice("mode", name, MODES)])
 
 
 def carried_by(wf: Waveform) -> list[str]:
@@ -38,5 +39,5 @@ def name_of(number: int) -> str | None:
 
 
 @functools.lru_cache(maxsize=32)
-def _mode(wf: Waveform, name: str) -> Mode:
-    return MODES[name](wf)
+def _mode(wf: Waveform, kind: type[Mode]) -> Mode:
+    return kind(wf)

@@ -13,6 +13,7 @@ from ..modem.detection import quantize
 from ..modem.precoder import ReproduciblePrecoder
 from ..modem.seamless import SeamlessPrecoder, Solved, Targets
 from ..modem.waveform import Waveform
+from .registry import Registry
 
 UNMAKEABLE = "the pattern cannot be made: try a higher tx_oversampling or another bandwidth"
 
@@ -23,6 +24,8 @@ _PROBE_FRAME_SYMBOLS = 100
 # The solver stops at a tolerance, so a sample may fall a little short of its bound. Under this
 # fraction of the bound, the pattern counts as infeasible.
 _MIN_MARGIN_FRACTION = 0.7
+# Under this share of right signs, with no noise, the pulses cannot make the pattern at all.
+LEAST_AGREEMENT = 0.75
 # Keeps the penalty on a shortfall from vanishing when the waveform's RMS is low.
 _MIN_STIFFNESS = 0.9
 
@@ -33,8 +36,8 @@ _MAX_RAIL_POWER_OVER_ES = 0.75
 _MAX_RETRIES = 3
 
 FRAMES_NUMBER = 255  # in the place of a mode, it marks a burst of precoded frames
-# Every mode by name, in the order of their numbers. It grows as modes are defined, so keep no copy.
-MODES: dict[str, type["Mode"]] = {}
+FIRST_USER_NUMBER = 128  # ours stay under it
+MODES = Registry()  # it grows as modes are defined, so keep no copy
 
 
 class Objective(NamedTuple):
@@ -54,6 +57,8 @@ class Mode(abc.ABC):
 
     name: ClassVar[str]
     number: ClassVar[int]  # in the burst header, so it can never change
+    definition: ClassVar[type | None] = None  # the user's class, if it is theirs
+    takes_limit: ClassVar[bool] = True  # on its peaks
     takes_target_ber: ClassVar[bool] = True
     automatic: ClassVar[bool] = True  # whether the downlink's mode "auto" may choose it
     # Whether it works in such noise that the header's own errors must be corrected.
@@ -70,11 +75,7 @@ class Mode(abc.ABC):
             return
         if not 0 <= cls.number < FRAMES_NUMBER:
             raise TypeError(f"the number of {cls.__name__} must be under {FRAMES_NUMBER}")
-        for other in MODES.values():
-            if cls.number == other.number or cls.name == other.name:
-                raise TypeError(f"{cls.__name__} has the name or number of {other.__name__}")
-        for mode in sorted([*MODES.values(), cls], key=lambda mode: mode.number):
-            MODES[mode.name] = MODES.pop(mode.name, mode)
+        MODES.add(cls)
 
     def __init__(self, wf: Waveform) -> None:
         self.wf = wf

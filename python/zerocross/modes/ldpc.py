@@ -26,7 +26,7 @@ from ..modem.scrambler import descramble_soft, scramble
 from ..modem.seamless import Solved
 from ..modem.waveform import Waveform, band
 from ..modem.width_mapping import WidthMapping
-from .base import Mode
+from .base import LEAST_AGREEMENT, Mode
 
 # Part of the burst format: by bits and M_rx, where there are more labels than widths. Giving two
 # labels to "no crossing", which costs least, shapes the signal.
@@ -48,8 +48,6 @@ _SURE_BITS, _SURE_BITS_AT_OTHER_RATES = 2000, 6000
 _MOST_LLR = 12.0
 # Uncoded packets need about this Es/N0, plus their RMS in margins.
 _UNIT_RMS_ESN0_DB, _LEAST_RMS = 13.5, 0.8
-# Under this share of right signs, with no noise, the pulses cannot make the pattern at all.
-_LEAST_AGREEMENT = 0.75
 
 
 class Ldpc(Mode, abstract=True):
@@ -110,7 +108,7 @@ class Ldpc(Mode, abstract=True):
         return pattern, 2 * self.mapping.entropy * (shape[1] // self.label_bits)
 
     def achieves(self, solved: Solved) -> bool:
-        return solved.agreement > _LEAST_AGREEMENT
+        return solved.agreement > LEAST_AGREEMENT
 
     def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES

@@ -21,6 +21,7 @@ MOST_PAPR_DB = 30
 _LIMITS_DB = (16, 14, 12, 11, 10, *np.arange(9, 6, -0.5), *np.arange(6, 2.7, -0.25))
 _MOST_WASTE_DB = 3  # of peak power, against the best limit. A lower one than that counts as unmet.
 _TIE_DB = 0.07  # of limits that are this close the highest is best, as it bears echoes better
+_SHORT_DB = 0.4  # a short burst has few hard patterns, and can go so far under the lowest limit
 _RARE_PACKETS = 16  # a packet with less margin than any of so many is scrambled anew
 _PROBE_BYTES, _PROBES = 1500, 4
 # A hard margin becomes a soft one, so easy patterns take more of it, as far as the peak allows.
@@ -40,9 +41,10 @@ class PeakLimited(Mode, abstract=True):
 
     papr_db: float
 
-    def __init__(self, free: Mode, papr_db: float) -> None:
+    def __init__(self, free: Mode, papr_db: float, stated: bool = True) -> None:
         super().__init__(free.wf)
         self.free, self.papr_db, self.rms = free, papr_db, free.rms
+        self._stated = stated
         vars(self).update(name=free.name, takes_target_ber=free.takes_target_ber)
         self.precoder = at_limit(_precoder(free), papr_db)
         self.unmakeable = f"the pattern cannot be made within a papr_db of {papr_db:g}: raise it"
@@ -69,9 +71,11 @@ class PeakLimited(Mode, abstract=True):
         return self  # the limit has chosen it
 
     def precoder_for(self, duty: float) -> SeamlessPrecoder:
-        """A short burst gets a lower limit if it can, so that it holds with the tails counted."""
+        """A short burst gets a lower limit, so that a stated one holds with the tails counted."""
+        if not self._stated:
+            return self.precoder
         lower_db = self.papr_db + 10 * math.log10(duty)
-        return at_limit(self.precoder, max(lower_db, limits(self.free).lowest_db))
+        return at_limit(self.precoder, max(lower_db, limits(self.free).lowest_db - _SHORT_DB))
 
     def achieves(self, solved: Solved) -> bool:
         within = solved.peak_power <= 1.001 * self.precoder.peak_ratio * solved.mean_power
@@ -98,11 +102,13 @@ def with_limit(mode: Mode, papr_db: float | str | None) -> Mode:
     """The mode under a limit in dB, under its best one for "auto", or as it is for None."""
     if papr_db is None:
         return mode
+    if not mode.takes_limit:
+        raise ValueError(f"{mode.name} has a precoder of its own, which takes no papr_db")
     if isinstance(papr_db, str):
         if papr_db != AUTO:
             raise ValueError(f"papr_db must be a number, {AUTO!r} or None, not {papr_db!r}")
         best_db = limits(mode).best_db
-        return _limited(mode, best_db) if best_db < math.inf else mode
+        return _limited(mode, best_db, False) if best_db < math.inf else mode
     limit_db = _checks.real("papr_db", papr_db, -math.inf, MOST_PAPR_DB)
     if (lowest_db := limits(mode).lowest_db) == math.inf:
         raise ValueError(f"{mode.name} can meet no papr_db with this waveform")
@@ -128,12 +134,13 @@ def limits(mode: Mode) -> Limits:
     sigma = math.sqrt(mode.symbol_energy / 2 / 10 ** (needed_esn0_db(mode, _PROBE_BYTES) / 10))
     borne = ndtr(-distances([mode.precode(pattern) for pattern in patterns]) / sigma).mean()
     needs: dict[float, float] = {}
+    long = mode.probe()[1]
     for limit_db in map(float, _LIMITS_DB):
         limited = PeakLimited(mode, limit_db)
         solved = [limited.precode(pattern) for pattern in patterns]
         peaks = np.sqrt([s.peak_power for s in solved])[:, None, None]
         need_db = _peak_esn0_db(distances(solved) / peaks, borne)
-        if not all(map(limited.achieves, solved)):
+        if not all(map(limited.achieves, [*solved, limited.precode(long)])):
             break
         if need_db >= min(needs.values(), default=math.inf) + _MOST_WASTE_DB:
             break

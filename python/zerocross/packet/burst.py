@@ -17,7 +17,7 @@ from ..modem.rails import signs_from_bits
 from ..modem.scrambler import scramble
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
 from ..modes import MODES, get_mode, name_of
-from ..modes.base import Mode
+from ..modes.base import FIRST_USER_NUMBER, FRAMES_NUMBER, Mode
 
 VERSION = 1
 MAX_PAYLOAD = 8192
@@ -184,6 +184,8 @@ def _header_of(fields: bytes) -> Header:
     version, number, packed, address, length, sequence = _FIELDS.unpack(fields)
     rx, seed = divmod(packed, SEEDS)
     mode = name_of(number)
+    if version == VERSION and mode is None and FIRST_USER_NUMBER <= number < FRAMES_NUMBER:
+        raise Unsupported(f"mode {number} is a user's own, and is not installed here")
     if version != VERSION or mode is None:
         raise Unsupported(f"burst version {version}, mode {number} needs a later release")
     if length > MAX_PAYLOAD or not MODES[mode].least_oversampling <= rx <= MAX_OVERSAMPLING:

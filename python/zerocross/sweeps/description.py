@@ -12,12 +12,14 @@ import numpy as np
 from ..channel.custom import Channel, FunctionChannel
 from ..channel.fading import MODELS
 from ..channel.selective import SelectiveChannel, Tdl
+from ..modes import get_mode
 from . import propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import Experiment, scheme_names
 from .fingerprint import digest, hash_of
 from .results import BURST_LINK, PEAK_PARAMETERS
 
+_PROBE_BITS = 96
 _NAME = re.compile(r"\w[^\x00-\x1f\x85\u2028\u2029]{0,63}")
 
 
@@ -33,6 +35,9 @@ class Description:
             self._probe = functools.cache(CustomSimulator(experiment.wf, scheme).probe)
             self._scheme_outputs(levels_db)
             self._hashes["scheme"] = hash_of(scheme)
+        elif experiment.definition:
+            self._adapts, self._probe = False, functools.cache(lambda _: _mode_outputs(experiment))
+            self._hashes["scheme"] = hash_of(experiment.definition())
         if isinstance(channel, Channel):
             size = experiment.users, experiment.antennas
             self._channel_outputs = propagation.probe(channel, *size)
@@ -55,6 +60,16 @@ class Description:
         return [output for level_db in tried for output in self._probe(level_db)]
 
 
+def _mode_outputs(experiment: Experiment) -> list[np.ndarray]:
+    """What a user's mode sends for fixed bits, and detects in fixed signs."""
+    mode = get_mode(experiment.wf, str(experiment.scheme))
+    bits, pattern = mode.probe(_PROBE_BITS)
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), pattern.shape)
+    own = getattr(mode, "overrides", ())
+    outputs = [mode.precode(pattern).samples] * ("precode" in own)
+    return [pattern, *outputs, *[mode.decode(signs, len(bits), 0)] * ("detect" in own)]
+
+
 def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     fields = {f.name: getattr(experiment, f.name) for f in dataclasses.fields(experiment)}
     if isinstance(experiment.channel, np.ndarray):
@@ -70,6 +85,7 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     for role in "scheme", "channel":
         if isinstance(fields[role], Scheme | Channel):
             fields[role] = _name(role, fields[role])
+    del fields["definition"]
     if fields.pop("bursts"):
         fields["link"] = BURST_LINK
     if fields.pop("steering"):

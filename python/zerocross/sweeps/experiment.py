@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode
+from ..modes.custom import register
 from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from . import propagation
@@ -50,8 +52,11 @@ class Experiment:
     papr_db: float | None = None  # the limit
     measured_papr_db: float | None = None  # see emission.py
     measured_aclr_db: float | None = None
+    definition: Any = None  # the class of a user's mode, which a remote worker has to be sent
 
     def simulator(self, batch: int = 0) -> Simulator:
+        if self.definition:
+            register(self.definition)
         if isinstance(self.scheme, Scheme):
             return CustomSimulator(self.wf, self.scheme, (self.seed, batch, 2))
         if self.packet_bytes is None:

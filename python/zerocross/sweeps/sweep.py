@@ -22,6 +22,7 @@ from ..modem.reconstructor import check_signs
 from ..modem.solvers import SOLVERS
 from ..modem.waveform import Waveform, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
+from ..modes.custom import Mode
 from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
@@ -77,7 +78,7 @@ def ber_sweep(
     Args:
         wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel. An LDPC
             mode gets the M_rx that it is made for.
-        scheme: a mode, "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
+        scheme: a mode's name, "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
             of docs/reference/sweeps.md, or a `Scheme` of your own.
         channel: "awgn", "rayleigh", "paper", "tdl-a", "tdl-c", "tdl-d", a channel file, a matrix,
             a stack of matrices, a `SelectiveChannel`, a `Channel` of your own, or a function like
@@ -174,6 +175,9 @@ def ber_sweep(
         bool(steering),
         comparators,
         None if papr_db is None else float(papr_db),
+        definition=MODES[scheme].definition
+        if isinstance(scheme, str) and scheme in MODES
+        else None,
     )
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
@@ -215,6 +219,8 @@ def default_span(on_paper_channel: bool, scheme: str | Scheme, in_packets: objec
 
 def check_own_scheme(scheme: object) -> None:
     """Names the two likely slips with a scheme of the user's."""
+    if isinstance(scheme, Mode) or (isinstance(scheme, type) and issubclass(scheme, Mode)):
+        raise TypeError(f"give a Mode by its name, as in scheme={getattr(scheme, 'name', '')!r}")
     if isinstance(scheme, type):
         raise TypeError(f"scheme must be an object, such as {scheme.__name__}(), not a class")
     if callable(scheme) and not isinstance(scheme, Scheme):

@@ -172,7 +172,10 @@ def _pickled(experiment: Experiment) -> bytes:
 
 def _users_modules(experiment: Experiment) -> dict[str, Any]:
     """Those outside any installation, and the packages of the user's scheme and channel."""
-    roots = experiment.scheme, getattr(experiment.channel, "function", experiment.channel)
+    roots = (
+        experiment.definition or experiment.scheme,
+        getattr(experiment.channel, "function", experiment.channel),
+    )
     own = {str(getattr(root, "__module__", "")).partition(".")[0] for root in roots}
     found = {}
     for name, module in list(sys.modules.items()):
