@@ -155,11 +155,12 @@ void limit_peaks() {
     const auto [spread, spread_length] = filter(streams, 1);
     const float unit = 1;
     const FilterBank identity(&unit, 1, 1, 0);
+    const float first_gain = static_cast<float>(streams) / static_cast<float>(rx);
     const Pulses impulse{{0, 1, 0}, 3};
     const PeakSolver solver({{{gather.data(), 1, streams, gather_length},
                               {shape.data(), 1, 1, shape_length},
                               {spread.data(), streams, 1, spread_length}}},
-                            identity, {identity, impulse, impulse, 1}, {rx, 1, 50, 1});
+                            identity, {identity, impulse, impulse, 1}, {rx, 1, 50, first_gain});
     const Index symbols = random_index(40, 2000);
     const Index size = symbols * rx;
     std::vector<float> targets(2 * size, 1);
