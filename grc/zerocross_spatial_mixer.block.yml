@@ -48,6 +48,13 @@ parameters:
   dtype: real
   default: '30'
   hide: part
+- id: mixer
+  label: Mixer
+  dtype: raw
+  default: None
+  options: [None, '"mmse"', '"one-bit"']
+  option_labels: [Zero forcing, MMSE, 1-bit converters]
+  hide: ${ 'part' if mixer is None else 'none' }
 
 inputs:
 - label: user
@@ -73,7 +80,7 @@ templates:
   imports: from gnuradio import zerocross
   make: >-
     zerocross.spatial_mixer(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) },
-    wf=${wf}, sps=${sps}, esn0_db=${esn0_db})
+    wf=${wf}, sps=${sps}, esn0_db=${esn0_db}, mixer=${mixer})
   callbacks:
   - >-
     set_channel(${ H if source == 'matrix' else 'zerocross.read_channel(%s, users=%s, antennas=%s, symbol_rate=%s)' % (file, users, antennas, symbol_rate) })
@@ -92,5 +99,8 @@ documentation: |-
   The block then undoes the echoes too. It needs the Samples per Symbol of its streams, the
   Waveform (None is the default one), and the users' Expected Es/N0, which limits the power that
   a notch may take.
+
+  Mixer replaces zero forcing: by MMSE at the Expected Es/N0, by zero forcing through 1-bit
+  converters, or by an object of your own subclass of zerocross.Mixer.
 
 file_format: 1

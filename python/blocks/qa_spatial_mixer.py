@@ -7,6 +7,8 @@ from gnuradio import blocks, gr, zerocross
 from gnuradio.zerocross._flowgraphs.endpoints import Source
 
 from flowgraphs import gaussian, run, run_ports, source_of, tags_of
+from zerocross import Mixer
+from zerocross.modem.mixers import checked_mixer
 
 
 def test_each_user_receives_only_its_own_stream():
@@ -80,3 +82,24 @@ def test_with_echoes_it_warns_of_a_stream_at_another_rate(shaped, capfd):
     mixer = zerocross.spatial_mixer(zerocross.SelectiveChannel.draw(1, 1, 0.3), wf=wf)
     run(np.zeros(300, np.uint8), *sending, *[zerocross.pulse_shaper(wf, 4)] * shaped, mixer)
     assert ("after the pulse shapers" in capfd.readouterr().err) != shaped
+
+
+class Smoothing(Mixer):
+    reach = 1
+
+    def mix(self, streams, H, noise):
+        return super().mix(
+            streams + np.roll(streams, 4, 2) + np.roll(streams, -4, 2), H[..., 0], noise
+        )
+
+
+@pytest.mark.parametrize("mixer", ["mmse", "one-bit", Smoothing()])
+def test_other_mixer_gives_the_same_in_any_pieces(mixer):
+    channel, streams = gaussian(2, 4), gaussian(2, 30_000, seed=1)
+    block = zerocross.spatial_mixer(channel, esn0_db=5, mixer=mixer)
+    sent = run_ports(block, streams, 4, most=777)
+    own = checked_mixer(mixer)
+    noise = np.full(1, zerocross.zero_forcing(channel)[1] ** 2 / 10**0.5)
+    taps = channel[None, ..., None] if own.reach else channel[None]
+    expected = own.mix(np.pad(streams, [(0, 0), (4, 4)])[None], taps, noise)[0, :, 4:-4]
+    assert np.mean(np.abs(sent - expected) > 1e-3) < 1e-4

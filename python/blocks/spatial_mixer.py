@@ -1,4 +1,4 @@
-"""The zero-forcing spatial precoder."""
+"""The precoder across antennas."""
 
 import sys
 from typing import Any
@@ -7,7 +7,9 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from zerocross import SelectiveChannel, Waveform, zero_forcing
+from zerocross import Mixer, SelectiveChannel, Waveform, zero_forcing
+from zerocross.modem.matrix_filter import MatrixFilter
+from zerocross.modem.mixers import MixerFilter, checked_mixer
 from zerocross.modem.waveform import frame_period
 
 from ._base.matrix import MatrixBlock
@@ -31,6 +33,8 @@ class spatial_mixer(MatrixBlock):
         wf: gives the band. None is the default waveform.
         sps: the samples per symbol of the streams.
         esn0_db: the users' expected Es/N0, which sets the regularisation.
+        mixer: in place of zero forcing, "mmse", "one-bit" or a `Mixer` of your own. It gets the
+            streams in pieces of any length, with its `reach` of context, and is not scaled.
     """
 
     def __init__(
@@ -40,8 +44,10 @@ class spatial_mixer(MatrixBlock):
         wf: Waveform | None = None,
         sps: float = 4,
         esn0_db: float = 30,
+        mixer: str | Mixer | None = None,
     ) -> None:
         self._design = Waveform() if wf is None else wf, sps, esn0_db
+        self._mixer = None if mixer is None else checked_mixer(mixer)
         super().__init__("spatial_mixer", H)
 
     def on_tag(self, port: int, offset: int, key: str, value: Any) -> None:
@@ -63,6 +69,16 @@ class spatial_mixer(MatrixBlock):
                     file=sys.stderr,
                 )
         super().on_tag(port, offset, key, value)
+
+    def _filter_for(self, channel: np.ndarray | SelectiveChannel) -> MatrixFilter:
+        if self._mixer is None:
+            return super()._filter_for(channel)
+        wf, sps, esn0_db = self._design
+        if isinstance(channel, SelectiveChannel):
+            taps, beta = channel.taps(sps), channel.precoder(wf, sps, esn0_db)[1]
+        else:
+            taps, beta = channel[..., None], zero_forcing(channel)[1]
+        return MixerFilter(self._mixer, taps, sps, beta**2 / 10 ** (esn0_db / 10))
 
     def _taps_for(self, channel: np.ndarray | SelectiveChannel) -> np.ndarray:
         if isinstance(channel, SelectiveChannel):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .modem.detection import detect_bits
     from .modem.emission import measure_signal
     from .modem.mapping import map_bits
+    from .modem.mixers import Mixer
     from .modem.model import frame_matrices
     from .modem.precoder import Frames, Precoder
     from .modem.soft import soft_bits
@@ -36,6 +37,7 @@ __all__ = [
     "Air",
     "Channel",
     "Frames",
+    "Mixer",
     "Mode",
     "Packet",
     "PacketModem",
@@ -63,6 +65,7 @@ _MODULES = {
     "Air": ".channel.air",
     "Channel": ".channel.custom",
     "Frames": ".modem.precoder",
+    "Mixer": ".modem.mixers",
     "Mode": ".modes.custom",
     "Packet": ".packet.packets",
     "PacketModem": ".modes.packet_modem",

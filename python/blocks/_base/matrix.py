@@ -23,7 +23,7 @@ class MatrixBlock(Block):
     def __init__(self, name: str, H: ArrayLike | SelectiveChannel) -> None:
         channel = any_channel(H)
         self._shape = channel.shape
-        self._filter = self._wanted = self._in_use = MatrixFilter(self._taps_for(channel))
+        self._filter = self._wanted = self._in_use = self._filter_for(channel)
         inputs, outputs = self._filter.inputs, self._filter.outputs
         self._scratch = np.empty((inputs + outputs, 0), np.complex64)
         # A subclass with a `process` of its own must not be passed by.
@@ -35,6 +35,9 @@ class MatrixBlock(Block):
     def reset(self) -> None:
         self._first_frame, self._period = 0, 1
         self._overlap = Overlap(self._filter.inputs, self._filter.half)
+
+    def _filter_for(self, channel: np.ndarray | SelectiveChannel) -> MatrixFilter:
+        return MatrixFilter(self._taps_for(channel))
 
     def _taps_for(self, channel: np.ndarray | SelectiveChannel) -> np.ndarray:
         """(outputs, inputs, taps), with the middle tap at no delay."""
@@ -49,7 +52,7 @@ class MatrixBlock(Block):
         channel = any_channel(H)
         if channel.shape != self._shape:
             raise ValueError(f"the new channel has shape {channel.shape}, not {self._shape}")
-        wanted = MatrixFilter(self._taps_for(channel))
+        wanted = self._filter_for(channel)
         if wanted.half and not self._filter.half:
             raise ValueError("a block that was made for a flat channel cannot take one with echoes")
         self._wanted = wanted

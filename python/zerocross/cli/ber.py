@@ -7,6 +7,7 @@ import math
 from .. import _files
 from ..figures.curves import plot_sweeps
 from ..formats.channel_file import read_channel
+from ..modem.mixers import MIXERS
 from ..modem.solvers import SOLVERS
 from ..sweeps.channel_models import NAMED, TDL_MODELS
 from ..sweeps.experiment import scheme_names
@@ -16,7 +17,7 @@ from . import air_options, common, sweeps
 
 _PASSED_ON = (
     *("scheme", "users", "antennas", "estimate_error_db", "solver"),
-    *("target_ber", "packet_bytes", "papr_db"),
+    *("target_ber", "packet_bytes", "papr_db", "mixer"),
     *("frame_errors", "max_frames", "max_seconds", "ber_floor", "out"),
 )
 
@@ -41,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     common.add_peak_options(parser, level=False)
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
+    add("--mixer", choices=MIXERS, help="across antennas (default: zero forcing)")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")
     add("--antennas", type=int, metavar="A", help="default 1 for awgn, else 50")
     add("--estimate-error-db", type=float, metavar="DB", help="error in H, relative to H")

@@ -12,8 +12,9 @@ import numpy as np
 from ..channel.custom import Channel, FunctionChannel
 from ..channel.fading import MODELS
 from ..channel.selective import SelectiveChannel, Tdl
+from ..modem.mixers import MIXERS, Mixer
 from ..modes import get_mode
-from . import propagation
+from . import mixing, propagation
 from .custom import CustomSimulator, Scheme
 from .experiment import Experiment, scheme_names
 from .fingerprint import digest, hash_of
@@ -44,6 +45,9 @@ class Description:
             own = channel.function if type(channel) is FunctionChannel else channel
             self._hashes["channel"] = hash_of(own)
         self._fields = _plain_fields(experiment)
+        if (mixer := experiment.mixer) and type(mixer) not in MIXERS.values():
+            outputs = mixing.probe(mixer, experiment.users, experiment.antennas)
+            self._fields["mixer_digest"] = digest(hash_of(mixer), outputs)
 
     def parameters(self, levels_db: Iterable[float]) -> dict[str, Any]:
         """As plain values, for a result that has these points."""
@@ -86,6 +90,8 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
         if isinstance(fields[role], Scheme | Channel):
             fields[role] = _name(role, fields[role])
     del fields["definition"]
+    if mixer := fields.pop("mixer"):
+        fields["mixer"] = mixer.name if type(mixer) in MIXERS.values() else _name("mixer", mixer)
     if fields.pop("bursts"):
         fields["link"] = BURST_LINK
     if fields.pop("steering"):
@@ -98,13 +104,13 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     return dataclasses.asdict(fields.pop("wf")) | fields
 
 
-def _name(role: str, extension: Scheme | Channel) -> str:
+def _name(role: str, extension: Scheme | Channel | Mixer) -> str:
     name = extension.name or type(extension).__name__.lstrip("_")
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise ValueError(
             f"a {role}'s name must be one line of up to 64 characters that starts with a letter, "
             f"a digit or an underscore, not {name!r}"
         )
-    if name in (scheme_names() if role == "scheme" else MODELS):
+    if name in {"scheme": scheme_names(), "channel": list(MODELS), "mixer": list(MIXERS)}[role]:
         raise ValueError(f"{name} is the name of one of our {role}s; give yours another")
     return name

@@ -10,8 +10,10 @@ import numpy as np
 from ..channel.comparators import Comparators
 from ..channel.custom import Channel, propagates
 from ..channel.fading import draw_channels
+from ..channel.multipath import path_kernels, path_taps
 from ..channel.selective import SelectiveChannel, Tdl
 from ..modem.detection import quantize
+from ..modem.mixers import Mixer
 from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
@@ -20,7 +22,7 @@ from ..modes import MODES, get_mode
 from ..modes.custom import register
 from ..modes.limited import with_limit
 from ..modes.target import operating_point
-from . import propagation
+from . import mixing, propagation
 from .bursts import run_bursts
 from .coded_qpsk import CODED_QPSK, CodedQpsk
 from .custom import CustomSimulator, Scheme
@@ -52,6 +54,7 @@ class Experiment:
     papr_db: float | None = None  # the limit
     measured_papr_db: float | None = None  # see emission.py
     measured_aclr_db: float | None = None
+    mixer: Mixer | None = None  # None is zero forcing, which is not simulated where it is exact
     definition: Any = None  # the class of a user's mode, which a remote worker has to be sent
 
     def simulator(self, batch: int = 0) -> Simulator:
@@ -113,6 +116,7 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
         esn0_per_level = simulator.samples_sent * excess / (users * simulator.symbols)
     esn0s = [esn0_per_level * 10 ** (level_db / 10) for level_db in levels_db]
     through = _echoes if isinstance(experiment.channel, SelectiveChannel | Tdl) else _flat
+    through = _mixed if experiment.mixer else through
     errors = np.empty((len(levels_db), draws * users), np.int32)
     arrivals = through(experiment, simulator, bits, esn0s, rng, batch)
     for row, esn0, (received, receiver) in zip(errors, esn0s, arrivals, strict=True):
@@ -157,15 +161,15 @@ def _flat(
     """For each level, the noiseless output of the receive filter, and its detector."""
     users = experiment.users
     draws = len(bits) // users
-    mixing, beta = _spatial_link(experiment, rng, draws)
+    leaks, beta = _spatial_link(experiment, rng, draws)
     amplitude: np.ndarray = np.ones(len(bits), np.float32)
     if experiment.axis == "snr_db":
         amplitude = np.repeat(beta, users).astype(np.float32)
 
     def mixed(frames: np.ndarray) -> np.ndarray:
-        if mixing is None:
+        if leaks is None:
             return frames
-        return (mixing @ frames.reshape(draws, users, -1)).reshape(frames.shape)
+        return (leaks @ frames.reshape(draws, users, -1)).reshape(frames.shape)
 
     def transmit(esn0_db: np.ndarray | None) -> tuple[np.ndarray, Receiver]:
         samples, received, receiver, _ = simulator.send(bits, esn0_db)
@@ -176,13 +180,65 @@ def _flat(
             received = rails(
                 propagation.propagate(channel, simulator, mixed(samples), signs, own_rng)
             )
-        elif mixing is not None:
+        elif leaks is not None:
             received = rails(mixed(from_rails(received)))
         return received * amplitude[:, None, None], receiver
 
     shared = None if simulator.adapts_to_noise else transmit(None)
     for esn0 in esn0s:
         yield shared or transmit(_decibels(esn0 * amplitude.astype(float) ** 2))
+
+
+def _mixed(
+    experiment: Experiment,
+    simulator: Simulator,
+    bits: np.ndarray,
+    esn0s: list[float],
+    rng: np.random.Generator,
+    batch: int,
+) -> Iterator[tuple[np.ndarray, Receiver]]:
+    """As `_flat`, through a mixer. Es/N0 is what zero forcing would give with the same energy."""
+    model, mixer, users = experiment.channel, experiment.mixer, experiment.users
+    assert mixer
+    shape = len(bits) // users, users, experiment.antennas
+    if isinstance(model, SelectiveChannel | Tdl):
+        gains = model.gains(rng, shape) if isinstance(model, Tdl) else model.gains[None]
+        gains = np.broadcast_to(gains, (*shape, len(model.delays)))
+    else:
+        gains = _matrices(model, rng, shape)[..., None]
+    channels = gains, _believed(gains, experiment.estimate_error_db, rng)
+    # With echoes, a scheme is told the Es/N0 of a flat channel of the same strength.
+    beta = np.sqrt(np.sum(np.abs(gains) ** 2, axis=(1, 2, 3)) / users)
+    if isinstance(model, SelectiveChannel | Tdl):
+        kernels = path_kernels(model.delays, simulator.wf.tx_oversampling)
+        channels = path_taps(channels[0], kernels), path_taps(channels[1], kernels)
+    else:
+        beta = invert_channels(gains[..., 0])[1]
+    level = 1 / beta if experiment.axis == "esn0_db" else np.ones_like(beta)
+    sent = received = None
+    for esn0 in esn0s:
+        if sent is None or simulator.adapts_to_noise:
+            at_users = _decibels(np.repeat(esn0 * (level * beta) ** 2, users))
+            sent = simulator.send(bits, at_users if simulator.adapts_to_noise else None)
+        if received is None or simulator.adapts_to_noise or mixer.adapts_to_noise:
+            received = mixing.arriving(mixer, simulator, sent, channels, 1 / (esn0 * level**2))
+        yield received * np.repeat(level, users)[:, None, None], sent.receiver
+
+
+def _matrices(
+    model: str | np.ndarray | Channel, rng: np.random.Generator, shape: tuple[int, int, int]
+) -> np.ndarray:
+    if isinstance(model, Channel):
+        return propagation.draw_matrices(model, rng, shape)
+    return draw_channels(model, rng, shape)
+
+
+def _believed(gains: np.ndarray, error_db: float | None, rng: np.random.Generator) -> np.ndarray:
+    """(draws, users, antennas, ...) as the transmitter knows them."""
+    if error_db is None:
+        return gains
+    rms = np.sqrt(np.mean(np.abs(gains) ** 2, axis=(1, 2), keepdims=True))
+    return gains + 10 ** (error_db / 20) * rms * complex_normal(rng, gains.shape)
 
 
 def _decibels(ratios: np.ndarray) -> np.ndarray:
@@ -197,16 +253,11 @@ def _spatial_link(
     awgn = isinstance(model, str) and model == "awgn"
     if experiment.estimate_error_db is None and (awgn or experiment.axis == "esn0_db"):
         return None, np.ones(draws)
-    if isinstance(model, Channel):
-        channels = propagation.draw_matrices(model, rng, shape)
-    else:
-        assert isinstance(model, str | np.ndarray)
-        channels = draw_channels(model, rng, shape)
+    assert isinstance(model, str | np.ndarray | Channel)
+    channels = _matrices(model, rng, shape)
     if experiment.estimate_error_db is None:
         return None, invert_channels(channels)[1]
-    rms = np.sqrt(np.mean(np.abs(channels) ** 2, axis=(1, 2), keepdims=True))
-    error = 10 ** (experiment.estimate_error_db / 20) * rms * complex_normal(rng, shape)
-    matrices, beta = invert_channels(channels + error)
+    matrices, beta = invert_channels(_believed(channels, experiment.estimate_error_db, rng))
     return (channels @ matrices / beta[:, None, None]).astype(np.complex64), beta
 
 

@@ -16,11 +16,12 @@ from .. import _checks, _files
 from .._files import StrPath
 from ..channel.comparators import Comparators
 from ..channel.custom import Channel, Propagate, propagates
-from ..channel.selective import SelectiveChannel, invertible_band
+from ..channel.selective import SelectiveChannel, Tdl, invertible_band
+from ..modem.mixers import Mixer, checked_mixer
 from ..modem.noise import MAX_DB
 from ..modem.reconstructor import check_signs
 from ..modem.solvers import SOLVERS
-from ..modem.waveform import Waveform, require_waveform
+from ..modem.waveform import Waveform, band, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
 from ..modes.custom import Mode
 from ..modes.limited import with_limit
@@ -58,6 +59,7 @@ def ber_sweep(
     bursts: bool = False,
     steering: bool = False,
     one_bit: bool | Mapping[str, float | None] = False,
+    mixer: str | Mixer | None = None,
     users: int | None = None,
     antennas: int | None = None,
     delay_spread: float | None = None,
@@ -96,6 +98,8 @@ def ber_sweep(
         one_bit: sends bursts through free-running comparators and the reconstructor. A dictionary
             sets their `sps`, `offset`, `comparators`, `analogue_bandwidth`, `threshold_offset`,
             `hysteresis` and `jitter`, as docs/how-to/one-bit.md describes.
+        mixer: the precoder across antennas: "zf", "mmse", "one-bit" or a `Mixer` of your own. None
+            is zero forcing, regularised where the channel has echoes.
         users: by default 5 for the fading models, and 1 for "awgn" and your own channels.
         antennas: by default 50 for the fading models, and otherwise as many as users.
         delay_spread: the RMS of a "tdl-" channel, in symbols; by default 0.1.
@@ -175,10 +179,13 @@ def ber_sweep(
         bool(steering),
         comparators,
         None if papr_db is None else float(papr_db),
+        mixer=None if mixer is None else checked_mixer(mixer),
         definition=MODES[scheme].definition
         if isinstance(scheme, str) and scheme in MODES
         else None,
     )
+    if mixer is not None:
+        _check_mixing(experiment)
     limits = Limits(
         _checks.integer("frame_errors", frame_errors, 1),
         _checks.integer(
@@ -247,6 +254,19 @@ def _check_peaks(scheme: str | Scheme, antennas: int, papr_db: Any, peak_esn0_db
         )
     if peak_esn0_db is not None and isinstance(scheme, Scheme) and scheme.adapts_to_noise:
         raise ValueError("a scheme that adapts to the noise has no one PAPR: sweep it by esn0_db")
+
+
+def _check_mixing(experiment: Experiment) -> None:
+    wf, channel = experiment.wf, experiment.channel
+    if experiment.bursts or propagates(channel) or experiment.axis == "peak_esn0_db":
+        raise ValueError("a mixer takes no bursts, peak_esn0_db or channel that propagates")
+    if isinstance(channel, SelectiveChannel | Tdl):
+        if experiment.axis != "snr_db":
+            raise ValueError(
+                "with echoes a mixer is swept by snr_db, as zero forcing has no one gain"
+            )
+        if experiment.simulator().wf.tx_oversampling < band(wf):
+            raise ValueError("with echoes a mixer needs a tx_oversampling that carries the band")
 
 
 def _default_cap(packet_bytes: int | None) -> int:

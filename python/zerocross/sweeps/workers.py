@@ -173,6 +173,7 @@ def _pickled(experiment: Experiment) -> bytes:
 def _users_modules(experiment: Experiment) -> dict[str, Any]:
     """Those outside any installation, and the packages of the user's scheme and channel."""
     roots = (
+        experiment.mixer,
         experiment.definition or experiment.scheme,
         getattr(experiment.channel, "function", experiment.channel),
     )
