@@ -10,7 +10,7 @@ from zerocross import Waveform
 from zerocross.formats import sign_file
 from zerocross.modem.detection import threshold
 from zerocross.modem.history import History
-from zerocross.modem.waveform import require_waveform
+from zerocross.modem.waveform import PulsedWaveform, require_waveform
 
 from ._base.block import Block, Streams
 from ._base.tags import BURST_TAG
@@ -29,7 +29,8 @@ class sign_sink(Block):
     def __init__(self, wf: Waveform, path: str) -> None:
         if not str(path).endswith(sign_file.ENDING):
             raise ValueError(f"the name of a sign recording must end in {sign_file.ENDING}")
-        require_waveform(wf)
+        if isinstance(require_waveform(wf), PulsedWaveform):
+            raise ValueError("a sign recording cannot hold pulses of your own")
         super().__init__("sign_sink", [np.complex64], [])
         self._path = path
         with open(path, "wb") as file:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .waveform import Waveform, band
+from .own_pulses import POINTS_PER_SYMBOL
+from .waveform import PulsedWaveform, Waveform, band
 
 Shape = Callable[[np.ndarray, float], np.ndarray]  # of times in Nyquist intervals, and the roll-off
 
@@ -30,8 +31,15 @@ def root_raised_cosine(t: np.ndarray, rolloff: float) -> np.ndarray:
 
 
 def pulse_at(shape: Shape, wf: Waveform, t: np.ndarray) -> np.ndarray:
-    """The waveform's pulse, cut to its length, at times in symbols."""
-    values = shape(t * band(wf) / (1 + wf.rolloff), wf.rolloff)
+    """The waveform's pulse, cut to its length, at times in symbols.
+
+    The shape says which of the two is meant, and a user's own takes its place.
+    """
+    if isinstance(wf, PulsedWaveform) and (own := wf.pulses[shape is root_raised_cosine]):
+        table = np.frombuffer(own, "<f8")
+        values = np.interp(np.abs(t) * POINTS_PER_SYMBOL, np.arange(len(table)), table)
+    else:
+        values = shape(t * band(wf) / (1 + wf.rolloff), wf.rolloff)
     beyond = np.abs(t) - _half_length(wf)
     # Half weight on the cut, as in the trapezoidal rule, helps taps at different rates to agree.
     edge = 1.0 if wf.span is None else 0.5

@@ -1,9 +1,11 @@
 """The one value that configures both ends of a link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from .. import _checks
 from .alphabet import alphabet
+from .own_pulses import table_of
 
 # These bound the set-up: the tables of a symbol pair grow as 4^M_rx, the SVDs of a frame as the
 # cube of its samples, and every filter with the span.
@@ -55,6 +57,38 @@ class Waveform:
     def bits_per_frame(self) -> int:
         """Bits in one frame of one rail. A complex frame carries twice as many."""
         return alphabet(self.rx_oversampling).bits_in(self.symbols)
+
+    def with_pulses(
+        self, transmit: Any = None, receive: Any = None, sps: float | None = None
+    ) -> "Waveform":
+        """A copy with pulses of your own, for the frame model, the precoder and sweeps.
+
+        Each is real and symmetric, is cut to the `span`, and is scaled to unit energy. `bandwidth`
+        then only states their width, which sets the rates at which they are simulated.
+
+        Args:
+            transmit: the pulse, as taps or as a function of an array of times in symbols. None
+                keeps the raised cosine.
+            receive: likewise the receive filter. None keeps the root-raised cosine.
+            sps: the number of taps per symbol.
+        """
+        if self.span is None:
+            raise ValueError("pulses of your own need a span")
+        tables = (
+            table_of(name, pulse, sps, self.span)
+            for name, pulse in (("transmit", transmit), ("receive", receive))
+        )
+        return PulsedWaveform(**fields_of(self), pulses=tuple(tables))
+
+
+@dataclass(frozen=True)
+class PulsedWaveform(Waveform):
+    pulses: tuple[bytes | None, ...] = field(default=(None, None), repr=False)  # from `table_of`
+
+
+def fields_of(wf: Waveform) -> dict[str, Any]:
+    """All but a user's pulses."""
+    return {own.name: getattr(wf, own.name) for own in fields(Waveform)}
 
 
 def require_waveform(value: object) -> Waveform:

@@ -157,8 +157,8 @@ class Ldpc(Mode, abstract=True):
         return bits, [received + sigma * noise for noise in noises], sigma / float(received.std())
 
 
-def _pulses(wf: Waveform) -> tuple[float, float, int | None]:
-    return wf.rolloff, band(wf), wf.span
+def _pulses(wf: Waveform) -> tuple[type, float, float, int | None]:
+    return type(wf), wf.rolloff, band(wf), wf.span
 
 
 _code = functools.lru_cache(maxsize=16)(ldpc.Code)

@@ -13,6 +13,7 @@ from ..channel.custom import Channel, FunctionChannel
 from ..channel.fading import MODELS
 from ..channel.selective import SelectiveChannel, Tdl
 from ..modem.mixers import MIXERS, Mixer
+from ..modem.waveform import PulsedWaveform, fields_of
 from ..modes import get_mode
 from . import mixing, propagation
 from .custom import CustomSimulator, Scheme
@@ -101,7 +102,9 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
     for name in PEAK_PARAMETERS:
         if fields[name] is None:
             del fields[name]
-    return dataclasses.asdict(fields.pop("wf")) | fields
+    if isinstance(wf := fields.pop("wf"), PulsedWaveform):
+        fields["pulses"] = "own:" + hashlib.sha256(repr(wf.pulses).encode()).hexdigest()[:16]
+    return fields_of(wf) | fields
 
 
 def _name(role: str, extension: Scheme | Channel | Mixer) -> str:

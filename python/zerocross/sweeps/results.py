@@ -19,7 +19,7 @@ from ..modem.waveform import Waveform
 from .tally import Tally
 
 FORMAT, VERSION = "zerocross-sweep", 2
-# Version 2 added these, the peak axis, `mixer` and `energy`. Other results are version 1.
+# Version 2 added these, the peak axis, `mixer`, `pulses` and `energy`. Other results are version 1.
 PEAK_PARAMETERS = "papr_db", "measured_papr_db", "measured_aclr_db"
 MAX_POINTS = 1000
 STOPS = ("frame_errors", "max_frames", "max_seconds", "unfinished")
@@ -30,7 +30,7 @@ _COUNTS = [field.name for field in dataclasses.fields(Tally)]
 _PACKET_RATES = "per", "per_low", "per_high"
 _POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
 _TEXTS = re.compile(
-    "scheme|channel|axis|solver|link|receiver|energy|mixer|(scheme|channel|mixer)_digest"
+    "scheme|channel|axis|solver|link|receiver|energy|mixer|pulses|(scheme|channel|mixer)_digest"
 )
 _NUMBERS = re.compile(
     "symbols|[rt]x_oversampling|rolloff|bandwidth|span|users|antennas|estimate_error_db|seed|"
@@ -114,7 +114,11 @@ def tally_of(point: dict[str, Any]) -> Tally:
 
 
 def _version(sweep: Sweep) -> int:
-    return VERSION if sweep.parameters.keys() & {"measured_papr_db", "mixer", "energy"} else 1
+    return (
+        VERSION
+        if sweep.parameters.keys() & {"measured_papr_db", "mixer", "pulses", "energy"}
+        else 1
+    )
 
 
 def _checked(document: dict[str, Any]) -> Sweep:
