@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from zerocross import Air, SelectiveChannel, Waveform, ber_sweep
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
-from zerocross.figures.curves import column, level_at
 from zerocross.simulator.downlink import SPS, Downlink
+from zerocross.sweeps.columns import column, level_at
 
 PAYLOAD = np.random.default_rng(0).bytes(1500)
 BITS = 8 * len(PAYLOAD)

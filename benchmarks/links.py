@@ -10,8 +10,8 @@ from gnuradio.zerocross._flowgraphs.endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import Waveform, ber_sweep
-from zerocross.figures.curves import column, level_at
 from zerocross.packet.transmitter import Transmitter
+from zerocross.sweeps.columns import column, level_at
 
 PACKETS = 1000
 PAYLOAD = np.random.default_rng(0).bytes(1500)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from support import command_json, random_bits, waveform
 from zerocross import PacketModem, ber_sweep, detect_bits, map_bits, soft_bits
 from zerocross.coding import convolutional
-from zerocross.figures.curves import column, level_at
 from zerocross.modem import shaping
 from zerocross.modem.detection import quantize_complex
 from zerocross.modem.noise import filtered_noise
 from zerocross.modem.rails import from_rails
+from zerocross.sweeps.columns import column, level_at
 
 NEVER = 10**9
 

@@ -34,7 +34,7 @@ def test_matched_pulses_give_qpsk_its_closed_form():
 
 @pytest.mark.parametrize("options", [{}, {"bursts": True, "papr_db": "auto"}])
 def test_packets_cross_a_link_of_gaussian_pulses(options):
-    wf = Waveform(bandwidth=2).with_pulses(*[lambda t: np.exp(-6 * t**2)] * 2)
+    wf = Waveform(bandwidth=3).with_pulses(*[lambda t: np.exp(-6 * t**2)] * 2)
     sweep = ber_sweep(wf, scheme="zc-ldpc-2", esn0_db=[3, 13], max_frames=8, **options)
     assert [point["frame_errors"] for point in sweep.points] == [8, 0]
 

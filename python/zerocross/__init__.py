@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .modes.packet_modem import PacketModem
     from .packet.packets import Packet, receive
     from .sweeps.custom import Scheme
+    from .sweeps.family import Family, vary
     from .sweeps.information import information_rate
     from .sweeps.results import Sweep
     from .sweeps.sweep import ber_sweep
@@ -36,6 +37,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Air",
     "Channel",
+    "Family",
     "Frames",
     "Mixer",
     "Mode",
@@ -57,6 +59,7 @@ __all__ = [
     "read_channel",
     "receive",
     "soft_bits",
+    "vary",
     "zero_forcing",
 ]
 
@@ -64,6 +67,7 @@ __all__ = [
 _MODULES = {
     "Air": ".channel.air",
     "Channel": ".channel.custom",
+    "Family": ".sweeps.family",
     "Frames": ".modem.precoder",
     "Mixer": ".modem.mixers",
     "Mode": ".modes.custom",
@@ -85,6 +89,7 @@ _MODULES = {
     "read_channel": ".formats.channel_file",
     "receive": ".packet.packets",
     "soft_bits": ".modem.soft",
+    "vary": ".sweeps.family",
     "zero_forcing": ".modem.spatial",
 }
 

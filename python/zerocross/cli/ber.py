@@ -3,22 +3,29 @@
 import argparse
 import inspect
 import math
+import sys
+from typing import Any
 
-from .. import _files
-from ..figures.curves import plot_sweeps
+from .. import _checks, _files
+from ..figures.curves import plot_sweeps, usual_rate
 from ..formats.channel_file import read_channel
 from ..modem.mixers import MIXERS
 from ..modem.solvers import SOLVERS
+from ..sweeps.catalogue import scheme_names
 from ..sweeps.channel_models import NAMED, TDL_MODELS
-from ..sweeps.experiment import scheme_names
-from ..sweeps.results import MAX_POINTS
+from ..sweeps.family import run_family
+from ..sweeps.results import MAX_POINTS, Sweep
 from ..sweeps.sweep import ber_sweep, default_span
 from . import air_options, common, sweeps
 
 _PASSED_ON = (
     *("scheme", "users", "antennas", "estimate_error_db", "solver"),
-    *("target_ber", "packet_bytes", "papr_db", "mixer"),
+    *("target_ber", "packet_bytes", "papr_db", "mixer", "adc_bits"),
     *("frame_errors", "max_frames", "max_seconds", "ber_floor", "out"),
+)
+_NOT_SETTINGS = (
+    *("snr", "esn0", "peak_esn0", "out", "csv", "plot", "x", "y"),
+    *("vary", "needed_for", "workers", "scheduler"),
 )
 
 
@@ -42,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     common.add_peak_options(parser, level=False)
     add("--channel", default="awgn", metavar="C", help=f"{', '.join(NAMED)} or a channel file")
     add("--channel-variable", metavar="NAME", help="which matrix of a .mat file")
+    add("--adc-bits", type=int, metavar="N", help="for qam16-ldpc-3 (default: full resolution)")
     add("--mixer", choices=MIXERS, help="across antennas (default: zero forcing)")
     add("--users", type=int, metavar="U", help="default 1 for awgn, else 5")
     add("--antennas", type=int, metavar="A", help="default 1 for awgn, else 50")
@@ -58,12 +66,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--ber-floor", type=float, metavar="BER", help="end the sweep at a point under this")
     add("--out", metavar="FILE", help="keep the result in this .json or .csv file, and resume it")
     add("--csv", metavar="FILE", help="also write the finished result to this .csv file")
-    add("--plot", metavar="PICTURE", help="draw the curve (.png, .pdf or .svg)")
+    add("--plot", metavar="PICTURE", help=f"draw the curve: {sweeps.PLOT_HELP}")
+    sweeps.add_plot_options(parser)
+    add(
+        "--vary",
+        metavar="NAME=A,B,...",
+        help="a curve for each value of an option; --out is a folder",
+    )
+    add(
+        "--needed-for",
+        type=float,
+        metavar="RATE",
+        help="with --vary, the level that gives this error rate",
+    )
     defaults = inspect.signature(ber_sweep).parameters
     parser.set_defaults(**{name: defaults[name].default for name in _PASSED_ON})
     sweeps.add_run_options(parser)
     air_options.add_options(parser)
     common.add_waveform_options(parser)
+    parser.set_defaults(options=parser._option_string_actions)
 
 
 def count(text: str) -> int:
@@ -89,6 +110,66 @@ def levels(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        common.check_plot(args.plot, columns=True)
+    if args.vary:
+        return _run_family(args)
+    if args.needed_for is not None:
+        raise ValueError("--needed-for goes with --vary")
+    sweep = _sweep(args)
+    if args.csv:
+        sweep.save(args.csv)
+    if args.plot:
+        plot_sweeps([sweep], args.plot, x=args.x, y=args.y)
+    return common.DONE
+
+
+def _run_family(args: argparse.Namespace) -> int:
+    name, _, given = args.vary.partition("=")
+    option = args.options.get("--" + name.replace("_", "-"))
+    if option is None or option.nargs == 0 or option.dest in _NOT_SETTINGS or not given:
+        raise ValueError(
+            f"--vary takes an option and its values, like rolloff=0.1,0.3, not {args.vary}"
+        )
+    if args.csv:
+        raise ValueError("--vary keeps its results in the folder --out; --csv is for one sweep")
+    _files.check_outputs([args.plot])
+    try:
+        values = [(option.type or str)(word.strip()) for word in given.split(",")]
+    except (ValueError, argparse.ArgumentTypeError) as error:
+        raise ValueError(f"--vary {args.vary} has a bad value: {error}") from None
+    if args.needed_for is not None:
+        _checks.real("--needed-for", args.needed_for, 1e-30, 1)
+
+    def prepare(value: Any) -> dict[str, Any]:
+        if option.choices:
+            _checks.choice(name, str(value), list(map(str, option.choices)))
+        common.waveform_from(argparse.Namespace(**vars(args) | {option.dest: value}))
+        return vars(args) | {option.dest: value}
+
+    def sweep(**own: Any) -> Sweep:
+        print(
+            f"{name} = {own[option.dest]}", file=sys.stderr if args.json else sys.stdout, flush=True
+        )
+        return _sweep(argparse.Namespace(**own), shown=not args.json)
+
+    family = run_family(option.dest, values, args.out, prepare, sweep)
+    result, lines = {"vary": family.name, "values": values}, []
+    if args.needed_for is not None:
+        rate = args.y or usual_rate(family)
+        needs = family.needed_db(args.needed_for, rate, args.x).tolist()
+        result["needed_db"] = [None if math.isnan(need) else need for need in needs]
+        lines = [f"for a {rate.upper()} of {args.needed_for:g}:"] + [
+            f"{name} = {value}: " + ("not within the points" if math.isnan(x) else f"{x:.2f} dB")
+            for value, x in zip(values, needs, strict=True)
+        ]
+    common.show(args, result | {"sweeps": [own.as_dict() for own in family]}, "\n".join(lines))
+    if args.plot:
+        plot_sweeps(family, args.plot, x=args.x, y=args.y, target=args.needed_for)
+    return common.DONE
+
+
+def _sweep(args: argparse.Namespace, shown: bool = True) -> Sweep:
     in_packets = args.packet_bytes or args.target_ber or args.papr_db
     span = default_span(args.channel == "paper", args.scheme, in_packets)
     wf = common.waveform_from(args, span=span)
@@ -105,8 +186,6 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.csv and not args.csv.lower().endswith(".csv"):
         raise ValueError(f"--csv needs a name that ends in .csv, not {args.csv}")
-    if args.plot:
-        common.check_plot(args.plot)
     if args.channel_variable and not any(inputs):
         raise ValueError("--channel-variable needs a .mat file, as --channel or --response")
     if (args.channel_variable or symbol_rate) and not air:
@@ -136,10 +215,6 @@ def run(args: argparse.Namespace) -> int:
     finally:
         # Also after Ctrl-C or a full disk: what was measured is still worth having.
         live.clear()
-        if live.latest:
+        if live.latest and shown:
             common.show(args, live.latest.as_dict(), "\n".join(sweeps.table(live.latest)))
-    if args.csv:
-        sweep.save(args.csv)
-    if args.plot:
-        plot_sweeps([sweep], args.plot)
-    return common.DONE
+    return sweep

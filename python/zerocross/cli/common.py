@@ -121,10 +121,11 @@ def make_folder(name: str) -> Path:
     return folder
 
 
-def check_plot(path: str) -> None:
+def check_plot(path: str, columns: bool = False) -> None:
     from ..figures.canvas import plot_format  # Matplotlib is slow to import
 
-    plot_format(path)
+    if not (columns and path.lower().endswith(".dat")):
+        plot_format(path)
 
 
 def blocks(module: str = "") -> ModuleType:

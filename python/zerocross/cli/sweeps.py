@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from .. import _checks
-from ..figures.curves import AXIS_LABELS, emission_of
+from ..figures.curves import AXIS_LABELS, RATE_LABELS, emission_of
 from ..sweeps.results import BURST_LINK, Sweep
 from .common import add_json_option
 
+PLOT_HELP = ".png, .pdf, .svg, or .dat for plain columns"
 # A log gets a line with the time left this often, and none for a sweep that is nearly over.
 _LOG_SECONDS, _WORTH_LOGGING_SECONDS = 30, 5
 
@@ -29,6 +30,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster"
     )
     add_json_option(parser)
+
+
+def add_plot_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--x", choices=AXIS_LABELS, help="the plot's axis (default: as swept)")
+    parser.add_argument("--y", choices=RATE_LABELS, help="default: per for bursts, and else ber")
 
 
 def add_figure_options(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +80,13 @@ def table(sweep: Sweep) -> list[str]:
         )
 
     heading = f"{AXIS_LABELS[axis]:>{width}}{heading}      frames  in error  stop"
-    return [heading, *map(row, sweep.points), *filter(None, [emission_of(sweep)])]
+    rows = list(map(row, sweep.points))
+    if sweep.parameters["users"] > 1:
+        sums = [" sum rate", *(f"{rate:9.3f}" for rate in sweep.column("sum_rate"))]
+        heading, *rows = (
+            f"{x[:width]} {y}{x[width:]}" for x, y in zip([heading, *rows], sums, strict=True)
+        )
+    return [heading, *rows, *filter(None, [emission_of(sweep)])]
 
 
 def time_left(seconds: float) -> str:

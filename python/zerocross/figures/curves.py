@@ -1,78 +1,144 @@
-"""Reading and drawing error-rate curves."""
+"""Draws error-rate curves, or writes them as plain columns."""
 
-import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._files import StrPath
-from ..sweeps.coded_qpsk import CODED_QPSK
+from .. import _checks
+from .._files import StrPath, replacing
+from ..sweeps.catalogue import OWN_RATES
+from ..sweeps.family import Family
 from ..sweeps.results import BURST_LINK, Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AXIS_LABELS = {"snr_db": "SNR (dB)", "esn0_db": "Es/N0 (dB)", "peak_esn0_db": "peak Es/N0 (dB)"}
-_RATE_LABELS = {"ber": "bit error rate", "per": "packet error rate"}
+AXIS_LABELS = {
+    "snr_db": "SNR (dB)",
+    "esn0_db": "Es/N0 (dB)",
+    "ebn0_db": "Eb/N0 (dB)",
+    "peak_esn0_db": "peak Es/N0 (dB)",
+}
+RATE_LABELS = {
+    "ber": "bit error rate",
+    "per": "packet error rate",
+    "sum_rate": "sum rate (bits per symbol)",
+}
+COLUMNS_ENDING = ".dat"
 
 
-def column(sweep: Sweep, name: str) -> np.ndarray:
-    return np.array([point[name] for point in sweep.points], float)
+class _Curve(NamedTuple):
+    label: str
+    x: np.ndarray
+    y: np.ndarray  # (1, points), or (3, points) with the ends of the 95% interval
 
 
-def level_at(levels: np.ndarray, rates: np.ndarray, target: float) -> float:
-    """Where a falling curve first crosses `target`, between logarithms; NaN if it does not."""
-    for i in range(len(levels) - 1):
-        if rates[i] == target:
-            return float(levels[i])
-        if rates[i] > target > rates[i + 1] > 0:
-            share = math.log(rates[i] / target) / math.log(rates[i] / rates[i + 1])
-            return float(levels[i] + share * (levels[i + 1] - levels[i]))
-    return math.nan
-
-
-def draw_curve(axes: "Axes", sweep: Sweep, label: str, rate: str = "ber", **style: Any) -> None:
-    """With its 95% intervals. A point with no errors shows as a triangle at its upper bound."""
-    axis = sweep.parameters["axis"]
-    names = axis, rate, f"{rate}_low", f"{rate}_high"
-    level, ber, low, high = (column(sweep, name) for name in names)
-    seen = ber > 0
-    spread = np.abs([ber - low, high - ber])[:, seen]
-    line = axes.errorbar(level[seen], ber[seen], spread, label=label, capsize=2, **style)[0]
-    axes.plot(level[~seen], high[~seen], "v", color=line.get_color(), fillstyle="none")
-    axes.set(yscale="log", xlabel=AXIS_LABELS[axis], ylabel=_RATE_LABELS[rate])
-
-
-def plot_sweeps(sweeps: Sequence[Sweep], path: StrPath) -> None:
+def plot_sweeps(
+    sweeps: Sequence[Sweep],
+    path: "StrPath | Axes",
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    target: float | None = None,
+) -> None:
     """Draws the curves of sweeps together, each labelled by what sets it apart.
 
-    It shows packet error rates if all are sweeps of bursts, and otherwise bit error rates.
-
     Args:
-        sweeps: results of `ber_sweep` or `Sweep.load`, all on the same axis.
-        path: a .png, .pdf or .svg file.
+        sweeps: results of `ber_sweep` or `Sweep.load`, or a `Family`.
+        path: a .png, .pdf or .svg file; a Matplotlib `Axes` to draw on; or a .dat file, which
+            gets plain columns for pgfplots.
+        x: "esn0_db", "ebn0_db", "peak_esn0_db" or "snr_db". None is the one that was swept.
+        y: "ber", "per" or "sum_rate". None is "per" if all are sweeps of bursts, and else "ber".
+        target: for a `Family`, draws the level at which `y` falls to this, against the setting.
     """
     from . import canvas
 
-    if len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
+    if x is None and len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
         raise ValueError(
-            "a plot needs sweeps that are all against SNR, or all against Es/N0 (mean or peak)"
+            "a plot needs sweeps that are all against SNR, or all against Es/N0, or an x"
         )
-    figure = canvas.new_figure()
-    axes = figure.subplots()
-    rate = "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
-    for sweep in sweeps:
-        draw_curve(axes, sweep, "curve", rate, marker=".")
-    # Matplotlib leaves a label out if it starts with an underscore, so the texts are set last.
-    for text, label in zip(axes.legend().get_texts(), _labels(sweeps), strict=True):
-        text.set_text(label.replace("$", r"\$"))
-    canvas.save(figure, path)
+    x = _checks.choice("x", x or sweeps[0].parameters["axis"], AXIS_LABELS)
+    y = _checks.choice("y", y or usual_rate(sweeps), RATE_LABELS)
+    if target is None:
+        curves = [_curve(s, label, x, y) for s, label in zip(sweeps, _labels(sweeps), strict=True)]
+        names, labels = (x, y), (AXIS_LABELS[x], RATE_LABELS[y])
+    elif isinstance(sweeps, Family):
+        numeric = all(isinstance(value, int | float) for value in sweeps.values)
+        values = np.array(sweeps.values if numeric else list(map(str, sweeps.values)))
+        curves = [_Curve(curve_name(sweeps[0]), values, sweeps.needed_db(target, y, x)[None])]
+        names, labels = (
+            (sweeps.name, x),
+            (sweeps.name, f"{AXIS_LABELS[x]} for a {y.upper()} of {target:g}"),
+        )
+    else:
+        raise ValueError("a target needs the Family that `vary` returns")
+    given: Any = path
+    if not hasattr(path, "errorbar") and Path(given).suffix.lower() == COLUMNS_ENDING:
+        return _write_columns(curves, names, given)
+    axes = given if hasattr(path, "errorbar") else canvas.new_figure().subplots()
+    lines = [_draw(axes, curve._replace(label="curve"), marker=".") for curve in curves]
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    for line, curve in zip(lines, curves, strict=True):
+        # Matplotlib leaves a label out if it starts with an underscore, and reads dollars as TeX.
+        line.set_label(" " * curve.label.startswith("_") + curve.label.replace("$", r"\$"))
+    axes.legend()
+    if axes is not path:
+        canvas.save(axes.figure, given)
+
+
+def usual_rate(sweeps: Sequence[Sweep]) -> str:
+    return "per" if all(s.parameters.get("link") == BURST_LINK for s in sweeps) else "ber"
+
+
+def draw_curve(axes: "Axes", sweep: Sweep, label: str, rate: str = "ber", **style: Any) -> None:
+    axis = sweep.parameters["axis"]
+    _draw(axes, _curve(sweep, label, axis, rate), **style)
+    axes.set(xlabel=AXIS_LABELS[axis], ylabel=RATE_LABELS[rate])
+
+
+def _curve(sweep: Sweep, label: str, x: str, y: str) -> _Curve:
+    names = [y] if y == "sum_rate" else [y, f"{y}_low", f"{y}_high"]
+    return _Curve(label, sweep.column(x), np.array([sweep.column(name) for name in names]))
+
+
+def _draw(axes: "Axes", curve: _Curve, **style: Any) -> Any:
+    """An error rate has its interval. A point with no errors is a triangle at its upper bound."""
+    if len(curve.y) == 1:
+        return axes.plot(curve.x, curve.y[0], label=curve.label, **style)[0]
+    rate, low, high = curve.y
+    seen = rate > 0
+    spread = np.abs([rate - low, high - rate])[:, seen]
+    bars = axes.errorbar(curve.x[seen], rate[seen], spread, label=curve.label, capsize=2, **style)
+    axes.plot(curve.x[~seen], high[~seen], "v", color=bars[0].get_color(), fillstyle="none")
+    axes.set(yscale="log")
+    return bars
+
+
+def _write_columns(curves: list[_Curve], names: tuple[str, str], path: StrPath) -> None:
+    """One table, in which each curve has its own x and y columns. Short ones end in nan."""
+    lines, headings, columns = [], [], []
+    for number, curve in enumerate(curves, 1):
+        lines.append(f"% {number}: {' '.join(curve.label.split())}")
+        own = [names[0], names[1], f"{names[1]}_low", f"{names[1]}_high"][: 1 + len(curve.y)]
+        headings += [f"{name}_{number}" for name in own]
+        columns += [
+            [v.replace(" ", "_") if isinstance(v, str) else f"{v:.6g}" for v in values]
+            for values in (curve.x, *curve.y)
+        ]
+    rows = range(max(map(len, columns)))
+    lines += [" ".join(headings)]
+    lines += [
+        " ".join(values[row] if row < len(values) else "nan" for values in columns) for row in rows
+    ]
+    with replacing(path) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
 
 
 def curve_name(sweep: Sweep) -> str:
     get = sweep.parameters.get
-    if get("scheme") in ("qpsk", *CODED_QPSK):
+    if get("scheme") in OWN_RATES:
         return str(get("scheme"))
     return f"{get('scheme')} ({get('rx_oversampling')},{get('tx_oversampling')})"
 

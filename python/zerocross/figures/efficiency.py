@@ -30,15 +30,23 @@ _CURVES = [
     ("zc-ldpc-2", 2, (2, 14), "signs of zc-ldpc-2"),
     ("zc-ldpc-3", 3, (6, 22), "signs of zc-ldpc-3"),
     ("zc-ldpc-5", 7, (14, 30), "signs of zc-ldpc-5"),
+    ("zc-mmse", 2, (6, 30), "zc-mmse (2,2)"),
+    ("rll-1", 1, (4, 30), "rll-1"),
+    ("rll-2", 1, (4, 30), "rll-2"),
 ]
-_MARKERS = {"zc-ldpc": "oC3", "qpsk-ldpc": "sC0", "zc": "^k"}
-_LADDERS = ("qpsk-ldpc", False, "C0"), ("zc-ldpc", False, "C3"), ("zc-ldpc", True, "C2")
+_MARKERS = {"zc-ldpc": "oC3", "qpsk-ldpc": "sC0", "qam16": "DC2", "zc": "^k"}
+_LADDERS = (
+    ("qpsk-ldpc", False, "C0"),
+    ("zc-ldpc", False, "C3"),
+    ("zc-ldpc", True, "C2"),
+    ("qam16-ldpc-3", False, "C4"),
+)
 
 
 def in_band(entry: Entry, row: dict[str, Any], sweep: Sweep) -> dict[str, float | None]:
     """The PAPR. For packets at 1% errors also the bandwidth, and the efficiency and SNR in it."""
     found = dict.fromkeys(("papr_db", "packet_peak_esn0_db", "bandwidth", "bits_per_hz", "snr_db"))
-    if entry.scheme == "forward-mapping" or entry.target:
+    if entry.scheme in ("forward-mapping", "zc-mmse") or entry.target:
         return found
     wf, packet_bytes = _waveform(entry.rx), 1500 if entry.packets else None
     experiment = Experiment(
@@ -75,7 +83,9 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
             seed=seed,
         )
         curve = [[point[name] for point in points] for name in ("snr_db", "bits_per_hz")]
-        axes.plot(*curve, "--", color=f"C{(0, 7, 5, 1, 3, 4)[index]}", linewidth=1, label=label)
+        axes.plot(
+            *curve, "--", color=f"C{(0, 7, 5, 1, 3, 4, 6, 8, 9)[index]}", linewidth=1, label=label
+        )
     measured = [pair for pair in zip(entries(), rows, strict=True) if pair[1]["snr_db"] is not None]
     for entry, row in measured:
         if entry.limited:
@@ -83,8 +93,11 @@ def draw(rows: list[dict[str, Any]], path: Path, effort: float, seed: int) -> No
         family = next((name for name in _MARKERS if entry.scheme.startswith(name)), "zc")
         place, style = (row["snr_db"], row["bits_per_hz"]), _MARKERS[family]
         axes.plot(*place, style[0], color=style[1:], markersize=5)
-        name = entry.scheme + f" ({entry.rx},{entry.rx})" * (family == "zc")
+        name = entry.kind if family == "qam16" else entry.scheme
+        name += f" ({entry.rx},{entry.rx})" * (family == "zc")
         shift, side = ((-5, 6), "right") if family == "qpsk-ldpc" else ((4, -12), "left")
+        if family == "qam16":
+            shift, side = ((0, 8), "center") if entry.adc_bits else ((-6, -3), "right")
         if entry.scheme in ("zc", "zc-shaped"):
             shift, side = ((0, 8) if entry.scheme == "zc" else (0, -14)), "center"
         axes.annotate(name, place, shift, textcoords="offset points", fontsize=8, ha=side)

@@ -9,9 +9,9 @@ import numpy as np
 from ..modem.waveform import Waveform
 from ..modes import MODES, get_mode, usual_waveform
 from ..modes.needs import needed_esn0_db
+from ..sweeps.columns import column, level_at
 from ..sweeps.results import Sweep
 from ..sweeps.sweep import ber_sweep
-from .curves import column, level_at
 
 BER = 1e-4
 PACKET_ERRORS = 0.01
@@ -25,14 +25,18 @@ class Entry(NamedTuple):
     frames: int
     target: bool = False
     limited: bool = False  # whether it has the peak limit "auto"
+    adc_bits: int | None = None
 
     @property
     def family(self) -> str:
         """What one line of the figure joins."""
-        return self.scheme.rpartition("-")[0] if "ldpc" in self.scheme else self.kind
+        ladder = self.scheme.startswith(("zc-ldpc", "qpsk-ldpc"))
+        return self.scheme.rpartition("-")[0] if ladder else self.kind
 
     @property
     def kind(self) -> str:
+        if self.adc_bits:
+            return f"{self.scheme}, {self.adc_bits}-bit ADC"
         if self.limited:
             return f"{self.scheme}, peak limit"
         suffix = ", target BER" if self.target else ", packets" if self.packets else ", frames"
@@ -70,6 +74,11 @@ _ENTRIES = [
     Entry("zc-ldpc-3.5", 3, True, (17.1, 0.2, 18.5), 600, limited=True),
     Entry("zc-ldpc-4", 7, True, (19.4, 0.2, 20.8), 600, limited=True),
     Entry("zc-ldpc-5", 7, True, (23.6, 0.2, 25), 600, limited=True),
+    Entry("zc-mmse", 2, False, (20, 5, 50), 10_000),
+    Entry("rll-1", 1, False, (20, 1, 26), 50_000),
+    Entry("rll-2", 1, False, (20, 5, 50), 5000),
+    Entry("qam16-ldpc-3", 1, True, (9.7, 0.1, 10.4), 600),
+    Entry("qam16-ldpc-3", 1, True, (11.1, 0.1, 11.8), 600, adc_bits=2),
     Entry("qpsk-ldpc-1", 1, True, (2.4, 0.1, 3.0), 600),
     Entry("qpsk-ldpc-1.5", 1, True, (5.3, 0.1, 6.0), 600),
     Entry("qpsk-ldpc-1.75", 1, True, (7.3, 0.1, 8.0), 600),
@@ -97,6 +106,7 @@ def measure(entry: Entry, effort: float, **options: Any) -> Sweep:
         Waveform(rx_oversampling=entry.rx, tx_oversampling=entry.rx),
         scheme=entry.scheme,
         packet_bytes=1500 if entry.packets else None,
+        adc_bits=entry.adc_bits,
         papr_db="auto" if entry.limited else None,
         max_frames=math.ceil(entry.frames * effort),
         frame_errors=math.ceil(entry.frames * effort / (1 if entry.target else 3)),
@@ -137,10 +147,16 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
             for name in ("ebn0_db", "ebn0_low_db", "ebn0_high_db", "bits_per_symbol")
         )
         open_ended = np.isnan(high) & (kind == "forward-mapping")
+        label = kind if own else f"{kind} (does not reach it)"
         axes = far if kind == "forward-mapping" else near
-        style = {"color": f"C{index}", "marker": "os^vxDP*h"[index], "linestyle": ":", "capsize": 5}
+        style = {
+            "color": f"C{index}",
+            "marker": "os^vxDP*h"[index % 9],
+            "linestyle": ":",
+            "capsize": 5,
+        }
         axes.errorbar(
-            x, y, xerr=np.nan_to_num([x - low, high - x]), label=kind, markersize=4, **style
+            x, y, xerr=np.nan_to_num([x - low, high - x]), label=label, markersize=4, **style
         )
         axes.plot(x[open_ended] + 1, y[open_ended], ">", color=style["color"], markersize=4)
     near.set(
@@ -150,5 +166,5 @@ def draw(rows: list[dict[str, Any]], path: Path) -> None:
         "Lines join the rates of a scheme; bars are 95% intervals; an arrow is an open end"
     )
     far.set(title="forward mapping", xlabel="Eb/N0 (dB)")
-    near.legend(loc="lower right")
+    near.legend(loc="lower right", fontsize="small")
     canvas.save(figure, path)

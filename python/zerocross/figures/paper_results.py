@@ -17,9 +17,9 @@ from ..modem.forward_mapping import ForwardMapper
 from ..modem.mapping import map_bits
 from ..modem.precoder import ReproduciblePrecoder
 from ..modem.waveform import Waveform
+from ..sweeps.columns import column, level_at
 from ..sweeps.results import Sweep
 from ..sweeps.sweep import ber_sweep
-from .curves import column, level_at
 
 WIDEST_COMPARED = 2.04  # beyond it, two samples per symbol alias the pulses
 LOWEST_COMPARED = 1e-4

@@ -16,8 +16,9 @@ from ..modem.mixers import MIXERS, Mixer
 from ..modem.waveform import PulsedWaveform, fields_of
 from ..modes import get_mode
 from . import mixing, propagation
+from .catalogue import scheme_names
 from .custom import CustomSimulator, Scheme
-from .experiment import Experiment, scheme_names
+from .experiment import Experiment
 from .fingerprint import digest, hash_of
 from .results import BURST_LINK, PEAK_PARAMETERS
 
@@ -99,7 +100,7 @@ def _plain_fields(experiment: Experiment) -> dict[str, Any]:
         fields["receiver"] = "steered"
     if comparators := fields.pop("comparators"):
         fields |= {f"one_bit_{name}": value for name, value in vars(comparators).items()}
-    for name in PEAK_PARAMETERS:
+    for name in *PEAK_PARAMETERS, "adc_bits":
         if fields[name] is None:
             del fields[name]
     if isinstance(wf := fields.pop("wf"), PulsedWaveform):

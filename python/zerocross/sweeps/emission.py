@@ -12,7 +12,6 @@ from ..channel.stages import Chain, amplifier
 from ..modem.emission import measure_signal
 from ..modem.waveform import band
 from ..packet.transmitter import Transmitter, shaped_burst
-from .custom import Scheme
 from .experiment import Experiment
 
 # Without a limit the highest peak grows with the signal's length. These are about 60 long packets.
@@ -22,10 +21,10 @@ _OVERSAMPLING = 6.5  # samples per unit of bandwidth: room for an amplifier's fi
 
 def with_emission(experiment: Experiment) -> Experiment:
     """Adds the PAPR and the ACLR, where a limit, the axis or an amplifier makes them matter."""
-    channel, scheme = experiment.channel, experiment.scheme
+    channel = experiment.channel
     backoff_db = channel.backoff_db if isinstance(channel, Air) else None
     matters = experiment.papr_db or experiment.axis == "peak_esn0_db" or backoff_db is not None
-    if not matters or (isinstance(scheme, Scheme) and scheme.adapts_to_noise):
+    if not matters or experiment.simulator().adapts_to_noise:
         return experiment
     width = band(experiment.wf)
     sps, pieces, symbols = math.ceil(_OVERSAMPLING * width), [], 0

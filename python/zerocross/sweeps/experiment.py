@@ -18,16 +18,18 @@ from ..modem.noise import complex_normal
 from ..modem.rails import from_rails, rails
 from ..modem.spatial import invert_channels
 from ..modem.waveform import Waveform
-from ..modes import MODES, get_mode
+from ..modes import get_mode
 from ..modes.custom import register
 from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from . import mixing, propagation
 from .bursts import run_bursts
+from .catalogue import FRAME_SCHEMES
+from .coded_qam import CODED_QAM, CodedQam
 from .coded_qpsk import CODED_QPSK, CodedQpsk
 from .custom import CustomSimulator, Scheme
 from .echoes import EchoLink
-from .schemes import FRAME_SCHEMES, Packets, Receiver, Simulator
+from .schemes import Packets, Receiver, Simulator
 
 _MOST_CHANNEL_ENTRIES = 2**20  # in a batch: 16 MB
 _MOST_ECHO_ENTRIES = 2**14  # with echoes, each entry has some 100 frequencies or paths
@@ -54,6 +56,7 @@ class Experiment:
     papr_db: float | None = None  # the limit
     measured_papr_db: float | None = None  # see emission.py
     measured_aclr_db: float | None = None
+    adc_bits: int | None = None  # of 16-QAM; None is full resolution
     mixer: Mixer | None = None  # None is zero forcing, which is not simulated where it is exact
     definition: Any = None  # the class of a user's mode, which a remote worker has to be sent
 
@@ -64,6 +67,8 @@ class Experiment:
             return CustomSimulator(self.wf, self.scheme, (self.seed, batch, 2))
         if self.packet_bytes is None:
             return FRAME_SCHEMES[self.scheme](self.wf, self.solver)
+        if self.scheme == CODED_QAM:
+            return CodedQam(self.wf, self.packet_bytes, self.adc_bits)
         if self.scheme in CODED_QPSK:
             return CodedQpsk(self.wf, self.scheme, self.packet_bytes)
         mode = with_limit(get_mode(self.wf, self.scheme), self.papr_db)
@@ -107,6 +112,10 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
             experiment.comparators,
             experiment.papr_db,
         )[..., None]
+    if experiment.comparators and isinstance(simulator, CodedQam):
+        seed, comparators = [experiment.seed, batch, 1], experiment.comparators
+        found = [simulator.through_comparators(bits, comparators, x, seed) for x in levels_db]
+        return np.count_nonzero(np.array(found) != bits, axis=2)[..., None]
     noise = simulator.noise(rng, len(bits))
     # On either axis, Es/N0 = esn0_per_level * level * amplitude^2.
     esn0_per_level, at_users = 1.0, experiment.axis == "esn0_db"
@@ -120,8 +129,9 @@ def run_batch(experiment: Experiment, batch: int, levels_db: Sequence[float]) ->
     errors = np.empty((len(levels_db), draws * users), np.int32)
     arrivals = through(experiment, simulator, bits, esn0s, rng, batch)
     for row, esn0, (received, receiver) in zip(errors, esn0s, arrivals, strict=True):
-        signs = quantize(received + noise * np.float32(math.sqrt(0.5 / esn0)))
-        row[:] = np.count_nonzero(receiver(signs) != bits, axis=1)
+        values = received + noise * np.float32(math.sqrt(0.5 / esn0))
+        converted = values if isinstance(simulator, CodedQam) else quantize(values)
+        row[:] = np.count_nonzero(receiver(converted) != bits, axis=1)
     return errors.reshape(len(levels_db), draws, users)
 
 
@@ -259,7 +269,3 @@ def _spatial_link(
         return None, invert_channels(channels)[1]
     matrices, beta = invert_channels(_believed(channels, experiment.estimate_error_db, rng))
     return (channels @ matrices / beta[:, None, None]).astype(np.complex64), beta
-
-
-def scheme_names() -> list[str]:
-    return list(dict.fromkeys([*MODES, *FRAME_SCHEMES, *CODED_QPSK]))

@@ -20,9 +20,10 @@ from ..modem.noise import filtered_noise
 from ..modem.waveform import Waveform, band, reach, require_waveform
 from ..modes import MODES, get_mode, usual_waveform
 from ..modes.base import UNMAKEABLE, Mode
+from .catalogue import FRAME_SCHEMES
 from .custom import CustomSimulator, Scheme
 from .equivocation import equivocation
-from .schemes import FRAME_SCHEMES, Simulator
+from .schemes import Simulator
 from .sweep import check_levels, check_own_scheme
 
 MIN_SYMBOLS, MAX_SYMBOLS = 1000, 10**7
@@ -105,13 +106,12 @@ def _batches(
         batch = _packets(get_mode(wf, scheme), symbols, rng)
         yield from [(batch, occupied_bandwidth(wf, batch.samples))] * len(levels)
         return
-    own = isinstance(scheme, Scheme)
     simulator = (
         CustomSimulator(wf, scheme, [seed])
         if isinstance(scheme, Scheme)
         else FRAME_SCHEMES[scheme](wf, "native")
     )
-    adapts = own and simulator.adapts_to_noise
+    adapts = simulator.adapts_to_noise
     for level in levels if adapts else [None]:
         batch = _frames(simulator, symbols, level, rng)
         yield from [(batch, occupied_bandwidth(batch.wf, batch.samples))] * (

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import dataclasses
+import html
 import io
 import itertools
 import json
@@ -10,6 +11,8 @@ import os
 import re
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import _checks
 from .._files import StrPath, replacing
@@ -29,12 +32,13 @@ _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
 _PACKET_RATES = "per", "per_low", "per_high"
 _POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
+_SHOWN_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", "per", "frames", "frame_errors", "stop"]
 _TEXTS = re.compile(
     "scheme|channel|axis|solver|link|receiver|energy|mixer|pulses|(scheme|channel|mixer)_digest"
 )
 _NUMBERS = re.compile(
     "symbols|[rt]x_oversampling|rolloff|bandwidth|span|users|antennas|estimate_error_db|seed|"
-    r"packet_bytes|target_ber|one_bit_\w+|format|version|bits_per_symbol|"
+    r"packet_bytes|adc_bits|target_ber|one_bit_\w+|format|version|bits_per_symbol|"
     + "|".join(PEAK_PARAMETERS)
 )
 
@@ -65,6 +69,31 @@ class Sweep:
         fields = dataclasses.asdict(self)
         del fields["seconds_left"]
         return {"format": FORMAT, "version": _version(self)} | fields
+
+    def column(self, name: str) -> np.ndarray:
+        """One value for each point.
+
+        Args:
+            name: a key of the points; "sum_rate", the bits per symbol that reach all users in
+                frames without errors; or a level: "esn0_db", "ebn0_db", "peak_esn0_db", "snr_db".
+                The paper's SNR converts to the others only on AWGN.
+        """
+        from .columns import column  # which needs the whole simulator
+
+        return column(self, name)
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        names = [name for name in _SHOWN_COLUMNS if all(name in point for point in self.points)]
+        settings = ", ".join(f"{k}={v}" for k, v in self.parameters.items() if v is not None)
+        rows = [
+            [f"{p[n]:.4g}" if isinstance(p[n], float) else p[n] for n in names] for p in self.points
+        ]
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in [("th", names), *(("td", row) for row in rows)]
+        )
+        return f"<table><caption>{html.escape(settings)}</caption>{body}</table>"
 
     def save(self, path: StrPath) -> None:
         """Writes the result. If that fails, an older file of the same name is left as it was.
@@ -116,7 +145,7 @@ def tally_of(point: dict[str, Any]) -> Tally:
 def _version(sweep: Sweep) -> int:
     return (
         VERSION
-        if sweep.parameters.keys() & {"measured_papr_db", "mixer", "pulses", "energy"}
+        if sweep.parameters.keys() & {"measured_papr_db", "mixer", "adc_bits", "pulses", "energy"}
         else 1
     )
 

@@ -192,13 +192,6 @@ class Packets:
         return np.array([self._mode.decode(packet, self.bits, offset) for packet, offset in pairs])
 
 
-FRAME_SCHEMES: dict[str, Callable[[Waveform, str], Simulator]] = {
-    "zc": ZeroCrossing,
-    "forward-mapping": ForwardMapping,
-    "qpsk": Qpsk,
-}
-
-
 @functools.cache
 def _warn_of_unmakeable_frames(wf: Waveform) -> None:
     """Once for each waveform."""

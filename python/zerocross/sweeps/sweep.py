@@ -27,15 +27,15 @@ from ..modes.custom import Mode
 from ..modes.limited import with_limit
 from ..modes.target import operating_point
 from ..packet.burst import MAX_PAYLOAD
+from .catalogue import CODED_RIVALS, FRAME_SCHEMES, scheme_names
 from .channel_models import channel_model
-from .coded_qpsk import CODED_QPSK
+from .coded_qam import CODED_QAM, MOST_ADC_BITS
 from .custom import Scheme
 from .description import Description
 from .emission import with_emission
-from .experiment import Experiment, scheme_names
+from .experiment import Experiment
 from .results import MAX_POINTS, Sweep, is_ours
 from .runner import Limits, Runner
-from .schemes import FRAME_SCHEMES
 from .workers import Cluster, Threads
 
 _REPORT_SECONDS = 0.25
@@ -59,6 +59,7 @@ def ber_sweep(
     bursts: bool = False,
     steering: bool = False,
     one_bit: bool | Mapping[str, float | None] = False,
+    adc_bits: int | None = None,
     mixer: str | Mixer | None = None,
     users: int | None = None,
     antennas: int | None = None,
@@ -80,8 +81,8 @@ def ber_sweep(
     Args:
         wf: by default `Waveform()`, or `Waveform(span=None)` on the paper's channel. An LDPC
             mode gets the M_rx that it is made for.
-        scheme: a mode's name, "forward-mapping", "qpsk", one of the "qpsk-ldpc-..."
-            of docs/reference/sweeps.md, or a `Scheme` of your own.
+        scheme: a mode's name, a baseline or a rival from docs/reference/sweeps.md, or a `Scheme`
+            of your own.
         channel: "awgn", "rayleigh", "paper", "tdl-a", "tdl-c", "tdl-d", a channel file, a matrix,
             a stack of matrices, a `SelectiveChannel`, a `Channel` of your own, or a function like
             `Channel.propagate`.
@@ -98,6 +99,7 @@ def ber_sweep(
         one_bit: sends bursts through free-running comparators and the reconstructor. A dictionary
             sets their `sps`, `offset`, `comparators`, `analogue_bandwidth`, `threshold_offset`,
             `hysteresis` and `jitter`, as docs/how-to/one-bit.md describes.
+        adc_bits: the resolution of the receiver of "qam16-ldpc-3", 1 to 12. None is unlimited.
         mixer: the precoder across antennas: "zf", "mmse", "one-bit" or a `Mixer` of your own. None
             is zero forcing, regularised where the channel has echoes.
         users: by default 5 for the fading models, and 1 for "awgn" and your own channels.
@@ -122,7 +124,11 @@ def ber_sweep(
     """
     model, users, antennas = channel_model(channel, users, antennas, delay_spread)
     comparators = Comparators.of(one_bit)
-    bursts = bursts or bool(comparators)
+    if scheme == CODED_QAM:
+        _check_qam(model, users * antennas, snr_db, mixer, comparators)
+    elif adc_bits is not None:
+        raise ValueError(f"adc_bits is for {CODED_QAM}; the other schemes have 1-bit receivers")
+    bursts = bursts or bool(comparators and scheme != CODED_QAM)
     in_packets = bursts or any(x is not None for x in (packet_bytes, target_ber, papr_db))
     axes = {"snr_db": snr_db, "esn0_db": esn0_db, "peak_esn0_db": peak_esn0_db}
     axes = {name: given for name, given in axes.items() if given is not None}
@@ -179,6 +185,9 @@ def ber_sweep(
         bool(steering),
         comparators,
         None if papr_db is None else float(papr_db),
+        adc_bits=None
+        if adc_bits is None
+        else _checks.integer("adc_bits", adc_bits, 1, MOST_ADC_BITS),
         mixer=None if mixer is None else checked_mixer(mixer),
         definition=MODES[scheme].definition
         if isinstance(scheme, str) and scheme in MODES
@@ -252,8 +261,16 @@ def _check_peaks(scheme: str | Scheme, antennas: int, papr_db: Any, peak_esn0_db
         raise ValueError(
             "papr_db and peak_esn0_db are for one antenna: zero forcing makes new peaks"
         )
-    if peak_esn0_db is not None and isinstance(scheme, Scheme) and scheme.adapts_to_noise:
+    if peak_esn0_db is not None and (
+        scheme == "zc-mmse" or getattr(scheme, "adapts_to_noise", False)
+    ):
         raise ValueError("a scheme that adapts to the noise has no one PAPR: sweep it by esn0_db")
+
+
+def _check_qam(channel: Any, links: int, snr_db: Any, mixer: Any, comparators: Any) -> None:
+    plain = isinstance(channel, str) and channel == "awgn" and links == 1
+    if comparators and not (plain and snr_db is None and mixer is None):
+        raise ValueError(f"behind comparators, {CODED_QAM} is swept by Es/N0 on awgn alone")
 
 
 def _check_mixing(experiment: Experiment) -> None:
@@ -276,7 +293,7 @@ def _default_cap(packet_bytes: int | None) -> int:
 
 
 def _packet_bytes(wf: Waveform, scheme: str, solver: str, given: int | None) -> int:
-    _checks.choice("the scheme of a packet sweep", scheme, [*MODES, *CODED_QPSK])
+    _checks.choice("the scheme of a packet sweep", scheme, [*MODES, *CODED_RIVALS])
     get_mode(wf, scheme if scheme in MODES else "zc")  # which checks the waveform
     if solver != "native":
         raise ValueError(f"packets are precoded by the native solver only, not by {solver}")
