@@ -8,6 +8,7 @@ import shlex
 import pytest
 from gnuradio import zerocross as blocks
 
+import virtual_radio
 import zerocross
 from support import ROOT, command, python, random_bytes
 
@@ -76,14 +77,24 @@ def test_manual_builds_with_every_public_name_and_no_broken_link(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_links_lead_somewhere_and_examples_run(page, tmp_path):
-    """Runs each `python` block, and each command of a `console` block, in one folder."""
+def test_links_lead_somewhere_and_examples_run(page, tmp_path, monkeypatch):
+    """Runs each `python` block, and each command of a `console` block, in one folder.
+
+    A block that starts with a file's name, as a comment, is saved there instead.
+    """
     text = page.read_text()
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target
     (tmp_path / "photo.jpg").write_bytes(random_bytes(4000))
     (tmp_path / "notes.txt").write_text("notes")
     for kind, code in re.findall(r"```(python|console)\n(.*?)```", text, re.DOTALL):
+        if name := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / name[1]).write_text(code)
+            continue
+        if "virtual_radio" in code:
+            if reason := virtual_radio.why_unavailable():
+                pytest.skip(reason)
+            monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
         lines = re.findall(r"^\$ zerocross (.*)", code, re.MULTILINE)
         runs = [command(*shlex.split(line, comments=True), cwd=tmp_path) for line in lines]
         for done in [python("-c", code, cwd=tmp_path)] if kind == "python" else runs:

@@ -96,7 +96,14 @@ def _whiten(response: np.ndarray, cost: np.ndarray, parity: int) -> np.ndarray:
     size = cost.shape[1]
     basis = (np.eye(size) + parity * np.eye(size)[::-1])[:, : (size + (parity > 0)) // 2]
     # By SVD: the paper's energy matrix is too near singular to be formed and inverted.
-    _, singular_values, right_vectors = np.linalg.svd(cost @ basis, full_matrices=False)
+    _, singular_values, right_vectors = _svd(cost @ basis)
     kept = singular_values > _RANK_TOLERANCE * singular_values[0]
     white = basis @ right_vectors[kept].T / singular_values[kept]
-    return white @ np.linalg.svd(response @ white, full_matrices=False)[2].T
+    return white @ _svd(response @ white)[2].T
+
+
+def _svd(matrix: np.ndarray) -> tuple[np.ndarray, ...]:
+    try:
+        return tuple(np.linalg.svd(matrix, full_matrices=False))
+    except np.linalg.LinAlgError:  # divide and conquer can fail on a long frame's equal values
+        return tuple(scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd"))
