@@ -52,13 +52,11 @@ class Paths(NamedTuple):
 
 
 class Room:
-    """Each ray has a Doppler shift of up to `doppler` symbol rates.
-
-    Within one piece of the stream, the channel moves along a straight line.
-    """
+    """Each ray has a Doppler shift of up to `doppler` symbol rates."""
 
     def __init__(self, paths: Paths, sps: float, doppler: float, rng: np.random.Generator) -> None:
         self._rays, self._doppler = paths.rays, doppler
+        self._most = math.ceil(_DOPPLER_STEP * sps / doppler) if doppler else sys.maxsize
         self._kernels = None if paths.delays is None else path_kernels(paths.delays, sps)
         self._filter = self._present_filter()
         self.half = self._filter.half
@@ -75,6 +73,11 @@ class Room:
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         """From (antennas, n) to (users, about n)."""
+        starts = range(0, samples.shape[1] or 1, self._most)
+        pieces = [self._straight(samples[:, start : start + self._most]) for start in starts]
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+
+    def _straight(self, samples: np.ndarray) -> np.ndarray:
         joined = self._overlap.push(samples)
         arriving = self._filter.valid(joined)
         if self._doppler:
@@ -101,12 +104,9 @@ def echoes(
     """At unit gain: exactly for a `whole` burst, and else over the band at the start."""
     first = next(pieces)
     room = Room(paths := draw(), sps, doppler, rng)
-    most = math.ceil(_DOPPLER_STEP * sps / doppler) if doppler else sys.maxsize
 
     def through(pieces: Pieces) -> Pieces:
-        for x in pieces:
-            starts = range(0, x.shape[1] or 1, most)
-            yield np.hstack([room.push(x[:, start : start + most]) for start in starts])
+        return map(room.push, pieces)
 
     if whole:
         y = next(to_the_end(through, room.half)(iter([first])))

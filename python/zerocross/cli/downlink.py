@@ -40,8 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--sound-for",
         type=float,
         metavar="T",
-        help=f"the RMS delay spread that the station expects (default {_USUAL_SPREAD}, or "
-        f"--delay-spread if that is more, up to {slot.MAX_DELAY_SPREAD:g})",
+        help=f"the RMS delay spread that the station expects at first (default {_USUAL_SPREAD}); "
+        "it learns a longer one, unless this is 0",
     )
     add(
         "--patience",
@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     wf, users = common.waveform_from(args), len(args.files)
     mode = args.mode or ("auto" if args.target_ber is None else "zc")
-    spread = min(max(_USUAL_SPREAD, args.delay_spread or 0), slot.MAX_DELAY_SPREAD)
+    spread = _USUAL_SPREAD
     if args.sound_for is not None:
         spread = _checks.real("--sound-for", args.sound_for, 0, slot.MAX_DELAY_SPREAD)
     if mode == "auto" and wf.rx_oversampling > _QUICK_OVERSAMPLING:
@@ -97,11 +97,14 @@ def run(args: argparse.Namespace) -> int:
             "snr_db": own.snr_db,
             "state": own.state,
             "reports": own.reports,
+            "report_bytes": own.report_bytes,
         }
+        | station.learnt(own)
         for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
     ]
     result = {"complete": all(row["complete"] for row in rows), "users": rows} | totals
-    summary = "{slots} slots, {symbols} symbols, of which sounding took {sounding_share:.0%}"
+    summary = "{slots} slots, {symbols} symbols, of which sounding took {sounding_share:.0%}; "
+    summary += "the reports took {report_bytes} bytes"
     common.show(
         args, result, "\n".join([*map(_line, range(users), rows), summary.format(**totals)])
     )
@@ -120,7 +123,7 @@ def _deliver(
     """The totals, and what cut the run short, if anything did."""
     station, events = link.station, collections.Counter[str]()
     told = collections.Counter[tuple[str, int | None]]()
-    slots = progress = samples = 0
+    slots = progress = samples = overhead = 0
     ending: BaseException | None = None
     try:
         while not all(copy.complete for copy in copies) and slots - progress < args.patience:
@@ -129,6 +132,7 @@ def _deliver(
                     station.send(user, packet)
             sent, bursts = link.step()
             slots, samples = slots + 1, samples + sent.samples.shape[1]
+            overhead += sent.overhead
             for user, decoded in bursts:
                 if decoded.intact:
                     with _files.naming(args.out):
@@ -144,8 +148,9 @@ def _deliver(
                 link.set_channel(channels.draw(args, rng, len(copies), args.antennas))
     except (KeyboardInterrupt, OSError) as error:
         ending = error
-    share = slots * station.overhead_symbols * SPS / max(samples, 1)
+    share = overhead * SPS / max(samples, 1)
     totals = {"slots": slots, "symbols": samples // SPS, "sounding_share": share, "events": events}
+    totals["report_bytes"] = sum(own.report_bytes for own in station.links)
     return totals, ending
 
 

@@ -1,5 +1,7 @@
 """Matches each report to its slot, and estimates that user's channel from it."""
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,7 +11,8 @@ from ..modem.rails import from_rails
 from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from . import slot
-from .channel_track import Pilots
+from .channel_track import ChannelTrack, Pilots
+from .delay_basis import DelayBasis
 from .pilot_model import PilotModel
 from .report import Report
 from .sounding import Sounding
@@ -18,67 +21,111 @@ from .user_context import REMEMBERED_SLOTS, UserContext
 
 # Slots tried for one report. Each costs a correlation search, during which other users wait.
 _SEARCHED_SLOTS = 8
-# A clock moves less than this between reports: 500 ppm of a slot of 8,192 bytes.
-_CLOCK_SLACK_SYMBOLS = 16
+# A clock moves less than this between reports, and no slot is twice as short.
+_CLOCK_SLACK_SYMBOLS = 128
+# Echoes are given a wider basis, by the second factor, if they exceed this one's by the first.
+_WIDENING_ONSET, _WIDENING = 1.15, 1.3
 
 
 class _SentSlot(NamedTuple):
     sync_time: float
     amplitude: float  # of a broadcast symbol
+    pilots: int
 
 
 class ChannelEstimator:
+    """Attributes:
+    modelled: the layout whose gains describe the channels. Its delay spread grows with their echoes.
+    band: where the precoder is designed for them.
+    """
+
     def __init__(self, wf: Waveform, layout: slot.Layout, steering: bool) -> None:
         self._wf, self._layout, self._steering = wf, layout, steering
-        self.model = PilotModel(wf, layout)
-        self.band = Band(wf, self.model.basis.reach)
-        self._basis = self.model.basis.at(self.band.frequencies)
         self._slots: dict[int, _SentSlot] = {}
-        self._latest: tuple[int, Pilots] | None = None  # users mostly report on the same slot
+        self._model(layout)
 
-    def remember(self, number: int, sync_time: float, amplitude: float) -> None:
-        self._slots[number] = _SentSlot(sync_time, amplitude)
+    def new_track(self) -> ChannelTrack:
+        return ChannelTrack(self._basis.prior, self._layout.antennas)
+
+    def remember(self, number: int, sync_time: float, amplitude: float, pilots: int) -> None:
+        self._slots[number] = _SentSlot(sync_time, amplitude, pilots)
         self._slots.pop(number - REMEMBERED_SLOTS, None)
 
     def hear(self, report: Report, links: Sequence[UserContext]) -> int | None:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
         link = links[report.user]
-        link.surprised, rested = False, link.track.rest > 0
-        if (resting := self._while_resting(report, link)) is not None:
-            return resting
+        if not link.introduce(report, len(self._slots) and next(reversed(self._slots))):
+            return None
+        if not report.signs.size:
+            return self._by_clock_alone(report, link)
         signs = from_rails(report.signs)
         for number in self._candidates(report, link):
-            if number <= link.last_heard:
+            if number <= link.last_fitted:
                 if link.track.recognises(self._pilots(number), signs):
                     return None
             elif sounding := link.track.update(self._pilots(number), signs):
                 self._learn(link, report, number, sounding)
-                link.surprised = rested and not link.track.rest
-                return number
+                self._widen_for(link, links)
+                return number if number > link.last_heard else None
         link.misses += 1
+        if report.legacy and self._slots and not self._fitting(report, self._slots):
+            return None  # its user has taken a short slot for one of version 1
         if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
             raise ValueError(f"the signs from user {report.user} match no recent slot")
         return None
 
-    def _while_resting(self, report: Report, link: UserContext) -> int | None:
-        """The report's slot, by the user's clock alone, if its channel needs no fit now.
+    def predict(self, link: UserContext, start: float, end: float) -> None:
+        """Sets what is expected of the user's channel during a burst."""
+        motion = link.track.motion
+        time = (start + 2 * end) / 3  # the error grows, so the end matters more
+        gains = motion.at(time)
+        errors = motion.errors(time, np.array([time, end])).mean(axis=0)
+        link.error, link.echo_error = float(errors.sum()), float(errors[1:].sum())
+        # Beyond what can be predicted, any beam still brings one antenna's mean power.
+        gains *= math.sqrt(1 + errors[0] / np.vdot(gains, gains).real)
+        link.responses, link.predicted_for = self.responses(gains), time
 
-        That is while the channel is still, and the user steers itself and has lost nothing.
-        """
-        if not (link.steered and report.steered and link.track.rest):
+    def responses(self, gains: np.ndarray) -> np.ndarray:
+        """From (antennas, K) to (frequencies, antennas)."""
+        return self._functions @ gains.T
+
+    def delay_spread(self, link: UserContext) -> float | None:
+        """The RMS over the band, from the slope of the user's channel."""
+        if not link.track.motion:
             return None
-        number, error = self._by_clock(report, link)
-        if (
-            abs(error) > _CLOCK_SLACK_SYMBOLS
-            or number <= link.last_heard
-            or self._slots[number].sync_time > link.fitted_at + link.track.rest
-            or link.outbox.lacks(report.received, number)
-        ):
-            return None
-        link.last_heard, link.misses, link.reports = number, 0, link.reports + 1
-        link.time_offset += error
-        return number
+        return self._basis.spread_of(link.track.motion.at(link.fitted_at))
+
+    def _model(self, layout: slot.Layout) -> None:
+        self.modelled, self._basis = layout, DelayBasis(self._wf, layout)
+        self.band = Band(self._wf, self._basis.reach)
+        self._functions = self._basis.at(self.band.frequencies).T
+        self._model_of = functools.cache(functools.partial(PilotModel, self._wf, self._basis))
+        self._latest: tuple[int, Pilots] | None = None  # users mostly report on the same slot
+
+    def _widen_for(self, link: UserContext, links: Sequence[UserContext]) -> None:
+        """All users share the basis, so all their channels are then learnt anew."""
+        modelled = self.modelled.delay_spread
+        if not 0 < modelled < slot.MAX_DELAY_SPREAD or len(link.track.motion) < 2:
+            return
+        if (spread := self.delay_spread(link) or 0) > _WIDENING_ONSET * modelled:
+            wider = min(math.ceil(10 * _WIDENING * spread) / 10, slot.MAX_DELAY_SPREAD)
+            self._model(slot.Layout(self._layout.antennas, wider))
+            for other in links:
+                other.track, other.predictor, other.fits = self.new_track(), None, 0
+                other.lock.lose()
+
+    def _by_clock_alone(self, report: Report, link: UserContext) -> int | None:
+        """The slot of a report without signs."""
+        if link.last_fitted >= 0:
+            number, error = self._by_clock(report, link)
+            if abs(error) < _CLOCK_SLACK_SYMBOLS:
+                if number <= link.last_heard:
+                    return None
+                link.time_offset += error
+                return number
+        link.misses += 1  # its next signs will tell
+        return None
 
     def _by_clock(self, report: Report, link: UserContext) -> tuple[int, float]:
         """The slot that the user's clock points to, and how many symbols later it points."""
@@ -97,11 +144,17 @@ class ChannelEstimator:
             raise ValueError(
                 f"user {report.user} steers itself, so the base station needs steering"
             )
-        expected = self._wf.rx_oversampling, self._layout.pilots * report.rate
-        if (report.rx_oversampling, report.signs.shape[1]) != expected:
+        lengths = [self._layout.pilots] if report.legacy else self._layout.lengths
+        if report.rx_oversampling != self._wf.rx_oversampling or (
+            report.signs.shape[1] / report.rate not in lengths
+        ):
             raise ValueError(
                 f"user {report.user} is set for other antennas, rx_oversampling or delay_spread"
             )
+
+    def _fitting(self, report: Report, numbers: Sequence[int] | dict[int, _SentSlot]) -> list[int]:
+        count = report.signs.shape[1]
+        return [number for number in numbers if self._slots[number].pilots * report.rate == count]
 
     def _candidates(self, report: Report, link: UserContext) -> list[int]:
         """The slots whose pilots a report is to be tried against, in order.
@@ -111,34 +164,30 @@ class ChannelEstimator:
         each report that matched none. A delay that varies could dodge those, so a new user's first
         report is tried against all slots, and so is one in each round after it.
         """
-        numbers = sorted(self._slots, reverse=True)
+        numbers = self._fitting(report, self._slots)[::-1]
         if link.last_heard < 0 and link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS == 0:
             return numbers
         back = link.misses * _SEARCHED_SLOTS % max(len(numbers), _SEARCHED_SLOTS)
         numbers = numbers[back : back + _SEARCHED_SLOTS]
-        if link.last_heard >= 0:
-            numbers.insert(0, self._by_clock(report, link)[0])
+        if link.last_fitted >= 0:
+            numbers = self._fitting(report, [self._by_clock(report, link)[0]]) + numbers
         return list(dict.fromkeys(numbers))
 
     def _pilots(self, number: int) -> Pilots:
         if self._latest is None or self._latest[0] != number:
-            sent = slot.broadcast(number, self._layout)
-            self._latest = number, Pilots.of(self.model, sent, self._slots[number].amplitude)
+            time, amplitude, pilots = self._slots[number]
+            sent = slot.broadcast(number, self._layout.antennas, pilots)
+            self._latest = number, Pilots.of(self._model_of(pilots), sent, amplitude, time)
         return self._latest[1]
 
     def _learn(self, link: UserContext, report: Report, number: int, sounding: Sounding) -> None:
-        jumped = link.last_heard >= 0 and link.track.reports == 1
+        jumped = link.fits > 0 and len(link.track.motion) == 1
         if jumped:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
-        link.introduce(report)
-        link.last_heard, link.misses, link.reports = number, 0, link.reports + 1
-        link.responses = np.ascontiguousarray(
-            (link.track.strength * link.track.gains @ self._basis).T
-        )
-        link.fitted_at = self._slots[number].sync_time
-        start = link.fitted_at + slot.SYNC.size
+            link.lock.lose()
+        link.fitted(number, middle := self._pilots(number).time)
+        start = self._slots[number].sync_time + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
-        middle = start + self._layout.pilots / 2
         if link.predictor:
             link.predictor.update(middle, sounding, link.time_offset, jumped)
         elif not report.steered:

@@ -1,8 +1,7 @@
-"""One user's channel, learnt from report after report by a Kalman filter.
+"""One user's channel, learnt from report after report.
 
-The state is the gains g of sounding.py, with a variance for each function of the delay basis. Each
-report is fitted under that prior, and its result is the next state. The process noise adapts: a
-still channel is averaged over many slots, and a moving one is followed slot by slot.
+Each report is fitted under the prior that the motion predicts for it. What the report alone says
+then goes to the motion, as its next measurement.
 """
 
 import math
@@ -11,132 +10,144 @@ from typing import NamedTuple
 import numpy as np
 
 from . import slot
+from .motion import Measurement, Motion
 from .pilot_model import SHIFT_SYMBOLS, PilotModel
 from .pilot_search import Alignment, blind_search, guided_search
 from .sounding import Fit, Innovation, Sounding
 
-# The most reports that the gains, and the amplitude, are in effect averaged over.
-_AVERAGED_REPORTS, _AMPLITUDE_REPORTS = 32, 12
-# A change of the gains is believed beyond this many standard deviations of its estimate.
-_CHANGE_SIGMAS = 3
-# The channel has jumped if this share of its power is new, beyond so many deviations.
-_JUMP_SHARE, _JUMP_SIGMAS = 0.1, 6
-# The share of a change that is expected to recur, and how that fades from report to report.
-_RECURRENCE, _FADING = 0.5, 0.8
+# A change of the gains is a surprise beyond this many standard deviations of its estimate.
+_CHANGE_SIGMAS = 6
+_JUMP_SHARE = 0.1  # and a jump if this share of the channel's power is new
+_SURPRISE_KEEPS = 3  # the soundings that still count after a surprise
+# A prediction with this share of error may fail to find the pilots, though nothing has jumped.
+_VAGUE_SHARE = 0.2
 # An amplitude that differs by this factor (4 dB) is a new level, not noise.
 _NEW_LEVEL = 1.6
 # A fit under this has collapsed: it is an SNR of -6 dB, at which a user would have missed the sync.
 _LEAST_AMPLITUDE = 0.7
-# After this many reports with no change, the channel counts as still. The interval between fits
-# then doubles each time, from about one slot of 1,500 bytes to sixteen. In symbols.
-_CALM_REPORTS, _FIRST_REST, _LONGEST_REST = 16, 6000, 96_000
 
 
 class Pilots(NamedTuple):
     """Those of one slot."""
 
+    model: PilotModel
     symbols: np.ndarray  # (antennas, L)
     spectra: np.ndarray  # from PilotModel.spectra
     amplitude: float  # at which they were sent
+    time: float  # of their middle
 
     @classmethod
-    def of(cls, model: PilotModel, sent: np.ndarray, amplitude: float) -> "Pilots":
-        return cls(sent[:, slot.SYNC.size :], model.spectra(sent), amplitude)
+    def of(cls, model: PilotModel, sent: np.ndarray, amplitude: float, time: float) -> "Pilots":
+        middle = time + slot.SYNC.size + model.symbols / 2
+        return cls(model, sent[:, slot.SYNC.size :], model.spectra(sent), amplitude, middle)
+
+
+class _Prior(NamedTuple):
+    gains: np.ndarray  # (antennas, K), of unit norm
+    variances: np.ndarray  # (K,), on that scale
+    strength: float  # their true norm
+
+    @property
+    def is_vague(self) -> bool:
+        return bool(len(self.gains) * self.variances.sum() > _VAGUE_SHARE)
 
 
 class ChannelTrack:
     """Attributes:
-    gains: (antennas, K), of unit norm.
-    strength: the norm of the channel, over the RMS of the user's complex noise.
-    reports: how many it has taken in since it started or jumped.
+    motion: predicts the (antennas, K) gains, over the RMS of the user's complex noise.
+    surprised: whether the last report showed a change that the motion did not explain.
     """
 
-    def __init__(self, model: PilotModel, antennas: int) -> None:
-        self._model, self._prior = model, model.basis.prior / antennas
-        self.gains = np.zeros((antennas, len(self._prior)), complex)
-        self.strength, self.reports, self._levels = 0.0, 0, 0
-        self._variances, self._drift = self._prior, 0.0
-        self._calm = 0
-
-    @property
-    def error(self) -> float:
-        """The expected power of the error on one antenna, a slot later, over strength^2."""
-        return float(np.sum(self._variances + self._drift * self._prior))
-
-    @property
-    def rest(self) -> int:
-        """The symbols that may pass between fits. With 0, each report is fitted."""
-        doublings = min(self._calm - _CALM_REPORTS, _LONGEST_REST.bit_length())
-        return 0 if doublings < 0 else min(_FIRST_REST << doublings, _LONGEST_REST)
+    def __init__(self, shares: np.ndarray, antennas: int) -> None:
+        """`shares` are those of the power that each function of the basis is expected to hold."""
+        self._shares, self._antennas = shares / antennas, antennas
+        self.motion, self.surprised = Motion(shares), False
 
     def update(self, pilots: Pilots, signs: np.ndarray) -> Sounding | None:
         """Takes a report's (n,) complex signs. None, and no change, if they are of another slot."""
-        model, rate = self._model, len(signs) // self._model.symbols
-        start = self._find(pilots, signs) if self.reports else None
-        if start and (aligned := self._aligned(pilots, signs, start)):
+        prior, rate = self._prior(pilots), len(signs) // pilots.model.symbols
+        start = self._find(pilots, signs, prior) if prior else None
+        if prior and start and (aligned := self._aligned(pilots, signs, start, prior)):
             fit, innovation = aligned
-            change, deviation = self._change(innovation)
-            if change < max(_JUMP_SHARE, _JUMP_SIGMAS * deviation):
-                seen = change if change > _CHANGE_SIGMAS * deviation else 0
-                variances = self._variances + (self._drift + seen) * self._prior
-                self._calm = 0 if seen else self._calm + 1
-                self._drift = _FADING * self._drift + _RECURRENCE * seen
-                return self._accept(fit, self.gains, variances, pilots.amplitude)
+            change, deviation = self._change(innovation, prior)
+            surprised = change > _CHANGE_SIGMAS * deviation
+            if change < _JUMP_SHARE or not surprised:
+                variances = prior.variances + max(change, 0) * surprised * self._shares
+                self.surprised = surprised
+                if surprised:
+                    self.motion.keep(_SURPRISE_KEEPS)
+                return self._accept(fit, prior._replace(variances=variances), pilots)
         start = blind_search(pilots.symbols, signs, rate) or start
         if start is None:
             return None
-        fit = Fit(model, pilots.spectra, signs, start._replace(phase=0.0), None)
+        fit = Fit(pilots.model, pilots.spectra, signs, start._replace(phase=0.0), None)
         fit.align()
-        self.reports, self._levels, self._drift, self._calm = 0, 0, 0.0, 0
-        return self._accept(fit, np.zeros_like(self.gains), self._prior, pilots.amplitude)
+        self.surprised = bool(prior and not prior.is_vague)
+        if self.surprised:
+            self.motion.keep(0)
+        return self._accept(fit, _Prior(np.zeros_like(fit.gains), self._shares, 0), pilots)
 
     def recognises(self, pilots: Pilots, signs: np.ndarray) -> bool:
         """Whether the signs are of this slot. Nothing is learnt from them."""
-        rate = len(signs) // self._model.symbols
-        return bool(self._find(pilots, signs) or blind_search(pilots.symbols, signs, rate))
+        prior, rate = self._prior(pilots), len(signs) // pilots.model.symbols
+        found = prior and self._find(pilots, signs, prior)
+        return bool(found or blind_search(pilots.symbols, signs, rate))
 
-    def _find(self, pilots: Pilots, signs: np.ndarray) -> Alignment | None:
-        model, rate = self._model, len(signs) // self._model.symbols
-        spectrum = model.spectrum(pilots.spectra, self.gains) * model.advance(-SHIFT_SYMBOLS)
+    def _prior(self, pilots: Pilots) -> _Prior | None:
+        if not self.motion:
+            return None
+        gains = self.motion.at(pilots.time)
+        (variances,) = self.motion.variances(np.array([pilots.time]))
+        norm = float(np.linalg.norm(gains))
+        power = norm**2 + self._antennas * variances.sum()
+        return _Prior(gains / norm, variances / power, math.sqrt(power))
+
+    def _find(self, pilots: Pilots, signs: np.ndarray, prior: _Prior) -> Alignment | None:
+        model, rate = pilots.model, len(signs) // pilots.model.symbols
+        spectrum = model.spectrum(pilots.spectra, prior.gains) * model.advance(-SHIFT_SYMBOLS)
         expected = model.signals(spectrum, rate, len(signs) + 2 * SHIFT_SYMBOLS * rate)
         return guided_search(expected, signs, rate)
 
     def _aligned(
-        self, pilots: Pilots, signs: np.ndarray, start: Alignment
+        self, pilots: Pilots, signs: np.ndarray, start: Alignment, prior: _Prior
     ) -> tuple[Fit, Innovation] | None:
         """The known gains, fitted to the signs. None if they explain nothing.
 
         After a jump, a fit can collapse to an amplitude so low that no change is significant. It
         does that more readily from the known amplitude, so it is then tried from a low one.
         """
-        expected = math.sqrt(2) * self.strength * pilots.amplitude
+        expected = math.sqrt(2) * prior.strength * pilots.amplitude
+        # What the gains do not explain acts as noise.
+        expected /= math.sqrt(1 + expected**2 * self._antennas * prior.variances.sum() / 2)
         for first in expected, 0.0:
-            fit = Fit(self._model, pilots.spectra, signs, start, self.gains, first)
+            fit = Fit(pilots.model, pilots.spectra, signs, start, prior.gains, first)
             innovation = fit.align()
             if fit.amplitude > expected / _NEW_LEVEL**2:
                 return fit, innovation
         return (fit, innovation) if fit.amplitude > _LEAST_AMPLITUDE else None
 
-    def _change(self, innovation: Innovation) -> tuple[float, float]:
+    def _change(self, innovation: Innovation, prior: _Prior) -> tuple[float, float]:
         """The share of the channel's power that is newer than expected, and its deviation.
 
         A change shows most in the strong functions of the basis, so they count most.
         """
-        expected = self._variances + self._drift * self._prior + innovation.variance
+        expected = prior.variances + innovation.variance
         excess = np.mean(np.abs(innovation.change) ** 2, axis=0) - expected
-        weights = self._prior / (self._prior @ self._prior)
-        deviation = float(np.linalg.norm(weights * expected)) / math.sqrt(len(self.gains))
+        weights = self._shares / (self._shares @ self._shares)
+        deviation = float(np.linalg.norm(weights * expected)) / math.sqrt(self._antennas)
         return weights @ excess, deviation
 
-    def _accept(self, fit: Fit, mean: np.ndarray, variances: np.ndarray, sent: float) -> Sounding:
-        noise = fit.refine(mean, variances)
-        floor = np.minimum(noise / _AVERAGED_REPORTS, self._prior)
-        self.gains, self._variances = fit.gains, np.maximum(1 / (1 / variances + 1 / noise), floor)
+    def _accept(self, fit: Fit, prior: _Prior, pilots: Pilots) -> Sounding:
+        measured = fit.refine(prior.gains, prior.variances)
         sounding = fit.sounding()
-        strength = sounding.amplitude / sent / math.sqrt(2)
-        same = self.strength / _NEW_LEVEL < strength < self.strength * _NEW_LEVEL
-        self._calm *= same
-        self._levels = min(self._levels + 1, _AMPLITUDE_REPORTS if same else 2)
-        self.strength = self.strength ** (1 - 1 / self._levels) * strength ** (1 / self._levels)
-        self.reports += 1
+        amplitude, variance = sounding.amplitude
+        strength = amplitude / pilots.amplitude / math.sqrt(2)
+        if prior.strength and not prior.is_vague:
+            if abs(level := math.log(strength / prior.strength)) > math.log(_NEW_LEVEL):
+                self.motion.rescale(level)
+                self.surprised = True
+        gains = fit.gains + measured.change
+        self.motion.add(
+            Measurement(pilots.time, gains, measured.variance, math.log(strength), variance / amplitude**2)
+        )
         return sounding

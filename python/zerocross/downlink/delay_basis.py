@@ -5,6 +5,8 @@ covariance of H, for paths whose power falls exponentially to both sides of the 
 orthonormal over the pilots' received spectrum, so the pilots measure each g_k equally well.
 """
 
+import math
+
 import numpy as np
 
 from ..modem import pulses
@@ -43,6 +45,15 @@ class DelayBasis:
         kept = np.flatnonzero(values > _LEAST_EIGENVALUE)[::-1][: layout.gains]
         self._paths = (vectors[:, kept] * root[:, None] / np.sqrt(values[kept])).T
         self.prior = np.maximum(values[kept], _LEAST_PRIOR)
+        # The functions, and the same with each path weighted by its delay, under that spectrum.
+        weighted = np.exp(-2j * np.pi * np.outer(self._delays, frequencies)) * np.sqrt(spectrum)
+        self._values, self._slopes = self._paths @ weighted, self._paths * self._delays @ weighted
+
+    def spread_of(self, gains: np.ndarray) -> float:
+        """The RMS delay spread of (antennas, K) gains, as the pilots' spectrum sees it."""
+        moments = [np.sum((gains @ rows) * (gains @ self._values).conj()) for rows in (self._values, self._slopes)]
+        power, mean = moments[0].real, moments[1].real
+        return math.sqrt(max(np.sum(np.abs(gains @ self._slopes) ** 2) / power - (mean / power) ** 2, 0))
 
     def at(self, frequencies: np.ndarray) -> np.ndarray:
         """B, as (gains, frequencies), at frequencies in symbol rates."""

@@ -24,8 +24,8 @@ class PilotModel:
     symbols: L, the number of pilots.
     """
 
-    def __init__(self, wf: Waveform, layout: slot.Layout) -> None:
-        self.basis, self.symbols, self._band = DelayBasis(wf, layout), layout.pilots, band(wf)
+    def __init__(self, wf: Waveform, basis: DelayBasis, symbols: int) -> None:
+        self.basis, self.symbols, self._band = basis, symbols, band(wf)
         # The end of the sync reaches into the pilots, and as much room keeps them from wrapping.
         context = 2 * reach(wf) + math.ceil(self.basis.reach or 0) + SHIFT_SYMBOLS
         self._context = min(context, slot.SYNC.size)

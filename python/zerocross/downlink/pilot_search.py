@@ -13,8 +13,9 @@ import scipy.fft
 # rate, beyond which no sync is found, then loses 0.4 dB.
 _GROUP_SYMBOLS = 4
 _FFT_PADDING = 3  # an offset halfway between two bins then loses 0.4 dB
-# The coherence that must be reached. Against all antennas, another slot's pilots score up to 0.12.
-_MIN_BLIND_COHERENCE = 0.17
+# The coherence that must be reached. Against all antennas, another slot's pilots score up to 0.12,
+# or more if they are brief: the mean is antennas / L, and this allows for its spread and its tail.
+_MIN_BLIND_COHERENCE, _CHANCE_SIGMAS, _CHANCE_TAIL = 0.17, 4.5, 12
 # Against one known signal they score up to about 12 over the number of pilots.
 _MIN_GUIDED_COHERENCE = 25
 
@@ -35,7 +36,8 @@ def blind_search(pilots: np.ndarray, signs: np.ndarray, rate: int) -> Alignment 
     spectra = _spectra(pilots.conj() * rows[:, None]) / pilots.shape[1]
     coherence = np.sum(spectra.real**2 + spectra.imag**2, axis=1) / 2
     row, peak = np.unravel_index(np.argmax(coherence), coherence.shape)
-    if not coherence[row, peak] > _MIN_BLIND_COHERENCE:
+    chance = (len(pilots) + _CHANCE_SIGMAS * len(pilots) ** 0.5 + _CHANCE_TAIL) / pilots.shape[1]
+    if not coherence[row, peak] > max(_MIN_BLIND_COHERENCE, chance):
         return None
     return Alignment(
         shifts[row] / rate, _advance(int(peak), spectra.shape[-1], pilots.shape[1]), 0.0

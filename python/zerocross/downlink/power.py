@@ -2,13 +2,14 @@
 
 With x the energies per symbol that arrive, in units of each user's noise, user u has
 
-    SINR_u = x_u / (1 + sum_v leak[u, v] x_v + error_u E),    E = sum_v cost_v x_v,
+    SINR_u = x_u / (1 + sum_v (leak[u, v] + error_u cost_v) x_v),    E = sum_v cost_v x_v,
 
-where `leak` is what regularised zero forcing leaves, and `error` the uncertainty of its channel.
+where `leak` is what regularised zero forcing leaves, and `error` that of the predicted channel.
 SINR = margin * need for all, at the full energy E, is an eigenvalue problem. Its largest eigenvalue
 is 1 / margin (Perron and Frobenius).
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ import numpy as np
 from ..modem.matrix_filter import MatrixFilter
 from ..modem.space_time import Band, gram_of
 from .user_context import UserContext
+
+_OUTAGE = 1.3  # with one other user, the interference exceeds 2.3 times its mean in one slot of ten
 
 
 class Group:
@@ -27,11 +30,17 @@ class Group:
         self._responses = np.stack(self._used, axis=1)
         self._filters: dict[float, MatrixFilter] = {}
         gram = gram_of(self._responses)
-        inverse = band.invert(gram, len(links) / energy)
+        errors = np.array([link.error for link in links])
+        alone = len(links) == 1
+        inverse = band.invert(gram, len(links) * (1 / energy + (0 if alone else errors.mean())))
         self._mixing, self._cost = inverse.mixing, inverse.cost.mean(axis=0)
-        errors = np.array([link.track.error * link.track.strength**2 for link in links])
         leak = np.tensordot(band.weights, inverse.error.real**2 + inverse.error.imag**2, 1)
-        self._coupling = leak + np.outer(1 / energy + errors, self._cost)
+        # Few others add up to an interference that is often well over its mean.
+        outage = 1 + _OUTAGE / math.sqrt(max(len(links) - 1, 1))
+        unknown = np.outer(outage * errors, np.ones(len(links)))
+        # A steered user follows its own signal's gain, and minds only the echoes in it.
+        np.fill_diagonal(unknown, [link.echo_error if link.steered else link.error for link in links])
+        self._coupling = leak + (1 / energy + unknown) * self._cost
 
     def share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:
         """The common margin, as a ratio, and x. `needs` are each user's least SINR."""
@@ -46,6 +55,10 @@ class Group:
         """The x that just meets the needs, if the margin is over 1."""
         interference = self._coupling - self._cost / self._energy
         return np.linalg.solve(np.diag(1 / needs) - interference, np.ones(len(needs)))
+
+    def beam(self, index: int) -> np.ndarray:
+        """(frequencies, antennas): how that one of its users' signal is sent."""
+        return np.einsum("fua,fu->fa", self._responses.conj(), self._mixing[..., index])
 
     def filter(self, sps: float) -> MatrixFilter:
         """From the users to the antennas, at unit gain. Scale each stream by the root of its x."""

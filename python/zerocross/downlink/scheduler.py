@@ -46,7 +46,8 @@ _UNSTEADY = (
 _UNREADY_SLOTS = 32  # a steady one is ready within ten
 # A user that fails is called weak unless it has this much more than its mode's ideal level.
 _WEAK_DB = 2
-_KEPT_GROUPS = 6  # precoders, which serve again while no channel is fitted anew
+_USUAL_BYTES = 1500
+_KEPT_GROUPS = 6  # precoders, which serve again while no channel is predicted anew
 _STEERING_LOSS_DB = 0.3  # at a bit error rate near 1e-3, on steady oscillators
 
 
@@ -74,12 +75,9 @@ class Scheduler:
         wf: Waveform,
         mode: str,
         target_ber: float | None,
-        band: Band,
         energy: float,
-        overhead: int,
     ) -> None:
-        """`overhead` is the symbols of a slot beyond those of its longest burst."""
-        self._band, self._energy, self._overhead = band, energy, overhead
+        self._energy = energy
         self._target_db: float | None = None
         if mode == AUTO and target_ber is not None:
             raise ValueError(f"target_ber needs a fixed mode, such as zc, not {AUTO}")
@@ -101,7 +99,11 @@ class Scheduler:
         self._groups: collections.deque[Group] = collections.deque(maxlen=_KEPT_GROUPS)
         self.admits_all, self._catching_up, self._air = False, 0, 0.0
 
-    def plan(self, links: Sequence[UserContext], slot: int, burst_time: float) -> Plan | None:
+    def plan(
+        self, links: Sequence[UserContext], slot: int, burst_time: float, overhead: int, band: Band
+    ) -> Plan | None:
+        """`overhead` is the symbols of the slot beyond those of its longest burst."""
+        self._band, self._overhead = band, overhead
         if self._catching_up:
             self._catching_up -= 1
             return None
@@ -130,6 +132,11 @@ class Scheduler:
     def rung(self, mode: Mode) -> int:
         return self._modes.index(mode)
 
+    def symbols_per_byte(self, link: UserContext) -> float:
+        """In the user's last mode."""
+        mode = next((mode for mode in self._modes if mode.name == link.mode), self._modes[-1])
+        return burst.symbols_of(mode, _USUAL_BYTES) / _USUAL_BYTES
+
     def _fastest(self, link: UserContext) -> Mode:
         return self._modes[
             -1 if self.admits_all else min(link.rate.fallback.top, len(self._modes) - 1)
@@ -145,7 +152,7 @@ class Scheduler:
     def _wish(self, link: UserContext, slot: int) -> Grant | None:
         """Its next packet, in the most robust mode."""
         link.state = "served" if link.outbox else "idle"
-        if link.outbox and slot - link.last_heard > REMEMBERED_SLOTS:
+        if link.outbox and link.unanswered > REMEMBERED_SLOTS:
             reason = "it has stopped reporting"
             if link.misses:
                 reason = "its reports match no slot: they are too late, or it is too weak"
@@ -154,7 +161,7 @@ class Scheduler:
                     "no report has come: it is off, too weak to hear the sync, or not connected"
                 )
             link.note(slot, "silent", reason)
-        elif link.reports < 2:
+        elif link.fits < 2:
             link.state = "learning" if link.outbox else "idle"
         elif packet := link.outbox.peek():
             return Grant(link, *packet, self._modes[0])

@@ -56,7 +56,7 @@ class Estimate(NamedTuple):
 class Sounding(NamedTuple):
     """The scalars of one report. They refer to the middle of the pilots."""
 
-    amplitude: float  # c
+    amplitude: Estimate  # c
     phase: Estimate  # phi
     frequency_offset: Estimate  # of the carrier, in radians per symbol
     timing_offset: Estimate  # tau: how many symbols late the user samples the pilots
@@ -87,8 +87,7 @@ class Fit:
         self._model, self._spectra, self._signs = model, spectra, signs.view(np.float32)
         self._rate, self._count = len(signs) // model.symbols, len(signs)
         self._centred = np.arange(self._count, dtype=np.float32) / self._count - 0.5
-        self._fade = np.ones(self._count, np.float32)
-        self._fade[-len(slot.FADE) * self._rate :] = np.repeat(slot.FADE, self._rate)
+        self._fade = np.repeat(slot.envelope(model.symbols), self._rate)
         first = max(_FIRST_AMPLITUDE, _FIRST_SHARE * amplitude)
         self._scalars = np.array([first, start.phase, start.advance, start.delay, 0.0])
         self._ridges = np.array([*_RIDGES, (_CLOCK_OFFSET_STD * model.symbols) ** -2])
@@ -120,11 +119,8 @@ class Fit:
         self._redundancy = min(max(variance * information / 2, 1), self._rate)
         return Innovation(score / information, 2 * self._redundancy / information)
 
-    def refine(self, mean: np.ndarray, variances: np.ndarray) -> float:
-        """Fits everything, after `align`, under a prior on the gains with (K,) variances.
-
-        Returns the variance with which this report measures each gain.
-        """
+    def refine(self, mean: np.ndarray, variances: np.ndarray) -> Innovation:
+        """Fits everything, after `align`, under a prior on the gains with (K,) variances."""
         precision, last = 2 * self._redundancy / variances, list[np.ndarray]()
         for _ in range(_MAX_STEPS):
             score, information = self._score()
@@ -142,13 +138,15 @@ class Fit:
             if decrement < _CONVERGED_DECREMENT * self._redundancy * unknowns:
                 break
             self._evaluate()
-        return 2 * self._redundancy / information
+        self._evaluate()
+        score, information = self._score()
+        return Innovation(score / information, 2 * self._redundancy / information)
 
     def sounding(self) -> Sounding:
         scalars, symbols = self._scalars, self._model.symbols
         variances = np.linalg.inv(self._hessian).diagonal() * self._redundancy
         return Sounding(
-            abs(scalars[_AMPLITUDE]),
+            Estimate(abs(scalars[_AMPLITUDE]), variances[_AMPLITUDE]),
             Estimate(scalars[_PHASE], variances[_PHASE]),
             Estimate(scalars[_ADVANCE] / symbols, variances[_ADVANCE] / symbols**2),
             Estimate(scalars[_DELAY], variances[_DELAY]),

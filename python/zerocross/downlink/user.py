@@ -13,8 +13,8 @@ from ..packet.reader import Reader
 from . import slot
 from .inbox import Inbox
 from .pilot_model import SHIFT_SYMBOLS
-from .report import PASSIVE_WINDOW, Report
-from .sync import SyncFinder
+from .report import Report
+from .sync import Sync, SyncFinder
 
 # The preamble's normalised correlation: 85% of its signs must be right before a header is tried.
 _PREAMBLE_THRESHOLD = 0.7
@@ -23,36 +23,38 @@ _PREAMBLE_THRESHOLD = 0.7
 class UserLogic:
     """Finds each slot, reports the signs of its pilots, and detects the burst that follows."""
 
-    def __init__(self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0) -> None:
+    def __init__(
+        self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0, in_order: bool = False
+    ) -> None:
         burst.check_waveform(wf)
         self._wf, self._rx, self._reader = wf, wf.rx_oversampling, Reader(wf)
-        self._inbox = Inbox(user, self._rx, PASSIVE_WINDOW)
-        layout = slot.Layout(antennas, delay_spread)
-        self._pilots, self._burst_start = layout.pilots * self._rx, layout.burst_time * self._rx
+        self._inbox = Inbox(user, self._rx, False, in_order)
+        self._layout = slot.Layout(antennas, delay_spread)
         # With echoes, the sync may peak on another path than the one that the burst is timed to.
         self._slack = (SHIFT_SYMBOLS if delay_spread else 1) * self._rx
         self._history, self._finder = History(), SyncFinder(self._rx)
-        self._syncs: collections.deque[int] = collections.deque()
+        self._syncs: collections.deque[Sync] = collections.deque()
         self._reported = False
 
     def push(self, signs: np.ndarray) -> list[Report | burst.Decoded]:
         """Takes complex signs. Gives reports, each packet once, and the bursts that failed."""
         self._history.append(signs)
-        self._syncs += [sync.start for sync in self._finder.push(signs)]
+        self._syncs += self._finder.push(signs)
         found = list(self._advance())
-        self._history.forget(self._syncs[0] if self._syncs else self._finder.earliest)
+        self._history.forget(self._syncs[0].start if self._syncs else self._finder.earliest)
         return found
 
     def _advance(self) -> Iterator[Report | burst.Decoded]:
         while self._syncs:
-            pilots = self._syncs[0] + slot.SYNC.size * self._rx
+            start, _, heard = self._syncs[0]
+            notice, pilots = heard or slot.Notice(), start + slot.SYNC.size * self._rx
             if not self._reported:
-                if self._history.end < pilots + self._pilots:
+                count = self._layout.lengths[notice.length] * self._rx
+                if self._history.end < pilots + count:
                     return
-                signs = threshold(self._signs(pilots, self._pilots))
-                yield Report(self._inbox.user, self._rx, pilots, signs, self._inbox.received)
+                yield from self._inbox.report(heard, pilots, threshold(self._signs(pilots, count)))
                 self._reported = True
-            candidates = self._bursts_at(self._syncs[0] + self._burst_start)
+            candidates = self._bursts_at(start + self._layout.burst_time(notice) * self._rx)
             if candidates is None and len(self._syncs) == 1:
                 return
             yield from self._decode(candidates or [])

@@ -1,13 +1,15 @@
 """All that the base station knows of one user."""
 
 import collections
+import math
 from typing import Any
 
 import numpy as np
 
-from ..link.outbox import Outbox
 from ..link.rate_control import PATIENCE, Attempt, RateControl
 from .channel_track import ChannelTrack
+from .lock import Lock
+from .pieces import Backlog
 from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
 from .tracking import Predictor
 
@@ -24,49 +26,82 @@ Event = dict[str, Any]
 
 class UserContext:
     """Attributes:
-    responses: its channel, (frequencies, antennas), over the RMS of its complex noise.
+    responses: its channel during the next burst, as (frequencies, antennas), over the RMS of its
+        complex noise.
+    error: the mean square error of each of those, of which `echo_error` varies over the band.
+    fits: the soundings of its channel, since that was last unknown.
     air: the symbols of the slots in which it was served, for the scheduler's fairness.
     """
 
     def __init__(
-        self, index: int, track: ChannelTrack, outbox: Outbox, events: list[Event]
+        self, index: int, track: ChannelTrack, outbox: Backlog, events: list[Event]
     ) -> None:
         self.index, self.track, self.outbox, self._events = index, track, outbox, events
         self.responses: np.ndarray = np.zeros((0, 0), complex)
+        self.error = self.echo_error = 0.0
+        self.predicted_for: float | None = None  # the time, until a report makes it stale
         self.steered: bool | None = None  # until it has reported
+        self.legacy = False  # it knows only slots of version 1
         self.predictor: Predictor | None = None  # if it is passive
+        self.lock = Lock()  # if it is steered
         self.time_offset = 0.0  # its time minus ours, at its last report
-        self.fitted_at = 0.0  # the time of the last slot from which its channel was learnt
-        self.surprised = False  # the last report showed a change that came between two fits
-        self.last_heard = self.last_served = -1
-        self.reports = 0
+        self.fitted_at = 0.0  # the time of the last pilots from which its channel was learnt
+        self.last_heard = self.last_served = self.last_fitted = -1
+        self.reports = self.report_bytes = self.fits = 0
         self.misses = 0  # reports in a row that matched no slot
+        self.unanswered = 0  # calls on it since its last report
+        self.lateness = 0  # the slots that were made while its last report was on its way
         self.unready = 0  # slots in a row for which its predictor was too unsure
         self.rate, self.air = RateControl(0), 0.0
         self.state, self.mode = "idle", ""
         self.snr_db: float | None = None
+        self.fates: list[tuple[Attempt, bool]] = []  # from a loss on, until a sounding explains it
         self._bursts: dict[int, Attempt] = {}  # by slot
         self._noted: dict[str, int] = {}
         self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
+        self._last_modern, self._rested = -math.inf, False
 
-    def introduce(self, report: Report) -> None:
-        """A report says what kind of user it is."""
+    def introduce(self, report: Report, slot: int) -> bool:
+        """A report says what kind of user it is. False if its user has only missed a notice."""
+        if not report.legacy:
+            self._last_modern = slot
+        elif slot - self._last_modern < REMEMBERED_SLOTS:
+            return False
+        if report.legacy and not self.legacy:
+            self.outbox.uncut()
+        self.legacy = report.legacy
         if report.steered != self.steered:
             self.steered, self.predictor = report.steered, None
             self.outbox.window = STEERED_WINDOW if report.steered else PASSIVE_WINDOW
             self.rate.allowance_db = self.rate.usual_allowance_db = (
                 _STEERED_ALLOWANCE_DB if report.steered else _PASSIVE_ALLOWANCE_DB
             )
+        return True
+
+    def fitted(self, slot: int, time: float) -> None:
+        self._rested = slot > self.last_fitted + 1
+        self.last_fitted, self.fitted_at, self.predicted_for = slot, time, None
+        self.fits, self.misses = self.fits + 1, 0
 
     def sent(self, sequence: int, slot: int, margin: float, rung: int) -> None:
         self.outbox.sent(sequence, slot)
         self.last_served, self._bursts[slot] = slot, Attempt(rung, margin, self.rate.allowance_db)
 
-    def acknowledge(self, received: tuple[int, ...], slot: int, loss_rate: float) -> None:
-        for sent_in, arrived in self.outbox.acknowledge(received, slot):
+    def acknowledge(self, report: Report, slot: int, loss_rate: float) -> None:
+        """Losses are not held against a mode if a change between two soundings explains them."""
+        self.last_heard, self.unanswered, self.reports = slot, 0, self.reports + 1
+        self.lock.hear(slot, report.locked)
+        for sent_in, arrived in self.outbox.acknowledge(report.received, slot):
             attempt = self._bursts.pop(sent_in)
             if arrived or sent_in >= slot - _MISSED_SLOTS:
-                self.rate.record(attempt, arrived, loss_rate, self.surprised)
+                self.fates.append((attempt, arrived))
+        sounded = slot == self.last_fitted
+        if sounded or all(arrived for _, arrived in self.fates):
+            explained = sounded and self._rested and self.track.surprised
+            for attempt, arrived in self.fates:
+                if arrived or not explained:
+                    self.rate.record(attempt, arrived, loss_rate, False)
+            self.fates.clear()
 
     def backing_off(self, slot: int, hopeless: bool) -> bool:
         if not hopeless and self.rate.losses < PATIENCE:

@@ -74,7 +74,7 @@ class LinkLayer:
         )
         self._session, self._modes = Session(self.address, rng), ModeChoice(ladder)
         self._queue: collections.deque[bytes] = collections.deque()
-        self._outbox, self._inbox = Outbox(0, frames.WINDOW), Inbox(0)
+        self._outbox, self._inbox = Outbox(0, frames.WINDOW), Inbox[bytes](0)
         self._sent: dict[int, _Sent] = {}  # by burst number
         self._number = self._confirmed = int(rng.integers(2**32))  # our last, and the last heard
         self._held_back: dict[

@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 
 class Outbox:
@@ -30,6 +30,10 @@ class Outbox:
     def base(self) -> int:
         """The lowest sequence number that may still be sent."""
         return next(iter(self.unacknowledged), self.next_sequence)
+
+    @property
+    def awaits_news(self) -> bool:
+        return bool(self._in_flight)
 
     @property
     def has_room(self) -> bool:
@@ -67,13 +71,6 @@ class Outbox:
         else:
             del self.unacknowledged[sequence], self.tries[sequence]
 
-    def lacks(self, received: Collection[int], slot: int) -> bool:
-        """Whether the report on this slot shows that a packet was lost."""
-        sent = self._in_flight.items()
-        return any(
-            sent_in < slot and sequence % 2**32 not in received for sequence, sent_in in sent
-        )
-
     def acknowledge(self, received: Iterable[int], slot: int) -> list[tuple[int, bool]]:
         """Takes the sequence numbers in the receiver's report on a slot.
 
@@ -89,7 +86,9 @@ class Outbox:
         for sequence, *_ in fates:
             del self._in_flight[sequence]
         for sequence in [s for s in self.unacknowledged if s % 2**32 in numbers]:
-            self.delivered_bytes += len(self.unacknowledged.pop(sequence))
-            self.delivered += 1
+            self._arrived(self.unacknowledged.pop(sequence))
             del self.tries[sequence]
         return [fate[1:] for fate in fates]
+
+    def _arrived(self, payload: bytes) -> None:
+        self.delivered, self.delivered_bytes = self.delivered + 1, self.delivered_bytes + len(payload)

@@ -20,7 +20,7 @@ _FULL_GAIN_RMS, _LEAST_GAIN = 2.3, 0.3
 
 
 class SteeredBurst:
-    """Its three steps are run in turn, for as long as they succeed.
+    """It finds the preamble, and reads the header and the signs, for as long as each succeeds.
 
     Attributes:
         time: of the first preamble symbol, in symbols of the input's nominal clock.
@@ -34,19 +34,24 @@ class SteeredBurst:
 
     def find_preamble(self) -> Steps[bool]:
         """The loops are held, as what comes before the header would mislead them."""
-        self._signs = (yield from null_phase(self._steering, self._rx))[::2]
-        while True:
-            symbols = self._signs[:: self._rx].real  # Q was nulled
-            match = np.correlate(symbols, burst.PREAMBLE)
-            best = int(np.argmax(np.abs(match)))
-            if abs(match[best]) > _PREAMBLE_THRESHOLD * len(burst.PREAMBLE):
-                # The lead-in leaves the phase open by half a turn, which only inverts the signs.
-                self._signs, self._polarity = self._signs[best * self._rx :], np.sign(match[best])
-                self.time += best
-                return True
-            if len(symbols) > LOWER_SYMBOLS + len(burst.PREAMBLE) or self._steering.hears_lead_in():
+        signs = (yield from null_phase(self._steering, self._rx))[::2]
+        while not self.start_from(signs):
+            symbols = len(signs) // self._rx
+            if symbols > LOWER_SYMBOLS + len(burst.PREAMBLE) or self._steering.hears_lead_in():
                 return False
-            yield from self._extend(Stage.hold, len(self._signs) + 1)
+            signs = np.concatenate([signs, (yield Stage.hold, 1)[::2]])
+        return True
+
+    def start_from(self, signs: np.ndarray) -> bool:
+        """Whether these data signs hold the preamble. They run from a symbol's instant until now."""
+        match = np.correlate(signs[:: self._rx].real, burst.PREAMBLE)  # Q may have been nulled
+        best = int(np.argmax(np.abs(match)))
+        if abs(match[best]) <= _PREAMBLE_THRESHOLD * len(burst.PREAMBLE):
+            return False
+        # The lead-in leaves the phase open by half a turn, which only inverts the signs.
+        self._signs, self._polarity = signs[best * self._rx :], np.sign(match[best])
+        self.time += best
+        return True
 
     def read_header(self) -> Steps[burst.Header | None]:
         """None if it fails its CRC. It may raise Unsupported."""

@@ -193,11 +193,11 @@ def highest_level_dbfs(mode: Mode) -> float:
     return math.floor(-10 * (papr_db + _HEADROOM_DB) + 1e-6) / 10
 
 
-def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray) -> np.ndarray:
-    """From M_tx to `sps` samples per symbol, with the full tails of the pulses."""
+def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray, late: float = 0) -> np.ndarray:
+    """From M_tx to `sps` samples per symbol, with the pulses' tails, `late` by part of a sample."""
     step, lead = wf.tx_oversampling / sps, reach(wf) * wf.tx_oversampling
     count = math.ceil((len(precoded) + 2 * lead) / step)
-    return transmit_pulse(wf, sps).sweep(precoded, -lead, step, count)
+    return transmit_pulse(wf, sps).sweep(precoded, -lead - late * step, step, count)
 
 
 def peak_scale(samples: np.ndarray, ceiling: float = PEAK) -> float:
