@@ -50,6 +50,24 @@ def test_needed_level_of_qpsk_is_that_of_the_closed_form():
     assert np.isnan(family.needed_db(1e-9)).all()
 
 
+def test_coarse_step_to_no_errors_gives_no_level(tmp_path):
+    words = "ber --scheme qam16-ldpc-3 --vary adc-bits=default,2 --packet-bytes 200 --y per"
+    words = *words.split(), "--max-frames", 16, "--needed-for", 0.2, "--esn0"
+    assert command_json(*words, "8:6:14")["needed_db"] == [None, None]
+    full, coarse = command_json(*words, "8:1:14")["needed_db"]
+    assert 9 < full < coarse - 1
+    assert_refused(command(*words, "8:6:14", "--plot", tmp_path / "a.png"), "nothing to plot")
+
+
+def test_needed_levels_are_drawn_in_the_order_of_the_setting():
+    family, axes = vary("rolloff", [0.5, 0.1, 0.3], esn0_db=[8, 16], **SHORT), Figure().subplots()
+    plot_sweeps(family, axes, target=0.03)
+    assert list(axes.lines[0].get_xdata()) == [0.1, 0.3, 0.5]
+    assert list(axes.lines[0].get_ydata()) == list(family.needed_db(0.03)[[1, 2, 0]])
+    plot_sweeps(iter(family), axes := Figure().subplots(), x="ebn0_db")
+    assert len(axes.get_legend().get_texts()) == 3
+
+
 @pytest.mark.parametrize("options", [{}, {"scheme": "qpsk"}, {"scheme": "zc-ldpc-2", "users": 2}])
 def test_levels_convert_between_the_axes(options):
     options = options | {"max_frames": 8}
@@ -102,7 +120,15 @@ def test_commands_draw_a_family_and_the_sum_rate(tmp_path):
         (["--vary", "rolloff=0.2,7"], "rolloff must be"),
         (["--vary", "scheme=zc,other"], "scheme must be one of"),
         (["--needed-for", 0.1], "goes with --vary"),
+        (["--vary", "rolloff=0.1", "--vary", "users=1,2"], "takes one option"),
+        (["--vary", "users=2,9", "--antennas", 8, "--channel", "rayleigh"], "more users"),
+        (["--vary", "users=2,3", "--channel", "rayleigh", "--x", "snr_db"], "only on awgn"),
+        (["--vary", "seed=1,2", "--y", "sum_rate", "--needed-for", 0.1], "--y must be one of"),
+        (["--scheme", "qam16-ldpc-3", "--bandwidth", 1], "needs a wider band"),
+        (["--scheme", "qam16-ldpc-3", "--bandwidth", 0.6], "needs a wider band"),
+        (["--scheme", "qam16-ldpc-3", "--one-bit", "--estimate-error-db", 0], "estimate_error_db"),
     ],
 )
 def test_bad_family_is_refused_before_any_sweep(words, cause):
-    assert_refused(command("ber", "--esn0", 9, *words), cause)
+    assert_refused(done := command("ber", "--esn0", 9, *words), cause)
+    assert not done.stdout

@@ -252,7 +252,8 @@ def test_radio_is_tuned_off_centre_and_its_signs_are_kept(
     ("kind", "options", "status"), [("uhd", [], 0), ("soapy", [], 0), ("soapy", ["--offset", 0], 1)]
 )
 def test_air_test(bench, folder, kind, options, status):
-    bench.air.loss_db = 48
+    # At the centre, a carrier that stood still at a lucky phase would let the signs through.
+    bench.air.loss_db, bench.air.offsets = 48, Offsets(1, 0, frequency=500, clock=0)
     radios = "--tx", bench.target(kind, "a"), "--rx", bench.target(kind, "b"), *TUNED[:2]
     trials = "--packets", 3, "--packet-bytes", 500, "--mode", "zc-ldpc-3", "--mode", "zc-ldpc-2"
     process = bench.command("air-test", *radios, *trials, "--one-bit", "--out", folder, *options)

@@ -7,10 +7,11 @@ import sys
 from typing import Any
 
 from .. import _checks, _files
-from ..figures.curves import plot_sweeps, usual_rate
+from ..figures.curves import SPAN_ADVICE, plot_sweeps, usual_rate
 from ..formats.channel_file import read_channel
 from ..modem.mixers import MIXERS
 from ..modem.solvers import SOLVERS
+from ..modem.spatial import check_array_size
 from ..sweeps.catalogue import scheme_names
 from ..sweeps.channel_models import NAMED, TDL_MODELS
 from ..sweeps.family import run_family
@@ -70,8 +71,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sweeps.add_plot_options(parser)
     add(
         "--vary",
+        action="append",
         metavar="NAME=A,B,...",
-        help="a curve for each value of an option; --out is a folder",
+        help="a curve for each value of an option, where `default` leaves it out; --out is a folder",
     )
     add(
         "--needed-for",
@@ -116,6 +118,7 @@ def run(args: argparse.Namespace) -> int:
         return _run_family(args)
     if args.needed_for is not None:
         raise ValueError("--needed-for goes with --vary")
+    _check_axes(args)
     sweep = _sweep(args)
     if args.csv:
         sweep.save(args.csv)
@@ -124,28 +127,43 @@ def run(args: argparse.Namespace) -> int:
     return common.DONE
 
 
+def _check_axes(args: argparse.Namespace) -> None:
+    """Before any work, rather than when the result is drawn."""
+    if args.x and args.channel != "awgn" and (args.x == "snr_db") != (args.snr is not None):
+        raise ValueError(f"the paper's SNR and Es/N0 convert only on awgn, not {args.channel}")
+
+
 def _run_family(args: argparse.Namespace) -> int:
-    name, _, given = args.vary.partition("=")
+    text, *others = args.vary
+    if others:
+        raise ValueError("--vary takes one option; run the command again for each value of another")
+    name, _, given = text.partition("=")
     option = args.options.get("--" + name.replace("_", "-"))
     if option is None or option.nargs == 0 or option.dest in _NOT_SETTINGS or not given:
-        raise ValueError(
-            f"--vary takes an option and its values, like rolloff=0.1,0.3, not {args.vary}"
-        )
+        raise ValueError(f"--vary takes an option and its values, like rolloff=0.1,0.3, not {text}")
     if args.csv:
         raise ValueError("--vary keeps its results in the folder --out; --csv is for one sweep")
-    _files.check_outputs([args.plot])
     try:
-        values = [(option.type or str)(word.strip()) for word in given.split(",")]
+        values = [
+            option.default
+            if word == "default" and option.dest in args
+            else (option.type or str)(word)
+            for word in map(str.strip, given.split(","))
+        ]
     except (ValueError, argparse.ArgumentTypeError) as error:
-        raise ValueError(f"--vary {args.vary} has a bad value: {error}") from None
+        raise ValueError(f"--vary {text} has a bad value: {error}") from None
     if args.needed_for is not None:
         _checks.real("--needed-for", args.needed_for, 1e-30, 1)
+        _checks.choice("with --needed-for, --y", args.y or "ber", ("ber", "per"))
 
     def prepare(value: Any) -> dict[str, Any]:
-        if option.choices:
+        if option.choices and value is not None:
             _checks.choice(name, str(value), list(map(str, option.choices)))
-        common.waveform_from(argparse.Namespace(**vars(args) | {option.dest: value}))
-        return vars(args) | {option.dest: value}
+        common.waveform_from(own := argparse.Namespace(**vars(args) | {option.dest: value}))
+        if own.users and own.antennas:
+            check_array_size(own.users, own.antennas)
+        _check_axes(own)
+        return vars(own)
 
     def sweep(**own: Any) -> Sweep:
         print(
@@ -160,7 +178,8 @@ def _run_family(args: argparse.Namespace) -> int:
         needs = family.needed_db(args.needed_for, rate, args.x).tolist()
         result["needed_db"] = [None if math.isnan(need) else need for need in needs]
         lines = [f"for a {rate.upper()} of {args.needed_for:g}:"] + [
-            f"{name} = {value}: " + ("not within the points" if math.isnan(x) else f"{x:.2f} dB")
+            f"{name} = {value}: "
+            + (f"not found; {SPAN_ADVICE}" if math.isnan(x) else f"{x:.2f} dB")
             for value, x in zip(values, needs, strict=True)
         ]
     common.show(args, result | {"sweeps": [own.as_dict() for own in family]}, "\n".join(lines))

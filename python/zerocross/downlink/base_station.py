@@ -152,7 +152,9 @@ class BaseStation:
             self._pilot_pulse.sweep(row, -lead, 1 / sps, head)
             for row in amplitude * slot.announced(notice, sent)
         ]
-        bursts = [self._burst(plan, i, own, sync_time, notice) for i, own in enumerate(precoded) if plan]
+        bursts = [
+            self._burst(plan, i, own, sync_time, notice) for i, own in enumerate(precoded) if plan
+        ]
 
         # A steered user must have given up its search for a lead-in before the next notice.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering and notice.lead_in else 0
@@ -180,7 +182,9 @@ class BaseStation:
         self._span = count / sps - overhead if plan else self._span
         for link in self.links:
             link.mark(self._time / sps)
-        return Slot(samples, start, {grant.link.index: grant.sequence for grant in served}, overhead)
+        return Slot(
+            samples, start, {grant.link.index: grant.sequence for grant in served}, overhead
+        )
 
     def _overhead(self, notice: slot.Notice) -> int:
         lead_in = LEAD_IN_SYMBOLS * (self.steering and notice.lead_in)
@@ -207,7 +211,9 @@ class BaseStation:
                 age = (first - link.predicted_for) * link.track.motion.doppler
             if packet and not abs(age) < _STALE_CYCLES:
                 estimator.predict(link, first, first + len(packet[1]) * pace)
-        plan = self.scheduler.plan(links, number, burst_time, self._overhead(likely), estimator.band)
+        plan = self.scheduler.plan(
+            links, number, burst_time, self._overhead(likely), estimator.band
+        )
         grants = plan.grants if plan else []
         lead_in = any(link.legacy for link in links) or not all(resumes(g.link) for g in grants)
         return notice._replace(lead_in=lead_in), plan
@@ -248,7 +254,12 @@ class BaseStation:
         return samples
 
     def _burst(
-        self, plan: Plan, index: int, precoded: np.ndarray | None, sync_time: float, notice: slot.Notice
+        self,
+        plan: Plan,
+        index: int,
+        precoded: np.ndarray | None,
+        sync_time: float,
+        notice: slot.Notice,
     ) -> tuple[int, np.ndarray]:
         """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
         grant, wf, sps, lead = plan.grants[index], self._wf, self._sps, reach(self._wf)
@@ -262,7 +273,9 @@ class BaseStation:
             return self._precompensated(link.predictor, precoded, sync_time, nominal)
         if notice.lead_in:
             samples = with_lead_in(shaped_burst(wf, sps, precoded), wf, sps, sps**-0.5)
-            preamble = sync_time - origin + (first + math.ceil(LEAD_IN_SYMBOLS * sps)) / sps + lead + EDGE
+            preamble = (
+                sync_time - origin + (first + math.ceil(LEAD_IN_SYMBOLS * sps)) / sps + lead + EDGE
+            )
             lock.turn = 0
         else:
             channel = self._estimator.responses(link.track.motion.at(sync_time))

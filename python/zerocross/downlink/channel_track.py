@@ -148,6 +148,8 @@ class ChannelTrack:
                 self.surprised = True
         gains = fit.gains + measured.change
         self.motion.add(
-            Measurement(pilots.time, gains, measured.variance, math.log(strength), variance / amplitude**2)
+            Measurement(
+                pilots.time, gains, measured.variance, math.log(strength), variance / amplitude**2
+            )
         )
         return sounding

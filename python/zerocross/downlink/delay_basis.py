@@ -51,9 +51,14 @@ class DelayBasis:
 
     def spread_of(self, gains: np.ndarray) -> float:
         """The RMS delay spread of (antennas, K) gains, as the pilots' spectrum sees it."""
-        moments = [np.sum((gains @ rows) * (gains @ self._values).conj()) for rows in (self._values, self._slopes)]
+        moments = [
+            np.sum((gains @ rows) * (gains @ self._values).conj())
+            for rows in (self._values, self._slopes)
+        ]
         power, mean = moments[0].real, moments[1].real
-        return math.sqrt(max(np.sum(np.abs(gains @ self._slopes) ** 2) / power - (mean / power) ** 2, 0))
+        return math.sqrt(
+            max(np.sum(np.abs(gains @ self._slopes) ** 2) / power - (mean / power) ** 2, 0)
+        )
 
     def at(self, frequencies: np.ndarray) -> np.ndarray:
         """B, as (gains, frequencies), at frequencies in symbol rates."""

@@ -69,7 +69,9 @@ class Motion:
     def add(self, new: Measurement) -> None:
         self._window = [*self._window[1 - _WINDOW :], new]
         self._scales = np.append(self._scales[1 - _WINDOW :], math.exp(new.level))
-        self._times, gains, noises, levels, variances = map(np.array, zip(*self._window, strict=True))
+        self._times, gains, noises, levels, variances = map(
+            np.array, zip(*self._window, strict=True)
+        )
         gains, noises = gains * self._scales[:, None, None], noises * np.abs(self._scales) ** 2
         powers = np.mean(gains.real**2 + gains.imag**2, axis=(0, 1)) - noises.mean()
         strength = np.mean(np.abs(self._scales) ** 2) / gains.shape[1]
@@ -87,7 +89,9 @@ class Motion:
 
         factors = 1 + steps[best] / max(1, 2 * np.abs(steps[best]).max())
         level = np.average(errors - np.log(np.abs(factors)), weights=1 / variances)
-        factors *= math.exp(level) * np.exp(-1j * np.angle(factors[-1]))  # the newest keeps its phase
+        factors *= math.exp(level) * np.exp(
+            -1j * np.angle(factors[-1])
+        )  # the newest keeps its phase
         self._scales, self._model = self._scales * factors, models[best]
         self._vectors, self._weights = vectors[best], self.powers / (values[best] * self.powers + 1)
         projected = np.tensordot(self._vectors.T * factors, gains, 1)
@@ -134,11 +138,15 @@ class Motion:
         count, antennas, functions = gains.shape
         spread = values * self.powers + 1
         by_function = gains.transpose(2, 0, 1)
-        inverses = (vectors[:, None] / spread.swapaxes(1, 2)[:, :, None]) @ vectors.swapaxes(1, 2)[:, None]
+        inverses = (vectors[:, None] / spread.swapaxes(1, 2)[:, :, None]) @ vectors.swapaxes(1, 2)[
+            :, None
+        ]
         Q = np.einsum("gkij,kij->gij", inverses, by_function.conj() @ by_function.swapaxes(1, 2))
         sums, weights = Q.sum(axis=2), 1 / (2 * variances)
         jacobian = np.minimum(sums.real.mean(axis=1, keepdims=True), antennas * functions)
-        hessians = np.block([[Q.real + np.diag(weights), -Q.imag], [Q.imag, Q.real + np.eye(count)]])
+        hessians = np.block(
+            [[Q.real + np.diag(weights), -Q.imag], [Q.imag, Q.real + np.eye(count)]]
+        )
         slopes = np.hstack([jacobian + weights * errors - sums.real, -sums.imag])
         steps = np.linalg.solve(hessians, slopes[..., None])[..., 0]
         costs = sums.real.sum(axis=1) - np.sum(steps * slopes, axis=1)

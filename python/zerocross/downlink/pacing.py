@@ -41,10 +41,14 @@ class Pacing:
         if any(link.legacy and link.unanswered <= _PATIENCE + 64 for link in links):
             return slot.Notice()
         busy = any(link.outbox and link.fits >= 2 for link in links)
-        wanted = {link: self._wanted(link, len(links), number, time, length, busy) for link in links}
+        wanted = {
+            link: self._wanted(link, len(links), number, time, length, busy) for link in links
+        }
         pilots = max(wanted.values()) * whole
         lengths = self._layout.lengths
-        index = next((i for i, count in enumerate(lengths) if count >= int(pilots)), len(lengths) - 1)
+        index = next(
+            (i for i, count in enumerate(lengths) if count >= int(pilots)), len(lengths) - 1
+        )
         called = [
             link
             for link, share in wanted.items()
@@ -52,7 +56,9 @@ class Pacing:
         ]
         return slot.Notice(index, True, sum({1 << link.index % slot.GROUPS for link in called}))
 
-    def sent(self, links: Sequence[UserContext], notice: slot.Notice, number: int, time: float) -> None:
+    def sent(
+        self, links: Sequence[UserContext], notice: slot.Notice, number: int, time: float
+    ) -> None:
         for link in links:
             if notice.calls(link.index):
                 link.unanswered += 1

@@ -39,7 +39,9 @@ class Group:
         outage = 1 + _OUTAGE / math.sqrt(max(len(links) - 1, 1))
         unknown = np.outer(outage * errors, np.ones(len(links)))
         # A steered user follows its own signal's gain, and minds only the echoes in it.
-        np.fill_diagonal(unknown, [link.echo_error if link.steered else link.error for link in links])
+        np.fill_diagonal(
+            unknown, [link.echo_error if link.steered else link.error for link in links]
+        )
         self._coupling = leak + (1 / energy + unknown) * self._cost
 
     def share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:

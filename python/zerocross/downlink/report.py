@@ -61,7 +61,9 @@ class Report(NamedTuple):
         size, spare = -(-bitmap.bit_length() // 8), -self.signs.shape[1] % 4
         flags = self.rx_oversampling << 4 | spare << 2 | _LOCKED * self.locked | self.steered
         position = (self.position % 2**48).to_bytes(6, "big")
-        head = _FIELDS[3].pack(_MAGIC, 3, self.user, flags, position, (newest + first) % 2**32, size)
+        head = _FIELDS[3].pack(
+            _MAGIC, 3, self.user, flags, position, (newest + first) % 2**32, size
+        )
         return head + bitmap.to_bytes(size, "big")
 
     @classmethod
@@ -95,5 +97,8 @@ class Report(NamedTuple):
             raise ValueError(_DAMAGED)
         if flags & ~_STEERED:
             raise ValueError("it has flags that need a later release")
-        signs, received = unpack_signs(rest[4 * listed :], count), struct.unpack_from(f">{listed}I", rest)
+        signs, received = (
+            unpack_signs(rest[4 * listed :], count),
+            struct.unpack_from(f">{listed}I", rest),
+        )
         return cls(user, rx, position, signs, received, bool(flags), legacy=True)

@@ -38,7 +38,12 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
     """
 
     def __init__(
-        self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0, in_order: bool = False
+        self,
+        wf: Waveform,
+        user: int,
+        antennas: int,
+        delay_spread: float = 0,
+        in_order: bool = False,
     ) -> None:
         burst.check_waveform(wf)
         self._wf, self._rx = wf, wf.rx_oversampling

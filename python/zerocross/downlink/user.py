@@ -24,7 +24,12 @@ class UserLogic:
     """Finds each slot, reports the signs of its pilots, and detects the burst that follows."""
 
     def __init__(
-        self, wf: Waveform, user: int, antennas: int, delay_spread: float = 0, in_order: bool = False
+        self,
+        wf: Waveform,
+        user: int,
+        antennas: int,
+        delay_spread: float = 0,
+        in_order: bool = False,
     ) -> None:
         burst.check_waveform(wf)
         self._wf, self._rx, self._reader = wf, wf.rx_oversampling, Reader(wf)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._files import StrPath, replacing
 from ..sweeps.catalogue import OWN_RATES
-from ..sweeps.family import Family
+from ..sweeps.family import Family, text_of
 from ..sweeps.results import BURST_LINK, Sweep
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ RATE_LABELS = {
     "sum_rate": "sum rate (bits per symbol)",
 }
 COLUMNS_ENDING = ".dat"
+SPAN_ADVICE = "sweep further, more finely, or with more frames"
 
 
 class _Curve(NamedTuple):
@@ -55,6 +56,15 @@ def plot_sweeps(
     """
     from . import canvas
 
+    sweeps = (
+        sweeps
+        if isinstance(sweeps, Family)
+        else [sweeps]
+        if isinstance(sweeps, Sweep)
+        else list(sweeps)
+    )
+    if not sweeps or not all(isinstance(sweep, Sweep) for sweep in sweeps):
+        raise ValueError("a plot needs one or more results of ber_sweep or Sweep.load")
     if x is None and len({sweep.parameters["axis"] for sweep in sweeps}) != 1:
         raise ValueError(
             "a plot needs sweeps that are all against SNR, or all against Es/N0, or an x"
@@ -65,9 +75,7 @@ def plot_sweeps(
         curves = [_curve(s, label, x, y) for s, label in zip(sweeps, _labels(sweeps), strict=True)]
         names, labels = (x, y), (AXIS_LABELS[x], RATE_LABELS[y])
     elif isinstance(sweeps, Family):
-        numeric = all(isinstance(value, int | float) for value in sweeps.values)
-        values = np.array(sweeps.values if numeric else list(map(str, sweeps.values)))
-        curves = [_Curve(curve_name(sweeps[0]), values, sweeps.needed_db(target, y, x)[None])]
+        curves = [_needs(sweeps, sweeps.needed_db(target, y, x))]
         names, labels = (
             (sweeps.name, x),
             (sweeps.name, f"{AXIS_LABELS[x]} for a {y.upper()} of {target:g}"),
@@ -103,9 +111,20 @@ def _curve(sweep: Sweep, label: str, x: str, y: str) -> _Curve:
     return _Curve(label, sweep.column(x), np.array([sweep.column(name) for name in names]))
 
 
+def _needs(family: Family, levels: np.ndarray) -> _Curve:
+    if np.isnan(levels).all():
+        raise ValueError(f"there is nothing to plot: no curve spans the target; {SPAN_ADVICE}")
+    label = ", ".join(dict.fromkeys(map(curve_name, family)))
+    if not all(isinstance(value, int | float) for value in family.values):
+        return _Curve(label, np.array(list(map(text_of, family.values))), levels[None])
+    order = np.argsort(family.values)
+    return _Curve(label, np.array(family.values)[order], levels[None, order])
+
+
 def _draw(axes: "Axes", curve: _Curve, **style: Any) -> Any:
     """An error rate has its interval. A point with no errors is a triangle at its upper bound."""
     if len(curve.y) == 1:
+        style |= {"linestyle": "none", "marker": "o"} if curve.x.dtype.kind == "U" else {}
         return axes.plot(curve.x, curve.y[0], label=curve.label, **style)[0]
     rate, low, high = curve.y
     seen = rate > 0
@@ -161,13 +180,13 @@ def _labels(sweeps: Sequence[Sweep]) -> list[str]:
     ]
 
     def label(sweep: Sweep, names: list[str]) -> str:
-        shown = [name for name in names if name in sweep.parameters]
+        shown = [name for name in names if sweep.parameters.get(name) is not None]
         text = "".join(f", {name}={sweep.parameters[name]}" for name in shown)
         return "\n".join(filter(None, [curve_name(sweep) + text, emission_of(sweep)]))
 
     # Digests are shown only where nothing else tells two curves apart.
     short = [label(s, [n for n in differing if not n.endswith("_digest")]) for s in sweeps]
     return [
-        text if short.count(text) == 1 else label(sweep, differing)
+        text if short.count(text) == 1 else label(sweep, differing or ["rx_oversampling"])
         for sweep, text in zip(sweeps, short, strict=True)
     ]

@@ -91,4 +91,7 @@ class Outbox:
         return [fate[1:] for fate in fates]
 
     def _arrived(self, payload: bytes) -> None:
-        self.delivered, self.delivered_bytes = self.delivered + 1, self.delivered_bytes + len(payload)
+        self.delivered, self.delivered_bytes = (
+            self.delivered + 1,
+            self.delivered_bytes + len(payload),
+        )

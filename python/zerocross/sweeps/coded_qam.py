@@ -28,6 +28,7 @@ _RATE, _ITERATIONS, _MOST_LLR = 0.75, 60, 12
 _LEVELS = np.array([-3, -1, 3, 1]) / math.sqrt(10)  # of a rail, by its two Gray-coded bits
 _DESIGN_SIGMA = math.sqrt(0.5 / 10 ** (11 / 10))  # the receiver is not told the Es/N0
 _PULSE_SYMBOLS = 20  # to each side
+_MOST_INTERFERENCE = 0.03  # between symbols: -30 dB
 _PAUSE_SYMBOLS = 150  # of noise around a packet, in which the reconstructor settles
 
 
@@ -65,12 +66,12 @@ class CodedQam:
         self.wf = dataclasses.replace(wf, rx_oversampling=2, tx_oversampling=2)
         self._link, self._adc_bits = get_mode(self.wf, "zc-ldpc-2").precoder, adc_bits
         self.bits, self.batch_frames = 8 * packet_bytes, packet_batch(packet_bytes)
-        self._code = ldpc.Code(self.bits, _RATE)
+        self._code, self._pulse = ldpc.Code(self.bits, _RATE), _nyquist_pulse(self.wf)
         self.symbols = math.ceil(self._code.length / 4)
         self.samples_sent = 2 * self.symbols
 
     def send(self, bits: np.ndarray, esn0_db: np.ndarray | None) -> Sent:
-        samples = scipy.signal.upfirdn(_nyquist_pulse(self.wf), self._mapped(bits), 2)
+        samples = scipy.signal.upfirdn(self._pulse, self._mapped(bits), 2)
         samples = samples.astype(np.complex64)
         samples /= math.sqrt(np.mean([self._link.energy(row) for row in samples]) / self.symbols)
         first = 2 * _PULSE_SYMBOLS
@@ -132,4 +133,11 @@ def _nyquist_pulse(wf: Waveform) -> np.ndarray:
     times = np.arange(2 * _PULSE_SYMBOLS + 1)
     exact = np.float32(100) * np.array([times == _PULSE_SYMBOLS] * 2)
     targets = Targets(exact[:, :0], times[:0], exact, 2 * times, 2 * times[-1] + 1)
-    return get_mode(wf, "zc").precoder.begin(targets, 1, 1)().samples.real
+    precoder = get_mode(wf, "zc").precoder
+    samples = precoder.begin(targets, 1, 1)().samples
+    errors = precoder.received(samples, targets.length)[::2].real - exact[0]
+    if not np.linalg.norm(errors) < _MOST_INTERFERENCE * exact.max():
+        raise ValueError(
+            f"{CODED_QAM} needs a wider band: these pulses cannot keep its symbols apart"
+        )
+    return samples.real

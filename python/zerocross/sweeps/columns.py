@@ -11,6 +11,7 @@ from .catalogue import scheme_names
 from .emission import with_emission
 from .experiment import Experiment
 from .schemes import FrameSimulator
+from .tally import PACKET_RATES, Tally
 
 if TYPE_CHECKING:
     from .results import Sweep
@@ -25,6 +26,9 @@ def column(sweep: "Sweep", name: str) -> np.ndarray:
     if name == "sum_rate":
         arrived = 1 - column(sweep, "frame_errors") / column(sweep, "frames")
         return sweep.parameters["users"] * sweep.bits_per_symbol * arrived
+    if name in PACKET_RATES and sweep.parameters.get("packet_bytes"):
+        tallies = (Tally(frames=p["frames"], frame_errors=p["frame_errors"]) for p in sweep.points)
+        return np.array([own.frame_error_rate()[PACKET_RATES.index(name)] for own in tallies])
     if any(name not in point for point in sweep.points):
         known = ", ".join(dict.fromkeys([*AXES, "sum_rate", *sweep.points[0]]))
         raise ValueError(f"this result has no column {name!r}, only {known}")
@@ -33,10 +37,10 @@ def column(sweep: "Sweep", name: str) -> np.ndarray:
 
 def level_at(levels: np.ndarray, rates: np.ndarray, target: float) -> float:
     """Where a falling curve first crosses `target`, between logarithms; NaN if it does not."""
-    for i in range(len(levels) - 1):
+    for i in range(len(levels)):
         if rates[i] == target:
             return float(levels[i])
-        if rates[i] > target > rates[i + 1] > 0:
+        if i + 1 < len(levels) and rates[i] > target > rates[i + 1] > 0:
             share = math.log(rates[i] / target) / math.log(rates[i] / rates[i + 1])
             return float(levels[i] + share * (levels[i + 1] - levels[i]))
     return math.nan
@@ -61,6 +65,8 @@ def _over_esn0_db(sweep: "Sweep", axis: str) -> float:
 
 def _papr_db(given: dict[str, Any]) -> float:
     papr_db = None
+    if given["scheme"] == "zc-mmse":
+        raise ValueError("zc-mmse adapts to the noise, so it has no one PAPR")
     if given["antennas"] == 1 and not given.keys() & {"scheme_digest", "pulses", "mixer"}:
         papr_db = with_emission(_experiment(given)).measured_papr_db
     if papr_db is None:

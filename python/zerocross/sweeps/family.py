@@ -19,6 +19,7 @@ from .results import Sweep
 from .sweep import ber_sweep, default_span
 
 _MOST_VALUES = 100
+_STEEP_STEP_DB = 1  # in which a coded curve can go to no errors
 _NOT_SETTINGS = "wf", "snr_db", "esn0_db", "peak_esn0_db", "workers", "client", "out", "progress"
 
 
@@ -39,6 +40,8 @@ class Family(Sequence[Sweep]):
     def needed_db(self, target: float, rate: str = "ber", axis: str | None = None) -> np.ndarray:
         """The level at which each curve falls to an error rate; NaN if its points do not span it.
 
+        A point without errors counts as half an error, if it lies within 1 dB of the one before.
+
         Args:
             target: that rate.
             rate: "ber", or "per" for sweeps of bursts.
@@ -47,10 +50,10 @@ class Family(Sequence[Sweep]):
         target, levels = _checks.real("the target", target, 1e-30, 1), []
         _checks.choice("rate", rate, ("ber", "per"))
         for sweep in self.sweeps:
-            # A steep curve can go to no errors in one step. Those count as half an error.
+            own, rates = sweep.column(axis or sweep.parameters["axis"]), sweep.column(rate)
             least = 0.5 / sweep.column("bits" if rate == "ber" else "frames")
-            rates = np.maximum(sweep.column(rate), least)
-            levels.append(level_at(sweep.column(axis or sweep.parameters["axis"]), rates, target))
+            near = np.diff(own, prepend=-np.inf) < _STEEP_STEP_DB + 1e-9
+            levels.append(level_at(own, np.where(near, np.maximum(rates, least), rates), target))
         return np.array(levels)
 
     @overload
@@ -99,7 +102,7 @@ def run_family(
 
 
 def _paths(name: str, values: list[Any], out: StrPath | None) -> Iterator[Path | None]:
-    words = [re.sub(r"[^\w.+-]", "_", _text(value)) for value in values]
+    words = [re.sub(r"[^\w.+-]", "_", text_of(value)) for value in values]
     if out is not None and len(set(words)) < len(words):
         raise ValueError(f"the values of {name} must differ, and have names, to be kept in files")
     if out is not None and Path(out).is_file():
@@ -109,7 +112,7 @@ def _paths(name: str, values: list[Any], out: StrPath | None) -> Iterator[Path |
     return (None if out is None else Path(out, f"{name}={word}.json") for word in words)
 
 
-def _text(value: Any) -> str:
+def text_of(value: Any) -> str:
     if isinstance(value, int | float):
         return f"{value:.12g}"
     plain = value is None or isinstance(value, str | tuple | Path)

@@ -19,7 +19,7 @@ from .._files import StrPath, replacing
 from ..formats.matrix_text import decode
 from ..modem.noise import MAX_DB
 from ..modem.waveform import Waveform
-from .tally import Tally
+from .tally import PACKET_RATES, Tally
 
 FORMAT, VERSION = "zerocross-sweep", 2
 # Version 2 added these, the peak axis, `mixer`, `pulses` and `energy`. Other results are version 1.
@@ -30,8 +30,7 @@ BURST_LINK = "bursts"  # the parameter `link` of a sweep of whole bursts; others
 _AXES = ("snr_db", "esn0_db", "peak_esn0_db")
 _MAX_FILE_BYTES = 2**24
 _COUNTS = [field.name for field in dataclasses.fields(Tally)]
-_PACKET_RATES = "per", "per_low", "per_high"
-_POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *_PACKET_RATES, *_COUNTS, "stop"]
+_POINT_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", *PACKET_RATES, *_COUNTS, "stop"]
 _SHOWN_COLUMNS = [*_AXES, "ber", "ber_low", "ber_high", "per", "frames", "frame_errors", "stop"]
 _TEXTS = re.compile(
     "scheme|channel|axis|solver|link|receiver|energy|mixer|pulses|(scheme|channel|mixer)_digest"
@@ -89,6 +88,10 @@ class Sweep:
         rows = [
             [f"{p[n]:.4g}" if isinstance(p[n], float) else p[n] for n in names] for p in self.points
         ]
+        if self.parameters["users"] > 1:
+            names.append("sum_rate")
+            for row, rate in zip(rows, self.column("sum_rate"), strict=True):
+                row.append(f"{rate:.4g}")
         body = "".join(
             "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
             for tag, row in [("th", names), *(("td", row) for row in rows)]
@@ -134,7 +137,7 @@ def make_point(axis: str, level_db: float, tally: Tally, stop: str, bursts: bool
     low, high = tally.interval()
     rates = {axis: level_db, "ber": tally.ber, "ber_low": low, "ber_high": high}
     if bursts:
-        rates |= zip(_PACKET_RATES, tally.frame_error_rate(), strict=True)
+        rates |= zip(PACKET_RATES, tally.frame_error_rate(), strict=True)
     return rates | dataclasses.asdict(tally) | {"stop": stop}
 
 

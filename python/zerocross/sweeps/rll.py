@@ -59,6 +59,8 @@ class RunLengthLimited(FrameSimulator):
     """
 
     def __init__(self, d: int, wf: Waveform, solver: str) -> None:
+        if solver != "native":
+            raise ValueError(f"rll-{d} has no precoder, so it takes no solver")
         self._per_chip = max(wf.rx_oversampling // (d + 1), 1)
         rates = {"rx_oversampling": self._per_chip * (d + 1), "tx_oversampling": d + 1}
         super().__init__(dataclasses.replace(wf, **rates), "native")

@@ -125,7 +125,7 @@ def ber_sweep(
     model, users, antennas = channel_model(channel, users, antennas, delay_spread)
     comparators = Comparators.of(one_bit)
     if scheme == CODED_QAM:
-        _check_qam(model, users * antennas, snr_db, mixer, comparators)
+        _check_qam(model, users * antennas, [snr_db, mixer, estimate_error_db], comparators)
     elif adc_bits is not None:
         raise ValueError(f"adc_bits is for {CODED_QAM}; the other schemes have 1-bit receivers")
     bursts = bursts or bool(comparators and scheme != CODED_QAM)
@@ -267,10 +267,12 @@ def _check_peaks(scheme: str | Scheme, antennas: int, papr_db: Any, peak_esn0_db
         raise ValueError("a scheme that adapts to the noise has no one PAPR: sweep it by esn0_db")
 
 
-def _check_qam(channel: Any, links: int, snr_db: Any, mixer: Any, comparators: Any) -> None:
+def _check_qam(channel: Any, links: int, others: list[Any], comparators: Any) -> None:
     plain = isinstance(channel, str) and channel == "awgn" and links == 1
-    if comparators and not (plain and snr_db is None and mixer is None):
-        raise ValueError(f"behind comparators, {CODED_QAM} is swept by Es/N0 on awgn alone")
+    if comparators and not (plain and all(other is None for other in others)):
+        raise ValueError(
+            f"behind comparators, {CODED_QAM} is swept by Es/N0 on awgn alone, with no mixer or estimate_error_db"
+        )
 
 
 def _check_mixing(experiment: Experiment) -> None:

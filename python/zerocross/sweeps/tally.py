@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
+PACKET_RATES = "per", "per_low", "per_high"  # what `frame_error_rate` gives
 _TAIL = 0.025  # on each side of a 95% interval
 
 
