@@ -71,7 +71,7 @@ def test_base_station_learns_from_the_reports_alone():
                 twin.hear(found.pack())
     assert slot.sent
     for user, row in enumerate(H):
-        learnt = twin.links[user].track.gains[:, 0]
+        learnt = twin.links[user].responses[0]
         assert abs(np.vdot(learnt, row)) > 0.9995 * np.linalg.norm(learnt) * np.linalg.norm(row)
 
 
@@ -88,7 +88,7 @@ def test_stored_version_1_reports_still_teach_the_channel(options):
             station.hear(report)
     assert not station.events
     for link, row in zip(station.links, H, strict=True):
-        learnt = link.responses[len(link.responses) // 2]
+        learnt = link.track.motion.at(link.fitted_at)[:, 0]
         assert abs(np.vdot(learnt, row)) > 0.998 * np.linalg.norm(learnt) * np.linalg.norm(row)
 
 
@@ -252,7 +252,7 @@ def test_packet_that_cannot_be_precoded_stops_nobody(monkeypatch):
     sent, samples = [payloads(4, 200, seed) for seed in range(2)], Precoding.samples
 
     def refusing_one(precoding):
-        if precoding._payload == sent[1][1]:
+        if precoding._payload.endswith(sent[1][1]):
             raise ValueError(UNMAKEABLE)
         return samples(precoding)
 

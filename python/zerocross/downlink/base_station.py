@@ -103,9 +103,8 @@ class BaseStation:
     def send(self, user: int, payload: bytes) -> None:
         link = self.links[user]
         if not link.outbox and link.fits >= 2:
-            motion = link.track.motion
-            errors = motion.variances(np.array([self._time / self._sps]))
-            link.fits = 1 if errors.sum() > _STALE_SHARE * motion.powers.sum() else link.fits
+            stale = link.track.motion.doubt(self._time / self._sps) > _STALE_SHARE
+            link.fits = 1 if stale else link.fits
         link.outbox.add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:
@@ -125,7 +124,7 @@ class BaseStation:
 
     def learnt(self, link: UserContext) -> dict[str, float | None]:
         """The user's delay spread in symbols, and the Doppler shift that its reports allow."""
-        doppler = link.track.motion.doppler if len(link.track.motion) > 1 else None
+        doppler = link.track.motion.likeliest.doppler if len(link.track.motion) > 1 else None
         return {"delay_spread": self._estimator.delay_spread(link), "doppler": doppler}
 
     def next_slot(self, idle_samples: int = 0) -> Slot:
@@ -208,7 +207,7 @@ class BaseStation:
             link.outbox.cut(None if link.legacy else symbols / pace)
             packet, age = link.outbox.peek(), math.inf
             if link.predicted_for is not None:
-                age = (first - link.predicted_for) * link.track.motion.doppler
+                age = (first - link.predicted_for) * link.track.motion.likeliest.doppler
             if packet and not abs(age) < _STALE_CYCLES:
                 estimator.predict(link, first, first + len(packet[1]) * pace)
         plan = self.scheduler.plan(

@@ -80,7 +80,7 @@ class ChannelEstimator:
         motion = link.track.motion
         time = (start + 2 * end) / 3  # the error grows, so the end matters more
         gains = motion.at(time)
-        errors = motion.errors(time, np.array([time, end])).mean(axis=0)
+        errors = motion.likeliest.errors(np.array([time, end]), time).mean(axis=0)
         link.error, link.echo_error = float(errors.sum()), float(errors[1:].sum())
         # Beyond what can be predicted, any beam still brings one antenna's mean power.
         gains *= math.sqrt(1 + errors[0] / np.vdot(gains, gains).real)

@@ -97,9 +97,10 @@ class ChannelTrack:
         if not self.motion:
             return None
         gains = self.motion.at(pilots.time)
-        (variances,) = self.motion.variances(np.array([pilots.time]))
+        (variances,) = self.motion.fastest.errors(np.array([pilots.time]))
+        (likely,) = self.motion.likeliest.errors(np.array([pilots.time]))
         norm = float(np.linalg.norm(gains))
-        power = norm**2 + self._antennas * variances.sum()
+        power = norm**2 + self._antennas * likely.sum()
         return _Prior(gains / norm, variances / power, math.sqrt(power))
 
     def _find(self, pilots: Pilots, signs: np.ndarray, prior: _Prior) -> Alignment | None:
@@ -142,14 +143,10 @@ class ChannelTrack:
         sounding = fit.sounding()
         amplitude, variance = sounding.amplitude
         strength = amplitude / pilots.amplitude / math.sqrt(2)
-        if prior.strength and not prior.is_vague:
-            if abs(level := math.log(strength / prior.strength)) > math.log(_NEW_LEVEL):
-                self.motion.rescale(level)
-                self.surprised = True
-        gains = fit.gains + measured.change
-        self.motion.add(
-            Measurement(
-                pilots.time, gains, measured.variance, math.log(strength), variance / amplitude**2
-            )
-        )
+        level, known = math.log(strength), prior.strength and not prior.is_vague
+        if known and abs(step := level - math.log(prior.strength)) > math.log(_NEW_LEVEL):
+            self.motion.rescale(step)
+            self.surprised = True
+        gains, noise = fit.gains + measured.change, measured.variance
+        self.motion.add(Measurement(pilots.time, gains, noise, level, variance / amplitude**2))
         return sounding

@@ -21,10 +21,9 @@ from scipy.special import j0
 _WINDOW = 12  # soundings. Twice as many would gain under 1 dB.
 _DOPPLERS = np.geomspace(1e-8, 1e-4, 27)  # in symbol rates
 _MODELS = np.array([(d, share) for d in _DOPPLERS for share in (0.05, 1) if share == 1 or d > 5e-7])
-# Of the models that are within this log-likelihood of the best, the fastest is taken. That errs on
-# the safe side, and sounds a still channel ever more seldom as the evidence grows.
-_PLAUSIBLE = 2
-_STEADY_SOUNDINGS = 6  # for which a model is kept, while they come at an even pace
+_CALM_PRIOR = 0.4  # a model that is e times as fast must be likelier by this logarithm
+_PLAUSIBLE = 2  # in the same unit, from the likeliest
+_STEADY_SOUNDINGS = 6  # for which the models are kept, while soundings come at an even pace
 # The power of a function is learnt, down to this share of what the basis expects.
 _LEAST_POWER = 0.02
 
@@ -37,29 +36,70 @@ class Measurement(NamedTuple):
     level_variance: float  # and its variance
 
 
+class Forecast:
+    """The Wiener filter of one model, for soundings at these times."""
+
+    def __init__(
+        self,
+        model: np.ndarray,
+        times: np.ndarray,
+        vectors: np.ndarray,
+        values: np.ndarray,
+        powers: np.ndarray,
+    ) -> None:
+        self.model, self._times, self._vectors, self._powers = model, times, vectors, powers
+        self._weights = powers / (values * powers + 1)
+
+    @property
+    def doppler(self) -> float:
+        """In symbol rates. If only a part moves, that of a whole that would change as fast."""
+        return float(_speed(self.model))
+
+    def taps(self, time: float) -> np.ndarray:
+        """(soundings, K): the weight of each in the prediction."""
+        return (self._vectors * self._lags(np.array([time]))) @ self._weights
+
+    def errors(self, times: np.ndarray, made_for: float | None = None) -> np.ndarray:
+        """(times, K): the mean square error of a gain, as predicted for that time or another."""
+        lags = self._lags(times)
+        used = lags if made_for is None else self._lags(np.array([made_for]))
+        return self._powers * np.maximum(1 - ((2 * lags - used) * used) @ self._weights, 1e-6)
+
+    def _lags(self, times: np.ndarray) -> np.ndarray:
+        return _correlation(self.model, times[:, None] - self._times) @ self._vectors
+
+
 class Motion:
     """Attributes:
-    doppler: the largest shift that the soundings allow, in symbol rates.
+    likeliest: the forecast that is acted on.
+    fastest: that of the fastest model that the soundings allow. It says when to sound again, which
+        in a still room is ever more seldom as the evidence grows.
     powers: (K,) P_k, for each antenna.
     """
 
+    likeliest: Forecast
+    fastest: Forecast
+
     def __init__(self, prior: np.ndarray) -> None:
-        self._prior, self._model, self._kept = prior, _MODELS[-1], 0
+        self._prior, self.powers, self._kept = prior, prior, 0
         self._window: list[Measurement] = []
         self._scales = np.zeros(0, complex)
-        self.powers = prior
 
     def __len__(self) -> int:
         return len(self._window)
 
-    @property
-    def doppler(self) -> float:
-        return float(self._model[0] * math.sqrt(self._model[1]))
+    def at(self, time: float) -> np.ndarray:
+        """The (antennas, K) gains that are expected."""
+        return np.einsum("wk,wak->ak", self.likeliest.taps(time), self._gains)
+
+    def doubt(self, time: float) -> float:
+        """The share of the channel's power that may be unknown at this time."""
+        return float(self.fastest.errors(np.array([time])).sum() / self.powers.sum())
 
     def keep(self, count: int) -> None:
-        """Forgets all but the latest soundings."""
+        """Forgets all but the latest soundings, just before another is added."""
         first = max(len(self._window) - count, 0)
-        self._window, self._scales, self._kept = self._window[first:], self._scales[first:], 0
+        self._window, self._scales = self._window[first:], self._scales[first:]
 
     def rescale(self, level: float) -> None:
         """The whole channel has become stronger by this logarithm."""
@@ -67,93 +107,81 @@ class Motion:
         self._scales = self._scales * math.exp(level)
 
     def add(self, new: Measurement) -> None:
+        """The new sounding keeps its phase, and the others are turned to suit it."""
+        if self._window:
+            self._scales *= np.exp(1j * np.angle(np.vdot(self._gains[-1], new.gains)))
         self._window = [*self._window[1 - _WINDOW :], new]
         self._scales = np.append(self._scales[1 - _WINDOW :], math.exp(new.level))
-        self._times, gains, noises, levels, variances = map(
-            np.array, zip(*self._window, strict=True)
-        )
-        gains, noises = gains * self._scales[:, None, None], noises * np.abs(self._scales) ** 2
+        times, gains, noises, levels, variances = map(np.array, zip(*self._window, strict=True))
+        sizes = np.abs(self._scales)
+        gains, noises = gains * self._scales[:, None, None], noises * sizes**2
         powers = np.mean(gains.real**2 + gains.imag**2, axis=(0, 1)) - noises.mean()
-        strength = np.mean(np.abs(self._scales) ** 2) / gains.shape[1]
-        self.powers = np.maximum(powers, _LEAST_POWER * strength * self._prior)
+        least = _LEAST_POWER * np.mean(sizes**2) / gains.shape[1] * self._prior
+        self.powers, errors = np.maximum(powers, least), levels - np.log(sizes)
 
-        gaps = np.diff(self._times)
+        gaps = np.diff(times)
         steady = len(gaps) == _WINDOW - 1 and gaps[-1] < 2 * gaps.mean()
         self._kept = (self._kept + 1) % _STEADY_SOUNDINGS if steady else 0
-        models = self._model[None] if self._kept else _MODELS
-        vectors, values = self._decomposed(models, noises)
-        errors = levels - np.log(np.abs(self._scales))
-        steps, costs = self._aligned(gains, vectors, values, errors, variances)
-        chosen = np.flatnonzero(costs <= costs.min() + _PLAUSIBLE)
-        best = chosen[np.argmax(models[chosen, 0] * np.sqrt(models[chosen, 1]))]
+        models = np.array([self.likeliest.model, self.fastest.model]) if self._kept else _MODELS
+        vectors, values = _decomposed(models, times, noises)
+        steps, costs = _aligned(gains, vectors, values * self.powers + 1, errors, variances)
+        speeds = _speed(models.T)
+        best = np.argmin(costs + _CALM_PRIOR * np.log(speeds))
+        bound = np.argmax(speeds * (costs <= costs.min() + _PLAUSIBLE))
+        self.likeliest, self.fastest = (
+            Forecast(models[i], times, vectors[i], values[i], self.powers) for i in (best, bound)
+        )
 
         factors = 1 + steps[best] / max(1, 2 * np.abs(steps[best]).max())
         level = np.average(errors - np.log(np.abs(factors)), weights=1 / variances)
-        factors *= math.exp(level) * np.exp(
-            -1j * np.angle(factors[-1])
-        )  # the newest keeps its phase
-        self._scales, self._model = self._scales * factors, models[best]
-        self._vectors, self._weights = vectors[best], self.powers / (values[best] * self.powers + 1)
-        projected = np.tensordot(self._vectors.T * factors, gains, 1)
-        self._projected = projected * self._weights[:, None]
+        factors *= np.exp(level - 1j * np.angle(factors[-1]))
+        self._scales *= factors
+        self._gains: np.ndarray = gains * factors[:, None, None]
 
-    def at(self, time: float) -> np.ndarray:
-        """The (antennas, K) gains that are expected."""
-        lags = _correlation(self._model, time - self._times) @ self._vectors
-        return np.tensordot(lags, self._projected, 1)
 
-    def errors(self, time: float, times: np.ndarray) -> np.ndarray:
-        """(times, K): the mean square distance of each gain from `at(time)`."""
-        lags = _correlation(self._model, np.append(times, time)[:, None] - self._times)
-        lags = lags @ self._vectors
-        explained = ((2 * lags[:-1] - lags[-1]) * lags[-1]) @ self._weights
-        return self.powers * np.maximum(1 - explained, 1e-6)
-
-    def variances(self, times: np.ndarray) -> np.ndarray:
-        """(times, K): the same, for a prediction to each of the times."""
-        lags = _correlation(self._model, times[:, None] - self._times) @ self._vectors
-        return self.powers * np.maximum(1 - lags**2 @ self._weights, 1e-6)
-
-    def _decomposed(self, models: np.ndarray, noises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """V and l for each model, so that V diag(1 / (l P_k + 1)) V^T inverts the covariance."""
-        roots = np.sqrt(noises)[:, None]
-        correlations = _correlation(models.T[..., None, None], self._times[:, None] - self._times)
-        values, vectors = np.linalg.eigh(correlations / roots / roots.T)
-        return vectors / roots, np.maximum(values, 0)[..., None]
-
-    def _aligned(
-        self,
-        gains: np.ndarray,
-        vectors: np.ndarray,
-        values: np.ndarray,
-        errors: np.ndarray,
-        variances: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For each model, the likeliest factors 1 + s, and the negative log-likelihood there:
-
-            (1 + s)^H Q (1 + s) - 2 n sum(Re s) + sum((Re s - errors)^2 / (2 variances)) + log det.
-
-        The second term is the Jacobian of scaling n gains, without which all would shrink.
-        """
-        count, antennas, functions = gains.shape
-        spread = values * self.powers + 1
-        by_function = gains.transpose(2, 0, 1)
-        inverses = (vectors[:, None] / spread.swapaxes(1, 2)[:, :, None]) @ vectors.swapaxes(1, 2)[
-            :, None
-        ]
-        Q = np.einsum("gkij,kij->gij", inverses, by_function.conj() @ by_function.swapaxes(1, 2))
-        sums, weights = Q.sum(axis=2), 1 / (2 * variances)
-        jacobian = np.minimum(sums.real.mean(axis=1, keepdims=True), antennas * functions)
-        hessians = np.block(
-            [[Q.real + np.diag(weights), -Q.imag], [Q.imag, Q.real + np.eye(count)]]
-        )
-        slopes = np.hstack([jacobian + weights * errors - sums.real, -sums.imag])
-        steps = np.linalg.solve(hessians, slopes[..., None])[..., 0]
-        costs = sums.real.sum(axis=1) - np.sum(steps * slopes, axis=1)
-        costs += antennas * np.log(spread).sum(axis=(1, 2)) + np.linalg.slogdet(hessians)[1] / 2
-        return steps[:, :count] + 1j * steps[:, count:], costs
+def _speed(model: np.ndarray) -> np.ndarray:
+    doppler, share = model
+    return doppler * np.sqrt(share)
 
 
 def _correlation(model: np.ndarray, lags: np.ndarray) -> np.ndarray:
     doppler, share = model
     return 1 - share + share * j0(math.tau * doppler * lags)
+
+
+def _decomposed(
+    models: np.ndarray, times: np.ndarray, noises: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """V and l for each model, so that V diag(1 / (l P_k + 1)) V^T inverts a gain's covariance."""
+    roots = np.sqrt(noises)[:, None]
+    correlations = _correlation(models.T[..., None, None], times[:, None] - times)
+    values, vectors = np.linalg.eigh(correlations / roots / roots.T)
+    return vectors / roots, np.maximum(values, 0)[..., None]
+
+
+def _aligned(
+    gains: np.ndarray,
+    vectors: np.ndarray,
+    spread: np.ndarray,
+    errors: np.ndarray,
+    variances: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each model, the likeliest factors 1 + s, and the negative log-likelihood there:
+
+        (1 + s)^H Q (1 + s) - 2 n sum(Re s) + sum((Re s - errors)^2 / (2 variances)) + log det.
+
+    The second term is the Jacobian of scaling n gains, without which all would shrink. `spread` is
+    l P_k + 1, and `errors` are those of the soundings' present levels.
+    """
+    count, antennas, functions = gains.shape
+    rows, each = gains.transpose(2, 0, 1), vectors[:, None]
+    inverses = (each / spread.swapaxes(1, 2)[:, :, None]) @ each.swapaxes(2, 3)
+    Q = np.einsum("gkij,kij->gij", inverses, rows.conj() @ rows.swapaxes(1, 2))
+    sums, weights = Q.sum(axis=2), 1 / (2 * variances)
+    jacobian = np.minimum(sums.real.mean(axis=1, keepdims=True), antennas * functions)
+    hessians = np.block([[Q.real + np.diag(weights), -Q.imag], [Q.imag, Q.real + np.eye(count)]])
+    slopes = np.hstack([jacobian + weights * errors - sums.real, -sums.imag])
+    steps = np.linalg.solve(hessians, slopes[..., None])[..., 0]
+    costs = sums.real.sum(axis=1) - np.sum(steps * slopes, axis=1)
+    costs += antennas * np.log(spread).sum(axis=(1, 2)) + np.linalg.slogdet(hessians)[1] / 2
+    return steps[:, :count] + 1j * steps[:, count:], costs

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import slot
-from .user_context import UserContext
+from .user_context import LEARNING_FITS, UserContext
 
 # A channel is sounded before its error, as interference, exceeds this share of the noise. Against
 # the user's own signal, -30 dB is little enough.
 _ERROR_TO_NOISE, _ERROR_TO_SIGNAL = 0.25, 1e-3
 # Where a sounding leaves more than that, so many are averaged, and then the error may double.
 _AVERAGED = 6
-_TELLING = 4  # soundings, from which on the Doppler shift is more than a bound
 _RESTS = np.append(0, np.geomspace(1000, 200_000, 24))  # between soundings, in symbols
 # A channel with this share of error is as good as unknown, and gets the whole length of pilots.
 _UNKNOWN_SHARE = 0.25
@@ -68,14 +67,15 @@ class Pacing:
     def burst_symbols(self, links: Sequence[UserContext], overhead: int) -> float:
         """How long the bursts should be. It is infinite for channels that hardly move."""
         served = [link for link in links if link.outbox and link.fits >= 2]
-        known = [link for link in served if len(link.track.motion) >= _TELLING]
-        if not known:
+        if not served:
             return math.inf
         spare = (self._layout.antennas - len(served) + 1) / max(len(served) - 1, 0.2)
         # The prediction reaches one and a half slots ahead, and as many more as reports are late.
-        speed = max(link.track.motion.doppler * (1 + link.lateness / 1.5) for link in known)
+        speed = max(
+            link.track.motion.likeliest.doppler * (1 + link.lateness / 1.5) for link in served
+        )
         longest, least = _CYCLES * (spare / 3) ** _SPARE_POWER / speed, _LEAST_BURST * overhead
-        if _HOPELESS * longest < least + overhead and max(link.lateness for link in known) > 1:
+        if _HOPELESS * longest < least + overhead and max(link.lateness for link in served) > 1:
             return math.inf
         return max(longest - overhead, least)
 
@@ -100,22 +100,21 @@ class Pacing:
         # These pilots serve the burst of the next slot, or a later one if reports are late.
         due = since + (2 + link.lateness) * length > self._rest(link, users)
         quiet = link.outbox.awaits_news and number - link.last_heard > link.lateness + _PATIENCE
-        if not (due or link.fits < 2 or ((link.fates or quiet) and not under_way)):
+        if not (due or link.fits < LEARNING_FITS or ((link.fates or quiet) and not under_way)):
             return 0
-        error = motion.variances(np.array([time]))[0].sum() / motion.powers.sum()
-        return 1 if error > _UNKNOWN_SHARE and not under_way else _BRIEF
+        return 1 if motion.doubt(time) > _UNKNOWN_SHARE and not under_way else _BRIEF
 
     def _rest(self, link: UserContext, users: int) -> float:
         """For how long after its last sounding the user's channel is predicted well enough."""
         fit, rest = self._rests.get(link.index, (-1, 0.0))
         if fit != link.last_fitted:
             motion, antennas = link.track.motion, self._layout.antennas
-            errors = motion.variances(link.fitted_at + _RESTS).sum(axis=1)
+            errors = motion.fastest.errors(link.fitted_at + _RESTS).sum(axis=1)
             signal = motion.powers.sum() * antennas / users
             limit = max(_ERROR_TO_NOISE / self._energy, _ERROR_TO_SIGNAL * signal)
             if len(motion) >= _AVERAGED:
                 limit = max(limit, 2 * errors[0])
-            rest = _RESTS[max(np.argmax(np.append(errors, np.inf) > limit) - 1, 0)]
+            rest = float(_RESTS[max(int(np.argmax(np.append(errors, np.inf) > limit)) - 1, 0)])
             rest *= not self._exact or len(motion) >= 2 * _AVERAGED
             self._rests[link.index] = link.last_fitted, rest
         return rest

@@ -22,7 +22,7 @@ from ..modes.target import operating_point
 from ..packet import burst
 from ..packet.precoding import warm_start
 from .power import Group
-from .user_context import REMEMBERED_SLOTS, UserContext
+from .user_context import LEARNING_FITS, REMEMBERED_SLOTS, UserContext
 
 # The share of packets whose loss is borne. In a fixed mode the only cure is to take turns, which
 # halves the rate.
@@ -34,8 +34,6 @@ _SPARE_MARGIN = 2
 # A packet waits if it would make the first user's slot longer than by this factor. One that is
 # that much shorter than its slot is charged only for its own share of the air time.
 _MOST_STRETCH = 2
-# A channel is still being learnt for this many reports, and its user is not yet called weak.
-_LEARNING_REPORTS = 8
 # Slots without data that follow when a passive user's prediction is too poor to serve it. They are
 # short, so its soundings come close enough together to unwrap its phase.
 _CATCH_UP_SLOTS = 2
@@ -191,7 +189,7 @@ class Scheduler:
         able, waiting = list[Plan](), list[Plan]()
         for grant in grants:
             alone = self._share([grant], self._group([grant]))
-            if alone.margin >= 1 or grant.link.reports >= _LEARNING_REPORTS:
+            if alone.margin >= 1 or grant.link.fits >= LEARNING_FITS:
                 (waiting if self._gives_way(alone, slot) else able).append(alone)
             else:
                 grant.link.state = "learning"
@@ -215,7 +213,7 @@ class Scheduler:
     def _note_turns(self, link: UserContext, group: Group, slot: int) -> None:
         if group.nearly_singular():
             link.note(slot, "rescheduled", "the channel is nearly singular with it included")
-        elif all(other.reports >= _LEARNING_REPORTS for other in group.links):
+        elif all(other.fits >= LEARNING_FITS for other in group.links):
             link.note(
                 slot, "rescheduled", "the power is too little to gain from serving all at once"
             )

@@ -76,9 +76,7 @@ class Layout:
         self.gains = 3 + math.ceil(round(10 * self.delay_spread, 6)) if delay_spread else 1
         each = max(_PILOTS_PER_ANTENNA, _PILOTS_PER_GAIN * self.gains)
         self.pilots = max(each * self.antennas, _MIN_PILOTS)
-        self.lengths = [
-            share and max(int(share * self.pilots), _LEAST_PILOTS) for share in _LENGTHS
-        ]
+        self.lengths = [0, *(max(int(x * self.pilots), _LEAST_PILOTS) for x in _LENGTHS[1:])]
 
     def burst_time(self, notice: Notice) -> int:
         """Of the start of a burst's lead-in, or else of its first preamble symbol."""

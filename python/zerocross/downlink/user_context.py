@@ -14,6 +14,7 @@ from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
 from .tracking import Predictor
 
 REMEMBERED_SLOTS = 64  # how late a report may be. More would lengthen the search for its slot.
+LEARNING_FITS = 4  # before so many, a user is not yet called weak
 # What a user needs beyond the ideal level of its mode at first, in dB.
 _PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
 # A packet lost further back than this went to a user that was not hearing the slots at all.
