@@ -7,24 +7,22 @@ import numpy as np
 
 from .. import _checks
 from .._native import BLOCK_SYMBOLS
-from ..modem.filters import PulseFilter, check_sps, transmit_pulse
-from ..modem.oscillator import tone
+from ..modem.filters import PulseFilter, check_sps
 from ..modem.pulses import root_raised_cosine
-from ..modem.seamless import EDGE
 from ..modem.spatial import check_array_size
 from ..modem.waveform import Waveform, reach
 from ..packet import burst
 from ..packet.precoding import Precoding
-from ..packet.transmitter import RMS, peak_scale, shaped_burst
-from ..steering.lead_in import LEAD_IN_SYMBOLS, SILENCE_SYMBOLS, with_lead_in
+from ..packet.transmitter import RMS, peak_scale
+from ..steering.lead_in import LEAD_IN_SYMBOLS
 from . import slot
 from .channel_estimator import ChannelEstimator
 from .pacing import Pacing
 from .pieces import ADDRESS_FLAG, Backlog, Piece
+from .placing import Place, Placed
 from .report import PASSIVE_WINDOW, Report
 from .scheduler import Grant, Plan, Scheduler
-from .tracking import Predictor
-from .user_context import Event, UserContext
+from .user_context import READY_FITS, Event, UserContext
 
 # A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
 # forcing loads the antennas unevenly, and a peak on any of them scales down the whole slot.
@@ -34,9 +32,7 @@ _NOTABLE_SCALE = 0.97  # which about doubles a low BER
 _STALE_CYCLES = 1e-3
 # A user that has been idle is sounded before it is served, if this share of its channel is unknown.
 _STALE_SHARE = 0.25
-# Room at the end of a slot for a burst stretched by a clock offset of up to 1,000 ppm, and shifted
-# onto its user's sampling instants.
-_MAX_CLOCK_STRETCH, _SPARE_SYMBOLS = 1.001, 2
+_IDLE_SYMBOLS = 64  # end a slot without bursts, so that its users can report before the next
 
 
 def describe(event: Event) -> str:
@@ -59,8 +55,7 @@ class BaseStation:
         x(t) = sum_u (P[:, u] * b_u)(t),
 
     where P is the precoder of modem/space_time.py, with each user's power, and b_u is user u's
-    burst. A steered user's burst has a lead-in, or goes on where its last one ended. A passive user can correct nothing, so its burst is
-    resampled to its clock and turned against its predicted carrier phase.
+    burst, as placing.py puts it.
 
     Times are in symbols on our own clock. Faults and changes of state are appended to `events`.
     """
@@ -88,7 +83,6 @@ class BaseStation:
         self.energy = RMS**2 * self._sps * max(antennas / _ARRAY_BACKOFF, 1)
         self._estimator = ChannelEstimator(wf, self.layout, self.steering)
         self._has_target = target_ber is not None
-        self._pacing = Pacing(self.layout, self.energy, self._has_target)
         self.scheduler = Scheduler(wf, mode, target_ber, self.energy)
         self.events: list[Event] = []
         self.outboxes = [Backlog(first_sequence, PASSIVE_WINDOW) for _ in range(int(users))]
@@ -96,15 +90,16 @@ class BaseStation:
             UserContext(index, self._estimator.new_track(), outbox, self.events)
             for index, outbox in enumerate(self.outboxes)
         ]
+        self._pacing = Pacing(self.links, self.layout, self.energy, self._has_target)
         self._number = self._time = 0
         self._span = 0.0  # of the last slot's bursts, in symbols
         self._ahead: dict[int, tuple[Grant, Precoding]] = {}
 
     def send(self, user: int, payload: bytes) -> None:
         link = self.links[user]
-        if not link.outbox and link.fits >= 2:
+        if not link.outbox and link.fits >= READY_FITS:
             stale = link.track.motion.doubt(self._time / self._sps) > _STALE_SHARE
-            link.fits = 1 if stale else link.fits
+            link.fits = READY_FITS - 1 if stale else link.fits
         link.outbox.add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:
@@ -129,93 +124,74 @@ class BaseStation:
 
     def next_slot(self, idle_samples: int = 0) -> Slot:
         """The next slot, which starts `idle_samples` after the last one ended."""
-        layout, sps, lead = self.layout, self._sps, reach(self._wf)
-        start = self._time + idle_samples
-        origin = lead + slot.NOTICE_SYMBOLS  # of the sync, in the slot
-        sync_time = start / sps + origin
-        notice, plan = self._plan(sync_time)
+        layout, sps, number, start = self.layout, self._sps, self._number, self._time + idle_samples
+        notice, place, plan = self._plan(start / sps)
         grants = plan.grants if plan else []
         precodings = [self._precoding(grant) for grant in grants]
         for grant in grants:  # before any wait for the solver, so that neither core runs dry
             self._look_ahead(grant)
         precoded = list(map(self._precoded, grants, precodings))
         served = [grant for grant, own in zip(grants, precoded, strict=True) if own is not None]
-        if plan:
-            for grant in served:
-                rung = self.scheduler.rung(grant.mode)
-                grant.link.sent(grant.sequence, self._number, plan.margin, rung)
-        amplitude, burst_time = math.sqrt(self.energy / layout.antennas), layout.burst_time(notice)
-        head = math.ceil((origin + burst_time + lead) * sps)
-        sent = slot.broadcast(self._number, layout.antennas, layout.lengths[notice.length])
-        pilots = [
-            self._pilot_pulse.sweep(row, -lead, 1 / sps, head)
-            for row in amplitude * slot.announced(notice, sent)
-        ]
-        bursts = [
-            self._burst(plan, i, own, sync_time, notice) for i, own in enumerate(precoded) if plan
-        ]
 
         # A steered user must have given up its search for a lead-in before the next notice.
         search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering and notice.lead_in else 0
-        tail = math.ceil(self._estimator.band.half * sps)
-        until = burst_time if plan else max(burst_time, layout.burst_time(slot.Notice()))
-        least = math.ceil((origin + until + _SPARE_SYMBOLS + search) * sps)
-        count = max([least, *(first + len(samples) + tail for first, samples in bursts)])
+        idle = 0 if plan else max(layout.burst_time(slot.Notice()) - place.nominal, 0)
+        least = math.ceil(
+            (place.burst_time - place.start + idle + max(search, _IDLE_SYMBOLS)) * sps
+        )
         if plan:
-            samples = self._mixed(plan, bursts, count)
+            for grant in served:
+                grant.link.sent(
+                    grant.sequence, number, plan.margin, self.scheduler.rung(grant.mode)
+                )
+            bursts = [self._placed(plan, i, own, place, notice) for i, own in enumerate(precoded)]
+            samples = self._mixed(plan, bursts, least)
+            self._span = samples.shape[1] / sps - self._overhead(notice)
         else:
-            samples = np.zeros((layout.antennas, count), np.complex64)
-        for row, own in zip(samples, pilots, strict=True):
-            row[:head] += own[:count]
+            samples = np.zeros((layout.antennas, least), np.complex64)
+        amplitude, pilots = math.sqrt(self.energy / layout.antennas), layout.lengths[notice.length]
+        sent = slot.announced(notice, slot.broadcast(number, layout.antennas, pilots))
+        head = min(math.ceil((sent.shape[1] + 2 * reach(self._wf)) * sps), least)
+        for row, symbols in zip(samples, amplitude * sent, strict=True):
+            row[:head] += self._pilot_pulse.sweep(symbols, -reach(self._wf), 1 / sps, head)
         if (scale := peak_scale(samples)) < 1:
             samples *= scale
         for grant in served if self._has_target and scale < _NOTABLE_SCALE else []:
-            grant.link.note(
-                self._number, "weak", "a peak scaled its slot down, under the target BER"
-            )
+            grant.link.note(number, "weak", "a peak scaled its slot down, under the target BER")
 
-        pilot_symbols, overhead = layout.lengths[notice.length], self._overhead(notice)
-        self._estimator.remember(self._number, sync_time, amplitude * scale, pilot_symbols)
-        self._pacing.sent(self.links, notice, self._number, sync_time)
-        self._number, self._time = self._number + 1, start + count
-        self._span = count / sps - overhead if plan else self._span
+        self._estimator.remember(number, place.sync_time, amplitude * scale, pilots)
+        self._pacing.sent(notice, number, place.sync_time)
+        self._number, self._time = number + 1, start + samples.shape[1]
         for link in self.links:
             link.mark(self._time / sps)
-        return Slot(
-            samples, start, {grant.link.index: grant.sequence for grant in served}, overhead
-        )
+        sequences = {grant.link.index: grant.sequence for grant in served}
+        return Slot(samples, start, sequences, self._overhead(notice))
 
     def _overhead(self, notice: slot.Notice) -> int:
         lead_in = LEAD_IN_SYMBOLS * (self.steering and notice.lead_in)
         return slot.NOTICE_SYMBOLS + self.layout.burst_time(notice) + lead_in
 
-    def _plan(self, sync_time: float) -> tuple[slot.Notice, Plan | None]:
-        links, number, estimator = self.links, self._number, self._estimator
+    def _plan(self, start: float) -> tuple[slot.Notice, Place, Plan | None]:
+        number, estimator = self._number, self._estimator
         length = self._span + self._overhead(slot.Notice())
-        notice = self._pacing.notice(links, number, sync_time, length, estimator.modelled.pilots)
-        burst_time = sync_time + self.layout.burst_time(notice)
-        ready = [link for link in links if link.outbox and link.fits >= 2]
+        notice = self._pacing.notice(number, start, length, estimator.modelled.pilots)
+        place = Place(self._wf, self._sps, start, self.layout.burst_time(notice))
 
-        def resumes(link: UserContext) -> bool:
-            return not link.steered or (not link.legacy and link.lock.holds(number, burst_time))
+        def for_users(links: list[UserContext]) -> slot.Notice:
+            held = all(not own.steered or own.lock.holds(number, place.burst_time) for own in links)
+            return notice._replace(lead_in=notice.lead_in or not held)
 
-        likely = notice._replace(lead_in=not all(map(resumes, ready)))
-        symbols = self._pacing.burst_symbols(links, self._overhead(likely))
+        ready = [link for link in self.links if link.is_ready]
+        overhead = self._overhead(for_users(ready))
         pace = max(map(self.scheduler.symbols_per_byte, ready), default=1)
-        first = burst_time + LEAD_IN_SYMBOLS * (self.steering and likely.lead_in)
+        size, first = self._pacing.burst_symbols(overhead) / pace, start + overhead
         for link in ready:
-            link.outbox.cut(None if link.legacy else symbols / pace)
-            packet, age = link.outbox.peek(), math.inf
-            if link.predicted_for is not None:
-                age = (first - link.predicted_for) * link.track.motion.likeliest.doppler
-            if packet and not abs(age) < _STALE_CYCLES:
+            link.outbox.cut(None if link.legacy else size)
+            cycles = (first - link.predicted_at) * link.track.motion.likeliest.doppler
+            if (packet := link.outbox.peek()) and cycles > _STALE_CYCLES:
                 estimator.predict(link, first, first + len(packet[1]) * pace)
-        plan = self.scheduler.plan(
-            links, number, burst_time, self._overhead(likely), estimator.band
-        )
-        grants = plan.grants if plan else []
-        lead_in = any(link.legacy for link in links) or not all(resumes(g.link) for g in grants)
-        return notice._replace(lead_in=lead_in), plan
+        plan = self.scheduler.plan(self.links, number, place.burst_time, overhead, estimator.band)
+        return for_users([grant.link for grant in plan.grants] if plan else []), place, plan
 
     def _precoding(self, grant: Grant) -> Precoding:
         expected, begun = self._ahead.pop(grant.link.index, (None, None))
@@ -239,75 +215,38 @@ class BaseStation:
             likely = Grant(last.link, *packet, last.mode)
             self._ahead[last.link.index] = likely, self._precoding(likely)
 
-    def _mixed(self, plan: Plan, bursts: list[tuple[int, np.ndarray]], count: int) -> np.ndarray:
-        """(antennas, count): the bursts, each from its place in the slot, through the precoder."""
-        precoder = plan.group.filter(self._sps)
+    def _placed(
+        self, plan: Plan, index: int, precoded: np.ndarray | None, place: Place, notice: slot.Notice
+    ) -> Placed | None:
+        """At unit energy per symbol."""
+        if precoded is None:
+            return None
+        link, mode = plan.grants[index].link, plan.grants[index].mode
+        precoded *= 1 / math.sqrt(mode.symbol_energy)
+        if link.predictor:
+            return place.precompensated(precoded, link.predictor)
+        lock, beam, estimator = link.lock, plan.group.beams[index], self._estimator
+        if not notice.lead_in and beam is not lock.beam:
+            channel = estimator.responses(link.track.motion.at(place.sync_time))
+            lock.hand_over(beam, channel, estimator.band)
+        placed = place.behind_lead_in(precoded) if notice.lead_in else place.resumed(precoded, lock)
+        end = placed.preamble + len(precoded) / self._wf.tx_oversampling
+        lock.sent(self._number, beam, placed.preamble, end, notice.lead_in)
+        return placed
+
+    def _mixed(self, plan: Plan, bursts: list[Placed | None], least: int) -> np.ndarray:
+        """(antennas, n): the bursts, each from its place in the slot, through the precoder."""
+        precoder, present = plan.group.filter(self._sps), list(filter(None, bursts))
         half = precoder.half
+        count = max([least, *(own.first + len(own.samples) + half for own in present)])
         streams = np.zeros((len(bursts), count + 2 * half), np.complex64)
-        for stream, (first, own), energy in zip(streams, bursts, plan.energies, strict=True):
-            np.multiply(own, math.sqrt(energy), out=stream[half + first :][: len(own)])
+        for stream, own, energy in zip(streams, bursts, plan.energies, strict=True):
+            if own:
+                out = stream[half + own.first :][: len(own.samples)]
+                np.multiply(own.samples, math.sqrt(energy), out=out)
         samples = np.empty((self.layout.antennas, count), np.complex64)
-        start = max(min(first for first, _ in bursts) - half, 0)  # nothing is sent under the pilots
+        # Nothing is sent under the pilots.
+        start = max(min((own.first for own in present), default=0) - half, 0)
         samples[:, :start] = 0
         precoder.valid(streams[:, start:], samples[:, start:])
         return samples
-
-    def _burst(
-        self,
-        plan: Plan,
-        index: int,
-        precoded: np.ndarray | None,
-        sync_time: float,
-        notice: slot.Notice,
-    ) -> tuple[int, np.ndarray]:
-        """One user's samples, at unit energy per symbol, and the first one's place in the slot."""
-        grant, wf, sps, lead = plan.grants[index], self._wf, self._sps, reach(self._wf)
-        link, lock, nominal = grant.link, grant.link.lock, self.layout.burst_time(notice)
-        origin, beam = lead + slot.NOTICE_SYMBOLS, plan.group.beam(index)
-        first = round((origin + nominal) * sps)
-        if precoded is None:
-            return first, np.zeros(0, np.complex64)
-        precoded *= 1 / math.sqrt(grant.mode.symbol_energy)
-        if link.predictor:
-            return self._precompensated(link.predictor, precoded, sync_time, nominal)
-        if notice.lead_in:
-            samples = with_lead_in(shaped_burst(wf, sps, precoded), wf, sps, sps**-0.5)
-            preamble = (
-                sync_time - origin + (first + math.ceil(LEAD_IN_SYMBOLS * sps)) / sps + lead + EDGE
-            )
-            lock.turn = 0
-        else:
-            channel = self._estimator.responses(link.track.motion.at(sync_time))
-            lock.hand_over(beam, channel, self._estimator.band)
-            preamble = sync_time + nominal + math.remainder(lock.preamble - sync_time, 1)
-            first, late = divmod((preamble - sync_time + origin - lead - EDGE) * sps, 1)
-            silence = np.zeros(SILENCE_SYMBOLS * wf.tx_oversampling, precoded.dtype)
-            turned = np.append(precoded * np.complex64(np.exp(1j * lock.turn)), silence)
-            first, samples = int(first), shaped_burst(wf, sps, turned, late)
-        end = preamble + len(precoded) / wf.tx_oversampling
-        lock.sent(self._number, beam, preamble, end, notice.lead_in)
-        return first, samples
-
-    def _precompensated(
-        self, predictor: Predictor, precoded: np.ndarray, sync_time: float, nominal: int
-    ) -> tuple[int, np.ndarray]:
-        """A passive user's burst, pre-compensated for its clock and its carrier phase.
-
-            out(t) = b((t - t_b) (1 + clock.rate) + d) exp(-j phase.at(sync_time + t)),
-
-        where t is in symbols from the sync, and t_b is the burst's nominal start. At t_b the user's
-        clock is d past its nearest sampling instant, so every sign of b lands on one.
-        """
-        wf, sps, lead = self._wf, self._sps, reach(self._wf)
-        clock, phase = predictor.clock, predictor.phase
-        user_time = sync_time + nominal + clock.at(sync_time + nominal)
-        sampling_offset = math.remainder(user_time, 1 / wf.rx_oversampling)
-        first = math.floor((slot.NOTICE_SYMBOLS + nominal - EDGE - 1) * sps)
-        symbols = (
-            len(precoded) / wf.tx_oversampling * _MAX_CLOCK_STRETCH + 2 * lead + _SPARE_SYMBOLS
-        )
-        times = (first + np.arange(math.ceil(symbols * sps))) / sps - lead - slot.NOTICE_SYMBOLS
-        burst_times = (times - nominal) * (1 + clock.rate) + sampling_offset
-        shaped = transmit_pulse(wf, sps).at(precoded, (burst_times + EDGE) * wf.tx_oversampling)
-        shaped *= tone(-phase.rate / sps, len(times))
-        return first, shaped * np.complex64(np.exp(-1j * phase.at(sync_time + times[0])))

@@ -23,8 +23,8 @@ from .user_context import REMEMBERED_SLOTS, UserContext
 _SEARCHED_SLOTS = 8
 # A clock moves less than this between reports, and no slot is twice as short.
 _CLOCK_SLACK_SYMBOLS = 128
-# Echoes are given a wider basis, by the second factor, if they exceed this one's by the first.
-_WIDENING_ONSET, _WIDENING = 1.15, 1.3
+# Echoes that exceed the basis are given one this much wider, as the narrow one has hidden some.
+_WIDENING = 1.6
 
 
 class _SentSlot(NamedTuple):
@@ -84,7 +84,7 @@ class ChannelEstimator:
         link.error, link.echo_error = float(errors.sum()), float(errors[1:].sum())
         # Beyond what can be predicted, any beam still brings one antenna's mean power.
         gains *= math.sqrt(1 + errors[0] / np.vdot(gains, gains).real)
-        link.responses, link.predicted_for = self.responses(gains), time
+        link.responses, link.predicted_at = self.responses(gains), start
 
     def responses(self, gains: np.ndarray) -> np.ndarray:
         """From (antennas, K) to (frequencies, antennas)."""
@@ -108,7 +108,7 @@ class ChannelEstimator:
         modelled = self.modelled.delay_spread
         if not 0 < modelled < slot.MAX_DELAY_SPREAD or len(link.track.motion) < 2:
             return
-        if (spread := self.delay_spread(link) or 0) > _WIDENING_ONSET * modelled:
+        if (spread := self.delay_spread(link) or 0) > modelled:
             wider = min(math.ceil(10 * _WIDENING * spread) / 10, slot.MAX_DELAY_SPREAD)
             self._model(slot.Layout(self._layout.antennas, wider))
             for other in links:

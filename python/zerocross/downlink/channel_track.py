@@ -17,12 +17,13 @@ from .sounding import Fit, Innovation, Sounding
 
 # A change of the gains is a surprise beyond this many standard deviations of its estimate.
 _CHANGE_SIGMAS = 6
-_JUMP_SHARE = 0.1  # and a jump if this share of the channel's power is new
+# It is a jump if this share of the channel's power is new, and so many times what was expected.
+_JUMP_SHARE, _JUMP_RATIO = 0.1, 15
 _SURPRISE_KEEPS = 3  # the soundings that still count after a surprise
 # A prediction with this share of error may fail to find the pilots, though nothing has jumped.
 _VAGUE_SHARE = 0.2
-# An amplitude that differs by this factor (4 dB) is a new level, not noise.
-_NEW_LEVEL = 1.6
+# An amplitude that differs by this factor (4 dB), and so many deviations, is a new level.
+_NEW_LEVEL, _LEVEL_SIGMAS = 1.6, 4
 # A fit under this has collapsed: it is an SNR of -6 dB, at which a user would have missed the sync.
 _LEAST_AMPLITUDE = 0.7
 
@@ -48,8 +49,8 @@ class _Prior(NamedTuple):
     strength: float  # their true norm
 
     @property
-    def is_vague(self) -> bool:
-        return bool(len(self.gains) * self.variances.sum() > _VAGUE_SHARE)
+    def doubt(self) -> float:
+        return float(len(self.gains) * self.variances.sum())
 
 
 class ChannelTrack:
@@ -71,7 +72,7 @@ class ChannelTrack:
             fit, innovation = aligned
             change, deviation = self._change(innovation, prior)
             surprised = change > _CHANGE_SIGMAS * deviation
-            if change < _JUMP_SHARE or not surprised:
+            if not surprised or change < max(_JUMP_SHARE, _JUMP_RATIO * prior.doubt):
                 variances = prior.variances + max(change, 0) * surprised * self._shares
                 self.surprised = surprised
                 if surprised:
@@ -82,7 +83,7 @@ class ChannelTrack:
             return None
         fit = Fit(pilots.model, pilots.spectra, signs, start._replace(phase=0.0), None)
         fit.align()
-        self.surprised = bool(prior and not prior.is_vague)
+        self.surprised = bool(prior and prior.doubt < _VAGUE_SHARE)
         if self.surprised:
             self.motion.keep(0)
         return self._accept(fit, _Prior(np.zeros_like(fit.gains), self._shares, 0), pilots)
@@ -97,7 +98,7 @@ class ChannelTrack:
         if not self.motion:
             return None
         gains = self.motion.at(pilots.time)
-        (variances,) = self.motion.fastest.errors(np.array([pilots.time]))
+        variances = self.motion.variances(pilots.time)
         (likely,) = self.motion.likeliest.errors(np.array([pilots.time]))
         norm = float(np.linalg.norm(gains))
         power = norm**2 + self._antennas * likely.sum()
@@ -119,7 +120,7 @@ class ChannelTrack:
         """
         expected = math.sqrt(2) * prior.strength * pilots.amplitude
         # What the gains do not explain acts as noise.
-        expected /= math.sqrt(1 + expected**2 * self._antennas * prior.variances.sum() / 2)
+        expected /= math.sqrt(1 + expected**2 * prior.doubt / 2)
         for first in expected, 0.0:
             fit = Fit(pilots.model, pilots.spectra, signs, start, prior.gains, first)
             innovation = fit.align()
@@ -143,8 +144,9 @@ class ChannelTrack:
         sounding = fit.sounding()
         amplitude, variance = sounding.amplitude
         strength = amplitude / pilots.amplitude / math.sqrt(2)
-        level, known = math.log(strength), prior.strength and not prior.is_vague
-        if known and abs(step := level - math.log(prior.strength)) > math.log(_NEW_LEVEL):
+        level, known = math.log(strength), prior.strength and prior.doubt < _VAGUE_SHARE
+        least = max(math.log(_NEW_LEVEL), _LEVEL_SIGMAS * math.sqrt(variance) / amplitude)
+        if known and abs(step := level - math.log(prior.strength)) > least:
             self.motion.rescale(step)
             self.surprised = True
         gains, noise = fit.gains + measured.change, measured.variance

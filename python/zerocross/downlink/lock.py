@@ -16,20 +16,21 @@ _FIRST_PENALTY, _LONGEST_PENALTY, _TRUSTED_BURSTS = 1, 256, 16
 
 class Lock:
     """Attributes:
-    turn: the phase that is added to the user's bursts, in radians.
+    beam: (frequencies, antennas), on which the user's last burst was sent.
+    turn: the phase that is added to its bursts, in radians.
     preamble: the time of its last one's first symbol. The next lies whole symbols later.
     """
 
     def __init__(self) -> None:
         self.turn = self.preamble = 0.0
-        self._beam: np.ndarray | None = None
+        self.beam: np.ndarray | None = None
         self._end, self._slot, self._acquired = -math.inf, -1, -1
         self._confirmed, self._owed, self._penalty = -1, 0, _FIRST_PENALTY
 
     def holds(self, slot: int, time: float) -> bool:
         """Whether a burst at this time could do without a lead-in."""
         return (
-            self._beam is not None
+            self.beam is not None
             and self._slot == slot - 1
             and not self._owed
             and time - self._end < _LONGEST_GAP_SYMBOLS
@@ -37,7 +38,7 @@ class Lock:
         )
 
     def lose(self) -> None:
-        self._beam = None
+        self.beam = None
 
     def hear(self, slot: int, locked: bool) -> None:
         """Takes a report's word on the burst of the slot before its own."""
@@ -50,8 +51,8 @@ class Lock:
 
     def hand_over(self, beam: np.ndarray, channel: np.ndarray, band: Band) -> None:
         """Turns and delays a new beam, so that it arrives through this channel as the last did."""
-        assert self._beam is not None
-        old, new = (np.sum(channel * own, axis=1) for own in (self._beam, beam))
+        assert self.beam is not None
+        old, new = (np.sum(channel * own, axis=1) for own in (self.beam, beam))
         step = band.weights * old * new.conj()
         angle, frequencies = float(np.angle(step.sum())), band.frequencies
         self.turn += angle
@@ -60,6 +61,6 @@ class Lock:
             self.preamble -= slope / (math.tau * frequencies**2 @ np.abs(step))
 
     def sent(self, slot: int, beam: np.ndarray, preamble: float, end: float, lead_in: bool) -> None:
-        self._slot, self._beam, self.preamble, self._end = slot, beam, preamble, end
+        self._slot, self.beam, self.preamble, self._end = slot, beam, preamble, end
         if lead_in:
-            self._acquired, self._owed = slot, max(self._owed - 1, 0)
+            self._acquired, self._owed, self.turn = slot, max(self._owed - 1, 0), 0

@@ -1,7 +1,7 @@
 """Wiener prediction of one user's channel, under a model of its motion that is learnt as it goes.
 
-Each gain is a Gaussian process with the power P_k of its function of the delay basis, and the
-autocorrelation of Clarke's model beside a part that stands still:
+The gains' covariance over the delay basis is learnt, which gives the room's own delay profile. Along
+each of its axes, a gain is a Gaussian process with a power P_k, and the autocorrelation of Clarke's model beside a part that stands still:
 
     R(t) = P_k (1 - share + share J0(2 pi doppler t)).
 
@@ -79,6 +79,7 @@ class Motion:
 
     likeliest: Forecast
     fastest: Forecast
+    _axes: np.ndarray
 
     def __init__(self, prior: np.ndarray) -> None:
         self._prior, self.powers, self._kept = prior, prior, 0
@@ -90,11 +91,15 @@ class Motion:
 
     def at(self, time: float) -> np.ndarray:
         """The (antennas, K) gains that are expected."""
-        return np.einsum("wk,wak->ak", self.likeliest.taps(time), self._gains)
+        return np.einsum("wk,wak->ak", self.likeliest.taps(time), self._gains) @ self._axes.conj().T
+
+    def variances(self, time: float) -> np.ndarray:
+        """(K,): how far each of those may be off."""
+        return np.abs(self._axes) ** 2 @ self.fastest.errors(np.array([time]))[0]
 
     def doubt(self, time: float) -> float:
         """The share of the channel's power that may be unknown at this time."""
-        return float(self.fastest.errors(np.array([time])).sum() / self.powers.sum())
+        return float(self.variances(time).sum() / self.powers.sum())
 
     def keep(self, count: int) -> None:
         """Forgets all but the latest soundings, just before another is added."""
@@ -109,15 +114,15 @@ class Motion:
     def add(self, new: Measurement) -> None:
         """The new sounding keeps its phase, and the others are turned to suit it."""
         if self._window:
-            self._scales *= np.exp(1j * np.angle(np.vdot(self._gains[-1], new.gains)))
+            self._scales *= np.exp(1j * np.angle(np.vdot(self._gains[-1], new.gains @ self._axes)))
         self._window = [*self._window[1 - _WINDOW :], new]
         self._scales = np.append(self._scales[1 - _WINDOW :], math.exp(new.level))
         times, gains, noises, levels, variances = map(np.array, zip(*self._window, strict=True))
         sizes = np.abs(self._scales)
         gains, noises = gains * self._scales[:, None, None], noises * sizes**2
-        powers = np.mean(gains.real**2 + gains.imag**2, axis=(0, 1)) - noises.mean()
         least = _LEAST_POWER * np.mean(sizes**2) / gains.shape[1] * self._prior
-        self.powers, errors = np.maximum(powers, least), levels - np.log(sizes)
+        self.powers, self._axes = _principal(gains, noises.mean(), least)
+        gains, errors = gains @ self._axes, levels - np.log(sizes)
 
         gaps = np.diff(times)
         steady = len(gaps) == _WINDOW - 1 and gaps[-1] < 2 * gaps.mean()
@@ -137,6 +142,16 @@ class Motion:
         factors *= np.exp(level - 1j * np.angle(factors[-1]))
         self._scales *= factors
         self._gains: np.ndarray = gains * factors[:, None, None]
+
+
+def _principal(gains: np.ndarray, noise: float, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The powers, from the strongest down, and the axes along which the gains are uncorrelated."""
+    rows = gains.reshape(-1, len(least))
+    values, axes = np.linalg.eigh(rows.conj().T @ rows / len(rows))
+    values, axes = np.linalg.eigh(
+        (axes * np.maximum(values - noise, 0)) @ axes.conj().T + np.diag(least)
+    )
+    return values[::-1], axes[:, ::-1]
 
 
 def _speed(model: np.ndarray) -> np.ndarray:

@@ -1,120 +1,123 @@
-"""Fits each slot to the users' motion: who is sounded, by how many pilots, and how long it lasts."""
+"""Fits each slot to the users' motion: who is sounded, by how many pilots, and for how long."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from . import slot
-from .user_context import LEARNING_FITS, UserContext
+from .user_context import LEARNING_FITS, READY_FITS, REMEMBERED_SLOTS, UserContext
 
-# A channel is sounded before its error, as interference, exceeds this share of the noise. Against
-# the user's own signal, -30 dB is little enough.
-_ERROR_TO_NOISE, _ERROR_TO_SIGNAL = 0.25, 1e-3
+# A channel is sounded before its error, as interference, exceeds this share of the noise, or that
+# share of the headroom that its user has beyond the fastest mode.
+_ERROR_TO_NOISE, _ERROR_TO_HEADROOM = 0.25, 0.4
 # Where a sounding leaves more than that, so many are averaged, and then the error may double.
 _AVERAGED = 6
 _RESTS = np.append(0, np.geomspace(1000, 200_000, 24))  # between soundings, in symbols
-# A channel with this share of error is as good as unknown, and gets the whole length of pilots.
+# A channel with this share of doubt is as good as unknown, and gets the whole length of pilots.
 _UNKNOWN_SHARE = 0.25
-_BRIEF = 0.5  # of that length, for one that is being tracked
+# One that is being tracked gets these shares. The second does to confirm what is known, or where
+# so many spare antennas for each other user make an error harmless.
+_BRIEF, _BRIEFEST, _AMPLE_SPARE = 0.5, 0.25, 10
 _PATIENCE = 3  # slots beyond its usual lateness, after which a user's silence is asked about
-# The Doppler cycles in a slot that leave two users on four antennas some 18 dB apart. More spare
+# The Doppler cycles in a slot that leave two users on four antennas some 20 dB apart. More spare
 # antennas allow more, by this power.
-_CYCLES, _SPARE_POWER = 0.07, 0.45
+_CYCLES, _SPARE_POWER = 0.05, 0.45
 # The shortest burst, over what else a slot holds. If late reports would need a slot that is shorter
 # than that by the second factor, packets stay whole.
 _LEAST_BURST, _HOPELESS = 2.0, 2.5
 
 
+class _Rest(NamedTuple):
+    slot: int  # of the sounding that it follows
+    symbols: float  # for which the channel is then predicted well enough
+
+
 class Pacing:
-    def __init__(self, layout: slot.Layout, energy: float, exact: bool) -> None:
-        """With `exact`, each user's level must be well known, to meet a target error rate."""
-        self._layout, self._energy, self._exact = layout, energy, exact
-        self._asked: dict[int, tuple[int, float]] = {}  # by user: the last sounding's slot and time
-        self._rests: dict[int, tuple[int, float]] = {}  # by user: the fit that it is for, and it
-
-    def notice(
-        self, links: Sequence[UserContext], number: int, time: float, length: float, whole: int
-    ) -> slot.Notice:
-        """For a slot of about `length`, without its lead-in. `whole` pilots learn any channel."""
-        if any(link.legacy and link.unanswered <= _PATIENCE + 64 for link in links):
-            return slot.Notice()
-        busy = any(link.outbox and link.fits >= 2 for link in links)
-        wanted = {
-            link: self._wanted(link, len(links), number, time, length, busy) for link in links
-        }
-        pilots = max(wanted.values()) * whole
-        lengths = self._layout.lengths
-        index = next(
-            (i for i, count in enumerate(lengths) if count >= int(pilots)), len(lengths) - 1
-        )
-        called = [
-            link
-            for link, share in wanted.items()
-            if share or self._is_absent(link) or (not pilots and link.outbox.awaits_news)
-        ]
-        return slot.Notice(index, True, sum({1 << link.index % slot.GROUPS for link in called}))
-
-    def sent(
-        self, links: Sequence[UserContext], notice: slot.Notice, number: int, time: float
+    def __init__(
+        self, links: Sequence[UserContext], layout: slot.Layout, energy: float, exact: bool
     ) -> None:
-        for link in links:
-            if notice.calls(link.index):
-                link.unanswered += 1
-                if notice.length:
-                    self._asked[link.index] = number, time
+        """With `exact`, each user's level must be well known, to meet a target error rate."""
+        self._links, self._layout, self._energy, self._exact = links, layout, energy, exact
+        self._asked = [(-1, 0.0)] * len(links)  # the slot and time of each one's last sounding
+        self._rests = [_Rest(-1, 0)] * len(links)
 
-    def burst_symbols(self, links: Sequence[UserContext], overhead: int) -> float:
-        """How long the bursts should be. It is infinite for channels that hardly move."""
-        served = [link for link in links if link.outbox and link.fits >= 2]
-        if not served:
+    def notice(self, number: int, time: float, length: float, whole: int) -> slot.Notice:
+        """For a slot of about `length` symbols. `whole` pilots learn a channel from nothing."""
+        if any(link.legacy and link.unanswered <= REMEMBERED_SLOTS for link in self._links):
+            return slot.Notice()
+        busy = sum(link.is_ready for link in self._links)
+        shares = [self._share(link, number, time, length, busy) for link in self._links]
+        pilots, lengths = int(max(shares) * whole), self._layout.lengths
+        index = min(int(np.searchsorted(lengths, pilots)), len(lengths) - 1)
+        groups = {
+            1 << link.index % slot.GROUPS
+            for link, share in zip(self._links, shares, strict=True)
+            if share or _is_absent(link) or (not pilots and link.outbox.awaits_news)
+        }
+        return slot.Notice(index, False, sum(groups))
+
+    def sent(self, notice: slot.Notice, number: int, time: float) -> None:
+        for link in self._links:
+            link.unanswered += notice.calls(link.index)
+            if notice.calls(link.index) and notice.length:
+                self._asked[link.index] = number, time
+
+    def burst_symbols(self, overhead: int) -> float:
+        """How long the bursts should be, beside so many other symbols."""
+        if not (ready := [link for link in self._links if link.is_ready]):
             return math.inf
-        spare = (self._layout.antennas - len(served) + 1) / max(len(served) - 1, 0.2)
-        # The prediction reaches one and a half slots ahead, and as many more as reports are late.
+        # A prediction reaches one and a half slots ahead, and as many more as reports are late.
         speed = max(
-            link.track.motion.likeliest.doppler * (1 + link.lateness / 1.5) for link in served
+            link.track.motion.likeliest.doppler * (1 + link.lateness / 1.5) for link in ready
         )
-        longest, least = _CYCLES * (spare / 3) ** _SPARE_POWER / speed, _LEAST_BURST * overhead
-        if _HOPELESS * longest < least + overhead and max(link.lateness for link in served) > 1:
+        longest = _CYCLES * (self._spare(len(ready)) / 3) ** _SPARE_POWER / speed
+        least = _LEAST_BURST * overhead
+        if _HOPELESS * longest < least + overhead and max(link.lateness for link in ready) > 1:
             return math.inf
         return max(longest - overhead, least)
 
-    def _is_absent(self, link: UserContext) -> bool:
-        unknown = link.last_heard < 0 and not link.misses
-        return unknown or link.unanswered > link.lateness + 2 * _PATIENCE
+    def _spare(self, users: int) -> float:
+        """A user's signal over the interference from an error of its channel's own size."""
+        return (self._layout.antennas - users + 1) / max(users - 1, 0.2)
 
-    def _wanted(
-        self, link: UserContext, users: int, number: int, time: float, length: float, busy: bool
+    def _share(
+        self, link: UserContext, number: int, time: float, length: float, busy: int
     ) -> float:
-        """The share of the whole length of pilots that this slot should have for the user."""
-        if self._is_absent(link) and busy:  # it is called on, and may answer without signs
-            return 0
-        if not link.fits or link.misses or link.predictor or self._is_absent(link):
+        """Of the whole length of pilots, what this slot should have for the user."""
+        if _is_absent(link):  # it is called on anyway, and may answer without signs
+            return float(not busy)
+        if not link.fits or link.misses or link.predictor:
             return 1
-        slot_asked, asked = self._asked.get(link.index, (-1, 0.0))
-        under_way = slot_asked > link.last_heard
-        motion = link.track.motion
-        since = time - (asked if under_way else link.fitted_at)
-        if not link.outbox and link.fits >= 2:
-            return float(since > _RESTS[-1])
+        asked_in, asked_at = self._asked[link.index]
+        under_way = asked_in > link.last_heard
+        since = time - (asked_at if under_way else link.fitted_at)
+        if not link.outbox and link.fits >= READY_FITS:
+            return _BRIEF * (since > _RESTS[-1])
         # These pilots serve the burst of the next slot, or a later one if reports are late.
-        due = since + (2 + link.lateness) * length > self._rest(link, users)
+        rest = self._rest(link)
+        due = since + (2 + link.lateness) * length > rest or link.fits < LEARNING_FITS
         quiet = link.outbox.awaits_news and number - link.last_heard > link.lateness + _PATIENCE
-        if not (due or link.fits < LEARNING_FITS or ((link.fates or quiet) and not under_way)):
+        if not (due or ((link.fates or quiet) and not under_way)):
             return 0
-        return 1 if motion.doubt(time) > _UNKNOWN_SHARE and not under_way else _BRIEF
+        if not under_way and link.track.motion.doubt(time) > _UNKNOWN_SHARE:
+            return 1
+        confirming = rest > (3 + link.lateness) * length and not link.fates and link.is_ready
+        return _BRIEFEST if confirming or self._spare(max(busy, 2)) > _AMPLE_SPARE else _BRIEF
 
-    def _rest(self, link: UserContext, users: int) -> float:
-        """For how long after its last sounding the user's channel is predicted well enough."""
-        fit, rest = self._rests.get(link.index, (-1, 0.0))
-        if fit != link.last_fitted:
-            motion, antennas = link.track.motion, self._layout.antennas
+    def _rest(self, link: UserContext) -> float:
+        if self._rests[link.index].slot != link.last_fitted:
+            motion = link.track.motion
             errors = motion.fastest.errors(link.fitted_at + _RESTS).sum(axis=1)
-            signal = motion.powers.sum() * antennas / users
-            limit = max(_ERROR_TO_NOISE / self._energy, _ERROR_TO_SIGNAL * signal)
-            if len(motion) >= _AVERAGED:
-                limit = max(limit, 2 * errors[0])
-            rest = float(_RESTS[max(int(np.argmax(np.append(errors, np.inf) > limit)) - 1, 0)])
-            rest *= not self._exact or len(motion) >= 2 * _AVERAGED
-            self._rests[link.index] = link.last_fitted, rest
-        return rest
+            limit = max(_ERROR_TO_NOISE, _ERROR_TO_HEADROOM * (link.headroom - 1)) / self._energy
+            limit = max(limit, 2 * errors[0] * (len(motion) >= _AVERAGED))
+            within = int(np.argmax(np.append(errors, np.inf) > limit))
+            settled = within and (not self._exact or len(motion) >= 2 * _AVERAGED)
+            self._rests[link.index] = _Rest(link.last_fitted, _RESTS[within - 1] if settled else 0)
+        return self._rests[link.index].symbols
+
+
+def _is_absent(link: UserContext) -> bool:
+    unknown = link.last_heard < 0 and not link.misses
+    return unknown or link.unanswered > link.lateness + 2 * _PATIENCE

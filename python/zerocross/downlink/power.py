@@ -9,6 +9,7 @@ SINR = margin * need for all, at the full energy E, is an eigenvalue problem. It
 is 1 / margin (Perron and Frobenius).
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -58,9 +59,10 @@ class Group:
         interference = self._coupling - self._cost / self._energy
         return np.linalg.solve(np.diag(1 / needs) - interference, np.ones(len(needs)))
 
-    def beam(self, index: int) -> np.ndarray:
-        """(frequencies, antennas): how that one of its users' signal is sent."""
-        return np.einsum("fua,fu->fa", self._responses.conj(), self._mixing[..., index])
+    @functools.cached_property
+    def beams(self) -> list[np.ndarray]:
+        """(frequencies, antennas) for each user: how its signal is sent."""
+        return list((self._responses.conj().swapaxes(1, 2) @ self._mixing).transpose(2, 0, 1))
 
     def filter(self, sps: float) -> MatrixFilter:
         """From the users to the antennas, at unit gain. Scale each stream by the root of its x."""

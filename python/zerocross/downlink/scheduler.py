@@ -29,8 +29,7 @@ from .user_context import LEARNING_FITS, REMEMBERED_SLOTS, UserContext
 _FIXED_LOSS_RATE = 0.15
 # A user that lacks this much (3 dB) with all the power is only tried now and then.
 _HOPELESS_MARGIN = 0.5
-# A faster mode that does not shorten the slot is used only with this margin (3 dB) to spare.
-_SPARE_MARGIN = 2
+_SHORTER = 0.98  # a slot must shrink by this much to be worth a faster mode
 # A packet waits if it would make the first user's slot longer than by this factor. One that is
 # that much shorter than its slot is charged only for its own share of the air time.
 _MOST_STRETCH = 2
@@ -119,11 +118,12 @@ class Scheduler:
         self._air = plan.grants[0].link.air
         if self._target_db is not None and plan.margin > 1:
             plan = plan._replace(margin=1, energies=plan.group.least(self._needs(plan.grants)))
-        length = self._overhead + max(map(_symbols, plan.grants))
+        length = self._overhead + _longest(plan)
         longest = max(map(self._length, plan.grants))
         for grant in plan.grants:
             link, share = grant.link, self._length(grant) / longest
             link.air += length * (share if share * _MOST_STRETCH < 1 else 1)
+            link.headroom = plan.margin if grant.mode is self._modes[-1] else 1
             link.mode, link.snr_db = grant.mode.name, _decibels(plan.margin * self._need(grant))
         return plan
 
@@ -159,7 +159,7 @@ class Scheduler:
                     "no report has come: it is off, too weak to hear the sync, or not connected"
                 )
             link.note(slot, "silent", reason)
-        elif link.fits < 2:
+        elif not link.is_ready:
             link.state = "learning" if link.outbox else "idle"
         elif packet := link.outbox.peek():
             return Grant(link, *packet, self._modes[0])
@@ -245,19 +245,17 @@ class Scheduler:
         return link.backing_off(slot, hopeless)
 
     def _upgraded(self, plan: Plan) -> Plan:
-        """Speeds up the longest burst while all can decode, and the others if there is margin."""
-        open_ = [i for i, g in enumerate(plan.grants) if g.mode is not self._fastest(g.link)]
-        while open_ and plan.margin >= 1:
-            index = max(open_, key=lambda i: _symbols(plan.grants[i]))
-            grants = list(plan.grants)
-            shortening = _symbols(grants[index]) == max(map(_symbols, grants))
-            faster = self._modes[self.rung(grants[index].mode) + 1]
-            grants[index] = grants[index]._replace(mode=faster)
-            tried = self._share(grants, plan.group)
-            if taken := tried.margin >= (1 if shortening else _SPARE_MARGIN):
+        """Speeds up the longest burst while all can decode. No mode is faster than the slot needs."""
+        tried = plan
+        while tried.margin >= 1:
+            if _longest(tried) < _SHORTER * _longest(plan):
                 plan = tried
-            if not taken or faster is self._fastest(grants[index].link):
-                open_.remove(index)
+            grants = list(tried.grants)
+            grant = grants[index := max(range(len(grants)), key=lambda i: _symbols(grants[i]))]
+            if grant.mode is self._fastest(grant.link):
+                break
+            grants[index] = grant._replace(mode=self._modes[self.rung(grant.mode) + 1])
+            tried = self._share(grants, plan.group)
         return plan
 
     def _group(self, grants: Sequence[Grant]) -> Group:
@@ -280,12 +278,15 @@ class Scheduler:
         return 10 ** ((needed_esn0_db(grant.mode, len(grant.payload)) + allowance_db) / 10)
 
     def _rate(self, plan: Plan) -> float:
-        length = self._overhead + max(map(_symbols, plan.grants))
-        return sum(len(grant.payload) for grant in plan.grants) / length
+        return sum(len(grant.payload) for grant in plan.grants) / (self._overhead + _longest(plan))
 
 
 def _symbols(grant: Grant) -> float:
     return burst.symbols_of(grant.mode, len(grant.payload))
+
+
+def _longest(plan: Plan) -> float:
+    return max(map(_symbols, plan.grants))
 
 
 def _decibels(ratio: float) -> float:

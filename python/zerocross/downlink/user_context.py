@@ -14,7 +14,8 @@ from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report
 from .tracking import Predictor
 
 REMEMBERED_SLOTS = 64  # how late a report may be. More would lengthen the search for its slot.
-LEARNING_FITS = 4  # before so many, a user is not yet called weak
+# The soundings that a user needs before it is served, and before it is called weak.
+READY_FITS, LEARNING_FITS = 2, 4
 # What a user needs beyond the ideal level of its mode at first, in dB.
 _PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
 # A packet lost further back than this went to a user that was not hearing the slots at all.
@@ -40,7 +41,7 @@ class UserContext:
         self.index, self.track, self.outbox, self._events = index, track, outbox, events
         self.responses: np.ndarray = np.zeros((0, 0), complex)
         self.error = self.echo_error = 0.0
-        self.predicted_for: float | None = None  # the time, until a report makes it stale
+        self.predicted_at = -math.inf  # the start of the burst that those are for
         self.steered: bool | None = None  # until it has reported
         self.legacy = False  # it knows only slots of version 1
         self.predictor: Predictor | None = None  # if it is passive
@@ -55,12 +56,17 @@ class UserContext:
         self.unready = 0  # slots in a row for which its predictor was too unsure
         self.rate, self.air = RateControl(0), 0.0
         self.state, self.mode = "idle", ""
+        self.headroom = 1.0  # of its last burst's SINR over its need, if that was the fastest mode
         self.snr_db: float | None = None
         self.fates: list[tuple[Attempt, bool]] = []  # from a loss on, until a sounding explains it
         self._bursts: dict[int, Attempt] = {}  # by slot
         self._noted: dict[str, int] = {}
         self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
         self._last_modern, self._rested = -math.inf, False
+
+    @property
+    def is_ready(self) -> bool:
+        return self.fits >= READY_FITS and bool(self.outbox)
 
     def introduce(self, report: Report, slot: int) -> bool:
         """A report says what kind of user it is. False if its user has only missed a notice."""
@@ -70,9 +76,9 @@ class UserContext:
             return False
         if report.legacy and not self.legacy:
             self.outbox.uncut()
-        self.legacy = report.legacy
+        self.legacy, self.unanswered = report.legacy, 0 if report.legacy else self.unanswered
         if report.steered != self.steered:
-            self.steered, self.predictor = report.steered, None
+            self.steered, self.predictor, self.fits = report.steered, None, 0
             self.outbox.window = STEERED_WINDOW if report.steered else PASSIVE_WINDOW
             self.rate.allowance_db = self.rate.usual_allowance_db = (
                 _STEERED_ALLOWANCE_DB if report.steered else _PASSIVE_ALLOWANCE_DB
@@ -81,7 +87,7 @@ class UserContext:
 
     def fitted(self, slot: int, time: float) -> None:
         self._rested = slot > self.last_fitted + 1
-        self.last_fitted, self.fitted_at, self.predicted_for = slot, time, None
+        self.last_fitted, self.fitted_at, self.predicted_at = slot, time, -math.inf
         self.fits, self.misses = self.fits + 1, 0
 
     def sent(self, sequence: int, slot: int, margin: float, rung: int) -> None:
