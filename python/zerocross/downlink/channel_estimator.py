@@ -94,7 +94,7 @@ class ChannelEstimator:
         """The RMS over the band, from the slope of the user's channel."""
         if not link.track.motion:
             return None
-        return self._basis.spread_of(link.track.motion.at(link.fitted_at))
+        return self._basis.spread_of(link.track.motion.profile())
 
     def _model(self, layout: slot.Layout) -> None:
         self.modelled, self._basis = layout, DelayBasis(self._wf, layout)

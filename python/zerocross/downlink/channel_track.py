@@ -22,8 +22,10 @@ _JUMP_SHARE, _JUMP_RATIO = 0.1, 15
 _SURPRISE_KEEPS = 3  # the soundings that still count after a surprise
 # A prediction with this share of error may fail to find the pilots, though nothing has jumped.
 _VAGUE_SHARE = 0.2
-# An amplitude that differs by this factor (4 dB), and so many deviations, is a new level.
+# An amplitude that differs by this factor (4 dB), and so many deviations, is a new level
+# of a still channel.
 _NEW_LEVEL, _LEVEL_SIGMAS = 1.6, 4
+_LEVEL_DOUBT = 2  # few signs flip in the fade, so an amplitude varies more than its curvature says
 # A fit under this has collapsed: it is an SNR of -6 dB, at which a user would have missed the sync.
 _LEAST_AMPLITUDE = 0.7
 
@@ -142,9 +144,9 @@ class ChannelTrack:
     def _accept(self, fit: Fit, prior: _Prior, pilots: Pilots) -> Sounding:
         measured = fit.refine(prior.gains, prior.variances)
         sounding = fit.sounding()
-        amplitude, variance = sounding.amplitude
+        amplitude, variance = sounding.amplitude.value, _LEVEL_DOUBT * sounding.amplitude.variance
         strength = amplitude / pilots.amplitude / math.sqrt(2)
-        level, known = math.log(strength), prior.strength and prior.doubt < _VAGUE_SHARE
+        level, known = math.log(strength), prior.strength and self.motion.is_still
         least = max(math.log(_NEW_LEVEL), _LEVEL_SIGMAS * math.sqrt(variance) / amplitude)
         if known and abs(step := level - math.log(prior.strength)) > least:
             self.motion.rescale(step)

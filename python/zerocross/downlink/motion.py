@@ -24,6 +24,7 @@ _MODELS = np.array([(d, share) for d in _DOPPLERS for share in (0.05, 1) if shar
 _CALM_PRIOR = 0.4  # a model that is e times as fast must be likelier by this logarithm
 _PLAUSIBLE = 2  # in the same unit, from the likeliest
 _STEADY_SOUNDINGS = 6  # for which the models are kept, while soundings come at an even pace
+_STILL_CYCLES = 0.05  # over all the soundings
 # The power of a function is learnt, down to this share of what the basis expects.
 _LEAST_POWER = 0.02
 
@@ -100,6 +101,15 @@ class Motion:
     def doubt(self, time: float) -> float:
         """The share of the channel's power that may be unknown at this time."""
         return float(self.variances(time).sum() / self.powers.sum())
+
+    @property
+    def is_still(self) -> bool:
+        span = self._window[-1].time - self._window[0].time
+        return self.likeliest.doppler * span < _STILL_CYCLES
+
+    def profile(self) -> np.ndarray:
+        """(K, K): rows of gains that have the channel's mean delay profile."""
+        return np.sqrt(self.powers)[:, None] * self._axes.conj().T
 
     def keep(self, count: int) -> None:
         """Forgets all but the latest soundings, just before another is added."""

@@ -12,6 +12,7 @@ from .user_context import LEARNING_FITS, READY_FITS, REMEMBERED_SLOTS, UserConte
 # A channel is sounded before its error, as interference, exceeds this share of the noise, or that
 # share of the headroom that its user has beyond the fastest mode.
 _ERROR_TO_NOISE, _ERROR_TO_HEADROOM = 0.25, 0.4
+_MOST_ERROR = 0.05  # of its power, beyond which its beam would lose gain
 # Where a sounding leaves more than that, so many are averaged, and then the error may double.
 _AVERAGED = 6
 _RESTS = np.append(0, np.geomspace(1000, 200_000, 24))  # between soundings, in symbols
@@ -24,6 +25,7 @@ _PATIENCE = 3  # slots beyond its usual lateness, after which a user's silence i
 # The Doppler cycles in a slot that leave two users on four antennas some 20 dB apart. More spare
 # antennas allow more, by this power.
 _CYCLES, _SPARE_POWER = 0.05, 0.45
+_SPEED_STEP = 1.5  # a smaller change would only put the users' pieces out of step
 # The shortest burst, over what else a slot holds. If late reports would need a slot that is shorter
 # than that by the second factor, packets stay whole.
 _LEAST_BURST, _HOPELESS = 2.0, 2.5
@@ -41,7 +43,7 @@ class Pacing:
         """With `exact`, each user's level must be well known, to meet a target error rate."""
         self._links, self._layout, self._energy, self._exact = links, layout, energy, exact
         self._asked = [(-1, 0.0)] * len(links)  # the slot and time of each one's last sounding
-        self._rests = [_Rest(-1, 0)] * len(links)
+        self._rests, self._speed = [_Rest(-1, 0)] * len(links), 0.0
 
     def notice(self, number: int, time: float, length: float, whole: int) -> slot.Notice:
         """For a slot of about `length` symbols. `whole` pilots learn a channel from nothing."""
@@ -72,7 +74,9 @@ class Pacing:
         speed = max(
             link.track.motion.likeliest.doppler * (1 + link.lateness / 1.5) for link in ready
         )
-        longest = _CYCLES * (self._spare(len(ready)) / 3) ** _SPARE_POWER / speed
+        if not self._speed / _SPEED_STEP < speed < self._speed * _SPEED_STEP:
+            self._speed = speed
+        longest = _CYCLES * (self._spare(len(ready)) / 3) ** _SPARE_POWER / self._speed
         least = _LEAST_BURST * overhead
         if _HOPELESS * longest < least + overhead and max(link.lateness for link in ready) > 1:
             return math.inf
@@ -111,6 +115,7 @@ class Pacing:
             motion = link.track.motion
             errors = motion.fastest.errors(link.fitted_at + _RESTS).sum(axis=1)
             limit = max(_ERROR_TO_NOISE, _ERROR_TO_HEADROOM * (link.headroom - 1)) / self._energy
+            limit = min(limit, _MOST_ERROR * motion.powers.sum())
             limit = max(limit, 2 * errors[0] * (len(motion) >= _AVERAGED))
             within = int(np.argmax(np.append(errors, np.inf) > limit))
             settled = within and (not self._exact or len(motion) >= 2 * _AVERAGED)

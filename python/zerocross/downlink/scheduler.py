@@ -136,9 +136,7 @@ class Scheduler:
         return burst.symbols_of(mode, _USUAL_BYTES) / _USUAL_BYTES
 
     def _fastest(self, link: UserContext) -> Mode:
-        return self._modes[
-            -1 if self.admits_all else min(link.rate.fallback.top, len(self._modes) - 1)
-        ]
+        return self._modes[min(link.rate.fallback.top, len(self._modes) - 1)]
 
     def _length(self, grant: Grant) -> float:
         """The symbols of a slot for this packet alone, in the fastest mode."""
@@ -179,10 +177,13 @@ class Scheduler:
         return False
 
     def _admit(self, grants: list[Grant], slot: int) -> Plan | None:
-        troubled = any(grant.link.rate.losses >= PATIENCE for grant in grants)
+        troubled = any(
+            grant.link.rate.losses >= PATIENCE or self._fastest(grant.link) is not self._modes[-1]
+            for grant in grants
+        )
         if self.admits_all or not troubled:  # the usual case, at the cost of one inversion
             joining = [grant for grant in grants if self._may_join(grant, grants[0])]
-            fastest = [grant._replace(mode=self._fastest(grant.link)) for grant in joining]
+            fastest = [grant._replace(mode=self._modes[-1]) for grant in joining]
             plan = self._share(fastest, self._group(fastest))
             if self.admits_all or plan.margin >= 1:
                 return plan
