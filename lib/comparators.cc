@@ -38,6 +38,18 @@ void mix(Single* samples, Index count, Single offset, double phase, double step)
     }
 }
 
+/// samples[i] -= constant + tone exp(j i step)
+void subtract(Single* samples, Index count, Single constant, Single tone, double step) {
+    if (step == 0) {
+        std::for_each(samples, samples + count, [=](Single& x) { x -= constant + tone; });
+        return;
+    }
+    const Single turn(std::polar(1.0, step));
+    for (Index i = 0; i < count; ++i, tone *= turn) {
+        samples[i] -= constant + tone;
+    }
+}
+
 } // namespace
 
 Comparators::Comparators(const FilterBank& filter, Index half, double sps, int signs_per_symbol)
@@ -67,8 +79,15 @@ bool Comparators::take(const Controls& controls, Single* signs) {
     }
     const Index fresh = std::max<Index>(static_cast<Index>(end) - mixed_, 0);
     const double turn = controls.frequency / sps_;
-    mix(samples_.data() + mixed_, fresh, Single(controls.threshold),
-        controls.phase + turn * (static_cast<double>(mixed_) - first), turn);
+    const double ahead = static_cast<double>(mixed_) - first;
+    mix(samples_.data() + mixed_, fresh, Single(controls.threshold), controls.phase + turn * ahead,
+        turn);
+    if (controls.leakage != 0.0 || controls.trim != offset) {
+        const double beat = (controls.carrier_frequency - controls.frequency) / sps_;
+        const double phase = controls.carrier_phase - controls.phase + beat * ahead;
+        subtract(samples_.data() + mixed_, fresh, Single(controls.trim - offset),
+                 Single(controls.leakage * std::polar(1.0, phase)), beat);
+    }
     mixed_ += fresh;
     spent_ = std::max<Index>(static_cast<Index>(first) - half_ - 1, 0);
 

@@ -37,8 +37,8 @@ int checked(int rx_oversampling) {
 
 } // namespace
 
-Steering::Steering(int rx_oversampling, double delay_symbols)
-    : rx_(checked(rx_oversampling)), search_(2 * rx_oversampling, delay_symbols),
+Steering::Steering(int rx_oversampling, double delay_symbols, bool one_sender)
+    : rx_(checked(rx_oversampling)), one_sender_(one_sender), search_(2 * rx_oversampling, delay_symbols),
       head_edges_(1, Edge{rx_, rx_, rx_}) {
     expect_crossings(~0U);
 }
@@ -66,6 +66,7 @@ void Steering::enter(Stage stage) {
     payload_blocks_ = 0;
     if (stage == Stage::search) {
         tone_blocks_ = 0;
+        controls.carrier_frequency = controls.frequency;
         search_.start(controls);
     }
 }
@@ -73,10 +74,11 @@ void Steering::enter(Stage stage) {
 void Steering::step(const Single* signs) {
     if (stage_ != Stage::search) {
         listen_for_tone(signs);
+        controls.carrier_frequency = controls.frequency;
     }
     switch (stage_) {
     case Stage::search:
-        stage_ = search_.step(signs, controls, thresholds_) ? Stage::hold : Stage::search;
+        search(signs);
         break;
     case Stage::idle:
         follow_offset(signs);
@@ -87,6 +89,43 @@ void Steering::step(const Single* signs) {
     default:
         track(signs);
         stage_ = stage_ == Stage::payload && hears_lead_in() ? Stage::hold : stage_;
+    }
+}
+
+/// Only now does the oscillator leave the carrier, which tells its leakage from the comparators'
+/// offset. Each is the mean of the signs under a Hann window, in its own frame.
+void Steering::search(const Single* signs) {
+    const Controls before = controls;
+    stage_ = search_.step(signs, controls, thresholds_) ? Stage::hold : Stage::search;
+    if (stage_ == Stage::hold) {
+        controls.carrier_frequency = controls.frequency;
+    }
+    if (!one_sender_) {
+        return;
+    }
+    const auto count = static_cast<double>(block_signs());
+    const double beat = (before.frequency - before.carrier_frequency) * block_symbols / count;
+    const Double turn = std::polar(1.0, beat);
+    const Double window_turn = std::polar(1.0, 2 * M_PI / (count + 1));
+    Double oscillator = std::polar(1.0, before.phase - before.carrier_phase);
+    Double window = window_turn;
+    Double offset;
+    Double leakage;
+    for (Index i = 0; i < block_signs(); ++i, oscillator *= turn, window *= window_turn) {
+        const Double sign = Double(signs[i]) * (1 - window.real()) / (count + 1) / std::sqrt(2.0);
+        offset += sign;
+        leakage += sign * oscillator;
+    }
+    const auto reading = search_.steady() ? Thresholds::under_tone : Thresholds::usual;
+    controls.trim += trims_.correction(offset, reading);
+    controls.leakage += leakages_.correction(leakage, reading);
+}
+
+/// From the mean of a block's signs, while the oscillator is on the carrier.
+void Steering::follow_leakage(Double mean) {
+    if (one_sender_) {
+        mean *= std::polar(1.0, controls.phase - controls.carrier_phase);
+        controls.leakage += leakages_.correction(mean, Thresholds::usual);
     }
 }
 
@@ -109,11 +148,14 @@ void Steering::follow_offset(const Single* signs) {
     const Double turn = std::polar(1.0, controls.frequency * controls.period);
     Double oscillator = std::polar(1 / (std::sqrt(2.0) * block_symbols), controls.phase);
     Double mean;
+    Single sum;
     for (Index i = 0; i < block_signs(); i += 2 * rx_) {
         mean += Double(signs[i]) * oscillator;
+        sum += signs[i];
         oscillator *= turn;
     }
     controls.threshold += thresholds_.correction(mean, Thresholds::usual);
+    follow_leakage(Double(sum) / (std::sqrt(2.0) * block_symbols));
 }
 
 void Steering::track(const Single* signs) {
@@ -121,6 +163,7 @@ void Steering::track(const Single* signs) {
     const Single turn(std::polar(1.0, symbol_rad));
     const Index per_symbol = 2 * rx_;
     Single leaning;
+    Single sum;
     float late = 0;
     float ahead = 0;
     float crossings = 0;
@@ -135,7 +178,9 @@ void Steering::track(const Single* signs) {
             const float on_q = std::abs(change.imag());
             late += change.real() * edge.real() + change.imag() * edge.imag();
             ahead += (on_q - on_i) * edge.real() * edge.imag();
-            leaning += Single(on_i * edge.real(), on_q * edge.imag()) * oscillator;
+            const Single vote(on_i * edge.real(), on_q * edge.imag());
+            leaning += vote * oscillator;
+            sum += vote;
             crossings += on_i + on_q;
             oscillator *= turn;
         }
@@ -147,9 +192,12 @@ void Steering::track(const Single* signs) {
     controls.period = std::clamp(controls.period - period_gain_symbols * gain * late,
                                  1 - most_clock_offset, 1 + most_clock_offset);
     controls.phase += phase_gain * gain * ahead;
+    controls.carrier_phase += phase_gain * gain * ahead;
     controls.frequency += frequency_gain_rad * gain * ahead;
-    const Double mean = Double(leaning) * (std::sqrt(2.0) / std::max(crossings, 1.0F));
-    controls.threshold += thresholds_.correction(mean, Thresholds::usual);
+    controls.carrier_frequency = controls.frequency;
+    const double scale = std::sqrt(2.0) / std::max(crossings, 1.0F);
+    controls.threshold += thresholds_.correction(Double(leaning) * scale, Thresholds::usual);
+    follow_leakage(Double(sum) * scale);
 }
 
 Index steer(Comparators& comparators, Steering& steering, Index blocks, Single* signs) {

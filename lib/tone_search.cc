@@ -121,11 +121,11 @@ bool ToneSearch::step(const Single* signs, Controls& controls, Thresholds& thres
                since_upper_ <= lower_.size() + 2) {
         lower_.push_back({middle, lower});
     }
-    const bool steady = stronger > whole_tone && weaker < stray_tone;
+    steady_ = stronger > whole_tone && weaker < stray_tone;
     const double phase = controls.phase + (setting.sweep_rad - sweep_rad) * block_symbols / 2;
     controls.threshold +=
         thresholds.correction(std::polar(1.0, phase) * correlate(window_, signs),
-                              steady ? Thresholds::under_tone : Thresholds::usual);
+                              steady_ ? Thresholds::under_tone : Thresholds::usual);
     controls.advance(block_symbols);
     symbols_ += block_symbols;
     swept_rad_ += setting.sweep_rad * block_symbols;

@@ -19,22 +19,29 @@ struct Controls {
     double period = 1;              ///< of a symbol
     double phase = 0;               ///< of the oscillator at `time`, in radians
     double frequency = 0;           ///< in radians per unit of time
-    std::complex<double> threshold; ///< for I and Q, in the units of the input
+    // What is subtracted, in the units of the input:
+    std::complex<double> threshold; ///< before the mixer, for a DC offset
+    std::complex<double> trim;      ///< after it, for the comparators' own offset
+    std::complex<double> leakage;   ///< a tone at the sender's carrier,
+    double carrier_phase = 0;       ///< which has this phase at `time`,
+    double carrier_frequency = 0;   ///< and does not follow the oscillator's searches
 
     /// Leaves both oscillators running for so many symbols.
     void advance(double symbols) {
         time += symbols * period;
         phase += symbols * period * frequency;
+        carrier_phase += symbols * period * carrier_frequency;
     }
 };
 
 /// Each input sample is mixed once, when the filter first needs it. So, as in a circuit, a new
-/// phase or threshold takes the filter's delay to act. A circuit's offset arises after its mixer,
-/// but that of recorded samples lies before ours, so that is where the thresholds are applied.
+/// phase or threshold takes the filter's delay to act.
 class Comparators {
 public:
     /// `filter` must outlive this. It reaches `half` samples to each side, at `sps` per symbol.
     Comparators(const FilterBank& filter, std::ptrdiff_t half, double sps, int signs_per_symbol);
+
+    std::complex<double> offset; ///< a simulated fault: it adds to the mixer's output
 
     std::ptrdiff_t block_signs() const { return static_cast<std::ptrdiff_t>(positions_.size()); }
 

@@ -29,7 +29,8 @@ enum class Stage {
 class Steering {
 public:
     /// `delay_symbols` is that of the receive filter.
-    Steering(int rx_oversampling, double delay_symbols);
+    /// With `one_sender`, it also learns that sender's leakage and the comparators' own offset.
+    Steering(int rx_oversampling, double delay_symbols, bool one_sender);
 
     Controls controls; ///< for the next block
     double gain = 1;   ///< of both loops, as a share of that for (2,2)
@@ -55,12 +56,15 @@ private:
     };
 
     void follow_offset(const std::complex<float>* signs);
+    void follow_leakage(std::complex<double> mean);
+    void search(const std::complex<float>* signs);
     void listen_for_tone(const std::complex<float>* signs);
     void track(const std::complex<float>* signs);
 
     std::ptrdiff_t rx_;
     Stage stage_ = Stage::hold;
-    Thresholds thresholds_;
+    bool one_sender_;
+    Thresholds thresholds_, trims_, leakages_;
     ToneSearch search_;
     int payload_blocks_ = 0;
     int tone_blocks_ = 0; ///< in a row

@@ -18,6 +18,9 @@ public:
     /// Starts a search around the present frequency of `controls`, which it changes.
     void start(Controls& controls);
 
+    /// Whether the last block held one whole tone, under which a mean is a sure reading.
+    bool steady() const { return steady_; }
+
     /// Moves `controls` on to the next block. True if they are now locked to a coming burst.
     bool step(const std::complex<float>* signs, Controls& controls, Thresholds& thresholds);
 
@@ -40,6 +43,7 @@ private:
     std::vector<std::complex<float>> window_;
     std::vector<Block> upper_, lower_;
     std::size_t since_upper_ = 0;
+    bool steady_ = false;
     double symbols_ = 0;   ///< since the start
     double swept_rad_ = 0; ///< likewise
 };

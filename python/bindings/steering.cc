@@ -39,7 +39,7 @@ void bind_steering(py::module_& module) {
         .def_readwrite("frequency", &Controls::frequency)
         .def_readonly("threshold", &Controls::threshold);
     py::class_<Steering>(module, "Steering")
-        .def(py::init<int, double>())
+        .def(py::init<int, double, bool>())
         .def_readonly("controls", &Steering::controls)
         .def_readwrite("gain", &Steering::gain)
         .def_property("stage", &Steering::stage, &Steering::enter)
@@ -49,6 +49,7 @@ void bind_steering(py::module_& module) {
         .def("step", step_through);
     py::class_<Comparators>(module, "Comparators")
         .def(py::init<const FilterBank&, py::ssize_t, double, int>(), py::keep_alive<1, 2>())
+        .def_readwrite("offset", &Comparators::offset)
         .def("feed",
              [](Comparators& self, const Array<Complex>& samples) {
                  self.feed(samples.data(), samples.size());

@@ -324,7 +324,7 @@ void steer_on_tones() {
     const FilterBank filter(bank.data(), 1, random_index(0, 1) * 2 * half + 1, 0);
     const double sps = static_cast<double>(random_index(13, 90)) / 10;
     Comparators comparators(filter, half, sps, 2 * rx);
-    Steering steering(rx, 8);
+    Steering steering(rx, 8, random_index(0, 1) == 1);
     double phase = 0;
     for (int piece = 0; piece < 12; ++piece) {
         if (piece % 4 == 0) {

@@ -75,7 +75,16 @@ class Comparators:
         With one comparator, Q stays at +1.
         """
         count = math.floor(len(samples) * self.sps / sps)
-        z = interpolate(samples, np.arange(count) * (sps / self.sps))
+        return self.decide(interpolate(samples, np.arange(count) * (sps / self.sps)), esn0_db, rng)
+
+    def decide(
+        self, z: np.ndarray, esn0_db: float, rng: np.random.Generator, first: int = 0
+    ) -> np.ndarray:
+        """The same at our own rate, for the piece of a stream that starts at sample `first`.
+
+        Filters do not reach across its ends, so those should lie in pauses. It overwrites z.
+        """
+        count = len(z)
         z += complex_normal(rng, z.shape) * np.float32(math.sqrt(self.sps / 10 ** (esn0_db / 10)))
         if self.analogue_bandwidth:
             size = scipy.fft.next_fast_len(count)
@@ -86,7 +95,7 @@ class Comparators:
         if self.jitter:
             errors = self.jitter * rng.standard_normal(count)
             z = interpolate(z, np.arange(count) + errors) * np.exp(1j * turn * errors)
-        values = math.sqrt(2) * rails(z * tone(turn, count)) - self.threshold_offset
+        values = math.sqrt(2) * rails(z * tone(turn, count, first)) - self.threshold_offset
         if self.hysteresis:  # between the thresholds, the last decision holds
             decided = np.where(np.abs(values) > self.hysteresis / 2, np.arange(count), 0)
             values = np.take_along_axis(values, np.maximum.accumulate(decided, axis=1), axis=1)

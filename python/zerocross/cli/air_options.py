@@ -36,9 +36,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="likewise (default 250k), or for a channel file",
     )
+    add_raw_signs(parser, "Each of these implies --one-bit and --bursts.")
+
+
+def add_raw_signs(parser: argparse.ArgumentParser, implied: str) -> None:
     add = parser.add_argument_group(
         "raw signs, through the reconstructor",
-        "Each of these implies --one-bit and --bursts. X is a share of the signal's RMS on a rail.",
+        f"{implied} X is a share of the signal's RMS on a rail.",
         argument_default=argparse.SUPPRESS,
     ).add_argument
     add("--one-bit", action="store_true", default=False, help="through free-running comparators")

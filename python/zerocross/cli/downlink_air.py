@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..channel.air import Air
+from ..channel.comparators import Comparators
 from ..channel.oscillator import Offsets
 from ..channel.selective import SelectiveChannel, check_band
 from ..downlink.base_station import BaseStation
@@ -19,7 +20,7 @@ from .common import Default
 
 _CARRIER_OFFSET, _CLOCK_PPM = Default(1e-4), Default(20)
 _OF_THE_ROOM = "tdl", "delay_spread", "doppler", "symbol_rate", "carrier_offset", "clock_ppm"
-_MOST_DOPPLER = 3e-5  # beyond it the channel no longer moves along a line within a slot
+_MOST_DOPPLER = 1e-4  # the fastest that a base station models
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +50,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         f"and {_CLOCK_PPM:g}), and it has echoes of its own. DB at a user is against --esn0.",
     )
     air_options.add_faults(faults.add_argument, aliases=True)
+    air_options.add_raw_signs(
+        parser,
+        "Each of these implies --one-bit, except that --threshold-offset alone is that of a user's own comparators.",
+    )
     parser.set_defaults(carrier_offset=_CARRIER_OFFSET, clock_ppm=_CLOCK_PPM, phase_walk_deg=0)
 
 
@@ -88,9 +93,14 @@ def link_from(
         given["symbol_rate"] = args.symbol_rate
     air = air_options.air_from(argparse.Namespace(**given | {"channel_variable": None})) or Air()
     offsets = [_offsets(args, air, rng) for _ in range(users)]
+    one_bit, threshold = air_options.one_bit_from(args), 0.0
+    if not args.one_bit and isinstance(one_bit, dict) and list(one_bit) == ["threshold_offset"]:
+        one_bit, threshold = False, Comparators(**one_bit).threshold_offset
     return Downlink(
         *(wf, station, channel, offsets, args.esn0, rng),
         faults=dataclasses.replace(air, carrier_offset=0, clock_ppm=0)._with_radio(rng),
+        threshold_offset=threshold,
+        one_bit=Comparators.of(one_bit),
         noise_voltage=args.noise_voltage,
         path_loss_db=loss_db,
         doppler=_checks.real("--doppler", args.doppler, 0, _MOST_DOPPLER),

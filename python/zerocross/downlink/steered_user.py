@@ -51,7 +51,7 @@ class SteeredUserLogic(Logic[Report | burst.Decoded]):
         self._layout = slot.Layout(antennas, delay_spread)
         self._scan = itertools.cycle(itertools.product(_SCANNING_LOOKS, _CARRIERS))
         self._looks = next(self._scan)[0]
-        super().__init__(wf)
+        super().__init__(wf, one_sender=True)
 
     def _run(self) -> Steps[None]:
         controls, locked = self.steering.controls, False

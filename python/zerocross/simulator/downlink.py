@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks
 from ..channel import stages
 from ..channel.air import Air
+from ..channel.comparators import Comparators
 from ..channel.noise import add_noise
 from ..channel.oscillator import Offsets
 from ..channel.room import Paths, Room
@@ -21,6 +22,7 @@ from ..modem.detection import quantize_complex
 from ..modem.filters import Pulse, receive_pulse
 from ..modem.interpolation import Interpolator
 from ..modem.noise import MAX_DB
+from ..modem.reconstructor import Reconstructor, check_signs
 from ..modem.spatial import zero_forcing
 from ..modem.waveform import Waveform
 from ..packet.burst import Decoded
@@ -36,8 +38,9 @@ class PassiveUser:
         self._sampler = _sampler(receive_pulse(wf, SPS), wf.rx_oversampling, offsets)
         self._logic = UserLogic(wf, index, station.layout.antennas, station.layout.delay_spread)
 
-    def push(self, samples: np.ndarray) -> list[Report | Decoded]:
-        return self._logic.push(quantize_complex(self._sampler.push(samples)))
+    def push(self, samples: np.ndarray, offset: complex) -> list[Report | Decoded]:
+        """`offset` is that of its comparators."""
+        return self._logic.push(quantize_complex(self._sampler.push(samples + offset)))
 
 
 class SteeredUser:
@@ -46,9 +49,26 @@ class SteeredUser:
         self._front_end, layout = SteeredFrontEnd(wf, SPS), station.layout
         self._logic = SteeredUserLogic(wf, index, layout.antennas, layout.delay_spread)
 
-    def push(self, samples: np.ndarray) -> list[Report | Decoded]:
+    def push(self, samples: np.ndarray, offset: complex) -> list[Report | Decoded]:
+        self._front_end.impair(offset)
         self._front_end.push(self._sampler.push(samples), self._logic)
         return self._logic.results()
+
+
+class _RawSigns:
+    """Free-running comparators, and the reconstructor behind them."""
+
+    def __init__(self, wf: Waveform, comparators: Comparators) -> None:
+        self._comparators, self._count = comparators, 0
+        self._sampler = stages.Chain(stages.sampler(Interpolator(), SPS / comparators.sps, 0))
+        self._reconstructor = Reconstructor(
+            wf, *check_signs(wf, comparators.sps, comparators.offset)
+        )
+
+    def push(self, samples: np.ndarray, esn0_db: float, rng: np.random.Generator) -> np.ndarray:
+        signs = self._comparators.decide(self._sampler.push(samples), esn0_db, rng, self._count)
+        self._count += len(signs)
+        return self._reconstructor.push(signs)
 
 
 def _sampler(pulse: Pulse, rate: int, offsets: Offsets) -> stages.Chain:
@@ -67,6 +87,8 @@ class Downlink:
         path_loss_db: for each user.
         doppler: the largest shift of a path, in symbol rates.
         faults: of the antennas and of each user. Levels at a user are against `esn0_db`.
+        threshold_offset: of each user's two comparators, as a share of that level on a rail.
+        one_bit: free-running comparators, behind which each user has a reconstructor.
         late_slots: how many slots are sent before a report arrives.
     """
 
@@ -83,6 +105,8 @@ class Downlink:
         path_loss_db: Sequence[float] = (0,),
         doppler: float = 0.0,
         faults: Air = _IDEAL,
+        threshold_offset: float = 0.0,
+        one_bit: Comparators | None = None,
         late_slots: int = 0,
     ) -> None:
         self.station, self._wf, self._rng, self._doppler = station, wf, rng, doppler
@@ -98,6 +122,8 @@ class Downlink:
         self.users: list[SteeredUser | PassiveUser] = [
             kind(wf, station, index, own) for index, own in enumerate(offsets)
         ]
+        self._threshold = -threshold_offset * (1 + 1j) / math.sqrt(2)
+        self._raw = [_RawSigns(wf, one_bit) for _ in offsets] if one_bit else []
         sender = list(faults._sender(rng))
         self._sender = stages.Chain(*sender) if sender else None  # many antennas take time to scale
         self._radios = [
@@ -126,8 +152,12 @@ class Downlink:
         sent = RMS * self._sender.push(slot.samples / RMS) if self._sender else slot.samples
         level = self.noise_voltage * math.sqrt(10 ** (self._esn0_db / 10) / SPS) or 1
         for index, arriving in enumerate(self._gains * self._room.push(sent)):
-            received = level * self._radios[index].push(arriving / np.float64(level))
-            for found in self.users[index].push(add_noise(received, self.noise_voltage, self._rng)):
+            received = self._radios[index].push(arriving / np.float64(level))
+            if self._raw:
+                received = self._raw[index].push(received, self._esn0_db, self._rng)
+            else:
+                received = add_noise(level * received, self.noise_voltage, self._rng)
+            for found in self.users[index].push(received, level * self._threshold):
                 yield index, found
 
     def step(self) -> tuple[Slot, list[tuple[int, Decoded]]]:

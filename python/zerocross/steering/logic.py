@@ -30,8 +30,8 @@ class Logic(abc.ABC, Generic[Result]):
         found: its results, for the caller to take away.
     """
 
-    def __init__(self, wf: Waveform) -> None:
-        self.steering = Steering(wf.rx_oversampling, reach(wf))
+    def __init__(self, wf: Waveform, one_sender: bool = False) -> None:
+        self.steering = Steering(wf.rx_oversampling, reach(wf), one_sender)
         self.found: list[Result] = []
         self.taken = 0
         self.restart()
@@ -78,6 +78,10 @@ class SteeredFrontEnd:
     def __init__(self, wf: Waveform, sps: float) -> None:
         pulse = receive_pulse(wf, check_sps(wf, sps))
         self._comparators = Comparators(pulse.bank, pulse.half, sps, 2 * wf.rx_oversampling)
+
+    def impair(self, offset: complex) -> None:
+        """Gives the comparators an offset of their own, in the units of the input."""
+        self._comparators.offset = offset
 
     def push(self, samples: np.ndarray, logic: Logic) -> list[np.ndarray]:
         """Gives, in pieces, the signs that the logic was given."""
