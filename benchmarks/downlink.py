@@ -2,14 +2,19 @@
 
 import argparse
 import dataclasses
+import io
+import json
 import math
+import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from zerocross import Air, SelectiveChannel, Waveform, ber_sweep
+from zerocross import Air, SelectiveChannel, Waveform, ber_sweep, cli
 from zerocross.channel.oscillator import Offsets
 from zerocross.downlink.base_station import BaseStation
 from zerocross.simulator.downlink import SPS, Downlink
@@ -56,6 +61,7 @@ def serve(
     for _ in range(skip):
         link.step()
     packets, errors, sent, samples, energy = np.zeros(size[0]), 0, 0, 0, 0.0
+    overhead = 0
     payload_samples, payload_energy = BITS * SPS * wf.symbols // (2 * wf.bits_per_frame), 0.0
     for _ in range(slots - skip):
         slot, bursts = link.step()
@@ -64,7 +70,7 @@ def serve(
             wrong = int.from_bytes(found.payload, "big") ^ int.from_bytes(PAYLOAD, "big")
             errors += wrong.bit_count() - BITS // 2
         errors, sent = errors + BITS // 2 * len(slot.sent), sent + len(slot.sent)
-        samples += slot.samples.shape[1]
+        samples, overhead = samples + slot.samples.shape[1], overhead + slot.overhead
         power = np.sum(np.abs(slot.samples) ** 2, axis=0)
         energy += power.sum()
         payload_energy += (
@@ -74,7 +80,7 @@ def serve(
         1e6 * packets / samples,
         errors / (BITS * max(sent, 1)),
         10 * math.log10(energy / payload_energy),
-        (slots - skip) * station.overhead_symbols * SPS / samples,
+        overhead * SPS / samples,
     )
 
 
@@ -123,7 +129,8 @@ def impairments() -> Iterator[str]:
         ("Carrier offset of 2%", {"faults": {"frequency": 0.02}}),
         ("Clock offset of 500 ppm", {"faults": {"clock": 5e-4}}),
         ("Reports 16 slots late", {"late_slots": 16}),
-        *((f"Doppler of {f:g}", {"spread": 0.3, "doppler": f}) for f in (1e-6, 3e-6, 1e-5)),
+        ("Comparator offset of -10 dB", {"threshold_offset": 0.316}),
+        ("Leakage at -15 dB, 1% off", {"faults": {"leakage_db": -15, "frequency": 0.01}}),
     ]
     yield "| Impairment | Steered | Passive |\n|---|---|---|"
 
@@ -144,6 +151,44 @@ def impairments() -> Iterator[str]:
         yield f"| {name} | " + " | ".join(map(_span, shares)) + " |"
 
 
+def motion() -> Iterator[str]:
+    yield "| Users x antennas | Doppler | Bits per symbol | Of the still room's | Sounding | Reports |"
+    yield "|---|---|---|---|---|---|"
+    still = 1.0
+    for users, antennas, dopplers, options in [
+        (2, 4, (0, 3e-6, 1e-5, 3e-5), ""),
+        (2, 4, (0, 1e-5), "--no-steering --phase-walk-deg 0"),
+        (2, 4, (0, 1e-5), "--late-reports 2"),
+        (2, 4, (0, 1e-5), "--one-bit"),
+        (5, 50, (0, 1e-5), ""),
+        (1, 50, (0, 1e-5), ""),
+    ]:
+        for doppler in dopplers:
+            words = f"--antennas {antennas} --delay-spread 0.1 --phase-walk-deg 3 {options}"
+            runs = [_command(users, f"{words} --doppler {doppler} --seed {s}") for s in range(5)]
+            rates, sounding, returned = np.array(runs).T
+            still = still if doppler else rates.mean()
+            yield (
+                f"| {users} x {antennas} {options} | {doppler:g} | {rates.mean():.2f} "
+                f"({rates.min():.2f} to {rates.max():.2f}) | {rates.mean() / still:.0%} | "
+                f"{sounding.mean():.0%} | {returned.mean():.1%} |"
+            )
+
+
+def _command(users: int, options: str, size: int = 108_000) -> tuple[float, float, float]:
+    """The sum rate, the sounding's share of the time, and the reports' bytes over the files'."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, str(user)) for user in range(users)]
+        for user, file in enumerate(files):
+            file.write_bytes(np.random.default_rng(user).bytes(size))
+        words = ["downlink", *map(str, files), "--out", f"{folder}/out", "--json", *options.split()]
+        with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()):
+            cli.main(words)
+    result, total = json.loads(printed.getvalue()), users * size
+    rate = 8 * total * result["complete"] / result["symbols"]
+    return rate, result["sounding_share"], result["report_bytes"] / total
+
+
 def distance() -> Iterator[str]:
     yield "| Weaker by | Mode | The strong user keeps | The weak user gets |\n|---|---|---|---|"
     alone = serve(0, idle=[1], slots=200).rates[0]
@@ -162,7 +207,7 @@ def _span(shares: Sequence[float]) -> str:
 
 
 def main() -> None:
-    tables = {"losses": losses, "impairments": impairments, "distance": distance}
+    tables = {"losses": losses, "impairments": impairments, "motion": motion, "distance": distance}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     with threadpool_limits(1):

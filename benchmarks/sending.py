@@ -1,7 +1,6 @@
 """The sending blocks, and the multi-user chain, beside GNU Radio's fastest QPSK transmitter."""
 
 import contextlib
-import functools
 import io
 import json
 import tempfile
@@ -27,6 +26,7 @@ from zerocross.packet.transmitter import Transmitter
 from zerocross.simulator.downlink import Downlink
 
 PACKETS = 600
+_LEARNING_SLOTS = 24
 ROOM: dict[str, Any] = {"steering": True, "delay_spread": 0.3, "mode": "auto"}
 
 
@@ -49,17 +49,16 @@ def transmitter(mode: str, **options: Any) -> Rate:
     return measure
 
 
-def base_stations(users: int, antennas: int, slots: int) -> tuple[Rate, Rate]:
-    """While it fits every report, and once it knows that the channel is still.
-
-    It is given the reports that its own slots drew from simulated users, in an earlier run.
-    """
+def base_station(users: int, antennas: int, doppler: float, slots: int) -> Rate:
+    """It is given the reports that its own slots drew from simulated users, in an earlier run."""
     wf, rng, payload = Waveform(), np.random.default_rng(0), RNG.bytes(1500)
     twin = BaseStation(wf, users, antennas, SPS, **ROOM)
     for user in list(range(users)) * slots:
         twin.send(user, payload)
     offsets = [Offsets.draw(rng, 0.01, 20) for _ in range(users)]
-    link = Downlink(wf, twin, SelectiveChannel.draw(users, antennas, 0.3), offsets, 28, rng)
+    link = Downlink(
+        wf, twin, SelectiveChannel.draw(users, antennas, 0.3), offsets, 28, rng, doppler=doppler
+    )
     reports, ends = [], [0]
     for _ in range(slots):
         slot = twin.next_slot()
@@ -69,19 +68,19 @@ def base_stations(users: int, antennas: int, slots: int) -> tuple[Rate, Rate]:
         reports.append(list(map(pdu, packed)))
         ends.append(ends[-1] + slot.samples.shape[1])
 
-    def measure(first: int, last: int) -> float:
-        starts = []
+    def measure() -> float:
+        starts, first, last = [], _LEARNING_SLOTS, slots - 1
         with mock.patch("secrets.randbelow", return_value=0):  # the twin's first sequence number
             top, block = gr.top_block(), zerocross.base_station(wf, users, antennas, SPS, **ROOM)
-        source, station, due = block._slots, block._slots.station, iter(reports)
+        source, station, due = block._slots, block._slots.station, iter([[], *reports])
         for user in list(range(users)) * slots:
-            source.post(pmt.intern(f"pdus{user}"), pdu(payload))
+            station.send(user, payload)
         make = station.next_slot
 
         def next_slot(idle_samples: int) -> Any:
             starts.append(time.perf_counter())
             for report in next(due, []):
-                source.post(pmt.intern("reports"), report)
+                source._on_report(report)
             return make(idle_samples)
 
         station.next_slot = next_slot
@@ -91,11 +90,14 @@ def base_stations(users: int, antennas: int, slots: int) -> tuple[Rate, Rate]:
             top.connect((block, antenna), (rest, antenna - 1))
         top.run()
         zerocross.raise_failure()
-        if min(row["delivered"] for row in block.counts()) < 0.8 * (last - 4):
+        if any(
+            row["delivered"] < own.delivered - 2
+            for row, own in zip(block.counts(), twin.outboxes, strict=True)
+        ):
             raise RuntimeError(f"the base station did not serve its users: {block.counts()}")
         return (ends[last] - ends[first]) / (starts[last] - starts[first])
 
-    return functools.partial(measure, 4, 16), functools.partial(measure, 56, slots - 1)
+    return measure
 
 
 class _Stopwatch(zerocross.Block):
@@ -166,13 +168,12 @@ def rows() -> Iterator[Row]:
     for mode in "zc", "zc-ldpc-2", "zc-ldpc-3":
         free, limited = medians(transmitter(mode), transmitter(mode, papr_db="auto"))
         yield beside(f"`transmitter`, `{mode}`, `papr_db`", limited, "no limit", free, 0.4)
-    for users, antennas, slots, target in (2, 2, 300, 0.2), (5, 50, 96, 0.02):
-        peer, learning, still = medians(
-            qpsk_chain, *base_stations(users, antennas, slots), rounds=3
-        )
-        work = f"`base_station`, {users} x {antennas}"
-        yield beside(f"{work}, still channel", still, "QPSK chain", peer, target)
-        yield beside(f"{work}, fitting every report", learning, "QPSK chain", peer, None)
+    for users, antennas, slots, targets in (2, 2, 300, (0.2, 0.15)), (5, 50, 72, (0.02, 0.02)):
+        rooms = [base_station(users, antennas, doppler, slots) for doppler in (0, 1e-5)]
+        peer, *ours = medians(qpsk_chain, *rooms, rounds=3)
+        for room, rate, target in zip(("still", "moving"), ours, targets, strict=True):
+            work = f"`base_station`, {users} x {antennas}, {room} channel"
+            yield beside(work, rate, "QPSK chain", peer, target)
     delay, making, load = lone_packets()
     figures = f"{1e3 * delay:.2f} ms", f"making the burst, {1e3 * making:.2f}"
     yield Row("From a lone PDU to its first sample", *figures, delay / making, at_most=1.5)

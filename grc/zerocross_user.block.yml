@@ -30,6 +30,12 @@ parameters:
   label: Delay Spread (symbols)
   dtype: real
   default: '0'
+- id: in_order
+  label: Deliver in Order
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 
 inputs:
 - domain: stream
@@ -59,12 +65,12 @@ templates:
   imports: from gnuradio import zerocross
   make: >-
     zerocross.user(${wf}, ${index}, ${antennas}, ${sps}, steering=${steering},
-    delay_spread=${delay_spread})
+    delay_spread=${delay_spread}, in_order=${in_order})
 
 documentation: |-
   A 1-bit receiver for the Zero-Crossing Base Station. It is a receive filter, comparators on I
   and Q that run on the user's own clock, and logic that sees only their output. It finds each
-  slot, reports the signs of the sounding pilots, and detects the bursts addressed to it. Connect
+  slot, reports the signs of the pilots when it is asked, and detects its own bursts. Connect
   its reports port to the base station.
 
   With Steering, it moves its own oscillator, clock and thresholds, and gives 2 M_rx signs per
@@ -72,6 +78,6 @@ documentation: |-
   oscillators. Delay Spread must be the base station's.
 
   User Index counts from 0. Each packet is delivered once, with its sequence number. A packet that
-  had to be resent arrives out of order.
+  had to be resent arrives out of order, unless Deliver in Order holds later ones back.
 
 file_format: 1

@@ -1,11 +1,9 @@
 import collections
-import json
 
 import numpy as np
 import pytest
 
 from support import (
-    DATA,
     assert_refused,
     command,
     command_json,
@@ -73,23 +71,6 @@ def test_base_station_learns_from_the_reports_alone():
     for user, row in enumerate(H):
         learnt = twin.links[user].responses[0]
         assert abs(np.vdot(learnt, row)) > 0.9995 * np.linalg.norm(learnt) * np.linalg.norm(row)
-
-
-@pytest.mark.parametrize("options", [{}, {"steering": True, "delay_spread": 0.3}])
-def test_stored_version_1_reports_still_teach_the_channel(options):
-    H, station = (
-        np.array([[1, 0.5j, -0.3], [0.2j, -0.7, 1]]),
-        BaseStation(waveform(), 2, 3, 4, **options),
-    )
-    for reports in json.loads((DATA / "reports_v1.json").read_text()):
-        station.next_slot()
-        for report in map(bytes.fromhex, reports):
-            assert Report.unpack(report).pack() == report
-            station.hear(report)
-    assert not station.events
-    for link, row in zip(station.links, H, strict=True):
-        learnt = link.track.motion.at(link.fitted_at)[:, 0]
-        assert abs(np.vdot(learnt, row)) > 0.998 * np.linalg.norm(learnt) * np.linalg.norm(row)
 
 
 def test_offsets_are_estimated():

@@ -170,6 +170,17 @@ result = top._link0_label_label.text(), top.user0.counts(), top.user1.counts()
     assert all(counts["packets"] >= 10 for counts in users)
 
 
+def test_one_bit_downlink_example_serves_both_users(tmp_path):
+    test = """
+top.start()
+wait_until(lambda: min(user["delivered"] for user in top.station.counts()) >= 5)
+result = top.user0.counts(), top.user1.counts(), top.station.counts()
+"""
+    *users, served = run_example("one_bit_downlink", tmp_path, test)
+    assert all(counts["packets"] >= 5 > counts["failed"] for counts in users)
+    assert all(counts["report_bytes"] > 320 for counts in served)
+
+
 def test_usrp_downlink_example_needs_no_shared_reference(bench, tmp_path):
     """Two B210s, each at the end of its tolerance."""
     bench.air.offsets = Offsets(1, 0, frequency=4e-6 * 915e6, clock=4e-6, drift=100)

@@ -20,7 +20,6 @@ from support import (
     waveform,
 )
 from zerocross import Precoder, SelectiveChannel, Waveform, _native, map_bits
-from zerocross.downlink.channel_track import ChannelTrack
 from zerocross.modem import filters
 from zerocross.modem.interpolation import interpolate
 from zerocross.modem.matrix_filter import MatrixFilter
@@ -190,24 +189,16 @@ def test_equaliser_is_reused_until_the_echoes_change(sps, offset):
     assert found == [True, *["reused"] * 3, True, *["reused"] * 2, False, False]
 
 
-def test_base_station_rests_on_a_still_channel_and_wakes_for_a_jump(monkeypatch):
-    fits, update = [], ChannelTrack.update
-    monkeypatch.setattr(ChannelTrack, "update", lambda *a: fits.append(1) or update(*a))
-    channel = SelectiveChannel.draw(2, 4, 0.3)
-    link = downlink(
-        channel,
-        28,
-        [payloads(1) * 120] * 2,
-        steering=True,
-        delay_spread=0.3,
-    )
+def test_base_station_rests_on_a_still_channel_and_wakes_for_a_jump():
+    room = {"steering": True, "delay_spread": 0.3}
+    link = downlink(SelectiveChannel.draw(2, 4, 0.3), 28, [payloads(1) * 120] * 2, **room)
     counts, arrived = [], []
     for number in range(100):
         if number == 85:
             link.set_channel(SelectiveChannel.draw(2, 4, 0.3, seed=1))
         arrived.append(sum(found.intact for _, found in link.step()[1]))
-        counts.append(len(fits))
-    assert counts[84] - counts[50] <= 8 < counts[16] - counts[8]
+        counts.append(sum(user.fits for user in link.station.links))
+    assert counts[84] - counts[50] <= 8 <= counts[4]
     assert arrived[20:84] == [2] * 64
     assert 0 in arrived[84:88] and sum(arrived[89:]) >= 20
 

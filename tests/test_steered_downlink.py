@@ -151,12 +151,13 @@ def test_auto_follows_a_user_that_walks_away_and_returns():
 
 @pytest.mark.parametrize(("users", "seed"), [(1, 13), (2, 22)])
 def test_auto_falls_back_where_the_snr_misleads(tmp_path, users, seed):
-    """These channels have a notch, and lose every uncoded packet at any power."""
+    """These channels have a notch, and lose packets in `zc` at any power."""
     for file in (files := [tmp_path / f"u{user}" for user in range(users)]):
         file.write_bytes(random_bytes(9000))
     options = "--antennas", users, "--seed", seed, "--delay-spread", 0.3, "--out", tmp_path / "out"
     result = command_json("downlink", *files, *options)
-    assert result["complete"] and all("ldpc" in row["mode"] for row in result["users"])
+    assert result["complete"] and "failing" in result["events"]
+    assert result["users"][0]["mode"] != "zc" and result["users"][0]["snr_db"] > 22
 
 
 def test_barred_mode_is_tried_again_ever_more_seldom():

@@ -49,10 +49,10 @@ class base_station(Hierarchy):
             clock, in seconds.
         device_time: a function that reads that clock, in seconds. With it, slots are timed, need no
             `start_time`, and catch up after a stall.
-        steering: serves users that have `steering`, with a lead-in before each burst. It still
-            serves passive ones.
+        steering: serves users that have `steering`, with a lead-in wherever one needs it. It
+            still serves passive ones.
         delay_spread: the RMS of the echoes to sound and precode for, in symbols, up to 2. Users
-            must be given the same.
+            must be given the same. Longer ones are learnt, unless it is 0.
     """
 
     def __init__(
@@ -84,11 +84,13 @@ class base_station(Hierarchy):
         self._expose_messages(self._slots, [*self._slots.user_ports, "reports"], ["status"])
 
     def counts(self) -> list[dict[str, int]]:
-        """For each user, the packets `delivered`, `resent`, `dropped` and still `waiting`."""
+        """For each user, the packets `delivered`, `dropped` and still `waiting`, the bursts
+        `resent`, and the `report_bytes` that it has returned.
+        """
         return [
-            {name: getattr(outbox, name) for name in ("delivered", "resent", "dropped")}
-            | {"waiting": len(outbox)}
-            for outbox in self._slots.station.outboxes
+            {name: getattr(link.outbox, name) for name in ("delivered", "resent", "dropped")}
+            | {"waiting": len(link.outbox), "report_bytes": link.report_bytes}
+            for link in self._slots.station.links
         ]
 
     def links(self) -> list[dict[str, Any]]:
@@ -96,6 +98,8 @@ class base_station(Hierarchy):
 
         The SNR is the Es/N0 of its latest burst, with interference counted as noise, or None before
         the first. The rate is of delivered packets, over all the air time of the last 64 slots.
+        `doppler` and `delay_spread` are what has been learnt of its channel, in symbol rates and
+        symbols, or None.
         """
         return [link.summary() for link in self._slots.station.links]
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from gnuradio import blocks, gr, zerocross
 
 from flowgraphs import Mailbox, source_of
@@ -26,6 +27,28 @@ def test_decisions_depend_on_the_signs_alone():
     assert [found.pack() for found in again if isinstance(found, Report)] == reports.payloads()
     assert [found.payload for found in again if not isinstance(found, Report)] == sent
     assert user.counts() == {"packets": 3, "failed": 0, "reports": len(reports)}
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+def test_packets_can_be_held_back_for_one_that_was_lost(in_order):
+    sent, room, slots = payloads(5, 200), {"steering": True}, []
+    link = downlink(np.array([[1, 1j]]), 30, [sent], **room)
+    carry = link.carry
+
+    def with_a_fade(slot):
+        if slot.sent == {0: 1} and not link.station.outboxes[0].resent:
+            slot.samples[:, -600:] = 0
+        slots.append([1, 1j] @ slot.samples)
+        return carry(slot)
+
+    link.carry = with_a_fade
+    for _ in range(12):
+        link.step()
+    top, user = gr.top_block(), zerocross.user(waveform(), 0, 2, in_order=in_order, **room)
+    top.connect(source_of(np.concatenate(slots)), user)
+    packets = Mailbox(top, user, "pdus")
+    top.run()
+    assert packets.payloads() == [sent[i] for i in (range(5) if in_order else (0, 2, 1, 3, 4))]
 
 
 def test_steered_user_is_replayed_exactly_from_the_signs_that_it_gives_out():

@@ -24,7 +24,7 @@ class user(Hierarchy):
 
     Input: `sps` samples per symbol, on this user's own clock.
     Message `pdus`: each packet once, with its `mode`, and a `sequence` that counts up from a
-    random start. One that was resent comes late.
+    random start. One that was resent comes late, unless `in_order` is set.
     Message `reports`: for the base station.
     Output, optional: the signs, M_rx per symbol. With `steering` they are all that its logic
     is given: 2 M_rx per symbol, of which the first and every other one are the data signs.
@@ -37,6 +37,7 @@ class user(Hierarchy):
         steering: moves its own oscillator and clock, and cancels DC, by its signs.
             Without it the user is passive, and needs very steady oscillators.
         delay_spread: the base station's, which sets the number of pilots.
+        in_order: holds a packet back until all earlier ones have come.
     """
 
     def __init__(
@@ -48,15 +49,15 @@ class user(Hierarchy):
         *,
         steering: bool = False,
         delay_spread: float = 0,
+        in_order: bool = False,
     ) -> None:
         self._logic: _Logic
+        settings = wf, index, antennas, delay_spread, bool(in_order)
         if steering:
-            self._logic = _Steered(
-                SteeredUserLogic(wf, index, antennas, delay_spread), SteeredFrontEnd(wf, sps)
-            )
+            self._logic = _Steered(SteeredUserLogic(*settings), SteeredFrontEnd(wf, sps))
             chain: list[Any] = [self._logic, blocks.null_sink(gr.sizeof_gr_complex)]
         else:
-            self._logic = _Passive(UserLogic(wf, index, antennas, delay_spread))
+            self._logic = _Passive(UserLogic(*settings))
             chain = [receive_filter(wf, sps), quantizer(), self._logic]
         super().__init__("user", [np.complex64], [np.complex64])
         self.connect(self, *chain)

@@ -73,7 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--vary",
         action="append",
         metavar="NAME=A,B,...",
-        help="a curve for each value of an option, where `default` leaves it out; --out is a folder",
+        help="a curve for each value of an option, or for `default`; --out is a folder",
     )
     add(
         "--needed-for",

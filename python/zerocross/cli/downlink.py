@@ -98,8 +98,9 @@ def run(args: argparse.Namespace) -> int:
             "state": own.state,
             "reports": own.reports,
             "report_bytes": own.report_bytes,
+            "doppler": own.doppler,
+            "delay_spread": own.delay_spread,
         }
-        | station.learnt(own)
         for name, size, copy, own in zip(args.files, sizes, copies, station.links, strict=True)
     ]
     result = {"complete": all(row["complete"] for row in rows), "users": rows} | totals

@@ -52,7 +52,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     air_options.add_faults(faults.add_argument, aliases=True)
     air_options.add_raw_signs(
         parser,
-        "Each of these implies --one-bit, except that --threshold-offset alone is that of a user's own comparators.",
+        "Each of these implies --one-bit, except that --threshold-offset alone is that of a user's "
+        "own comparators.",
     )
     parser.set_defaults(carrier_offset=_CARRIER_OFFSET, clock_ppm=_CLOCK_PPM, phase_walk_deg=0)
 
@@ -93,14 +94,18 @@ def link_from(
         given["symbol_rate"] = args.symbol_rate
     air = air_options.air_from(argparse.Namespace(**given | {"channel_variable": None})) or Air()
     offsets = [_offsets(args, air, rng) for _ in range(users)]
-    one_bit, threshold = air_options.one_bit_from(args), 0.0
-    if not args.one_bit and isinstance(one_bit, dict) and list(one_bit) == ["threshold_offset"]:
-        one_bit, threshold = False, Comparators(**one_bit).threshold_offset
+    comparators, threshold = Comparators.of(raw := air_options.one_bit_from(args)), 0.0
+    if (
+        comparators
+        and not args.one_bit
+        and raw == {"threshold_offset": comparators.threshold_offset}
+    ):
+        comparators, threshold = None, comparators.threshold_offset
     return Downlink(
         *(wf, station, channel, offsets, args.esn0, rng),
         faults=dataclasses.replace(air, carrier_offset=0, clock_ppm=0)._with_radio(rng),
         threshold_offset=threshold,
-        one_bit=Comparators.of(one_bit),
+        one_bit=comparators,
         noise_voltage=args.noise_voltage,
         path_loss_db=loss_db,
         doppler=_checks.real("--doppler", args.doppler, 0, _MOST_DOPPLER),

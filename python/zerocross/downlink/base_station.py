@@ -32,7 +32,7 @@ _NOTABLE_SCALE = 0.97  # which about doubles a low BER
 _STALE_CYCLES = 1e-3
 # A user that has been idle is sounded before it is served, if this share of its channel is unknown.
 _STALE_SHARE = 0.25
-_IDLE_SYMBOLS = 64  # end a slot without bursts, so that its users can report before the next
+_RESUMING_SYMBOLS = 96  # for which a steered user looks for a preamble that has no lead-in
 
 
 def describe(event: Event) -> str:
@@ -117,11 +117,6 @@ class BaseStation:
             link.lateness = self._number - 1 - number
             link.acknowledge(report, number, self.scheduler.loss_rate)
 
-    def learnt(self, link: UserContext) -> dict[str, float | None]:
-        """The user's delay spread in symbols, and the Doppler shift that its reports allow."""
-        doppler = link.track.motion.likeliest.doppler if len(link.track.motion) > 1 else None
-        return {"delay_spread": self._estimator.delay_spread(link), "doppler": doppler}
-
     def next_slot(self, idle_samples: int = 0) -> Slot:
         """The next slot, which starts `idle_samples` after the last one ended."""
         layout, sps, number, start = self.layout, self._sps, self._number, self._time + idle_samples
@@ -133,11 +128,13 @@ class BaseStation:
         precoded = list(map(self._precoded, grants, precodings))
         served = [grant for grant, own in zip(grants, precoded, strict=True) if own is not None]
 
-        # A steered user must have given up its search for a lead-in before the next notice.
-        search = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if self.steering and notice.lead_in else 0
-        idle = 0 if plan else max(layout.burst_time(slot.Notice()) - place.nominal, 0)
+        # A steered user must have given up its search for a burst before the next notice.
+        wait = slot.SEARCH_SYMBOLS + BLOCK_SYMBOLS if notice.lead_in else _RESUMING_SYMBOLS
+        head_symbols = (
+            place.nominal if plan else max(place.nominal, layout.burst_time(slot.Notice()))
+        )
         least = math.ceil(
-            (place.burst_time - place.start + idle + max(search, _IDLE_SYMBOLS)) * sps
+            (place.sync_time - place.start + head_symbols + wait * self.steering) * sps
         )
         if plan:
             for grant in served:

@@ -23,8 +23,9 @@ from .user_context import REMEMBERED_SLOTS, UserContext
 _SEARCHED_SLOTS = 8
 # A clock moves less than this between reports, and no slot is twice as short.
 _CLOCK_SLACK_SYMBOLS = 128
-# Echoes that exceed the basis are given one this much wider, as the narrow one has hidden some.
-_WIDENING = 1.6
+# Echoes that exceed the basis by the first factor get one that is wider than they seem by the
+# second, as the narrow one has hidden some.
+_WIDENING_ONSET, _WIDENING = 1.35, 1.5
 
 
 class _SentSlot(NamedTuple):
@@ -35,7 +36,7 @@ class _SentSlot(NamedTuple):
 
 class ChannelEstimator:
     """Attributes:
-    modelled: the layout whose gains describe the channels. Its delay spread grows with their echoes.
+    modelled: the layout whose gains describe the channels. It widens with their echoes.
     band: where the precoder is designed for them.
     """
 
@@ -71,7 +72,7 @@ class ChannelEstimator:
         link.misses += 1
         if report.legacy and self._slots and not self._fitting(report, self._slots):
             return None  # its user has taken a short slot for one of version 1
-        if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
+        if link.fits or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
             raise ValueError(f"the signs from user {report.user} match no recent slot")
         return None
 
@@ -90,12 +91,6 @@ class ChannelEstimator:
         """From (antennas, K) to (frequencies, antennas)."""
         return self._functions @ gains.T
 
-    def delay_spread(self, link: UserContext) -> float | None:
-        """The RMS over the band, from the slope of the user's channel."""
-        if not link.track.motion:
-            return None
-        return self._basis.spread_of(link.track.motion.profile())
-
     def _model(self, layout: slot.Layout) -> None:
         self.modelled, self._basis = layout, DelayBasis(self._wf, layout)
         self.band = Band(self._wf, self._basis.reach)
@@ -105,10 +100,9 @@ class ChannelEstimator:
 
     def _widen_for(self, link: UserContext, links: Sequence[UserContext]) -> None:
         """All users share the basis, so all their channels are then learnt anew."""
-        modelled = self.modelled.delay_spread
-        if not 0 < modelled < slot.MAX_DELAY_SPREAD or len(link.track.motion) < 2:
-            return
-        if (spread := self.delay_spread(link) or 0) > modelled:
+        modelled, spread = self.modelled.delay_spread, link.delay_spread or 0
+        limit = min(spread / _WIDENING_ONSET, slot.MAX_DELAY_SPREAD)
+        if 0 < modelled < limit and len(link.track.motion) > 1:
             wider = min(math.ceil(10 * _WIDENING * spread) / 10, slot.MAX_DELAY_SPREAD)
             self._model(slot.Layout(self._layout.antennas, wider))
             for other in links:
@@ -186,6 +180,8 @@ class ChannelEstimator:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
             link.lock.lose()
         link.fitted(number, middle := self._pilots(number).time)
+        link.delay_spread = self._basis.spread_of(link.track.motion.profile())
+        link.doppler = link.track.motion.likeliest.doppler
         start = self._slots[number].sync_time + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
         if link.predictor:

@@ -50,15 +50,11 @@ class DelayBasis:
         self._values, self._slopes = self._paths @ weighted, self._paths * self._delays @ weighted
 
     def spread_of(self, gains: np.ndarray) -> float:
-        """The RMS delay spread of (antennas, K) gains, as the pilots' spectrum sees it."""
-        moments = [
-            np.sum((gains @ rows) * (gains @ self._values).conj())
-            for rows in (self._values, self._slopes)
-        ]
-        power, mean = moments[0].real, moments[1].real
-        return math.sqrt(
-            max(np.sum(np.abs(gains @ self._slopes) ** 2) / power - (mean / power) ** 2, 0)
-        )
+        """The RMS delay spread of (rows, K) gains, as the pilots' spectrum sees it."""
+        values, slopes = gains @ self._values, gains @ self._slopes
+        power = np.vdot(values, values).real
+        mean, square = np.vdot(values, slopes).real / power, np.vdot(slopes, slopes).real / power
+        return math.sqrt(max(square - mean**2, 0))
 
     def at(self, frequencies: np.ndarray) -> np.ndarray:
         """B, as (gains, frequencies), at frequencies in symbol rates."""

@@ -1,7 +1,8 @@
 """Wiener prediction of one user's channel, under a model of its motion that is learnt as it goes.
 
-The gains' covariance over the delay basis is learnt, which gives the room's own delay profile. Along
-each of its axes, a gain is a Gaussian process with a power P_k, and the autocorrelation of Clarke's model beside a part that stands still:
+The gains' covariance over the delay basis is learnt, which gives the room's own delay profile.
+Along each of its axes, a gain is a Gaussian process with a power P_k, and the autocorrelation of
+Clarke's model beside a part that stands still:
 
     R(t) = P_k (1 - share + share J0(2 pi doppler t)).
 
@@ -108,8 +109,15 @@ class Motion:
         return self.likeliest.doppler * span < _STILL_CYCLES
 
     def profile(self) -> np.ndarray:
-        """(K, K): rows of gains that have the channel's mean delay profile."""
-        return np.sqrt(self.powers)[:, None] * self._axes.conj().T
+        """(K, K): rows of gains that have the channel's mean delay profile.
+
+        Axes that noise alone could give, up to Marchenko and Pastur's edge, are left out.
+        """
+        count, antennas, functions = self._gains.shape
+        noise = np.mean([m.noise for m in self._window] * np.abs(self._scales) ** 2)
+        edge = noise * ((1 + math.sqrt(functions / count / antennas)) ** 2 - 1)
+        sure = self.powers >= min(edge, self.powers[0])
+        return np.sqrt(self.powers * sure)[:, None] * self._axes.conj().T
 
     def keep(self, count: int) -> None:
         """Forgets all but the latest soundings, just before another is added."""

@@ -8,7 +8,7 @@ import struct
 from ..link.outbox import Outbox
 from ..packet import burst
 
-# The packet's number, how far back the oldest open one is, and the piece's index and the last one's.
+# The packet's number, the distance back to the oldest open one, and this piece's index and the last.
 PREFIX = struct.Struct(">IBB")
 ADDRESS_FLAG = 128  # marks a burst that holds a piece
 MOST_PIECES = 16
@@ -16,6 +16,10 @@ MOST_PIECES = 16
 
 class Piece(bytes):
     """A burst's payload that starts with PREFIX. A user of release 0.2 gets whole packets."""
+
+    @property
+    def number(self) -> int:
+        return PREFIX.unpack_from(self)[0]
 
 
 @dataclasses.dataclass
@@ -60,26 +64,34 @@ class Backlog(Outbox):
     def uncut(self) -> None:
         """Takes back all pieces, for a user that cannot read them."""
         self._uncut.extendleft(packet.payload for packet in reversed(self._open.values()))
-        self._open.clear()
-        self._waiting = collections.deque(p for p in self._waiting if not isinstance(p, Piece))
-        for sequence in [s for s, p in self.unacknowledged.items() if isinstance(p, Piece)]:
-            del self.unacknowledged[sequence], self.tries[sequence]
-            self._in_flight.pop(sequence, None)
+        for number in list(self._open):
+            self._forget(number)
 
     def drop(self, sequence: int) -> None:
+        """Gives up the whole packet."""
         fresh = sequence == self.next_sequence
         payload = self._waiting[0] if fresh else self.unacknowledged[sequence]
         super().drop(sequence)
-        if not isinstance(payload, Piece):
+        if isinstance(payload, Piece):
+            self._forget(payload.number)
+        else:
             self._whole -= 1
-        elif not self._open.pop(PREFIX.unpack_from(payload)[0], None):
-            self.dropped -= 1  # with an earlier piece
+
+    def _forget(self, number: int) -> None:
+        def is_of_it(payload: bytes) -> bool:
+            return isinstance(payload, Piece) and payload.number == number
+
+        del self._open[number]
+        self._waiting = collections.deque(p for p in self._waiting if not is_of_it(p))
+        for sequence in [s for s, payload in self.unacknowledged.items() if is_of_it(payload)]:
+            del self.unacknowledged[sequence], self.tries[sequence]
+            self._in_flight.pop(sequence, None)
 
     def _arrived(self, payload: bytes) -> None:
         if not isinstance(payload, Piece):
             self._whole -= 1
             super()._arrived(payload)
-        elif packet := self._open.get(number := PREFIX.unpack_from(payload)[0]):
-            packet.missing -= 1
-            if not packet.missing:
-                super()._arrived(self._open.pop(number).payload)
+            return
+        self._open[payload.number].missing -= 1
+        if not self._open[payload.number].missing:
+            super()._arrived(self._open.pop(payload.number).payload)

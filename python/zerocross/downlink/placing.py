@@ -1,4 +1,4 @@
-"""Puts one user's burst into its slot, at the time and in the phase at which the user expects it."""
+"""Puts one user's burst into its slot, at the time and in the phase that the user expects."""
 
 import math
 from typing import NamedTuple

@@ -246,7 +246,7 @@ class Scheduler:
         return link.backing_off(slot, hopeless)
 
     def _upgraded(self, plan: Plan) -> Plan:
-        """Speeds up the longest burst while all can decode. No mode is faster than the slot needs."""
+        """Speeds up the longest burst while all can decode. None is faster than the slot needs."""
         tried = plan
         while tried.margin >= 1:
             if _longest(tried) < _SHORTER * _longest(plan):

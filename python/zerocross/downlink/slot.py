@@ -1,7 +1,7 @@
 """The downlink's slot, as docs/reference/bursts.md describes it.
 
-A slot is a notice, a sync sequence and sounding pilots, sent to all from every antenna, then at most
-one zero-forced burst for each user. Times are in symbols from the first sync symbol.
+A slot is a notice, a sync sequence and sounding pilots, sent to all from every antenna, then at
+most one zero-forced burst for each user. Times are in symbols from the first sync symbol.
 """
 
 import functools

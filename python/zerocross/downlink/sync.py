@@ -20,9 +20,11 @@ from .slot import NOTICE_SYMBOLS, NOTICES, SYNC, Notice
 # Trades missed slots against false alarms. On independent noise the metric has a mean of 1/18, and
 # passes this at about 1 in 10^7 signs. A slot reaches it at an Es/N0 of some -3 dB.
 _THRESHOLD = 0.2
-# The notice is read likewise, by the power of its parts. A wrong word passes this in one slot of
-# version 1 in 1,000, and the right one from an Es/N0 of some -2 dB.
-_NOTICE_THRESHOLD = 0.29
+# The notice is read likewise, by the power of its parts. Noise gives a word that passes this before
+# one slot of version 1 in 400, and the right word mostly does from an Es/N0 of -2 dB. The end of a
+# burst passes more often, so a notice must also reach a share of its sync's metric.
+_NOTICE_THRESHOLD, _NOTICE_SHARE = 0.27, 0.7
+_OVER_SIDELOBES = 0.3
 _ECHO_SYMBOLS = 8  # within which the strongest path's peak comes
 # Each search has a fixed overhead, so wait for this many new positions.
 _MIN_POSITIONS = 32
@@ -39,8 +41,8 @@ class Sync(NamedTuple):
 class SyncFinder:
     """Takes `rate` complex signs per symbol, in pieces of any size.
 
-    A peak behind a notice is a sync at once. Any other may be a sidelobe, until the length of a
-    sync has passed without a larger one.
+    A clear peak behind a notice is a sync at once. Any other may be a sidelobe, until the length of
+    a sync has passed without a larger one.
     """
 
     def __init__(self, rate: int) -> None:
@@ -68,12 +70,13 @@ class SyncFinder:
             if start < self._taken_until:
                 continue
             frequency = self._frequency(start, float(np.angle(peak)))
-            sync = Sync(start, frequency, self._notice(start, frequency))
-            if sync.notice:
+            sync = Sync(start, frequency, self._notice(start, frequency, abs(peak)))
+            if self._doubtful and abs(peak) <= self._doubtful[0]:
+                continue
+            self._doubtful = abs(peak), sync
+            if sync.notice and abs(peak) > _OVER_SIDELOBES:
                 self._doubtful, self._taken_until = None, start + SYNC.size * self._rate
                 found.append(sync)
-            elif not self._doubtful or abs(peak) > self._doubtful[0]:
-                self._doubtful = abs(peak), sync
         return found + self._settled(self._peaks.earliest)
 
     def _settled(self, position: int) -> list[Sync]:
@@ -98,7 +101,7 @@ class SyncFinder:
         metric = (power[::2] + power[1::2] + 2 * size) / (2 * SYNC.size * SYNC.shape[1])
         return self._peaks.push(metric * turn / np.maximum(size, 1))
 
-    def _notice(self, start: int, frequency: float) -> Notice | None:
+    def _notice(self, start: int, frequency: float, sync_metric: float) -> Notice | None:
         signs = self._history.view(start - NOTICE_SYMBOLS * self._rate, start)[:: self._rate]
         if len(signs) < NOTICE_SYMBOLS:
             return None
@@ -107,7 +110,8 @@ class SyncFinder:
         sums = _WORDS @ parts.view(np.float32).reshape(*parts.shape, 2)
         metrics = np.einsum("pwr,pwr->w", sums, sums) / (2 * parts.size * parts.shape[1])
         word = int(np.argmax(metrics))
-        return Notice.of(word) if metrics[word] > _NOTICE_THRESHOLD else None
+        least = max(_NOTICE_THRESHOLD, _NOTICE_SHARE * sync_metric)
+        return Notice.of(word) if metrics[word] > least else None
 
     def _frequency(self, start: int, theta: float) -> float:
         """theta is known only within a turn. Of its aliases, whole parts fit one best."""

@@ -58,6 +58,8 @@ class UserContext:
         self.state, self.mode = "idle", ""
         self.headroom = 1.0  # of its last burst's SINR over its need, if that was the fastest mode
         self.snr_db: float | None = None
+        self.doppler: float | None = None
+        self.delay_spread: float | None = None
         self.fates: list[tuple[Attempt, bool]] = []  # from a loss on, until a sounding explains it
         self._bursts: dict[int, Attempt] = {}  # by slot
         self._noted: dict[str, int] = {}
@@ -134,4 +136,6 @@ class UserContext:
             "snr_db": self.snr_db,
             "mode": self.mode,
             "bits_per_symbol": rate,
+            "doppler": self.doppler,
+            "delay_spread": self.delay_spread,
         }

@@ -43,7 +43,7 @@ class SteeredBurst:
         return True
 
     def start_from(self, signs: np.ndarray) -> bool:
-        """Whether these data signs hold the preamble. They run from a symbol's instant until now."""
+        """Whether these data signs hold the preamble. They run from a symbol's instant to now."""
         match = np.correlate(signs[:: self._rx].real, burst.PREAMBLE)  # Q may have been nulled
         best = int(np.argmax(np.abs(match)))
         if abs(match[best]) <= _PREAMBLE_THRESHOLD * len(burst.PREAMBLE):

@@ -271,7 +271,8 @@ def _check_qam(channel: Any, links: int, others: list[Any], comparators: Any) ->
     plain = isinstance(channel, str) and channel == "awgn" and links == 1
     if comparators and not (plain and all(other is None for other in others)):
         raise ValueError(
-            f"behind comparators, {CODED_QAM} is swept by Es/N0 on awgn alone, with no mixer or estimate_error_db"
+            f"behind comparators, {CODED_QAM} is swept by Es/N0 on awgn alone, "
+            "with no mixer or estimate_error_db"
         )
 
 

@@ -1,0 +1,108 @@
+"""The downlink's formats: notices, reports and pieces, and those of the release."""
+
+import json
+
+import numpy as np
+import pytest
+
+from support import DATA, downlink, payloads, waveform
+from zerocross.downlink import slot
+from zerocross.downlink.base_station import BaseStation
+from zerocross.downlink.inbox import Inbox
+from zerocross.downlink.pieces import ADDRESS_FLAG, Backlog
+from zerocross.downlink.report import NO_SIGNS, Report
+from zerocross.downlink.steered_user import SteeredUserLogic
+from zerocross.downlink.sync import SyncFinder
+from zerocross.modem.detection import quantize_complex
+from zerocross.modem.noise import complex_normal
+from zerocross.packet.burst import Decoded, Header
+from zerocross.steering.logic import SteeredFrontEnd
+
+H = np.array([[1, 0.5j, -0.3], [0.2j, -0.7, 1]])
+ROOM = {"steering": True, "delay_spread": 0.3}
+
+
+@pytest.mark.parametrize(("version", "options"), [(1, {}), (1, ROOM), (2, ROOM)])
+def test_stored_reports_still_teach_the_channel(version, options):
+    station = BaseStation(waveform(), 2, 3, 4, **options)
+    for reports in json.loads((DATA / f"reports_v{version}.json").read_text()):
+        station.next_slot()
+        for report in map(bytes.fromhex, reports):
+            assert report[2] == version and Report.unpack(report).pack() == report
+            station.hear(report)
+    assert not station.events
+    for link, row in zip(station.links, H, strict=True):
+        learnt = link.track.motion.at(link.fitted_at)[:, 0]
+        assert abs(np.vdot(learnt, row)) > 0.998 * np.linalg.norm(learnt) * np.linalg.norm(row)
+
+
+def test_stored_slots_of_version_1_are_received_and_answered_in_kind():
+    samples = (np.fromfile(DATA / "slots_v1.ci8", np.int8) / 127).astype(np.float32)
+    logic = SteeredUserLogic(waveform(), 0, 2)
+    SteeredFrontEnd(waveform(), 4).push(samples.view(np.complex64), logic)
+    reports = [found for found in logic.found if isinstance(found, Report)]
+    assert [report.pack()[2] for report in reports] == [2] * 6 and reports[-1].received == (0, 1, 2)
+    packets = [found.payload for found in logic.found if isinstance(found, Decoded)]
+    assert packets == [b"packet 0", b"packet 1", b"packet 2"]
+
+
+def test_user_that_stops_reading_notices_is_served_as_one_of_the_release(monkeypatch):
+    sent = payloads(30, 200)
+    link, arrived = downlink(H[:1], 26, [sent], **ROOM), set()
+    for number in range(130):
+        if number == 10:
+            monkeypatch.setattr(SyncFinder, "_notice", lambda *_: None)
+            monkeypatch.setattr(Inbox, "is_ours", lambda _, header: header.address == 1)
+        arrived |= {found.payload for _, found in link.step()[1] if found.intact}
+    assert arrived == set(sent) and link.station.outboxes[0].delivered == 30
+
+
+def test_every_notice_is_read_through_noise_and_a_carrier_offset():
+    rng = np.random.default_rng(0)
+    for word in range(len(slot.NOTICES)):
+        sent = slot.announced(notice := slot.Notice.of(word), slot.broadcast(word, 3, 96))
+        x = np.pad(H[0] @ sent, 50) * np.exp(0.1j * np.arange(484))
+        signs = quantize_complex((x + 0.4 * complex_normal(rng, x.shape)).astype(np.complex64))
+        (sync,) = SyncFinder(1).push(signs)
+        assert (sync.start, sync.notice) == (146, notice)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_report_survives_its_bytes(seed):
+    rng = np.random.default_rng(seed)
+    offsets = rng.permutation(64)[: rng.integers(9)].tolist()
+    received = tuple((2**32 - 30 + offset) % 2**32 for offset in offsets)
+    signs = 1 - 2 * rng.integers(2, size=(2, seed), dtype=np.int8)
+    report = Report(63, 8, 2**47 + seed, signs, received, bool(seed & 1), bool(seed & 2))
+    again = Report.unpack(report.pack())
+    assert np.array_equal(again.signs, signs) and set(again.received) == set(received)
+    assert again[:3] + again[5:] == report[:3] + report[5:]
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_packets_survive_pieces_that_are_lost_or_dropped(seed, in_order):
+    rng, first = np.random.default_rng(seed), 2**32 - 40
+    sent = [rng.bytes(size) for size in (0, 8192, *rng.integers(900, size=100))]
+    backlog, inbox, arrived = Backlog(first, 64), Inbox(0, 2, True, in_order), {}
+    for packet in sent:
+        backlog.add(packet)
+    for number in range(1500):
+        if rng.random() < 0.3:
+            for report in inbox.report(slot.Notice(), 0, NO_SIGNS):
+                backlog.acknowledge(Report.unpack(report.pack()).received, number)
+        backlog.cut(rng.choice([100, 400, np.inf]))
+        if not (piece := backlog.peek()):
+            continue
+        if number % 50 == 7 and number < 200:
+            backlog.drop(piece[0])
+            continue
+        backlog.sent(piece[0], number)
+        header = Header("zc", 2, len(piece[1]), piece[0] % 2**32, 1 | ADDRESS_FLAG)
+        for found in inbox.take(Decoded(header, piece[1], True)) if rng.random() < 0.8 else []:
+            index = (found.header.sequence - first) % 2**32
+            assert index not in arrived and found.payload == sent[index]
+            arrived[index] = found
+    assert (list(arrived) == sorted(arrived)) == in_order
+    assert not backlog and backlog.delivered + backlog.dropped == len(sent)
+    assert len(arrived) >= backlog.delivered >= len(sent) - 4
