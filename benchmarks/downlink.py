@@ -152,7 +152,7 @@ def impairments() -> Iterator[str]:
 
 
 def motion() -> Iterator[str]:
-    yield "| Users x antennas | Doppler | Bits per symbol | Of the still room's | Sounding | Reports |"
+    yield "| System | Doppler | Bits per symbol | Of the still room's | Sounding | Reports |"
     yield "|---|---|---|---|---|---|"
     still = 1.0
     for users, antennas, dopplers, options in [

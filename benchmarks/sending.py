@@ -170,8 +170,8 @@ def rows() -> Iterator[Row]:
         yield beside(f"`transmitter`, `{mode}`, `papr_db`", limited, "no limit", free, 0.4)
     for users, antennas, slots, targets in (2, 2, 300, (0.2, 0.15)), (5, 50, 72, (0.02, 0.02)):
         rooms = [base_station(users, antennas, doppler, slots) for doppler in (0, 1e-5)]
-        peer, *ours = medians(qpsk_chain, *rooms, rounds=3)
-        for room, rate, target in zip(("still", "moving"), ours, targets, strict=True):
+        peer, *rates = medians(qpsk_chain, *rooms, rounds=3)
+        for room, rate, target in zip(("still", "moving"), rates, targets, strict=True):
             work = f"`base_station`, {users} x {antennas}, {room} channel"
             yield beside(work, rate, "QPSK chain", peer, target)
     delay, making, load = lone_packets()

@@ -100,7 +100,7 @@ def link_from(
         and not args.one_bit
         and raw == {"threshold_offset": comparators.threshold_offset}
     ):
-        comparators, threshold = None, comparators.threshold_offset
+        threshold, comparators = comparators.threshold_offset, None
     return Downlink(
         *(wf, station, channel, offsets, args.esn0, rng),
         faults=dataclasses.replace(air, carrier_offset=0, clock_ppm=0)._with_radio(rng),

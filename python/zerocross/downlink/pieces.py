@@ -8,7 +8,7 @@ import struct
 from ..link.outbox import Outbox
 from ..packet import burst
 
-# The packet's number, the distance back to the oldest open one, and this piece's index and the last.
+# The packet's number, the distance back to the oldest open one, this piece's index and the last.
 PREFIX = struct.Struct(">IBB")
 ADDRESS_FLAG = 128  # marks a burst that holds a piece
 MOST_PIECES = 16
