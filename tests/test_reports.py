@@ -1,6 +1,7 @@
 """The downlink's formats: notices, reports and pieces, and those of the release."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -46,11 +47,12 @@ def test_stored_slots_of_version_1_are_received_and_answered_in_kind():
     assert packets == [b"packet 0", b"packet 1", b"packet 2"]
 
 
-def test_user_that_stops_reading_notices_is_served_as_one_of_the_release(monkeypatch):
+def test_user_is_replaced_by_one_that_reads_neither_notices_nor_pieces(monkeypatch):
     sent = payloads(30, 200)
     link, arrived = downlink(H[:1], 26, [sent], **ROOM), set()
     for number in range(130):
         if number == 10:
+            link.users = downlink(H[:1], 26, [], **ROOM).users
             monkeypatch.setattr(SyncFinder, "_notice", lambda *_: None)
             monkeypatch.setattr(Inbox, "is_ours", lambda _, header: header.address == 1)
         arrived |= {found.payload for _, found in link.step()[1] if found.intact}
@@ -106,3 +108,58 @@ def test_packets_survive_pieces_that_are_lost_or_dropped(seed, in_order):
     assert (list(arrived) == sorted(arrived)) == in_order
     assert not backlog and backlog.delivered + backlog.dropped == len(sent)
     assert len(arrived) >= backlog.delivered >= len(sent) - 4
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_packets_are_sent_whole_again_after_a_users_clock_has_jumped(restarts, in_order):
+    sent, backlog, inbox, arrived = (
+        payloads(3, 400),
+        Backlog(7, 64),
+        Inbox(0, 2, True, in_order),
+        [],
+    )
+    for packet in sent:
+        backlog.add(packet)
+    for number in range(30):
+        if number == 10:  # packet 1 is whole, 0 lacks a piece, and 2 has two
+            backlog.reopen()
+            inbox = Inbox(0, 2, True, in_order) if restarts else inbox
+        for report in inbox.report(slot.Notice(), 0, NO_SIGNS):
+            backlog.acknowledge(report.received, number if number > 9 else 0)
+        backlog.cut(100)
+        if piece := backlog.peek():
+            backlog.sent(piece[0], number)
+            header = Header("zc", 2, len(piece[1]), piece[0], 1 | ADDRESS_FLAG)
+            found = inbox.take(Decoded(header, piece[1], number != 1))
+            arrived += [sent.index(own.payload) for own in found if own.intact]
+    # What a user held back when it stopped is gone with it, but the rest must not wait for that.
+    assert sorted(arrived) == ([0, 2] if restarts and in_order else [0, 1, 2])
+    assert (len(backlog), backlog.delivered) == (0, 3)
+
+
+def test_missed_notice_after_a_long_silence_brings_no_duplicate(monkeypatch):
+    sent, arrived = payloads(4, 200), []
+    link = downlink(H[:1], 26, [[]], **ROOM)
+    for number in range(100):
+        for packet in sent * (number == 80):
+            link.station.send(0, packet)
+        with monkeypatch.context() as patch:
+            if number in (81, 82):
+                patch.setattr(SyncFinder, "_notice", lambda *_: None)
+            arrived += [found.payload for _, found in link.step()[1] if found.intact]
+    assert sorted(arrived) == sorted(sent) and not link.station.links[0].legacy
+
+
+@pytest.mark.parametrize("steering", [False, True])
+def test_users_that_restart_or_join_late_are_served(steering):
+    sent, arrived = payloads(60, 300), [set(), set()]
+    link = downlink(H, 26, [sent] * 2, steering=steering)
+    fresh, off = downlink(H, 26, [], steering=steering).users, SimpleNamespace(push=lambda *_: [])
+    link.users[1] = off
+    for number in range(220):
+        if number in (40, 60, 100):
+            link.users[:] = {40: [off, off], 60: [off, fresh[1]], 100: fresh}[number]
+        for user, found in link.step()[1]:
+            arrived[user] |= {found.payload} if found.intact else set()
+    assert arrived == [set(sent)] * 2 and not any(link.station.outboxes)

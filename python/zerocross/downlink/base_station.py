@@ -103,7 +103,7 @@ class BaseStation:
         link.outbox.add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:
-        """Takes a report. One that is found to be bad is noted in `events`, and changes nothing."""
+        """Takes a report. One that is found to be bad is noted in `events`, and teaches nothing."""
         try:
             report = Report.unpack(message)
             if report.user < len(self.links):

@@ -56,7 +56,7 @@ class ChannelEstimator:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
         link = links[report.user]
-        if not link.introduce(report, len(self._slots) and next(reversed(self._slots))):
+        if not link.introduce(report):
             return None
         if not report.signs.size:
             return self._by_clock_alone(report, link)
@@ -69,7 +69,7 @@ class ChannelEstimator:
                 self._learn(link, report, number, sounding)
                 self._widen_for(link, links)
                 return number if number > link.last_heard else None
-        link.misses += 1
+        link.missed()
         if report.legacy and self._slots and not self._fitting(report, self._slots):
             return None  # its user has taken a short slot for one of version 1
         if link.fits or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
@@ -118,7 +118,7 @@ class ChannelEstimator:
                     return None
                 link.time_offset += error
                 return number
-        link.misses += 1  # its next signs will tell
+        link.missed()  # its next signs will tell
         return None
 
     def _by_clock(self, report: Report, link: UserContext) -> tuple[int, float]:
@@ -179,11 +179,14 @@ class ChannelEstimator:
         if jumped:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
             link.lock.lose()
+        known_offset = link.time_offset if link.last_fitted >= 0 else None
         link.fitted(number, middle := self._pilots(number).time)
         link.delay_spread = self._basis.spread_of(link.track.motion.profile())
         link.doppler = link.track.motion.likeliest.doppler
         start = self._slots[number].sync_time + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
+        if known_offset is not None and abs(link.time_offset - known_offset) > _CLOCK_SLACK_SYMBOLS:
+            link.outbox.reopen()
         if link.predictor:
             link.predictor.update(middle, sounding, link.time_offset, jumped)
         elif not report.steered:

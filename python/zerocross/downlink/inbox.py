@@ -10,10 +10,10 @@ from ..link import inbox
 from ..link.frame import ahead
 from ..packet import burst
 from . import slot
-from .pieces import ADDRESS_FLAG, PREFIX
+from .pieces import ADDRESS_FLAG, CLOSING, PREFIX
 from .report import NO_SIGNS, PASSIVE_WINDOW, STEERED_WINDOW, Report
 
-# Sequence numbers kept to drop duplicates, in windows: well beyond when a burst can be resent.
+# Packets' numbers kept to drop duplicates, in windows: well beyond when one can be resent.
 _DUPLICATE_WINDOWS = 4
 _SESSION_PACKETS = 1024  # a number that is further from the last is a new base station's
 
@@ -51,32 +51,41 @@ class Inbox:
         self._has_news, is_piece = True, header.address & ADDRESS_FLAG
         if not intact or (is_piece and len(payload) < PREFIX.size):
             return [burst.Decoded(header, payload[PREFIX.size if is_piece else 0 :], False)]
-        number = PREFIX.unpack_from(payload)[0] if is_piece else None
-        self._received.append((header.sequence, number))
-        if header.sequence in self._seen:
-            return []
-        self._seen.append(header.sequence)
-        return self._join(header, payload) if is_piece else [decoded]
-
-    def _join(self, header: burst.Header, payload: bytes) -> list[burst.Decoded]:
+        if not is_piece:
+            self._received.append((header.sequence, None))
+            return [decoded] if self._is_new(header.sequence) else []
         number, lag, place = PREFIX.unpack_from(payload)
-        (index, last), oldest = divmod(place, 16), (number - lag) % 2**32
+        number = (number + (place == CLOSING)) % 2**32
+        self._received.append((header.sequence, number))
+        self._move_on(oldest := (number - lag) % 2**32)
+        packet = None if place == CLOSING else self._join(decoded, number, *divmod(place, 16))
+        if self._in_order:
+            return self._order.take(oldest, lag, packet)
+        return [packet] if packet else []
+
+    def _move_on(self, oldest: int) -> None:
         if self._oldest is None or abs(ahead(oldest, self._oldest)) > _SESSION_PACKETS:
             self._oldest, self._order = oldest, inbox.Inbox(oldest, _SESSION_PACKETS)
             self._pieces.clear()
         elif ahead(oldest, self._oldest) > 0:
             self._oldest = oldest
             self._pieces = {n: own for n, own in self._pieces.items() if self._is_open(n)}
-        pieces, packet = self._pieces.setdefault(number, {}), None
-        pieces[index] = payload[PREFIX.size :]
-        if all(i in pieces for i in range(last + 1)):
-            whole = b"".join(pieces[i] for i in range(last + 1))
-            header = dataclasses.replace(header, sequence=number, length=len(whole))
-            packet = burst.Decoded(header, whole, True)
-            del self._pieces[number]
-        if self._in_order:
-            return self._order.take(oldest, lag, packet)
-        return [packet] if packet else []
+
+    def _join(
+        self, piece: burst.Decoded, number: int, index: int, last: int
+    ) -> burst.Decoded | None:
+        pieces = self._pieces.setdefault(number, {})
+        pieces[index] = piece.payload[PREFIX.size :]
+        if any(i not in pieces for i in range(last + 1)):
+            return None
+        whole = b"".join(map(self._pieces.pop(number).__getitem__, range(last + 1)))
+        header = dataclasses.replace(piece.header, sequence=number, length=len(whole))
+        return burst.Decoded(header, whole, True) if self._is_new(number) else None
+
+    def _is_new(self, number: int) -> bool:
+        if new := number not in self._seen:
+            self._seen.append(number)
+        return new
 
     def _is_open(self, number: int | None) -> bool:
         return number is None or self._oldest is None or ahead(number, self._oldest) >= 0

@@ -150,7 +150,8 @@ class Motion:
         steps, costs = _aligned(gains, vectors, values * self.powers + 1, errors, variances)
         speeds = _speed(models.T)
         best = np.argmin(costs + _CALM_PRIOR * np.log(speeds))
-        bound = np.argmax(speeds * (costs <= costs.min() + _PLAUSIBLE))
+        # In the long run, a channel that moves as a whole strays further than any that does not.
+        bound = np.argmax((speeds + (models[:, 1] == 1)) * (costs <= costs.min() + _PLAUSIBLE))
         self.likeliest, self.fastest = (
             Forecast(models[i], times, vectors[i], values[i], self.powers) for i in (best, bound)
         )

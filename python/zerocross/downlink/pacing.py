@@ -22,6 +22,7 @@ _UNKNOWN_SHARE = 0.25
 # so many spare antennas for each other user make an error harmless.
 _BRIEF, _BRIEFEST, _AMPLE_SPARE = 0.5, 0.25, 10
 _PATIENCE = 3  # slots beyond its usual lateness, after which a user's silence is asked about
+_RETRY_SLOTS = 8  # a user whose reports keep matching no slot is sounded only once in so many
 # The Doppler cycles in a slot that leave two users on four antennas some 20 dB apart. More spare
 # antennas allow more, by this power.
 _CYCLES, _SPARE_POWER = 0.05, 0.45
@@ -49,7 +50,7 @@ class Pacing:
         """For a slot of about `length` symbols. `whole` pilots learn a channel from nothing."""
         if any(link.legacy and link.unanswered <= REMEMBERED_SLOTS for link in self._links):
             return slot.Notice()
-        busy = sum(link.is_ready for link in self._links)
+        busy = len(self._busy())
         shares = [self._share(link, number, time, length, busy) for link in self._links]
         pilots, lengths = int(max(shares) * whole), self._layout.lengths
         index = min(int(np.searchsorted(lengths, pilots)), len(lengths) - 1)
@@ -64,11 +65,11 @@ class Pacing:
         for link in self._links:
             link.unanswered += notice.calls(link.index)
             if notice.calls(link.index) and notice.length:
-                self._asked[link.index] = number, time
+                self._asked[link.index], link.unplaced = (number, time), False
 
     def burst_symbols(self, overhead: int) -> float:
         """How long the bursts should be, beside so many other symbols."""
-        if not (ready := [link for link in self._links if link.is_ready]):
+        if not (ready := self._busy()):
             return math.inf
         # A prediction reaches one and a half slots ahead, and as many more as reports are late.
         speed = max(
@@ -82,6 +83,9 @@ class Pacing:
             return math.inf
         return max(longest - overhead, least)
 
+    def _busy(self) -> list[UserContext]:
+        return [link for link in self._links if link.is_ready and not _is_absent(link)]
+
     def _spare(self, users: int) -> float:
         """A user's signal over the interference from an error of its channel's own size."""
         return (self._layout.antennas - users + 1) / max(users - 1, 0.2)
@@ -90,9 +94,11 @@ class Pacing:
         self, link: UserContext, number: int, time: float, length: float, busy: int
     ) -> float:
         """Of the whole length of pilots, what this slot should have for the user."""
+        if link.unplaced and (link.misses <= _RETRY_SLOTS or number % _RETRY_SLOTS == 0):
+            return 1
         if _is_absent(link):  # it is called on anyway, and may answer without signs
             return float(not busy)
-        if not link.fits or link.misses or link.predictor:
+        if not link.fits or link.predictor:
             return 1
         asked_in, asked_at = self._asked[link.index]
         under_way = asked_in > link.last_heard
@@ -124,5 +130,4 @@ class Pacing:
 
 
 def _is_absent(link: UserContext) -> bool:
-    unknown = link.last_heard < 0 and not link.misses
-    return unknown or link.unanswered > link.lateness + 2 * _PATIENCE
+    return link.last_heard < 0 or link.unanswered > link.lateness + 2 * _PATIENCE

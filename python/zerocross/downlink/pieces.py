@@ -12,6 +12,7 @@ from ..packet import burst
 PREFIX = struct.Struct(">IBB")
 ADDRESS_FLAG = 128  # marks a burst that holds a piece
 MOST_PIECES = 16
+CLOSING = 0x10  # in place of the indices: no packet up to this number is still to come
 
 
 class Piece(bytes):
@@ -24,8 +25,9 @@ class Piece(bytes):
 
 @dataclasses.dataclass
 class _Open:
-    payload: bytes
-    missing: int  # pieces
+    payload: bytes | None  # None for a closing piece
+    count: int
+    arrived: list[Piece] = dataclasses.field(default_factory=list)
 
 
 class Backlog(Outbox):
@@ -36,6 +38,7 @@ class Backlog(Outbox):
         self._uncut: collections.deque[bytes] = collections.deque()
         self._open: dict[int, _Open] = {}  # by the packet's number, oldest first
         self._number, self._whole = first_sequence, 0
+        self._has_holes = False  # for which a user that keeps packets in order may be waiting
 
     def __len__(self) -> int:
         return len(self._uncut) + len(self._open) + self._whole
@@ -63,9 +66,21 @@ class Backlog(Outbox):
 
     def uncut(self) -> None:
         """Takes back all pieces, for a user that cannot read them."""
-        self._uncut.extendleft(packet.payload for packet in reversed(self._open.values()))
+        payloads = [packet.payload for packet in reversed(self._open.values())]
+        self._uncut.extendleft(payload for payload in payloads if payload is not None)
         for number in list(self._open):
             self._forget(number)
+
+    def reopen(self) -> None:
+        """Sends the open packets' pieces again, as their user may have restarted without them."""
+        for packet in reversed(self._open.values()):
+            self._waiting.extendleft(reversed(packet.arrived))
+            packet.arrived.clear()
+        self._has_holes |= bool(self._open)
+
+    def lists_a_piece(self, received: tuple[int, ...]) -> bool:
+        sent = self.unacknowledged.items()
+        return any(isinstance(own, Piece) and number % 2**32 in received for number, own in sent)
 
     def drop(self, sequence: int) -> None:
         """Gives up the whole packet."""
@@ -73,7 +88,9 @@ class Backlog(Outbox):
         payload = self._waiting[0] if fresh else self.unacknowledged[sequence]
         super().drop(sequence)
         if isinstance(payload, Piece):
+            self._has_holes = self._open[payload.number].payload is not None
             self._forget(payload.number)
+            self._close()
         else:
             self._whole -= 1
 
@@ -92,6 +109,17 @@ class Backlog(Outbox):
             self._whole -= 1
             super()._arrived(payload)
             return
-        self._open[payload.number].missing -= 1
-        if not self._open[payload.number].missing:
-            super()._arrived(self._open.pop(payload.number).payload)
+        packet = self._open[payload.number]
+        packet.arrived.append(payload)
+        if len(packet.arrived) == packet.count:
+            del self._open[payload.number]
+            if packet.payload is not None:
+                super()._arrived(packet.payload)
+            self._close()
+
+    def _close(self) -> None:
+        """Until the queue is empty, later pieces tell the user which holes will stay."""
+        if self._has_holes and not self:
+            number, self._has_holes = (self._number - 1) % 2**32, False
+            self._open[number] = _Open(None, 1)
+            self._waiting.append(Piece(PREFIX.pack(number, 0, CLOSING)))

@@ -20,6 +20,7 @@ READY_FITS, LEARNING_FITS = 2, 4
 _PASSIVE_ALLOWANCE_DB, _STEERED_ALLOWANCE_DB = 0.3, 1.0
 # A packet lost further back than this went to a user that was not hearing the slots at all.
 _MISSED_SLOTS = 3
+_UNNOTICED_SLOTS = 12  # after which a user that has read notices is taken for one that cannot
 # A user that has lost PATIENCE packets in a row sits out, twice as long after each further one.
 LONGEST_WAIT_SLOTS = 32
 
@@ -51,6 +52,7 @@ class UserContext:
         self.last_heard = self.last_served = self.last_fitted = -1
         self.reports = self.report_bytes = self.fits = 0
         self.misses = 0  # reports in a row that matched no slot
+        self.unplaced = False  # whether one has done so since it was last sounded
         self.unanswered = 0  # calls on it since its last report
         self.lateness = 0  # the slots that were made while its last report was on its way
         self.unready = 0  # slots in a row for which its predictor was too unsure
@@ -64,18 +66,22 @@ class UserContext:
         self._bursts: dict[int, Attempt] = {}  # by slot
         self._noted: dict[str, int] = {}
         self._progress = collections.deque([(0.0, 0)], REMEMBERED_SLOTS)
-        self._last_modern, self._rested = -math.inf, False
+        self._rested = False
+        self._unnoticed: set[int] | None = None  # slots in a row, once it has read a notice
 
     @property
     def is_ready(self) -> bool:
         return self.fits >= READY_FITS and bool(self.outbox)
 
-    def introduce(self, report: Report, slot: int) -> bool:
+    def introduce(self, report: Report) -> bool:
         """A report says what kind of user it is. False if its user has only missed a notice."""
         if not report.legacy:
-            self._last_modern = slot
-        elif slot - self._last_modern < REMEMBERED_SLOTS:
-            return False
+            self._unnoticed = set()
+        elif self._unnoticed is not None and not self.legacy:
+            if not self.outbox.lists_a_piece(report.received):
+                self._unnoticed.add(report.position)
+            if len(self._unnoticed) < _UNNOTICED_SLOTS:
+                return False
         if report.legacy and not self.legacy:
             self.outbox.uncut()
         self.legacy, self.unanswered = report.legacy, 0 if report.legacy else self.unanswered
@@ -87,10 +93,13 @@ class UserContext:
             )
         return True
 
+    def missed(self) -> None:
+        self.misses, self.unplaced = self.misses + 1, True
+
     def fitted(self, slot: int, time: float) -> None:
         self._rested = slot > self.last_fitted + 1
         self.last_fitted, self.fitted_at, self.predicted_at = slot, time, -math.inf
-        self.fits, self.misses = self.fits + 1, 0
+        self.fits, self.misses, self.unplaced = self.fits + 1, 0, False
 
     def sent(self, sequence: int, slot: int, margin: float, rung: int) -> None:
         self.outbox.sent(sequence, slot)
