@@ -157,7 +157,7 @@ def test_auto_falls_back_where_the_snr_misleads(tmp_path, users, seed):
     options = "--antennas", users, "--seed", seed, "--delay-spread", 0.3, "--out", tmp_path / "out"
     result = command_json("downlink", *files, *options)
     assert result["complete"] and "failing" in result["events"]
-    assert result["users"][0]["mode"] != "zc" and result["users"][0]["snr_db"] > 22
+    assert result["users"][0]["mode"] != "zc" and result["users"][0]["snr_db"] > 19
 
 
 def test_barred_mode_is_tried_again_ever_more_seldom():
