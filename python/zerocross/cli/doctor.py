@@ -18,7 +18,8 @@ from . import common, grc
 _BLOCK_PATHS = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(*Config(gr.version(), prefs=gr.prefs()).block_paths, sep="\\n")
+prefix = [gr.prefix()] * ("install_prefix" in Config.__init__.__code__.co_varnames)  # in 3.10.12
+print(*Config(gr.version(), *prefix, prefs=gr.prefs()).block_paths, sep="\\n")
 """
 
 
