@@ -28,7 +28,8 @@ find_package(pybind11 2.9 CONFIG REQUIRED HINTS ${pybind11_hint})
 add_subdirectory(lib)
 pybind11_add_module(_native NO_EXTRAS
     python/bindings/arrays.cc python/bindings/decoders.cc python/bindings/interpreter.cc
-    python/bindings/module.cc python/bindings/precoders.cc python/bindings/signals.cc python/bindings/steering.cc)
+    python/bindings/module.cc python/bindings/precoders.cc python/bindings/signals.cc
+    python/bindings/sounding.cc python/bindings/steering.cc)
 set_target_properties(_native PROPERTIES UNITY_BUILD ON)  # pybind11 is slow to parse
 target_link_libraries(_native PRIVATE zerocross)
 

@@ -38,8 +38,8 @@ int checked(int rx_oversampling) {
 } // namespace
 
 Steering::Steering(int rx_oversampling, double delay_symbols, bool one_sender)
-    : rx_(checked(rx_oversampling)), one_sender_(one_sender), search_(2 * rx_oversampling, delay_symbols),
-      head_edges_(1, Edge{rx_, rx_, rx_}) {
+    : rx_(checked(rx_oversampling)), one_sender_(one_sender),
+      search_(2 * rx_oversampling, delay_symbols), head_edges_(1, Edge{rx_, rx_, rx_}) {
     expect_crossings(~0U);
 }
 

@@ -15,10 +15,10 @@ constexpr std::ptrdiff_t block_symbols = 16;
 
 /// The settings for one block.
 struct Controls {
-    double time = 0;                ///< of its first sign
-    double period = 1;              ///< of a symbol
-    double phase = 0;               ///< of the oscillator at `time`, in radians
-    double frequency = 0;           ///< in radians per unit of time
+    double time = 0;      ///< of its first sign
+    double period = 1;    ///< of a symbol
+    double phase = 0;     ///< of the oscillator at `time`, in radians
+    double frequency = 0; ///< in radians per unit of time
     // What is subtracted, in the units of the input:
     std::complex<double> threshold; ///< before the mixer, for a DC offset
     std::complex<double> trim;      ///< after it, for the comparators' own offset

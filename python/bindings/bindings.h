@@ -37,6 +37,7 @@ void bind_decoders(py::module_& module);
 void bind_interpreter(py::module_& module);
 void bind_precoders(py::module_& module);
 void bind_signals(py::module_& module);
+void bind_sounding(py::module_& module);
 void bind_steering(py::module_& module);
 
 } // namespace zerocross

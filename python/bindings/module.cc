@@ -14,5 +14,6 @@ PYBIND11_MODULE(_native, module) {
     zerocross::bind_interpreter(module);
     zerocross::bind_precoders(module);
     zerocross::bind_signals(module);
+    zerocross::bind_sounding(module);
     zerocross::bind_steering(module);
 }

@@ -156,6 +156,29 @@ class Stage(enum.Enum):
     head = 3
     payload = 4
 
+class PilotSignal:
+    def __init__(
+        self, pilots: np.ndarray, shapes: np.ndarray, size: int, context: int, rate: int, /
+    ) -> None: ...
+    def samples(self, gains: np.ndarray, time: float, /) -> np.ndarray: ...
+
+class SoundingFit:
+    gains: np.ndarray
+    scalars: list[float]
+    def __init__(
+        self,
+        signal: PilotSignal,
+        signs: np.ndarray,
+        envelope: np.ndarray,
+        power: float,
+        start: tuple[float, ...],
+        /,
+    ) -> None: ...
+    def variances(self) -> list[float]: ...
+    def matched(self) -> np.ndarray: ...
+    def align(self) -> tuple[np.ndarray, float]: ...
+    def refine(self, mean: np.ndarray, variances: np.ndarray, /) -> tuple[np.ndarray, float]: ...
+
 class Controls:
     time: float
     period: float

@@ -11,11 +11,10 @@ from ..modem.rails import from_rails
 from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from . import slot
-from .channel_track import ChannelTrack, Pilots
+from .channel_track import ChannelTrack
 from .delay_basis import DelayBasis
-from .pilot_model import PilotModel
 from .report import Report
-from .sounding import Sounding
+from .sounding import PilotModel, Pilots, Sounding
 from .tracking import Predictor
 from .user_context import REMEMBERED_SLOTS, UserContext
 
@@ -63,9 +62,9 @@ class ChannelEstimator:
         signs = from_rails(report.signs)
         for number in self._candidates(report, link):
             if number <= link.last_fitted:
-                if link.track.recognises(self._pilots(number), signs):
+                if link.track.recognises(self._pilots(number, report.rate), signs):
                     return None
-            elif sounding := link.track.update(self._pilots(number), signs):
+            elif sounding := link.track.update(self._pilots(number, report.rate), signs):
                 self._learn(link, report, number, sounding)
                 self._widen_for(link, links)
                 return number if number > link.last_heard else None
@@ -167,11 +166,11 @@ class ChannelEstimator:
             numbers = self._fitting(report, [self._by_clock(report, link)[0]]) + numbers
         return list(dict.fromkeys(numbers))
 
-    def _pilots(self, number: int) -> Pilots:
-        if self._latest is None or self._latest[0] != number:
+    def _pilots(self, number: int, rate: int) -> Pilots:
+        if self._latest is None or (self._latest[0], self._latest[1].rate) != (number, rate):
             time, amplitude, pilots = self._slots[number]
             sent = slot.broadcast(number, self._layout.antennas, pilots)
-            self._latest = number, Pilots.of(self._model_of(pilots), sent, amplitude, time)
+            self._latest = number, Pilots(self._model_of(pilots), sent, rate, amplitude, time)
         return self._latest[1]
 
     def _learn(self, link: UserContext, report: Report, number: int, sounding: Sounding) -> None:
@@ -180,7 +179,7 @@ class ChannelEstimator:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
             link.lock.lose()
         known_offset = link.time_offset if link.last_fitted >= 0 else None
-        link.fitted(number, middle := self._pilots(number).time)
+        link.fitted(number, middle := self._pilots(number, report.rate).time)
         link.delay_spread = self._basis.spread_of(link.track.motion.profile())
         link.doppler = link.track.motion.likeliest.doppler
         start = self._slots[number].sync_time + slot.SYNC.size

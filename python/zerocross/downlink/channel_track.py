@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import slot
 from .motion import Measurement, Motion
-from .pilot_model import SHIFT_SYMBOLS, PilotModel
 from .pilot_search import Alignment, blind_search, guided_search
-from .sounding import Fit, Innovation, Sounding
+from .sounding import Fit, Innovation, Pilots, Sounding
 
 # A change of the gains is a surprise beyond this many standard deviations of its estimate.
 _CHANGE_SIGMAS = 6
@@ -28,21 +26,6 @@ _NEW_LEVEL, _LEVEL_SIGMAS = 1.6, 4
 _LEVEL_DOUBT = 2  # few signs flip in the fade, so an amplitude varies more than its curvature says
 # A fit under this has collapsed: it is an SNR of -6 dB, at which a user would have missed the sync.
 _LEAST_AMPLITUDE = 0.7
-
-
-class Pilots(NamedTuple):
-    """Those of one slot."""
-
-    model: PilotModel
-    symbols: np.ndarray  # (antennas, L)
-    spectra: np.ndarray  # from PilotModel.spectra
-    amplitude: float  # at which they were sent
-    time: float  # of their middle
-
-    @classmethod
-    def of(cls, model: PilotModel, sent: np.ndarray, amplitude: float, time: float) -> "Pilots":
-        middle = time + slot.SYNC.size + model.symbols / 2
-        return cls(model, sent[:, slot.SYNC.size :], model.spectra(sent), amplitude, middle)
 
 
 class _Prior(NamedTuple):
@@ -68,7 +51,7 @@ class ChannelTrack:
 
     def update(self, pilots: Pilots, signs: np.ndarray) -> Sounding | None:
         """Takes a report's (n,) complex signs. None, and no change, if they are of another slot."""
-        prior, rate = self._prior(pilots), len(signs) // pilots.model.symbols
+        prior = self._prior(pilots)
         start = self._find(pilots, signs, prior) if prior else None
         if prior and start and (aligned := self._aligned(pilots, signs, start, prior)):
             fit, innovation = aligned
@@ -80,10 +63,10 @@ class ChannelTrack:
                 if surprised:
                     self.motion.keep(_SURPRISE_KEEPS)
                 return self._accept(fit, prior._replace(variances=variances), pilots)
-        start = blind_search(pilots.symbols, signs, rate) or start
+        start = blind_search(pilots.symbols, signs, pilots.rate) or start
         if start is None:
             return None
-        fit = Fit(pilots.model, pilots.spectra, signs, start._replace(phase=0.0), None)
+        fit = Fit(pilots, signs, start._replace(phase=0.0), None)
         fit.align()
         self.surprised = bool(prior and prior.doubt < _VAGUE_SHARE)
         if self.surprised:
@@ -92,9 +75,9 @@ class ChannelTrack:
 
     def recognises(self, pilots: Pilots, signs: np.ndarray) -> bool:
         """Whether the signs are of this slot. Nothing is learnt from them."""
-        prior, rate = self._prior(pilots), len(signs) // pilots.model.symbols
+        prior = self._prior(pilots)
         found = prior and self._find(pilots, signs, prior)
-        return bool(found or blind_search(pilots.symbols, signs, rate))
+        return bool(found or blind_search(pilots.symbols, signs, pilots.rate))
 
     def _prior(self, pilots: Pilots) -> _Prior | None:
         if not self.motion:
@@ -107,10 +90,7 @@ class ChannelTrack:
         return _Prior(gains / norm, variances / power, math.sqrt(power))
 
     def _find(self, pilots: Pilots, signs: np.ndarray, prior: _Prior) -> Alignment | None:
-        model, rate = pilots.model, len(signs) // pilots.model.symbols
-        spectrum = model.spectrum(pilots.spectra, prior.gains) * model.advance(-SHIFT_SYMBOLS)
-        expected = model.signals(spectrum, rate, len(signs) + 2 * SHIFT_SYMBOLS * rate)
-        return guided_search(expected, signs, rate)
+        return guided_search(pilots.expected(prior.gains), signs, pilots.rate)
 
     def _aligned(
         self, pilots: Pilots, signs: np.ndarray, start: Alignment, prior: _Prior
@@ -124,7 +104,7 @@ class ChannelTrack:
         # What the gains do not explain acts as noise.
         expected /= math.sqrt(1 + expected**2 * prior.doubt / 2)
         for first in expected, 0.0:
-            fit = Fit(pilots.model, pilots.spectra, signs, start, prior.gains, first)
+            fit = Fit(pilots, signs, start, prior.gains, first)
             innovation = fit.align()
             if fit.amplitude > expected / _NEW_LEVEL**2:
                 return fit, innovation

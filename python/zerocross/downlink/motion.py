@@ -25,6 +25,7 @@ _MODELS = np.array([(d, share) for d in _DOPPLERS for share in (0.05, 1) if shar
 _CALM_PRIOR = 0.4  # a model that is e times as fast must be likelier by this logarithm
 _PLAUSIBLE = 2  # in the same unit, from the likeliest
 _STEADY_SOUNDINGS = 6  # for which the models are kept, while soundings come at an even pace
+_NEIGHBOURS = 3  # the factor in speed within which others are then tried
 _STILL_CYCLES = 0.05  # over all the soundings
 # The power of a function is learnt, down to this share of what the basis expects.
 _LEAST_POWER = 0.02
@@ -145,7 +146,7 @@ class Motion:
         gaps = np.diff(times)
         steady = len(gaps) == _WINDOW - 1 and gaps[-1] < 2 * gaps.mean()
         self._kept = (self._kept + 1) % _STEADY_SOUNDINGS if steady else 0
-        models = np.array([self.likeliest.model, self.fastest.model]) if self._kept else _MODELS
+        models = self._tried() if steady else _MODELS
         vectors, values = _decomposed(models, times, noises)
         steps, costs = _aligned(gains, vectors, values * self.powers + 1, errors, variances)
         speeds = _speed(models.T)
@@ -161,6 +162,14 @@ class Motion:
         factors *= np.exp(level - 1j * np.angle(factors[-1]))
         self._scales *= factors
         self._gains: np.ndarray = gains * factors[:, None, None]
+
+    def _tried(self) -> np.ndarray:
+        """The models that are in use, and now and then their neighbours."""
+        used = np.array([self.likeliest.model, self.fastest.model])
+        if self._kept:
+            return used[: 1 + (used[0] != used[1]).any()]
+        low, high = np.sort(_speed(used.T)) * (1 / _NEIGHBOURS, _NEIGHBOURS)
+        return _MODELS[(low < _speed(_MODELS.T)) & (_speed(_MODELS.T) < high)]
 
 
 def _principal(gains: np.ndarray, noise: float, least: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -213,7 +222,8 @@ def _aligned(
     Q = np.einsum("gkij,kij->gij", inverses, rows.conj() @ rows.swapaxes(1, 2))
     sums, weights = Q.sum(axis=2), 1 / (2 * variances)
     jacobian = np.minimum(sums.real.mean(axis=1, keepdims=True), antennas * functions)
-    hessians = np.block([[Q.real + np.diag(weights), -Q.imag], [Q.imag, Q.real + np.eye(count)]])
+    halves = np.concatenate([Q, 1j * Q], axis=2)
+    hessians = np.hstack([halves.real, halves.imag]) + np.diag([*weights, *[1] * count])
     slopes = np.hstack([jacobian + weights * errors - sums.real, -sums.imag])
     steps = np.linalg.solve(hessians, slopes[..., None])[..., 0]
     costs = sums.real.sum(axis=1) - np.sum(steps * slopes, axis=1)

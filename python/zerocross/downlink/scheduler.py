@@ -177,15 +177,19 @@ class Scheduler:
         return False
 
     def _admit(self, grants: list[Grant], slot: int) -> Plan | None:
-        troubled = any(
-            grant.link.rate.losses >= PATIENCE or self._fastest(grant.link) is not self._modes[-1]
-            for grant in grants
-        )
-        if self.admits_all or not troubled:  # the usual case, at the cost of one inversion
-            joining = [grant for grant in grants if self._may_join(grant, grants[0])]
-            fastest = [grant._replace(mode=self._modes[-1]) for grant in joining]
-            plan = self._share(fastest, self._group(fastest))
-            if self.admits_all or plan.margin >= 1:
+        joining = [grant for grant in grants if self._may_join(grant, grants[0])]
+        if self.admits_all or all(grant.link.rate.losses < PATIENCE for grant in grants):
+            # The usual cases, at the cost of one inversion: all at the fastest, or else all at a
+            # rate that no fewer could beat.
+            group = self._group(joining)
+            plan = self._share([grant._replace(mode=self._modes[-1]) for grant in joining], group)
+            unbarred = all(self._fastest(grant.link) is self._modes[-1] for grant in joining)
+            if self.admits_all or (unbarred and plan.margin >= 1):
+                return plan
+            fewer = self._rate(plan) * (1 - 1 / len(joining))
+            if (plan := self._upgraded(self._share(joining, group))).margin >= 1 and self._rate(
+                plan
+            ) > fewer:
                 return plan
         able, waiting = list[Plan](), list[Plan]()
         for grant in grants:

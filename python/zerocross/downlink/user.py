@@ -12,8 +12,8 @@ from ..packet import burst
 from ..packet.reader import Reader
 from . import slot
 from .inbox import Inbox
-from .pilot_model import SHIFT_SYMBOLS
 from .report import Report
+from .sounding import SHIFT_SYMBOLS
 from .sync import Sync, SyncFinder
 
 # The preamble's normalised correlation: 85% of its signs must be right before a header is tried.

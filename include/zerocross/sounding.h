@@ -1,0 +1,99 @@
+// Channel sounding from 1-bit samples: maximum a posteriori estimation in a probit model.
+//
+// Without noise, and in units of the noise's standard deviation on one rail, a user's sample i is
+//
+//     y[i] = c exp(j (phi + Omega u_i)) s(i / rate + tau + e u_i),    u_i = i / n - 1/2,
+//
+// where s is the PilotSignal for gains g of unit norm. The other unknowns are the amplitude c, the
+// phase phi, the phase Omega that the carrier offset adds over the pilots, the timing offset tau,
+// and the time e that the clock offset adds. On each rail, with Phi the normal distribution
+// function,
+//
+//     P(sign) = Phi(sign * y).
+//
+// A sign shows only a quadrant. But every antenna sends its own pseudo-random phases at once, so
+// the sum that arrives sweeps all angles, every pair of antennas adds and cancels in turn, and the
+// signs between symbols show the timing offset and the echoes.
+//
+// Gauss-Newton maximises the sum of ln P, plus a Gaussian prior on g. Each step is taken in a small
+// subspace: the five scalars, the gradient for g, and the last step of g, as conjugate gradients
+// do.
+#pragma once
+
+#include "zerocross/pilot_signal.h"
+
+#include <array>
+
+namespace zerocross {
+
+class SoundingFit {
+public:
+    using Scalars = std::array<double, 5>; ///< c, phi, Omega, tau and e
+
+    /// What the signs alone say of the gains, to first order.
+    struct Innovation {
+        Gains change;    ///< from those of the fit
+        double variance; ///< of each
+    };
+
+    /// `signal` must outlive this. `envelope` has the amplitude of the pilot at each sign, and
+    /// `power` is that of s. The c of `start` is what is expected, or 0.
+    SoundingFit(const PilotSignal& signal, Split signs, std::vector<float> envelope, double power,
+                const Scalars& start);
+
+    /// They are scaled to unit norm. It must be called before a fit.
+    void set_gains(Gains gains);
+    /// A linear estimate of them, from the signs as if they were samples.
+    [[nodiscard]] Gains matched() const;
+
+    /// Fits the scalars alone.
+    Innovation align();
+    /// Fits everything, after align(), under a prior with a variance for each function.
+    Innovation refine(const Gains& mean, const std::vector<double>& variances);
+
+    [[nodiscard]] const PilotSignal& signal() const { return *signal_; }
+    [[nodiscard]] const Gains& gains() const { return gains_; }
+    [[nodiscard]] const Scalars& scalars() const { return scalars_; }
+    [[nodiscard]] Scalars variances() const;
+
+private:
+    static constexpr std::size_t most_unknowns = 7;
+    using Vector = std::array<double, most_unknowns>;
+    using Matrix = std::array<Vector, most_unknowns>;
+
+    /// A sign that noise could have flipped, and the derivatives of its ln P in y.
+    struct Open {
+        std::ptrdiff_t sample;
+        std::complex<float> rail; ///< y is the real part of this times c s
+        float gradient, weight;
+    };
+
+    struct Score {
+        Gains gradient;
+        double information; ///< the curvature, which is about the same for all gains
+    };
+
+    [[nodiscard]] float centred(std::ptrdiff_t sample) const;
+    [[nodiscard]] Split rotation() const;
+    void evaluate();
+    [[nodiscard]] Split residual(bool faded) const;
+    [[nodiscard]] Score score() const;
+    [[nodiscard]] Innovation innovation(Score score) const;
+    /// Moves the scalars, and returns the Newton decrement. `hessian` and `step` bring the prior's
+    /// curvature and gradient along the directions of g. `step` returns how far to go in each.
+    double move(const std::vector<Gains>& directions, Matrix hessian, Vector& step);
+    static Vector solve(Matrix matrix, Vector right, std::size_t count);
+
+    const PilotSignal* signal_;
+    Split signs_;
+    std::vector<float> envelope_;
+    double power_;
+    Scalars scalars_, ridges_;
+    double redundancy_ = 1; ///< signs within a symbol share their noise, which divides ln P by this
+    Gains gains_;
+    Split spectrum_, samples_, slopes_;
+    std::vector<Open> open_;
+    Matrix hessian_{};
+};
+
+} // namespace zerocross
