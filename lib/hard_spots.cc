@@ -60,17 +60,17 @@ std::vector<Place> find_windows(const SeamlessAdmm& job, Index width, float tole
 
 } // namespace
 
-bool finish_hard_spots(LaneSignal& signal, float tolerance) {
+int finish_hard_spots(LaneSignal& signal, float tolerance, int rounds) {
     const SeamlessAdmm& job = signal.job;
     const Index half = job.half_taps;
     const Index period = band_rows * job.phases;
     const Index width = (2 * half / period + 1) * period;
     if (job.length < least_segment_windows * width) {
-        return false;
+        return 0;
     }
     const std::vector<Place> starts = find_windows(job, width, tolerance);
     if (starts.empty()) {
-        return true;
+        return rounds;
     }
     thread_local LaneSignal windows_of_thread;
     LaneSignal& windows = windows_of_thread;
@@ -105,7 +105,7 @@ bool finish_hard_spots(LaneSignal& signal, float tolerance) {
         });
     }
     signal.peak = std::max(signal.peak, windows.peak);
-    return steps < most_steps;
+    return steps < most_steps ? rounds - 1 : 0;
 }
 
 } // namespace zerocross

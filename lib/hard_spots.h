@@ -10,7 +10,7 @@ namespace zerocross {
 /// surroundings held still, and copied back. The next whole step checks the result.
 ///
 /// `signal` has I and Q of consecutive segments in neighbouring lanes, and has just made a step.
-/// Returns false if a window did not converge, so that trying again would not pay.
-bool finish_hard_spots(LaneSignal& signal, float tolerance);
+/// Returns how many of its `rounds` are left: none if a window did not converge.
+int finish_hard_spots(LaneSignal& signal, float tolerance, int rounds);
 
 } // namespace zerocross

@@ -100,6 +100,13 @@ struct FrameProof {
 /// Filter outputs per banded matrix. More reuse each loaded input, but multiply more zeros.
 constexpr Index band_rows = 8;
 
+/// A filter that makes band_rows outputs at a time, from inputs that are `step` apart.
+struct Decimating {
+    const float* band;
+    Index taps;
+    Index step;
+};
+
 /// One step of the ADMM that zerocross/seamless_solver.h defines.
 struct SeamlessAdmm {
     const float* bands;        ///< `phases` matrices in turn, each making band_rows outputs
@@ -113,6 +120,10 @@ struct SeamlessAdmm {
     Row<float>* state;     ///< length: h
     Row<float>* residuals; ///< out: the largest squared primal residual of each band_rows rows
     Row<Pair>* pairs;      ///< length / 2 + half_taps: scratch
+    Index depth;           ///< of each band
+    /// If the first has a step, these two run before the bands, which then interpolate by it.
+    Decimating stages[2];
+    Row<float>* slow; ///< length + 2 * half_taps: their scratch
     float stiffness;
     float floor;
     float relaxation;

@@ -20,7 +20,7 @@ public:
         const Index half = prototype.half_taps;
         // They only grow, to avoid page faults.
         rows_.resize(
-            std::max<std::size_t>(rows_.size(), 5 * length + 4 * half + length / band_rows));
+            std::max<std::size_t>(rows_.size(), 6 * length + 6 * half + length / band_rows));
         pairs_.resize(std::max<std::size_t>(pairs_.size(), length / 2 + half));
         job = prototype;
         job.length = length;
@@ -29,7 +29,8 @@ public:
         job.state = job.high + length;
         job.residuals = job.state + length;
         job.pairs = pairs_.data();
-        in = job.residuals + length / band_rows + half;
+        job.slow = job.residuals + length / band_rows;
+        in = job.slow + length + 3 * half;
         out = in + length + 2 * half;
         for (Row<float>* rows : {in, out}) {
             std::fill(rows - half, rows, Row<float>{});

@@ -15,6 +15,8 @@ namespace {
 constexpr Index pair_bytes = 2 * sizeof(float);
 // From a warm start the error is mostly fine detail, which more over-relaxation only makes ring.
 constexpr float warm_relaxation = 1.7F;
+// Of finishing the hard spots. Two that lie side by side can keep undoing each other's work.
+constexpr int most_rounds = 6;
 
 /// Halo exchange: copies the ends of each segment's neighbours into the rows around its own.
 void exchange_halos(Row<float>* rows, Index length, Index half_taps) {
@@ -33,15 +35,26 @@ void start_warm(LaneSignal& signal, const WarmStart& warm_start, const Rail& bot
     signal.job = job;
 }
 
+std::vector<float> decimating_band(const std::vector<float>& taps, Index step) {
+    const auto count = static_cast<Index>(taps.size());
+    std::vector<float> band(((band_rows - 1) * step + count) * band_rows);
+    for (Index i = 0; i < band_rows; ++i) {
+        for (Index j = 0; j < count; ++j) {
+            band[(i * step + j) * band_rows + i] = taps[j];
+        }
+    }
+    return band;
+}
+
 } // namespace
 
 SeamlessSolver::SeamlessSolver(const float* bank, Index phases, Index taps)
-    : phases_(phases), half_taps_(taps / 2) {
+    : phases_(phases), half_taps_(taps / 2), depth_(taps + band_rows - 1) {
     if (phases < 1 || taps % 2 == 0) {
         throw std::invalid_argument("the filter needs a phase, and an odd number of taps");
     }
     // Lay the filter out as banded matrices, so that it can use the matrix-product kernel.
-    const Index depth = taps + band_rows - 1;
+    const Index depth = depth_;
     bands_.resize(phases * depth * band_rows);
     for (Index band = 0; band < phases; ++band) {
         for (Index i = 0; i < band_rows; ++i) {
@@ -59,6 +72,31 @@ SeamlessSolver::SeamlessSolver(const float* bank, Index phases, Index taps)
     rounded_bands_ = rounded_pairs(bands_.data(), band_rows, phases * depth, rounded_scale_);
 }
 
+SeamlessSolver::SeamlessSolver(Index factor, const std::vector<float>& outer,
+                               const std::vector<float>& middle)
+    : phases_(factor), outer_taps_(static_cast<Index>(outer.size())),
+      middle_taps_(static_cast<Index>(middle.size())), rounded_scale_(0) {
+    if (factor < 2 || outer_taps_ % (2 * factor) != 1 || middle_taps_ % 2 == 0) {
+        throw std::invalid_argument("the factors of the filter do not fit together");
+    }
+    const Index reach = outer_taps_ / 2;
+    half_taps_ = 2 * reach + middle_taps_ / 2 * factor + 1;
+    outer_band_ = decimating_band(outer, factor);
+    middle_band_ = decimating_band(middle, 1);
+    // A band's first input is the earliest that reaches the multiple of `factor` at or before it.
+    depth_ = (2 * reach + band_rows + factor - 1) / factor + 1;
+    bands_.resize(factor * depth_ * band_rows);
+    for (Index n = 0; n < factor * band_rows; ++n) {
+        const Index band = n / band_rows;
+        for (Index k = 0; k < depth_; ++k) {
+            const Index tap = n - (band * band_rows / factor + k) * factor + 2 * reach;
+            if (tap >= 0 && tap < outer_taps_) {
+                bands_[(band * depth_ + k) * band_rows + n % band_rows] = outer[tap];
+            }
+        }
+    }
+}
+
 const LaneSignal& SeamlessSolver::iterate(const float* targets, const bool* exact, Index size,
                                           const SeamlessSettings& settings,
                                           const WarmStart* warm_start) const {
@@ -68,6 +106,11 @@ const LaneSignal& SeamlessSolver::iterate(const float* targets, const bool* exac
     prototype.rounded_scale = warm_start ? rounded_scale_ : 0;
     prototype.phases = phases_;
     prototype.half_taps = half_taps_;
+    prototype.depth = depth_;
+    if (outer_taps_ > 0) {
+        prototype.stages[0] = {outer_band_.data(), outer_taps_, phases_};
+        prototype.stages[1] = {middle_band_.data(), middle_taps_, 1};
+    }
     prototype.stiffness = settings.stiffness;
     prototype.floor = settings.floor;
     prototype.relaxation = warm_start ? warm_relaxation : relaxation;
@@ -83,13 +126,13 @@ const LaneSignal& SeamlessSolver::iterate(const float* targets, const bool* exac
         std::fill_n(signal.job.state, length, Row<float>{});
         std::fill_n(signal.in, length, Row<float>{});
     }
-    bool may_finish = warm_start != nullptr;
+    int rounds = warm_start ? most_rounds : 0;
     for (int steps = 1;; ++steps) {
         exchange_halos(signal.in, length, half_taps_);
         if (!(signal.step() > settings.tolerance) || steps >= settings.max_steps) {
             return signal;
         }
-        may_finish = may_finish && finish_hard_spots(signal, settings.tolerance);
+        rounds = rounds > 0 ? finish_hard_spots(signal, settings.tolerance, rounds) : 0;
     }
 }
 

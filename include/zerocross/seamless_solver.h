@@ -38,6 +38,11 @@ public:
     /// `bank` is F: phases x taps, `taps` odd. Row i gives y at the indices i modulo `phases`.
     SeamlessSolver(const float* bank, std::ptrdiff_t phases, std::ptrdiff_t taps);
 
+    /// F = D^T G D, where D filters by `outer` and keeps one sample in `factor`, and G is `middle`.
+    /// Both are symmetric, and `outer` reaches a multiple of `factor` to each side.
+    SeamlessSolver(std::ptrdiff_t factor, const std::vector<float>& outer,
+                   const std::vector<float>& middle);
+
     /// `targets` is I, then Q: 2 x size. A sample must equal its target where `exact` is set.
     /// Elsewhere it must lie beyond it, away from zero, and a target of zero leaves it free.
     /// `filter_input` receives the last 2 z - h, `size` long; the caller filters it into the
@@ -60,7 +65,10 @@ private:
 
     std::ptrdiff_t phases_;
     std::ptrdiff_t half_taps_;
+    std::ptrdiff_t depth_;
     std::vector<float> bands_;
+    std::vector<float> outer_band_, middle_band_; ///< empty unless F is factored
+    std::ptrdiff_t outer_taps_ = 0, middle_taps_ = 0;
     std::vector<std::int32_t> rounded_bands_;
     float rounded_scale_ = std::numeric_limits<float>::max();
 };

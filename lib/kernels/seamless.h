@@ -12,13 +12,14 @@ SeamlessStep update_seamless(const SeamlessAdmm& job, const T* bands, const Row<
                              Row<float>* out) {
     const SeamlessAdmm b = job;
     constexpr Index packed = packing<T>;
-    const Index depth = b.relaxation > 0 ? (2 * b.half_taps + band_rows) / packed : 0;
+    const Index depth = b.relaxation > 0 ? b.depth / packed : 0;
+    const Index per_input = b.stages[0].step > 0 ? b.stages[0].step : packed;
     Floats residual_squared = {};
     Floats peak_squared = {};
     for (Index first = 0, band = 0; first < b.length; first += band_rows) {
         Row<T> sums[band_rows];
         multiply<Whole>(bands + band * depth * band_rows, band_rows, band_rows, depth,
-                        in + first / packed, sums);
+                        in + first / per_input, sums);
         band = band + 1 < b.phases ? band + 1 : 0;
         for (Index v = 0; v < Whole::count; ++v) {
             Floats worst = {};
@@ -51,12 +52,29 @@ SeamlessStep update_seamless(const SeamlessAdmm& job, const T* bands, const Row<
             __builtin_sqrtf(largest_lane(peak_squared))};
 }
 
+/// Returns how many outputs the `count` inputs give.
+inline Index decimate(const Decimating& f, const Row<float>* in, Index count, Row<float>* out) {
+    const Index outputs = (count - f.taps) / f.step + 1;
+    for (Index first = 0; first < outputs; first += band_rows) {
+        const Index rows = outputs - first < band_rows ? outputs - first : band_rows;
+        multiply<Whole>(f.band, band_rows, rows, (rows - 1) * f.step + f.taps, in + first * f.step,
+                        out + first);
+    }
+    return outputs;
+}
+
 template <bool hard>
 SeamlessStep step_seamless(const SeamlessAdmm& job, const Row<float>* in, float peak,
                            Row<float>* out) {
     // In margins. Rounding an input of this peak to 16 bits moves y by under 0.001 RMS.
     constexpr float most_rounded_peak = 100;
     in -= job.half_taps;
+    if (job.stages[0].step > 0 && job.relaxation > 0) {
+        const Index count =
+            decimate(job.stages[0], in + 1, job.length + 2 * job.half_taps - 1, job.slow);
+        decimate(job.stages[1], job.slow, count, job.slow + count);
+        return update_seamless<hard>(job, job.bands, job.slow + count, 1, out);
+    }
     if constexpr (integers_pay) {
         if (job.rounded_scale > 0 && job.relaxation > 0 && peak < most_rounded_peak) {
             const float scale = largest_rounded / (peak + 1);

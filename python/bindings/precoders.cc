@@ -57,6 +57,13 @@ SeamlessPrecoder make_seamless(const Array<float>& bank, const FilterBank& to_sa
             {rx, bank.shape(0), edge}};
 }
 
+SeamlessPrecoder
+make_factored(const std::tuple<py::ssize_t, std::vector<float>, std::vector<float>>& factors,
+              const FilterBank& to_samples, const FilterBank& to_received, py::ssize_t rx,
+              py::ssize_t edge) {
+    return {std::make_from_tuple<SeamlessSolver>(factors), to_samples, to_received, {rx, 1, edge}};
+}
+
 PeakCanceller make_canceller(const FilterBank& shaper, const Array<float>& samples,
                              const Array<float>& waveforms, py::ssize_t tx) {
     const auto pulses = [](const Array<float>& array) {
@@ -180,6 +187,7 @@ void bind_precoders(py::module_& module) {
     py::class_<PeakCanceller>(module, "PeakCanceller").def(py::init(&make_canceller));
     py::class_<SeamlessPrecoder>(module, "SeamlessPrecoder")
         .def(py::init(&make_seamless))
+        .def(py::init(&make_factored))
         .def("with_peak_solver", with_peak_solver)
         .def("teach", teach);
     py::class_<PendingPrecoding>(module, "PendingPrecoding")

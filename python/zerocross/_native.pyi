@@ -52,7 +52,7 @@ class PeakCanceller:
 class SeamlessPrecoder:
     def __init__(
         self,
-        bank: np.ndarray,
+        step_filter: np.ndarray | tuple[int, np.ndarray, np.ndarray],
         to_samples: FilterBank,
         to_received: FilterBank,
         rx: int,

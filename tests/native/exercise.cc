@@ -109,9 +109,13 @@ void precode_seamlessly() {
         centre[-1] = centre[1] = 0.22F;
     }
     const float unit = 1;
-    const SeamlessPrecoder precoder({bank.data(), stride, 2 * half + 1},
-                                    {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0},
-                                    {2, 1, 3});
+    const Index factor = random_index(2, 4);
+    const std::vector<float> outer(2 * factor + 1, 0.5F / static_cast<float>(factor));
+    const SeamlessPrecoder precoder(
+        random_index(0, 2) == 0
+            ? SeamlessSolver(factor, outer, {bank.data(), bank.data() + 2 * half + 1})
+            : SeamlessSolver(bank.data(), stride, 2 * half + 1),
+        {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0}, {2, 1, 3});
     // Long runs of one sign, with a few short ones, which converge last.
     auto bounds = random_integers<float>(2 * length, 1, 1);
     for (Index i = 0; i < length / 500; ++i) {

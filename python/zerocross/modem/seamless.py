@@ -8,9 +8,10 @@ import scipy.linalg
 
 from .. import _native
 from . import pulses
+from .factoring import Factors, factored
 from .model import RIDGE
 from .pulses import raised_cosine, root_raised_cosine
-from .waveform import Waveform
+from .waveform import Waveform, band
 
 # Symbols of precoded samples before the first target and after the last. They give the signal room
 # to rise and decay, and cost air time.
@@ -27,6 +28,7 @@ _STOP_BAND_WEIGHT = 1e-7
 # About the RMS error in y, in margins, that cutting the filter F short may cause. Its length sets
 # the cost of a step. This is about a third of the residual below.
 _TRUNCATION_ERROR = 0.007
+_LEAST_FACTORED_HALF = 90  # of F, in taps. A shorter one is as fast whole, in 16 bits.
 # ADMM stops at this primal residual, in margins. A smaller one evens the margin, in more steps.
 _RESIDUAL_TOLERANCE = 0.02
 # The same for a quick solve. Few samples come near it, so it costs little. More saves little time.
@@ -94,7 +96,7 @@ class SeamlessPrecoder:
         padding = 3 * self._stride  # `at` overruns the response by less than this
         self._to_received = _native.FilterBank(np.pad(response, padding)[at + padding], -lead)
         self.solver = _native.SeamlessPrecoder(
-            self._step_filter(response, sample_taps, rms),
+            self._step_filter(response, sample_taps, rms, band(wf) / self._rx),
             _native.FilterBank(sample_taps[None], len(sample_taps) // 2),
             self._to_received,
             self._rx,
@@ -163,8 +165,13 @@ class SeamlessPrecoder:
         target = np.fft.ifft(weight * ideal).real[lags - lags[-1] // 2]
         return scipy.linalg.solve(scipy.linalg.toeplitz(np.fft.ifft(weight).real[lags]), target)
 
-    def _step_filter(self, response: np.ndarray, sample_taps: np.ndarray, rms: float) -> np.ndarray:
-        """F as a polyphase bank, (M_rx / M_tx, taps), without the outer taps that hardly move y."""
+    def _step_filter(
+        self, response: np.ndarray, sample_taps: np.ndarray, rms: float, width: float
+    ) -> np.ndarray | Factors:
+        """F as a polyphase bank, (M_rx / M_tx, taps), without the outer taps that hardly move y.
+
+        Where its band, `width` cycles per sample, is narrow, it is given as factors instead.
+        """
         lags = np.arange(len(response)) - len(response) // 2
         rows = np.array(
             [
@@ -175,6 +182,11 @@ class SeamlessPrecoder:
         middle = rows.shape[1] // 2
         tail_norm = np.sqrt(2 * np.cumsum(np.max(rows[:, :middle] ** 2, axis=0)))
         cut = min(int(np.searchsorted(tail_norm, _TRUNCATION_ERROR / rms)), middle - 1)
+        worthwhile = self._stride == 1 and middle - cut > _LEAST_FACTORED_HALF
+        if worthwhile and (
+            factors := factored(rows[0], middle - cut, width, _TRUNCATION_ERROR / rms)
+        ):
+            return factors
         return rows[:, cut : rows.shape[1] - cut]
 
 
