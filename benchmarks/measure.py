@@ -12,6 +12,8 @@ Rate = Callable[[], float]
 
 @dataclass(frozen=True)
 class Row:
+    """`at_least` is a goal for a speed, and `at_most` a limit on any machine."""
+
     work: str
     figure: str
     peer: str = ""
@@ -19,22 +21,16 @@ class Row:
     at_least: float | None = None
     at_most: float | None = None
 
-    @property
-    def met(self) -> bool:
-        if self.ratio is None:
-            return True
-        return (self.at_least or 0) <= self.ratio <= (self.at_most or float("inf"))
+    def holds(self, floor: float | None) -> bool:
+        return self.ratio is None or (floor or 0) <= self.ratio <= (self.at_most or float("inf"))
 
-    def __str__(self) -> str:
-        ratio = (
-            ""
-            if self.ratio is None
-            else f"{self.ratio:,.{0 if self.ratio > 99 else 2 if self.ratio > 0.3 else 3}f}"
-        )
-        target = f">= {self.at_least:,}" if self.at_least else ""
-        target = f"<= {self.at_most:,}" if self.at_most else target
-        missed = "" if self.met else " MISSED"
-        return f"| {self.work} | {self.figure} | {self.peer} | {ratio} | {target}{missed} |"
+    def line(self, floor: float | None) -> str:
+        ratio = self.ratio or 0
+        shown = f"{ratio:,.{0 if ratio > 99 else 2 if ratio > 0.3 else 3}f}" * bool(ratio)
+        limit = f"<= {self.at_most:,}" if self.at_most else f">= {floor:,}" if floor else ""
+        limit += " FAILED" * (not self.holds(floor))
+        goal = f">= {self.at_least:,}{' missed' * (ratio < self.at_least)}" if self.at_least else ""
+        return f"| {self.work} | {self.figure} | {self.peer} | {shown} | {limit} | {goal} |"
 
 
 def rate(count: float, work: Callable[[], object]) -> Rate:

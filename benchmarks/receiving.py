@@ -111,10 +111,10 @@ def rows() -> Iterator[Row]:
         "`receiver`, `zc`, with an echo of -10 dB": (receiver(echo=0.316), 2.5),
         "`receiver`, on noise alone": (receiver_on_noise(), 2.5),
         "`receiver`, steered": (receiver(steering=True), 1),
-        "`receiver`, `zc-ldpc-3` at 15 dB": (receiver("zc-ldpc-3", 15), 1),
+        "`receiver`, `zc-ldpc-3` at 15 dB": (receiver("zc-ldpc-3", 15), 1.5),
         "`user`, steered": (user(), 1),
-        "`rx` on raw signs, `zc-ldpc-3`": (rx_on_raw_signs(Path(folder.name), True), 1),
-        "`rx` on raw signs, of noise alone": (rx_on_raw_signs(Path(folder.name), False), None),
+        "`rx` on raw signs, `zc-ldpc-3`": (rx_on_raw_signs(Path(folder.name), True), 2.5),
+        "`rx` on raw signs, of noise alone": (rx_on_raw_signs(Path(folder.name), False), 8),
     }
     peer, *ours = medians(generic_demod(), *(measure for measure, _ in cases.values()), rounds=3)
     for (work, (_, target)), speed in zip(cases.items(), ours, strict=True):

@@ -30,11 +30,11 @@ _LEARNING_SLOTS = 24
 ROOM: dict[str, Any] = {"steering": True, "delay_spread": 0.3, "mode": "auto"}
 
 
-def transmitter(mode: str, **options: Any) -> Rate:
+def transmitter(mode: str, packets: int = PACKETS, **options: Any) -> Rate:
     """Its PDUs are queued before the flowgraph starts."""
     wf = Waveform(**usual_waveform(mode))
-    count = PACKETS * len(Transmitter(wf, SPS, mode).make(bytes(1500), 0))
-    messages = [pdu(RNG.bytes(1500)) for _ in range(PACKETS)]
+    count = packets * len(Transmitter(wf, SPS, mode).make(bytes(1500), 0))
+    messages = [pdu(RNG.bytes(1500)) for _ in range(packets)]
 
     def measure() -> float:
         block = zerocross.transmitter(wf, SPS, mode=mode, **options)
@@ -42,7 +42,7 @@ def transmitter(mode: str, **options: Any) -> Rate:
             block._sender.post(pmt.intern("pdus"), message)
         block._sender.post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         rate = samples_per_second(count, block, head(count))
-        if block.counts()["sent"] != PACKETS:
+        if block.counts()["sent"] != packets:
             raise RuntimeError(f"the transmitter kept packets back: {block.counts()}")
         return rate
 
@@ -88,7 +88,8 @@ def base_station(users: int, antennas: int, doppler: float, slots: int) -> Rate:
         rest = blocks.null_sink(gr.sizeof_gr_complex)
         for antenna in range(1, antennas):
             top.connect((block, antenna), (rest, antenna - 1))
-        top.run()
+        with contextlib.redirect_stderr(io.StringIO()):  # its status events
+            top.run()
         zerocross.raise_failure()
         if any(
             row["delivered"] < own.delivered - 2
@@ -165,6 +166,13 @@ def rows() -> Iterator[Row]:
     yield beside("`transmitter`, `zc`", zc, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc`, `quick`", quick, "QPSK chain", peer, 1)
     yield beside("`transmitter`, `zc-ldpc-3`", ldpc, "our `zc`", zc, 0.5)
+    slow = [transmitter(mode, PACKETS // 4) for mode in ("zc-ldpc-4", "zc-ldpc-5")]
+    zc, four, five, limited = medians(
+        transmitter("zc"), *slow, transmitter("zc-ldpc-3", papr_db="auto"), rounds=3
+    )
+    yield beside("`transmitter`, `zc-ldpc-4`", four, "our `zc`", zc, 0.25)
+    yield beside("`transmitter`, `zc-ldpc-5`", five, "our `zc`", zc, 0.2)
+    yield beside("`transmitter`, `zc-ldpc-3`, `papr_db`, beside `zc`", limited, "our `zc`", zc, 0.3)
     for mode in "zc", "zc-ldpc-2", "zc-ldpc-3":
         free, limited = medians(transmitter(mode), transmitter(mode, papr_db="auto"))
         yield beside(f"`transmitter`, `{mode}`, `papr_db`", limited, "no limit", free, 0.4)

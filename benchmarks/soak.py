@@ -1,4 +1,4 @@
-"""Sends many packets through the blocks, in noise and echoes. Fails on a wrong one, or a leak."""
+"""Sends many packets through noise and echoes. Fails on a wrong one, or a leak."""
 
 import argparse
 import functools
@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ from gnuradio.zerocross._flowgraphs.endpoints import Source
 from threadpoolctl import threadpool_limits
 
 from zerocross import SelectiveChannel
+from zerocross.link.node import Node
 from zerocross.modem.waveform import MAX_OVERSAMPLING
 from zerocross.modes import MODES, usual_waveform
 from zerocross.packet.burst import MAX_PAYLOAD
 from zerocross.packet.transmitter import RMS, Transmitter
+from zerocross.simulator.medium import Medium
 
 UNDER_WAY = 400
 MOST_GROWTH_MB = 5
@@ -42,6 +45,8 @@ LEVELS_DB = {
     "zc-ldpc-4": 15,
     "zc-ldpc-5": 16,
 }
+RAW_SPS, RAW_OFFSET, RAW_LOSS_DB = 32, 2.2, 1  # of free-running comparators
+LINK_LEVELS_DB = 11, 16, 21  # which the two-way link meets in turn
 ROOM_PACKETS = 500  # after so many, an echo of -10 dB comes with a new phase and delay, or goes
 
 
@@ -95,15 +100,18 @@ def meet_every_mode(listener: Any) -> None:
                 wf = zerocross.Waveform(rx_oversampling=rx, tx_oversampling=rx)
                 length = MAX_PAYLOAD if rx == MAX_OVERSAMPLING else 10  # for the largest buffers
                 burst = Transmitter(wf, 4, name).make(bytes(length), 0)
-                listener._receiver.push(np.pad(burst, 300))
+                getattr(listener._receiver, "_behind", listener._receiver).push(np.pad(burst, 300))
 
     listener.reset = reset_and_meet
 
 
-def soak(mode: str, packets: int) -> dict[str, Any]:
+def soak(mode: str, packets: int, one_bit: bool) -> dict[str, Any]:
     wf, top, checker = zerocross.Waveform(**usual_waveform(mode)), gr.top_block(), Checker()
-    transmitter, receiver = zerocross.transmitter(wf, mode=mode), zerocross.receiver(wf)
-    air = zerocross.mimo_channel(room(1), 2 * RMS * 10 ** (-LEVELS_DB[mode] / 20))
+    sps, offset, loss_db = (RAW_SPS, RAW_OFFSET, RAW_LOSS_DB) if one_bit else (4, 0, 0)
+    transmitter = zerocross.transmitter(wf, sps, mode=mode)
+    receiver = zerocross.receiver(wf, sps, one_bit=one_bit, offset=offset)
+    noise = RMS * math.sqrt(sps) * 10 ** (-(LEVELS_DB[mode] + loss_db) / 20)
+    air = zerocross.mimo_channel(room(1), noise, sps=sps)
     memory_mb: list[float] = []
     if MODES[mode].corrects_header:
         meet_every_mode(receiver._listener)
@@ -123,7 +131,7 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
     feeder.add_message_outputs("pdus")
     top.connect(feeder, blocks.null_sink(1))
     top.msg_connect(feeder, "pdus", transmitter, "pdus")
-    top.connect(transmitter, air, receiver)
+    top.connect(transmitter, air, blocks.rotator_cc(math.tau * offset / sps), receiver)
     top.msg_connect(receiver, "pdus", checker, "pdus")
     with threadpool_limits(1):  # modes run side by side
         top.run()
@@ -132,18 +140,52 @@ def soak(mode: str, packets: int) -> dict[str, Any]:
     return {"mode": mode, "sent": packets} | receiver.counts() | checks
 
 
+def soak_link(duplex: str, packets: int) -> dict[str, Any]:
+    """Two nodes in `auto` send each other so many PDUs. One out of its turn counts as wrong."""
+    wf, rng = zerocross.Waveform(), np.random.default_rng(0)
+    nodes = [Node(wf, 4, 1 + side, 2 - side, duplex=duplex, rng=rng) for side in (0, 1)]
+    air = zerocross.Air(echo_db=-10, carrier_offset=0.01, clock_ppm=10)
+    medium = Medium(air, LINK_LEVELS_DB[0], 4, RMS, duplex == "half")
+    sent, arrived, wrong, memory_mb = [0, 0], [0, 0], 0, list[float]()
+    for node in nodes:
+        meet_every_mode(listener := SimpleNamespace(reset=lambda: None, _receiver=node._receiver))
+        listener.reset()
+    with threadpool_limits(1):
+        while min(arrived) < packets:
+            medium.esn0_db = LINK_LEVELS_DB[arrived[0] // ROOM_PACKETS % len(LINK_LEVELS_DB)]
+            for side, (node, heard) in enumerate(zip(nodes, medium.step(4000), strict=True)):
+                while sent[side] < min(arrived[1 - side] + UNDER_WAY // 10, packets):
+                    node.link.send(20 * payload(sent[side]))
+                    sent[side] += 1
+                for pdu in node.push(heard)[1]:
+                    wrong += pdu != 20 * payload(arrived[side])
+                    arrived[side] += 1
+                for burst in node.bursts():
+                    medium.send(side, burst)
+                if node.link.summary()["lost"]:
+                    raise RuntimeError(f"the link gave a PDU up: {node.link.summary()}")
+                node.link.events.clear()
+            while len(memory_mb) < MEMORY_READINGS * min(arrived) // packets:
+                memory_mb.append(private_mb())
+    checks = {"checked": sum(arrived), "wrong": wrong, "memory_mb": memory_mb}
+    return {"duplex": duplex, "resent": sum(n.link.summary()["resent"] for n in nodes)} | checks
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--packets", type=int, default=50_000, help="for each mode")
     parser.add_argument("--mode", choices=LEVELS_DB, action="append")
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind("--one-bit", action="store_true", help="through raw signs")
+    kind("--link", action="store_true", help="over the two-way link, in both duplex modes")
     args, failed = parser.parse_args(), False
     if args.packets < MEMORY_READINGS:
         parser.error(f"--packets must be at least {MEMORY_READINGS}, one for each memory reading")
     # Each mode has a fresh process, whose memory is then its own.
     with multiprocessing.get_context("spawn").Pool(maxtasksperchild=1) as pool:
-        for result in pool.imap(
-            functools.partial(soak, packets=args.packets), args.mode or LEVELS_DB
-        ):
+        run = soak_link if args.link else functools.partial(soak, one_bit=args.one_bit)
+        cases = ["full", "half"] if args.link else args.mode or LEVELS_DB
+        for result in pool.imap(functools.partial(run, packets=args.packets), cases):
             print(json.dumps(result), flush=True)
             growth = result["memory_mb"][-1] - result["memory_mb"][2]
             failed |= result["wrong"] > 0 or not result["checked"] or growth > MOST_GROWTH_MB

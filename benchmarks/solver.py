@@ -84,4 +84,6 @@ def rows() -> Iterator[Row]:
     )
     ours, peer = medians(precoder_rate(wf, 10_000), precoder_rate(wf, 5, "cvxpy"), rounds=3)
     figure = f"{1e6 / ours:.1f} us/frame"
-    yield Row("Solver, (2,2), one core", figure, f"cvxpy, {1e3 / peer:.0f} ms", ours / peer, 1000)
+    yield Row(
+        "Solver, (2,2), as in the paper", figure, f"cvxpy, {1e3 / peer:.0f} ms", ours / peer, 1000
+    )

@@ -20,7 +20,7 @@ from support import (
     waveform,
 )
 from zerocross import Precoder, SelectiveChannel, Waveform, _native, map_bits
-from zerocross.modem import filters
+from zerocross.modem import filters, seamless
 from zerocross.modem.interpolation import interpolate
 from zerocross.modem.matrix_filter import MatrixFilter
 from zerocross.modem.noise import complex_normal
@@ -238,3 +238,20 @@ def test_only_a_significant_dc_is_found():
     noise = complex_normal(np.random.default_rng(0), (5000,))
     assert _native.rough_dc(noise) == _native.rough_dc(noise[:0]) == 0
     assert _native.rough_dc(noise + 100j) == pytest.approx(100j, abs=0.5)
+
+
+@pytest.mark.parametrize(("mode", "rx"), [("zc-ldpc-4", 7), ("zc-ldpc-5", 7), ("zc-ldpc-5", 8)])
+def test_factored_filter_gives_the_solution_of_the_whole_one(mode, rx, monkeypatch):
+    made, factored = [], seamless.factored
+    monkeypatch.setattr(seamless, "factored", lambda *a: made.append(factored(*a)) or made[-1])
+    quick = MODES[mode](waveform(rx))
+    solved = quick.precode(targets := quick.probe(6000)[1])
+    assert made[0].factor == 3
+    monkeypatch.setattr(seamless, "factored", lambda *_: None)
+    whole = MODES[mode](waveform(rx)).precode(targets)
+
+    def cost(own):
+        shortfalls = np.maximum(1 - targets * own.received, 0)
+        return quick.precoder.energy(own.samples) + quick.weight * np.sum(shortfalls**2)
+
+    assert cost(solved) == pytest.approx(cost(whole), rel=1e-3)  # 0.004 dB

@@ -10,6 +10,7 @@
 #include "zerocross/seamless_precoder.h"
 #include "zerocross/sign_estimator.h"
 #include "zerocross/simd.h"
+#include "zerocross/sounding.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/task.h"
@@ -353,6 +354,37 @@ void steer_on_tones() {
     }
 }
 
+void fit_pilots() {
+    // One antenna sends a tone in a random bin, so that its signs are known without an FFT.
+    const Index size = Index{1} << random_index(5, 8);
+    const Index bins = 2 * random_index(1, size) + 1;
+    const Index rate = random_index(2, 7);
+    const Index functions = random_index(1, 3);
+    const Index bin = random_index(0, bins - 1);
+    Split pilots(2 * bins);
+    pilots.re[bin] = static_cast<float>(size);
+    Split shapes(functions * bins);
+    std::fill_n(shapes.re.begin(), bins, 1.0F);
+    const PilotSignal signal(pilots, shapes, bins, size, 0, rate);
+    Gains gains(2 * functions);
+    gains[0] = 1;
+    const Split samples = signal.samples(signal.spectrum(gains), 0.3);
+    const Index cycles = bin - bins / 2;
+    Split signs(random_index(8, size) * rate);
+    for (Index i = 0; i < signs.size(); ++i) {
+        const double time = 0.3 + static_cast<double>(i) / static_cast<double>(rate);
+        const std::complex<float> tone(std::polar(1.0, 2 * M_PI * static_cast<double>(cycles) *
+                                                           time / static_cast<double>(size)));
+        expect(std::abs(samples[i] - tone) < 1e-3, "a bin is a tone");
+        signs.set(i, {tone.real() < 0 ? -1.0F : 1.0F, tone.imag() < 0 ? -1.0F : 1.0F});
+    }
+    SoundingFit fit(signal, signs, std::vector<float>(signs.size(), 1), 1, {0, 0.1, 0, 0.3, 0});
+    fit.set_gains(fit.matched());
+    fit.align();
+    fit.refine(gains, std::vector<double>(functions, 0.1));
+    expect(fit.scalars()[0] > 3 && fit.variances()[0] > 0, "clean signs show a strong signal");
+}
+
 void search_preamble() {
     const Index word = Index{1} << random_index(0, 5);
     std::vector<float> scores(random_index(0, 2500));
@@ -487,6 +519,7 @@ void exercise(unsigned seed, long rounds) {
         map_and_detect();
         filter_and_synchronise();
         steer_on_tones();
+        fit_pilots();
         search_preamble();
         shape();
         decode();
