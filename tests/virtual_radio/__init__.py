@@ -14,6 +14,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import pytest
+
 from .air import Air
 from .profiles import RX, TX
 from .server import Server
@@ -34,6 +36,12 @@ sys.exit(cli.main())
 def why_unavailable():
     done = subprocess.run([*ISOLATED, "true"], capture_output=True, text=True)
     return f"network namespaces are not allowed: {done.stderr.strip()}" if done.returncode else None
+
+
+@functools.cache
+def _has_bridge():
+    libraries = Path(sys.base_prefix, "lib")
+    return any(any(libraries.glob(f"{at}uhd/modules/*soapy*")) for at in ("", "*/"))
 
 
 @functools.cache
@@ -59,6 +67,8 @@ class Bench:
 
     def arguments(self, kind, serial="a", profile="b210"):
         """Device arguments for gr-uhd ("uhd") or gr-soapy ("soapy")."""
+        if kind == "uhd" and not _has_bridge():
+            pytest.skip("this UHD lacks SoapyUHD, through which it would reach the virtual radio")
         ours = f"driver=zerocross_virtual,air={self._socket},serial={serial},profile={profile}"
         return f"type=soapy,{ours}" if kind == "uhd" else ours
 
