@@ -5,11 +5,14 @@ import functools
 import numpy as np
 import pytest
 
-from support import command_json, downlink, payloads, random_bytes
+from support import command_json, downlink, payloads, random_bytes, waveform
 from zerocross import Air, SelectiveChannel
+from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.motion import Measurement, Motion
 from zerocross.downlink.report import Report
+from zerocross.downlink.steered_user import SteeredUserLogic
 from zerocross.modem.noise import complex_normal
+from zerocross.steering.logic import SteeredFrontEnd
 
 ROOM = {"steering": True, "delay_spread": 0.3, "mode": "auto"}
 WALK = "--delay-spread 0.1 --phase-walk-deg 3"
@@ -119,6 +122,28 @@ def test_slots_fit_the_motion():
     # The notice and the sync, and then a pause or brief pilots, but no lead-in.
     assert shapes[0].tolist() == [pytest.approx(4715, abs=20), 372]
     assert shapes[3e-5][0] < 2500 and shapes[3e-5][1] == 468
+
+
+@pytest.mark.parametrize(("rx", "mode", "sps"), [(2, "zc", 5.37), (3, "zc-ldpc-3", 3.1)])
+def test_lock_holds_at_any_sample_rate_and_across_idle_samples(rx, mode, sps):
+    wf, sent, rng = waveform(rx), payloads(12, 300), np.random.default_rng(0)
+    station = BaseStation(wf, 1, 2, sps, mode, steering=True)
+    front_end, user = SteeredFrontEnd(wf, sps), SteeredUserLogic(wf, 0, 2)
+    for packet in sent:
+        station.send(0, packet)
+    arrived, overheads = [], []
+    for idle in rng.integers(700, size=16).tolist():
+        slot = station.next_slot(idle)
+        x = np.pad([1, 1j] @ slot.samples, (idle, 0))
+        x *= np.exp(0.01j * (slot.start - idle + np.arange(len(x))))
+        front_end.push((x + 0.01 * complex_normal(rng, x.shape)).astype(np.complex64), user)
+        for found in user.results():
+            if isinstance(found, Report):
+                station.hear(found.pack())
+            else:
+                arrived.append(found.payload)
+        overheads += [slot.overhead] * len(slot.sent)
+    assert arrived == sent and sum(overhead > 700 for overhead in overheads) == 1
 
 
 def test_only_the_user_that_moves_sends_signs():

@@ -25,7 +25,7 @@ class Inbox:
         window = STEERED_WINDOW if steered else PASSIVE_WINDOW
         # Sequence numbers, each with its packet's number if it is a piece.
         self._received: collections.deque[tuple[int, int | None]] = collections.deque(maxlen=window)
-        self._seen: collections.deque[int] = collections.deque(maxlen=_DUPLICATE_WINDOWS * window)
+        self._seen = collections.deque[tuple[int, ...]](maxlen=_DUPLICATE_WINDOWS * window)
         self._pieces: dict[int, dict[int, bytes]] = {}
         self._oldest: int | None = None  # the first packet that may still be sent
         self._order = inbox.Inbox[burst.Decoded](0)
@@ -53,7 +53,7 @@ class Inbox:
             return [burst.Decoded(header, payload[PREFIX.size if is_piece else 0 :], False)]
         if not is_piece:
             self._received.append((header.sequence, None))
-            return [decoded] if self._is_new(header.sequence) else []
+            return [decoded] if self._is_new(header.address, header.sequence) else []
         number, lag, place = PREFIX.unpack_from(payload)
         number = (number + (place == CLOSING)) % 2**32
         self._received.append((header.sequence, number))
@@ -80,11 +80,11 @@ class Inbox:
             return None
         whole = b"".join(map(self._pieces.pop(number).__getitem__, range(last + 1)))
         header = dataclasses.replace(piece.header, sequence=number, length=len(whole))
-        return burst.Decoded(header, whole, True) if self._is_new(number) else None
+        return burst.Decoded(header, whole, True) if self._is_new(header.address, number) else None
 
-    def _is_new(self, number: int) -> bool:
-        if new := number not in self._seen:
-            self._seen.append(number)
+    def _is_new(self, *name: int) -> bool:
+        if new := name not in self._seen:
+            self._seen.append(name)
         return new
 
     def _is_open(self, number: int | None) -> bool:
