@@ -44,7 +44,7 @@ class Lock:
         """Takes a report's word on the burst of the slot before its own."""
         if locked:
             self._confirmed = slot - 1
-        elif self._acquired < slot <= self._slot + 1 and not self._owed:
+        elif 0 <= self._acquired < slot <= self._slot + 1 and not self._owed:
             soon = slot - self._acquired < _TRUSTED_BURSTS
             self._penalty = min(2 * self._penalty, _LONGEST_PENALTY) if soon else _FIRST_PENALTY
             self._owed = self._penalty
