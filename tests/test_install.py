@@ -35,7 +35,7 @@ def install_wheel(folder):
     run(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "--without-pip", folder / "prefix")
     (wheel,) = (folder / "dist").glob("*.whl")
     target = "--python", folder / "prefix/bin/python"
-    run(sys.executable, "-m", "pip", *target, "install", "--no-deps", "--no-index", wheel)
+    run(sys.executable, "-m", "pip", *target, "install", "--no-deps", "--no-index", "-I", wheel)
 
 
 def check_installation(folder):
@@ -113,6 +113,8 @@ def doctor(folder, fake_gnuradio=None, **environment):
 
 
 def test_doctor_finds_blocks_off_the_path_and_its_cure_works(tmp_path):
+    if sys.prefix == sys.base_prefix:
+        pytest.skip("installed beside GNU Radio, the blocks are on its path")
     status, found = doctor(tmp_path, GRC_BLOCKS_PATH="")
     assert (status, found["blocks"]["status"], found["Companion"]["status"]) == (0, "ok", "note")
     cure = found["Companion"]["cure"].partition("GRC_BLOCKS_PATH=")[2]

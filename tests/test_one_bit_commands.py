@@ -165,7 +165,8 @@ def test_signs_at_the_centre_are_blamed_though_no_header_can_be_read(rx):
 
 
 def test_quantizer_behind_an_ordinary_radio_is_told_what_it_needs(rx):
-    np.sign((np.concatenate(bursts("zc")) * np.exp(0.3j)).view(np.float32) + 1e-9).tofile("x.cf32")
+    turned = np.concatenate(bursts("zc")) * np.complex64(np.exp(0.3j))
+    np.sign(turned.view(np.float32) + 1e-9).tofile("x.cf32")
     assert rx("x.cf32", "--sps", 4)["diagnosis"]["cause"] == "one_bit"
 
 

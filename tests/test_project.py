@@ -94,6 +94,7 @@ def test_links_lead_somewhere_and_examples_run(page, tmp_path, monkeypatch):
         if "virtual_radio" in code:
             if reason := virtual_radio.why_unavailable():
                 pytest.skip(reason)
+            virtual_radio.require_bridge()
             monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
         lines = re.findall(r"^\$ zerocross (.*)", code, re.MULTILINE)
         runs = [command(*shlex.split(line, comments=True), cwd=tmp_path) for line in lines]

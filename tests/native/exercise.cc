@@ -23,6 +23,7 @@
 #include <cstdlib>
 #include <deque>
 #include <future>
+#include <memory>
 #include <numeric>
 #include <random>
 #include <stdexcept>
@@ -110,13 +111,9 @@ void precode_seamlessly() {
         centre[-1] = centre[1] = 0.22F;
     }
     const float unit = 1;
-    const Index factor = random_index(2, 4);
-    const std::vector<float> outer(2 * factor + 1, 0.5F / static_cast<float>(factor));
-    const SeamlessPrecoder precoder(
-        random_index(0, 2) == 0
-            ? SeamlessSolver(factor, outer, {bank.data(), bank.data() + 2 * half + 1})
-            : SeamlessSolver(bank.data(), stride, 2 * half + 1),
-        {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0}, {2, 1, 3});
+    const SeamlessPrecoder precoder({bank.data(), stride, 2 * half + 1},
+                                    {bank.data(), 1, 2 * half + 1, half}, {&unit, 1, 1, 0},
+                                    {2, 1, 3});
     // Long runs of one sign, with a few short ones, which converge last.
     auto bounds = random_integers<float>(2 * length, 1, 1);
     for (Index i = 0; i < length / 500; ++i) {
@@ -140,6 +137,30 @@ void precode_seamlessly() {
         expect(outcome.agreement == 1 && std::abs(outcome.least - 1) < 0.02,
                "targets are just met");
         expect(std::abs(received[length + known_place] + 2) < 0.02, "an exact target is met");
+    }
+}
+
+void solve_by_factors() {
+    // D is a triangle, so F passes a constant with the gain of G's middle tap.
+    const Index factor = random_index(2, 4);
+    std::vector<float> outer(2 * factor + 1);
+    for (Index j = 0; j <= 2 * factor; ++j) {
+        outer[j] = 1 - static_cast<float>(std::abs(j - factor)) / static_cast<float>(factor);
+    }
+    std::vector<float> middle(2 * random_index(0, 20) + 1);
+    middle[middle.size() / 2] = 0.8F / static_cast<float>(factor);
+    const Index size = random_index(200, 6000);
+    const std::vector<float> targets(2 * size, 1);
+    const auto exact = std::make_unique<bool[]>(size);
+    WarmStart warm_start(3);
+    for (const WarmStart* start : {static_cast<WarmStart*>(nullptr), &warm_start}) {
+        Samples input(size);
+        SeamlessSolver(factor, outer, middle)
+            .solve(targets.data(), exact.get(), size, {1, 1, 5e-3F, 500}, start, input.data());
+        const auto first = input.begin() + size / 2;
+        const auto sum = std::accumulate(first, first + factor, std::complex<float>());
+        expect(std::abs(0.8F * sum.imag() / static_cast<float>(factor) - 1) < 0.03,
+               "a constant target is just met");
     }
 }
 
@@ -513,6 +534,7 @@ void exercise(unsigned seed, long rounds) {
     for (long round = 0; round < rounds; ++round) {
         solve_frames();
         precode_seamlessly();
+        solve_by_factors();
         limit_peaks();
         sweep_and_combine();
         convolve_streams();

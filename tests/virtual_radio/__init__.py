@@ -20,7 +20,7 @@ from .air import Air
 from .profiles import RX, TX
 from .server import Server
 
-__all__ = ["ISOLATED", "RX", "TX", "Bench", "why_unavailable"]
+__all__ = ["ISOLATED", "RX", "TX", "Bench", "require_bridge", "why_unavailable"]
 
 ISOLATED = "unshare", "--map-root-user", "--net"
 _COMMAND = """
@@ -38,10 +38,10 @@ def why_unavailable():
     return f"network namespaces are not allowed: {done.stderr.strip()}" if done.returncode else None
 
 
-@functools.cache
-def _has_bridge():
+def require_bridge():
     libraries = Path(sys.base_prefix, "lib")
-    return any(any(libraries.glob(f"{at}uhd/modules/*soapy*")) for at in ("", "*/"))
+    if not any(any(libraries.glob(f"{at}uhd/modules/*soapy*")) for at in ("", "*/")):
+        pytest.skip("this UHD lacks SoapyUHD, through which it would reach the virtual radio")
 
 
 @functools.cache
@@ -67,8 +67,8 @@ class Bench:
 
     def arguments(self, kind, serial="a", profile="b210"):
         """Device arguments for gr-uhd ("uhd") or gr-soapy ("soapy")."""
-        if kind == "uhd" and not _has_bridge():
-            pytest.skip("this UHD lacks SoapyUHD, through which it would reach the virtual radio")
+        if kind == "uhd":
+            require_bridge()
         ours = f"driver=zerocross_virtual,air={self._socket},serial={serial},profile={profile}"
         return f"type=soapy,{ours}" if kind == "uhd" else ours
 
