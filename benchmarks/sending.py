@@ -184,7 +184,7 @@ def rows() -> Iterator[Row]:
             yield beside(work, rate, "QPSK chain", peer, target)
     delay, making, load = lone_packets()
     figures = f"{1e3 * delay:.2f} ms", f"making the burst, {1e3 * making:.2f}"
-    yield Row("From a lone PDU to its first sample", *figures, delay / making, at_most=1.5)
+    yield Row("From a lone PDU to its first sample", *figures, making / delay, 0.67)
     yield Row("An idle `transmitter`", f"{100 * load:.2f}% of a core", "2%", load / 0.02, at_most=1)
     peer, ours = medians(qpsk_chain, loopback, rounds=3)
     figures = f"{ours / 1e6:.3g} Mbit/s", f"QPSK chain, {2 * peer / SPS / 1e6:.3g}"
