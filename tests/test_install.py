@@ -84,6 +84,7 @@ def test_git_url(source, tmp_path):
     check_installation(tmp_path)
 
 
+@pytest.mark.slow
 def test_classic_cmake(source, tmp_path):
     build, prefix = source / "build", f"-DCMAKE_INSTALL_PREFIX={tmp_path / 'prefix'}"
     plain = {"PATH": "/usr/bin:/bin"}

@@ -7,7 +7,10 @@ from support import ROOT, run
 from zerocross import _native
 
 
-@pytest.mark.parametrize("sanitizers", ["address,undefined,float-cast-overflow", "thread"])
+@pytest.mark.parametrize(
+    "sanitizers",
+    ["address,undefined,float-cast-overflow", pytest.param("thread", marks=pytest.mark.slow)],
+)
 def test_kernels_run_clean(sanitizers, tmp_path):
     flags = f"-Og -fsanitize={sanitizers} -fno-sanitize-recover=all"
     run("cmake", "-S", ROOT / "tests/native", "-B", tmp_path, f"-DCMAKE_CXX_FLAGS={flags}")
