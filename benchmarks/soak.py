@@ -46,7 +46,7 @@ LEVELS_DB = {
     "zc-ldpc-5": 16,
 }
 RAW_SPS, RAW_OFFSET, RAW_LOSS_DB = 32, 2.2, 1  # of free-running comparators
-LINK_LEVELS_DB = 9, 16, 21  # which the two-way link meets in turn
+LINK_LEVELS_DB = 10, 16, 21  # which the two-way link meets in turn
 ROOM_PACKETS = 500  # after so many, an echo of -10 dB comes with a new phase and delay, or goes
 
 
