@@ -5,7 +5,6 @@
 #include "kernels/estimating.h"
 #include "kernels/filters.h"
 #include "kernels/ldpc.h"
-#include "kernels/likelihoods.h"
 #include "kernels/mixing.h"
 #include "kernels/peaks.h"
 #include "kernels/proof.h"
@@ -37,8 +36,8 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, peak_step, peak_result,
-                                   filter,      fir,   mix,           combine,   convolve,
-                                   check_layer, bcjr,  weigh,         estimate,  multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, peak_step,    peak_result,
+                                   filter,      fir,   mix,           combine,      convolve,
+                                   check_layer, bcjr,  estimate,      multiply_adds};
 
 } // namespace zerocross

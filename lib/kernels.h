@@ -234,38 +234,42 @@ struct Convolving {
     Row<float>* scratch;      ///< (min(inputs, outputs) + 1) x size
 };
 
+/// The decoder's LLRs are integers, with this many steps to the unit. Finer ones gain nothing.
+constexpr std::int16_t llr_steps = 32;
+/// A bit's belief is the sum of its channel's LLR and its messages, which must fit 16 bits.
+constexpr std::int16_t most_message = 24 * llr_steps;
+
 /// One row of an LDPC code's base graph, with a check in each lane.
 struct CheckLayer {
-    float* const* beliefs; ///< degree arrays of stride: of the checks' bits, updated in place
-    float* messages;       ///< degree x stride: from the checks to those bits
+    std::int16_t* const*
+        beliefs;            ///< degree arrays of stride: of the checks' bits, updated in place
+    std::int16_t* messages; ///< degree x stride: from the checks to those bits
     Index degree;
     Index stride; ///< a multiple of Row<float>::lanes
 };
 
-/// One rail for the demapper: 4 labels with 16 histories, or 8 with 8.
+/// The arguments of demap().
 struct Demapping {
     int labels;
     const std::uint8_t* level;
-    const float* likelihoods;
-    const std::int32_t* observations;
+    const float* table;
+    bool quadratic;
+    const float* values;
+    Index size;
+    Index width;
+    Index stride;
+    Index lead;
     Index steps;
     const float* odds;
     float* extrinsic;
-    Row<float>* scratch; ///< steps
+    Row<float>* scratch; ///< demapper_rows
 };
 
 constexpr Index demapper_branches = 128;
-
-/// The arguments of weigh_branches().
-struct Weighing {
-    const float* values;
-    Index width;
-    Index stride;
-    Index steps;
-    const float* weights;
-    float least;
-    float* out;
-};
+constexpr Index most_seen = 16; ///< values in a step
+/// In steps. A window's branches stay in the second-level cache.
+constexpr Index demapper_window = 64, demapper_margin = 8;
+constexpr Index demapper_rows = (demapper_window + 2 * demapper_margin) * 84;
 
 constexpr Index estimating_order = 6;
 
@@ -310,7 +314,6 @@ struct Kernels {
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);
-    void (*weigh)(const Weighing& job);
     void (*estimate)(const Estimating& job);
     float (*multiply_adds)(Index count);
 };

@@ -80,47 +80,100 @@ def test_decoder_does_at_least_as_well_as_py3gpp_near_the_threshold():
     for seed in range(8):
         bits = random_bits(700, seed=seed)
         llrs = 2 * (2.0 * code.encode(bits) - 1 + rng.normal(0, 0.84, code.length)) / 0.84**2
-        (decoder := ldpc.Decoder(code)).run(llrs.astype(np.float32), 20)
+        ours, settled = code.decode(llrs, 20)
         reference, graph = reference_codeword(code.block, bits)
         channel = np.zeros(reference.shape)
-        channel[: code.block.size - 2 * code.block.lifting, 0] = -code.block.recover(llrs)[
-            2 * code.block.lifting :
-        ]
+        channel[code.block.positions - 2 * code.block.lifting, 0] = -llrs
+        channel[reference < 0] = 1000
         theirs = py3gpp.nrLDPCDecode(channel, graph, 20)[0][:700, 0]
-        wrong += [(decoder.bits() != bits).any(), (theirs != bits).any()]
-        assert decoder.settled == np.array_equal(decoder.bits(), bits)
+        wrong += [(ours != bits).any(), (theirs != bits).any()]
+        assert settled == np.array_equal(ours, bits)
     assert wrong[0] <= wrong[1] < 8
 
 
 @pytest.mark.parametrize("path", _native.simd_paths())
 def test_every_instruction_set_corrects_errors(path):
-    code, bits, usual = ldpc.Code(9000, 0.7), random_bits(9000), _native.simd_path()
+    code, bits = ldpc.Code(9000, 0.7), random_bits(9000)
     flips = np.random.default_rng(0).random(code.length) < 0.025
-    _native.use_simd_path(path)
-    try:
-        (decoder := ldpc.Decoder(code)).run(np.where(code.encode(bits) ^ flips, 3.6, -3.6), 30)
-    finally:
-        _native.use_simd_path(usual)
-    assert decoder.settled and np.array_equal(decoder.bits(), bits)
+    with simd_path(path):
+        ours, settled = code.decode(np.where(code.encode(bits) ^ flips, 3.6, -3.6), 30)
+    assert settled and np.array_equal(ours, bits)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e30, np.inf])
+def test_huge_llrs_do_not_wrap_around_in_the_busiest_column(size):
+    code, bits = ldpc.Code(5000, 0.2), random_bits(5000)
+    ours, settled = code.decode(np.where(code.encode(bits), size, -size), 30)
+    assert settled and np.array_equal(ours, bits)
+
+
+def demapped(level, table, quadratic, values, priors, lead=0):
+    """Of steps that see four values, three apart."""
+    observed = _native.Observed(level, table, quadratic, [values] * 2, 4, 3, lead, len(priors))
+    return observed.extrinsic(np.exp([priors] * 2)).reshape(2, *priors.shape)
 
 
 @pytest.mark.parametrize("path", _native.simd_paths())
+@pytest.mark.parametrize("quadratic", [False, True])
 @pytest.mark.parametrize(("bits", "memory", "steps"), [(2, 2, 5), (2, 2, 4), (3, 1, 3)])
-def test_demapper_gives_the_exact_posteriors(bits, memory, steps, path):
+def test_demapper_gives_the_exact_posteriors(bits, memory, steps, quadratic, path):
     rng, count = np.random.default_rng(0), 2**bits
-    level, table = rng.integers(2, size=(2, count)), rng.random((5, 2, *[count] * (memory + 1)))
-    seen, priors = rng.integers(5, size=steps), rng.normal(0, 2, (steps, bits))
+    level, priors = rng.integers(2, size=(2, count)), rng.normal(0, 2, (steps, bits))
+    values = rng.normal(size=3 * steps - 2)
+    seen = np.pad(values, (2, 1), "edge")[3 * np.arange(steps)[:, None] + np.arange(4)]
+    if quadratic:
+        table, terms = rng.normal(size=(15, 128)), np.insert(seen, 4, 1, axis=1)
+        logs = np.multiply(*(terms[:, k] for k in np.triu_indices(5))) @ table
+        rows = 2 ** np.maximum(logs - logs.max(axis=1, keepdims=True), -23)
+    else:
+        rows = (table := rng.random((16, 128)))[(seen < 0) @ [8, 4, 2, 1]]
     sums = np.zeros((2, steps, bits))
     for labels in itertools.product(range(count), repeat=steps):
         sent = np.array(labels)[:, None] >> np.arange(bits)[::-1] & 1
         weight, state, last = np.exp(np.sum(sent * priors)), 0, (0,) * memory
-        for observation, label in zip(seen, labels, strict=True):
-            weight *= table[(observation, state, *last, label)]
+        for row, label in zip(rows.reshape(steps, 2, *[count] * (memory + 1)), labels, strict=True):
+            weight *= row[(state, *last, label)]
             state, last = level[state, last[0]], (*last[1:], label)
         sums += weight * np.array([1 - sent, sent])
     with simd_path(path):
-        ours = np.log(_native.demap(level, table.reshape(5, -1), seen, np.exp(priors)))
-    assert ours == pytest.approx(np.log(sums[1] / sums[0]) - priors, abs=1e-4)
+        ours = demapped(level, table, quadratic, values, priors, lead=2)
+    exact = np.log(sums[1] / sums[0]) - priors
+    assert ours == pytest.approx(np.array([exact] * 2), abs=1e-3 if quadratic else 1e-4)
+
+
+@pytest.mark.parametrize("path", _native.simd_paths())
+@pytest.mark.parametrize("name", ["zc-ldpc-3", "zc-ldpc-5"])
+def test_demappers_windows_leave_no_seams(name, path):
+    """A label that is cut off the start moves every seam. No LLR far from there may change."""
+    mode = get_mode(waveform(MODES[name].usual_oversampling), name)
+    rx, bits = mode.wf.rx_oversampling, mode.label_bits
+    values = mode._lesson(mode.design_esn0_db)[1][0][:, : 1500 * rx + 1]
+
+    def llrs(cut):
+        odds = np.ones((2, (1501 - cut) * bits))
+        return mode._sign_demapper.observe(values[:, cut * rx :]).extrinsic(odds)[:, -1400 * bits :]
+
+    with simd_path(path):
+        assert np.abs(llrs(0)).mean() > 2 and np.abs(llrs(0) - llrs(30)).max() < 0.02
+
+
+def test_decoding_ahead_changes_no_result():
+    """Bursts that fail, hide another or need a new equaliser each send the search back."""
+    wf, rng = waveform(3), np.random.default_rng(0)
+    make, sent = Transmitter(wf, 4, "zc-ldpc-3").make, [random_bytes(400, k) for k in range(14)]
+    bursts = [make(payload, sequence) for sequence, payload in enumerate(sent)]
+    bursts[2], bursts[9] = bursts[2][:2500], bursts[9][:3500]
+    bursts[4][1500:3500] = 0
+    bursts[6:9] = [np.convolve(each, [1, 0, 0, 0, 0.5j]) for each in bursts[6:9]]
+    samples = np.pad(np.concatenate(bursts), 1000)
+    samples = samples + rng.normal(0, 0.02, (len(samples), 2)) @ [1, 1j]
+    ahead, in_turn = (list(receive(x, wf)) for x in (samples, np.array_split(samples, 100)))
+    assert [p.payload for p in ahead] == [None if k in (2, 4, 9) else sent[k] for k in range(14)]
+    for ours, other in zip(ahead, in_turn, strict=True):
+        assert ours.payload == other.payload
+        assert ours.metadata["snr_db"] == pytest.approx(other.metadata["snr_db"], abs=0.1) or (
+            ours.payload is None
+        )
 
 
 @pytest.mark.parametrize("rx", [3, 7])

@@ -210,7 +210,7 @@ def test_values_decode_where_their_signs_cannot(name):
     noise = np.sqrt(mode.symbol_energy / 2 / 10 ** ((mode.design_esn0_db - 0.7) / 10))
     values = mode.precode(mode.encode(bits, 0)).received
     values = 1e-3 * (values + noise * filtered_noise(mode.wf, rng, values.shape[1]))
-    assert np.array_equal(next(mode.guesses(values, len(bits), 0)), bits)
+    assert np.array_equal(next(mode.begin_decoding(values, len(bits), 0, soft=True)), bits)
     assert not np.array_equal(mode.decode(quantize(values), len(bits), 0), bits)
 
 
@@ -226,18 +226,6 @@ def test_guesses_flip_the_weakest_signs_first():
         np.flatnonzero(signs != quantize(values)).tolist() for signs in likely_signs(values, 5)
     ]
     assert flipped == [[], [1], [3], [2], [1, 3]]
-
-
-@pytest.mark.parametrize("path", _native.simd_paths())
-def test_branches_are_weighed_by_their_quadratic_forms(path):
-    rng = np.random.default_rng(0)
-    values, weights = rng.normal(size=(1, 11)), rng.normal(size=(21, 128))
-    terms = np.array([[*values[0, k : k + 5], 1] for k in (0, 3, 6)])
-    first, second = np.triu_indices(6)
-    logs = (terms[:, first] * terms[:, second]) @ weights
-    wanted = 2 ** np.maximum(logs - logs.max(axis=1, keepdims=True), -23)
-    with simd_path(path):
-        assert _native.weigh_branches(values, 5, 3, weights) == pytest.approx(wanted, rel=1e-3)
 
 
 def test_comparators_switch_where_they_are_set_to():

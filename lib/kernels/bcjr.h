@@ -1,215 +1,197 @@
-// The demapper's forward and backward recursions. zerocross/demapper.h defines the trellis.
+// The demapper's forward and backward recursions, with a window of steps in each lane.
+// zerocross/demapper.h defines the trellis.
 #pragma once
 
-#include "vectors.h"
-
-#include <utility>
+#include "likelihoods.h"
 
 namespace zerocross {
 namespace {
 
-/// A group is the `histories` states of one level, or the branches of one level and oldest label.
-/// Each is held in vectors of `width`.
-template <int bits, Index histories>
+template <int bits>
 class Bcjr {
 public:
-    explicit Bcjr(const Demapping& job) : job_(job) {}
-
-    /// Both recursions run at once, as each alone would wait for its own last step. Until they
-    /// meet they store their states, and from then on each uses the other's.
-    void run() {
-        States forward = {};
-        forward.at[0][0][0] = 1;
-        States backward;
-        for (Index i = 0; i < 2 * parts; ++i) {
-            backward.at[i / parts][i % parts] = V{} + 1.0F;
+    /// Lane k gives the LLRs of demapper_window steps, from `first` + k demapper_window on.
+    Bcjr(const Demapping& job, Index first)
+        : job_(job), steps_(reinterpret_cast<Step*>(job.scratch)) {
+        for (Index lane = 0; lane < floats; ++lane) {
+            starts_[lane] = static_cast<int>(first + lane * demapper_window - demapper_margin);
         }
-        auto* const stored = reinterpret_cast<States*>(job_.scratch);
-        for (Index t = 0, back = job_.steps - 1; back >= 0; ++t, --back) {
-            forward = step_forward(t, forward);
-            if (t < back) {
-                stored[t] = forward;
-                stored[back] = backward;
-            } else if (t == back) {
-                give_odds(t, forward, backward);
-            } else {
-                give_odds(t, forward, stored[t]);
-                give_odds(back, stored[back], backward);
+    }
+
+    void run() {
+        States other;
+        for (Floats& state : other.at) {
+            state = Floats{} + 1.0F;
+        }
+        for (Index t = 0; t < span; ++t) {
+            observe(t);
+            if (t == demapper_margin) { // where the first window meets the trellis's start
+                other = steps_[t - 1].forward;
+                for (Index s = 1; s < states; ++s) {
+                    other.at[s] = starts_ < 0 ? Floats{} : other.at[s];
+                }
             }
-            backward = step_back(back, backward);
+            if (t < span - demapper_margin) {
+                forward(t == 0 || t == demapper_margin ? other : steps_[t - 1].forward, steps_[t]);
+            }
+        }
+        for (Index t = span - 1; t >= demapper_margin; --t) {
+            const Integers last = starts_ + static_cast<int>(t + 1 - job_.steps) >= 0;
+            for (Index s = 0; s < states && (t == span - 1 || last[floats - 1] != 0); ++s) {
+                other.at[s] = t == span - 1 || last ? Floats{} + 1.0F : other.at[s];
+            }
+            if (t < span - demapper_margin) {
+                give_llrs(t, other);
+            }
+            backward(steps_[t], other);
         }
     }
 
 private:
     static constexpr Index labels = Index{1} << bits;
-    static constexpr Index width = histories < floats ? histories : floats;
-    static constexpr Index parts = histories / width;
+    static constexpr Index states = demapper_branches / labels;
+    static constexpr Index histories = states / 2;
+    static constexpr Index kept = histories / labels; ///< histories without their oldest label
+    static constexpr Index span = demapper_window + 2 * demapper_margin;
     // Every state keeps a little probability, so that no product falls among the denormal numbers,
     // which are slow, or to zero.
     static constexpr float least_share = 1e-12F;
-    using V = typename VectorOf<float, width * sizeof(float)>::Type;
-    using Lanes = std::make_integer_sequence<Index, width>;
 
     struct States {
-        V at[2][parts];
+        Floats at[states];
     };
 
-    /// The vector of element(lane). Compilers make shuffles of it.
-    template <typename Element, Index... lane>
-    [[gnu::always_inline]] static V make(Element element,
-                                         std::integer_sequence<Index, lane...> /*lanes*/) {
-        return V{element(std::integral_constant<Index, lane>())...};
-    }
+    struct [[gnu::may_alias]] Step {
+        Floats branches[demapper_branches];
+        Floats odds[bits];
+        Floats prior[labels]; ///< of each label, up to a factor
+        States forward;
+    };
+    static_assert(span * sizeof(Step) <= demapper_rows * sizeof(Row<float>));
 
-    /// The sums of neighbouring lanes, of a and then of b.
-    template <Index... lane>
-    [[gnu::always_inline]] static V pair_sums(V a, V b,
-                                              std::integer_sequence<Index, lane...> /*lanes*/) {
-#if defined(__clang__)
-        return __builtin_shufflevector(a, b, (2 * lane)...) +
-               __builtin_shufflevector(a, b, (2 * lane + 1)...);
-#else
-        using Picks = decltype(a < b);
-        return __builtin_shuffle(a, b, Picks{2 * lane...}) +
-               __builtin_shuffle(a, b, Picks{2 * lane + 1 ...});
-#endif
-    }
-
-    template <Index... lane>
-    [[gnu::always_inline]] static V swapped(V a, Index distance,
-                                            std::integer_sequence<Index, lane...> /*lanes*/) {
-        return V{a[lane ^ distance]...};
-    }
-
-    /// In each lane, the sum of those that are a multiple of `stride` away.
-    template <Index stride>
-    [[gnu::always_inline]] static V spread_sum(V a) {
-        if constexpr (stride < width) {
-            return spread_sum<2 * stride>(a + swapped(a, stride, Lanes()));
-        }
-        return a;
-    }
-
-    [[gnu::always_inline]] static States normalised(States s) {
-        V sum = {};
+    /// from[places], where a place outside counts as the nearest end.
+    static Floats gather(const float* from, Integers places, Index size) {
+        const Integers last = Integers{} + static_cast<int>(size - 1);
+        places = smaller(larger(places, Integers{}), last);
+        Floats values = {};
 #pragma GCC unroll 16
-        for (Index i = 0; i < 2 * parts; ++i) {
-            sum += s.at[i / parts][i % parts];
+        for (Index lane = 0; lane < floats; ++lane) {
+            values[lane] = from[places[lane]];
         }
-        const float scale = 1 / spread_sum<1>(sum)[0];
-#pragma GCC unroll 16
-        for (Index i = 0; i < 2 * parts; ++i) {
-            s.at[i / parts][i % parts] = s.at[i / parts][i % parts] * scale + least_share;
-        }
-        return s;
-    }
-
-    [[nodiscard, gnu::always_inline]] V branches(Index t, Index group, Index part) const {
-        V values;
-        __builtin_memcpy(&values,
-                         job_.likelihoods +
-                             (Index{job_.observations[t]} * 2 * labels + group) * histories +
-                             part * width,
-                         sizeof values);
         return values;
     }
 
-    /// The probability of each state's newest label, up to a factor.
-    [[nodiscard, gnu::always_inline]] V prior(Index t, Index part) const {
-        V product = V{} + 1.0F;
-#pragma GCC unroll 4
-        for (int bit = 0; bit < bits; ++bit) {
-            const V set = make(
-                [=](Index lane) {
-                    return static_cast<float>((part * width + lane) >> (bits - 1 - bit) & 1);
-                },
-                Lanes());
-            product *= set * job_.odds[t * bits + bit] + (1.0F - set);
+    void observe(Index t) {
+        Step& step = steps_[t];
+        const Integers at = starts_ + static_cast<int>(t);
+        const Integers first = at * static_cast<int>(job_.stride) - static_cast<int>(job_.lead);
+        for (Index j = 0; j < job_.width; ++j) {
+            seen_[j] = t > 0 && j + job_.stride < job_.width
+                           ? seen_[j + job_.stride]
+                           : gather(job_.values, first + static_cast<int>(j), job_.size);
         }
-        return product;
+        (job_.quadratic ? weigh : look_up)(seen_, job_.width, job_.table, step.branches);
+        step.prior[0] = Floats{} + 1.0F;
+        for (int bit = bits - 1, known = 1; bit >= 0; --bit, known *= 2) {
+            step.odds[bit] = job_.odds != nullptr
+                                 ? gather(job_.odds, at * bits + bit, job_.steps * bits)
+                                 : step.prior[0];
+            for (int label = 0; label < known; ++label) {
+                step.prior[known + label] = step.prior[label] * step.odds[bit];
+            }
+        }
     }
 
-    [[nodiscard, gnu::always_inline]] States step_forward(Index t, const States& before) const {
-        States after;
-#pragma GCC unroll 8
-        for (Index part = 0; part < parts; ++part) {
-            V sums[2] = {};
-#pragma GCC unroll 16
+    [[gnu::always_inline]] static void normalise(const Floats (&sums)[states], States& out) {
+        Floats totals[4] = {};
+#pragma GCC unroll 32
+        for (Index s = 0; s < states; ++s) {
+            totals[s % 4] += sums[s];
+        }
+        const Floats scale = 1 / (totals[0] + totals[1] + totals[2] + totals[3] + 1e-30F);
+#pragma GCC unroll 32
+        for (Index s = 0; s < states; ++s) {
+            out.at[s] = sums[s] * scale + least_share;
+        }
+    }
+
+    /// A group is the states of one level and oldest label, which all go on to the same level.
+    void forward(const States& before, Step& step) const {
+        constexpr Index tile = 8;
+        Floats after[states];
+        for (Index first = 0; first < states; first += tile) {
+            Floats sums[tile] = {};
             for (Index group = 0; group < 2 * labels; ++group) {
-                const V from = make(
-                    [&](Index lane) {
-                        const Index history =
-                            (group % labels * histories + part * width + lane) / labels;
-                        return before.at[group / labels][history / width][history % width];
-                    },
-                    Lanes());
-                if (job_.level[group] == 0) {
-                    sums[0] += from * branches(t, group, part);
-                } else {
-                    sums[1] += from * branches(t, group, part);
+                if (job_.level[group] == first / histories) {
+                    const Index branch = group * histories + first % histories;
+#pragma GCC unroll 8
+                    for (Index k = 0; k < tile; ++k) {
+                        sums[k] +=
+                            before.at[branch / labels + k / labels] * step.branches[branch + k];
+                    }
                 }
             }
-            after.at[0][part] = sums[0] * prior(t, part) + least_share * least_share;
-            after.at[1][part] = sums[1] * prior(t, part) + least_share * least_share;
-        }
-        return normalised(after);
-    }
-
-    [[nodiscard, gnu::always_inline]] States step_back(Index t, const States& after) const {
-        V terms[2 * labels * parts];
 #pragma GCC unroll 8
-        for (Index part = 0; part < parts; ++part) {
-            const V weighted[] = {after.at[0][part] * prior(t, part),
-                                  after.at[1][part] * prior(t, part)};
-#pragma GCC unroll 16
-            for (Index group = 0; group < 2 * labels; ++group) {
-                terms[group * parts + part] =
-                    branches(t, group, part) * (job_.level[group] == 0 ? weighted[0] : weighted[1]);
+            for (Index k = 0; k < tile; ++k) {
+                after[first + k] = sums[k] * step.prior[k % labels];
             }
         }
-#pragma GCC unroll 4
-        for (int halving = 1; halving <= bits; ++halving) {
-#pragma GCC unroll 16
-            for (Index i = 0; i < 2 * labels * parts >> halving; ++i) {
-                terms[i] = pair_sums(terms[2 * i], terms[2 * i + 1], Lanes());
-            }
-        }
-        States before;
-#pragma GCC unroll 16
-        for (Index i = 0; i < 2 * parts; ++i) {
-            before.at[i / parts][i % parts] = terms[i] + least_share * least_share;
-        }
-        return normalised(before);
+        normalise(after, step.forward);
     }
 
-    [[gnu::always_inline]] void give_odds(Index t, const States& forward,
-                                          const States& backward) const {
-        constexpr Index kinds = labels > width ? labels / width : 1; // of vector, by their labels
-        V posterior[kinds] = {};
-#pragma GCC unroll 16
-        for (Index i = 0; i < 2 * parts; ++i) {
-            posterior[i % kinds] +=
-                forward.at[i / parts][i % parts] * backward.at[i / parts][i % parts];
+    void backward(const Step& step, States& state) const {
+        Floats after[states];
+#pragma GCC unroll 32
+        for (Index s = 0; s < states; ++s) {
+            after[s] = state.at[s] * step.prior[s % labels];
         }
-        for (V& part : posterior) {
-            part = spread_sum<labels>(part);
+        Floats before[states];
+        for (Index group = 0; group < 2 * labels; ++group) {
+            const Floats* next = after + job_.level[group] * histories;
+            Floats sums[kept] = {};
+#pragma GCC unroll 16
+            for (Index k = 0; k < histories; ++k) {
+                sums[k / labels] += step.branches[group * histories + k] * next[k];
+            }
+#pragma GCC unroll 4
+            for (Index k = 0; k < kept; ++k) {
+                before[group * kept + k] = sums[k];
+            }
+        }
+        normalise(before, state);
+    }
+
+    void give_llrs(Index t, const States& later) const {
+        const Step& step = steps_[t];
+        Floats posterior[labels] = {};
+#pragma GCC unroll 32
+        for (Index s = 0; s < states; ++s) {
+            posterior[s % labels] += step.forward.at[s] * later.at[s];
         }
 #pragma GCC unroll 4
         for (int bit = 0; bit < bits; ++bit) {
-            float sums[2] = {};
+            Floats sums[2] = {};
 #pragma GCC unroll 8
             for (Index k = 0; k < labels; ++k) {
-                sums[k >> (bits - 1 - bit) & 1] += posterior[k / width][k % width];
+                sums[k >> (bits - 1 - bit) & 1] += posterior[k];
             }
-            job_.extrinsic[t * bits + bit] = sums[1] / (sums[0] * job_.odds[t * bits + bit]);
+            const Floats llrs = logarithm(sums[1] / (sums[0] * step.odds[bit]));
+            for (Index lane = 0; lane < floats && starts_[lane] + t < job_.steps; ++lane) {
+                job_.extrinsic[(starts_[lane] + t) * bits + bit] = llrs[lane];
+            }
         }
     }
 
     const Demapping job_;
+    Step* const steps_;
+    Integers starts_ = {}; ///< the step with which each lane begins
+    Floats seen_[most_seen] = {};
 };
 
 inline void bcjr(const Demapping& job) {
-    return job.labels == 4 ? Bcjr<2, 16>(job).run() : Bcjr<3, 8>(job).run();
+    for (Index first = 0; first < job.steps; first += floats * demapper_window) {
+        job.labels == 4 ? Bcjr<2>(job, first).run() : Bcjr<3>(job, first).run();
+    }
 }
 
 } // namespace

@@ -4,6 +4,7 @@
 #include "../kernels.h"
 
 #include <type_traits>
+#include <utility>
 
 namespace zerocross {
 namespace {
@@ -32,6 +33,7 @@ struct VectorOf {
 };
 
 using Floats = VectorOf<float, vector_bytes>::Type;
+using Integers = VectorOf<std::int32_t, vector_bytes>::Type;
 
 struct [[gnu::may_alias]] Complexes {
     Floats re;
@@ -105,6 +107,38 @@ V join_halves(V low, V high) {
 #else
     return merge_bits(V{} + 0xFFFFU, low, high);
 #endif
+}
+
+/// Exchanges the lanes of `a` that have the bit `distance` with those of `b` that do not.
+template <Index distance, Index... lane>
+[[gnu::always_inline]] inline void exchange(Floats& a, Floats& b,
+                                            std::integer_sequence<Index, lane...> /*lanes*/) {
+#if defined(__clang__)
+#define PICK(...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define PICK(...) __builtin_shuffle(a, b, Integers{__VA_ARGS__})
+#endif
+    const Floats low = PICK(((lane & distance) != 0 ? floats + lane - distance : lane)...);
+    b = PICK(((lane & distance) != 0 ? floats + lane : lane + distance)...);
+    a = low;
+#undef PICK
+}
+
+/// Lane k of out[i] is lane i of square[k], which is used up.
+template <Index distance = 1>
+[[gnu::always_inline]] inline void transpose(Floats (&square)[floats], Floats* out) {
+#pragma GCC unroll 16
+    for (Index i = 0; i < floats; ++i) {
+        if constexpr (distance == floats) {
+            out[i] = square[i];
+        } else if ((i & distance) == 0) {
+            exchange<distance>(square[i], square[i | distance],
+                               std::make_integer_sequence<Index, floats>());
+        }
+    }
+    if constexpr (distance < floats) {
+        transpose<2 * distance>(square, out);
+    }
 }
 
 inline float largest_lane(Floats values) {

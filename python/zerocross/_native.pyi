@@ -91,7 +91,6 @@ class PendingPrecoding:
     ) -> None: ...
     def result(self) -> tuple[np.ndarray, np.ndarray, float, float, float, float, float]: ...
 
-def limited(values: np.ndarray, most: float, /) -> np.ndarray: ...
 def detect_from_signs(labels: np.ndarray, signs: np.ndarray, /) -> np.ndarray: ...
 def map_to_signs(words: np.ndarray, bits: np.ndarray, /) -> np.ndarray: ...
 def all_finite(values: np.ndarray, /) -> bool: ...
@@ -123,8 +122,45 @@ class Synchroniser:
     def resample(self, count: int, rate: int, /) -> np.ndarray: ...
 
 class LdpcDecoder:
-    def __init__(self, edges: np.ndarray, lifting: int) -> None: ...
-    def run(self, channel: np.ndarray, iterations: int) -> tuple[np.ndarray, bool]: ...
+    def __init__(
+        self,
+        edges: np.ndarray,
+        lifting: int,
+        blocks: int,
+        data_bits: int,
+        parity_start: int,
+        positions: np.ndarray,
+        /,
+    ) -> None: ...
+    def decode(self, llrs: np.ndarray, iterations: int, /) -> tuple[np.ndarray, bool]: ...
+
+class Observed:
+    def __init__(
+        self,
+        level: np.ndarray,
+        table: np.ndarray,
+        quadratic: bool,
+        values: np.ndarray,
+        width: int,
+        stride: int,
+        lead: int,
+        steps: int,
+        /,
+    ) -> None: ...
+    def extrinsic(self, odds: np.ndarray, /) -> np.ndarray: ...
+
+class PendingDecoding:
+    def __init__(
+        self,
+        observed: Observed,
+        decoder: LdpcDecoder,
+        places: np.ndarray,
+        flips: np.ndarray,
+        iterations: tuple[int, ...],
+        ahead: bool,
+        /,
+    ) -> None: ...
+    def result(self) -> np.ndarray: ...
 
 PRIOR_ORDER: int
 
@@ -141,13 +177,6 @@ class SignEstimate:
         /,
     ) -> None: ...
     def result(self) -> np.ndarray: ...
-
-def weigh_branches(
-    values: np.ndarray, width: int, stride: int, weights: np.ndarray, /
-) -> np.ndarray: ...
-def demap(
-    level: np.ndarray, likelihoods: np.ndarray, observations: np.ndarray, odds: np.ndarray
-) -> np.ndarray: ...
 
 class Stage(enum.Enum):
     hold = 0

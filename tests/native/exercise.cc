@@ -2,9 +2,8 @@
 // sanitizers watch it, and scripts/check-arm runs it on aarch64.
 #include "zerocross/combiner.h"
 #include "zerocross/convolver.h"
-#include "zerocross/demapper.h"
 #include "zerocross/frame_solver.h"
-#include "zerocross/ldpc_decoder.h"
+#include "zerocross/iterative_decoder.h"
 #include "zerocross/mapper.h"
 #include "zerocross/preamble.h"
 #include "zerocross/seamless_precoder.h"
@@ -442,48 +441,48 @@ void decode() {
     const Index lifting = random_index(1, 70);
     const Index count = random_index(1, 30);
     const auto edges = random_integers<std::int32_t>(3 * count, 0, 3);
-    LdpcDecoder decoder(edges.data(), count, lifting);
-    const auto channel = random_integers<float>(decoder.size(), -20, 20);
-    std::vector<float> posterior(decoder.size());
-    decoder.run(channel.data(), 5, posterior.data());
+    const auto all_sent = [](Index blocks, Index size) {
+        std::vector<std::int32_t> positions(size);
+        std::iota(positions.begin(), positions.end(), 0);
+        return LdpcBlocks{blocks, size, size, positions};
+    };
+    LdpcDecoder decoder(edges.data(), count, lifting, all_sent(2, lifting));
+    decoder.run(random_integers<float>(decoder.length(), -20, 20).data(), 5);
     // A repetition code, in which two strong copies overrule a weak one.
     const std::int32_t chain[] = {0, 0, 0, 0, 1, 5, 1, 1, 2, 1, 2, 7};
     auto copies = random_integers<float>(3 * lifting, 6, 9);
     copies[random_index(0, 3 * lifting - 1)] = -2;
-    expect(LdpcDecoder(chain, 4, lifting).run(copies.data(), 5, copies.data()) &&
-               *std::min_element(copies.begin(), copies.end()) > 0,
+    LdpcDecoder repetition(chain, 4, lifting, all_sent(1, 3 * lifting));
+    expect(repetition.run(copies.data(), 5) &&
+               repetition.decisions() == std::vector<std::uint8_t>(3 * lifting, 1),
            "a wrong bit is corrected");
 
     const Index bits = random_index(2, 3);
-    const Index labels = Index{1} << bits;
-    const Index histories = bits == 3 ? labels : labels * labels;
-    const Index steps = random_index(0, 50);
-    const auto level = random_integers<std::uint8_t>(2 * labels, 0, 1);
-    const auto table = random_integers<float>(6 * histories * labels, 0, 1);
-    const auto seen = random_integers<std::int32_t>(steps, 0, 2);
+    const Index width = random_index(1, 8);
+    const Index steps = random_index(lifting, 300);
+    const bool quadratic = random_index(0, 1) == 1;
+    const auto level = random_integers<std::uint8_t>(2 << bits, 0, 1);
+    const auto table = random_integers<float>(trellis_branches * 256, quadratic ? -9 : 0, 1);
+    const auto values = random_integers<float>(random_index(1, 500), -3, 3);
+    const DemapperTrellis trellis{1 << bits, level.data(), table.data(), quadratic};
+    const Observations seen{values.data(),
+                            static_cast<Index>(values.size()),
+                            width,
+                            random_index(1, width),
+                            random_index(0, 9),
+                            steps};
     auto priors = random_integers<float>(steps * bits, -9, 9);
     std::transform(priors.begin(), priors.end(), priors.begin(),
                    [](float x) { return std::exp(x); });
     std::vector<float> extrinsic(priors.size());
-    demap({static_cast<int>(labels), histories, level.data(), table.data()}, seen.data(), steps,
-          priors.data(), extrinsic.data());
-    for (const float odds : extrinsic) {
-        expect(std::isfinite(std::log(odds)), "LLRs are finite, even of impossible observations");
+    demap(trellis, seen, priors.data(), extrinsic.data());
+    for (const float llr : extrinsic) {
+        expect(std::abs(llr) < 80, "LLRs are finite, even of impossible observations");
     }
-}
-
-void weigh_values() {
-    const Index width = random_index(1, 10);
-    const Index stride = random_index(1, 8);
-    const Index steps = random_index(1, 20);
-    const auto values = random_integers<float>((steps - 1) * stride + width, -3, 3);
-    const auto weights =
-        random_integers<float>((width + 1) * (width + 2) / 2 * trellis_branches, -9, 9);
-    std::vector<float> table(steps * trellis_branches);
-    weigh_branches(values.data(), width, stride, steps, weights.data(), table.data());
-    const auto [least, most] = std::minmax_element(table.begin(), table.end());
-    expect(*least > 1e-7 && std::abs(*most - 1) < 1e-3,
-           "the likeliest branch has a likelihood of 1");
+    const Index used = 2 * bits * random_index(1, steps);
+    const auto places = random_integers<std::int64_t>(decoder.length(), 0, used - 1);
+    const auto flips = random_integers<std::uint8_t>(used, 0, 1);
+    decode_iteratively(trellis, {seen, seen}, {places.data(), flips.data(), used}, {2, 2}, decoder);
 }
 
 void estimate_from_random_signs() {
@@ -545,7 +544,6 @@ void exercise(unsigned seed, long rounds) {
         search_preamble();
         shape();
         decode();
-        weigh_values();
         estimate_from_random_signs();
         share_tasks();
     }

@@ -20,7 +20,6 @@ _CORE_ROWS = 4  # of high degree; each later row adds a parity bit that no other
 _PUNCTURED_COLUMNS = 2  # the first data bits are never sent
 # In bits. With less, a short block could not bear even the signs that the precoder gives up.
 _LEAST_REDUNDANCY = 112
-_FILLER_LLR = -1000.0
 
 
 class Block:
@@ -78,20 +77,10 @@ class Block:
         columns[..., data + _CORE_ROWS : -1, 0, :] = checks(rest)
         return columns[..., :-1, 0, :].reshape(*shape, self.size)
 
-    def decoder(self) -> _native.LdpcDecoder:
-        return _native.LdpcDecoder(self._edges, self.lifting)
-
-    def recover(self, llrs: np.ndarray) -> np.ndarray:
-        """From the (sent,) LLRs to the codeword's: repeats add up, and what was not sent is 0."""
-        channel, start = np.zeros(self.size, np.float32), _PUNCTURED_COLUMNS * self.lifting
-        data, parity = channel[start : self.bits], channel[self._parity_start :]
-        period = len(data) + len(parity)
-        for first in range(0, len(llrs), period):
-            sent = llrs[first : first + period]
-            data[: len(sent)] += sent[: len(data)]
-            parity[: max(len(sent) - len(data), 0)] += sent[len(data) :]
-        channel[self.bits : self._parity_start] = _FILLER_LLR
-        return channel
+    def decoder(self, count: int) -> _native.LdpcDecoder:
+        """For so many of these blocks."""
+        layout = count, self.bits, self._parity_start, self.positions
+        return _native.LdpcDecoder(self._edges, self.lifting, *layout)
 
     @functools.cached_property
     def _members(self) -> tuple[np.ndarray, np.ndarray, int]:
@@ -129,38 +118,14 @@ class Code:
         words = self.block.encode(padded.reshape(self.blocks, -1))
         return words.take(self.block.positions, axis=1).ravel()
 
+    def decode(self, llrs: np.ndarray, iterations: int) -> tuple[np.ndarray, bool]:
+        """From (length,) LLRs to the data bits, and whether every parity check holds."""
+        bits, settled = self.decoder.decode(llrs, iterations)
+        return bits[: self.bits], settled
 
-class Decoder:
-    """Decodes one packet, in turns between which the caller may improve the LLRs."""
-
-    def __init__(self, code: Code) -> None:
-        self._code, self._block = code, code.block
-        self._decoders = {index: code.block.decoder() for index in range(code.blocks)}
-        self._posterior = np.zeros((code.blocks, code.block.size), np.float32)
-
-    @property
-    def settled(self) -> bool:
-        """Whether every parity check holds."""
-        return not self._decoders
-
-    def run(self, llrs: np.ndarray, iterations: int) -> None:
-        """Takes the channel's (length,) LLRs."""
-        parts = llrs.reshape(self._code.blocks, -1)
-        for index, decoder in list(self._decoders.items()):
-            self._posterior[index], done = decoder.run(
-                self._block.recover(parts[index]), iterations
-            )
-            if done:
-                del self._decoders[index]
-
-    def extrinsic(self, llrs: np.ndarray) -> np.ndarray:
-        """What the code adds to the (length,) LLRs of the last run."""
-        return self._posterior.take(self._block.positions, axis=1).ravel() - llrs
-
-    def bits(self) -> np.ndarray:
-        return (
-            (self._posterior[:, : self._block.bits] > 0).ravel()[: self._code.bits].view(np.uint8)
-        )
+    @functools.cached_property
+    def decoder(self) -> _native.LdpcDecoder:
+        return self.block.decoder(self.blocks)
 
 
 def _lifting(least: int) -> tuple[int, int]:

@@ -35,7 +35,7 @@ def usual_waveform(name: object) -> dict[str, int]:
 
 def name_of(number: int) -> str | None:
     """The mode that a burst header's number stands for, or None if it is unknown."""
-    return next((name for name, mode in MODES.items() if mode.number == number), None)
+    return next((mode.name for mode in MODES.values() if mode.number == number), None)
 
 
 @functools.lru_cache(maxsize=32)

@@ -130,9 +130,7 @@ class _OwnWords(_Own, abstract=True):
         )
         if not code:
             return (llrs[:bits] > 0).view(np.uint8)
-        decoder = ldpc.Decoder(code)
-        decoder.run(llrs.take(places_on_air(code.length)), _ITERATIONS)
-        return decoder.bits()
+        return code.decode(llrs.take(places_on_air(code.length)), _ITERATIONS)[0]
 
     def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
         return Mode.guesses(self, values, bits, offset)

@@ -63,6 +63,7 @@ class Mode(abc.ABC):
     automatic: ClassVar[bool] = True  # whether the downlink's mode "auto" may choose it
     # Whether it works in such noise that the header's own errors must be corrected.
     corrects_header: ClassVar[bool] = False
+    decodes_ahead: ClassVar[bool] = False  # whether `begin_decoding` can use a spare core
     # The M_rx that it needs at least, and the one that it gets unless the user chooses.
     least_oversampling: ClassVar[int] = 1
     usual_oversampling: ClassVar[int] = Waveform.rx_oversampling
@@ -103,6 +104,15 @@ class Mode(abc.ABC):
     def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
         """As `decode`, from real values at any scale: likeliest first, for a CRC to try."""
         yield self.decode(quantize(values), bits, offset)
+
+    def begin_decoding(
+        self, received: np.ndarray, bits: int, offset: int, soft: bool = False, ahead: bool = False
+    ) -> Iterator[np.ndarray]:
+        """The `guesses` if it is `soft`, and else `decode`. With `ahead`, it may start at once."""
+        if soft:
+            yield from self.guesses(received, bits, offset)
+        else:
+            yield self.decode(received, bits, offset)
 
     def precode(self, targets: np.ndarray) -> Solved:
         """The least energy for y / target >= 1, softened by `objective`, with (2, n) targets."""

@@ -17,12 +17,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._native import limited
+from .._native import PendingDecoding
 from ..coding import ldpc
 from ..coding.interleaver import interleaver, places_on_air
 from ..modem.demapper import Demapper, SignDemapper, ValueDemapper
 from ..modem.noise import filtered_noise
-from ..modem.scrambler import descramble_soft, scramble
+from ..modem.scrambler import scramble
 from ..modem.seamless import Solved
 from ..modem.waveform import Waveform, band
 from ..modem.width_mapping import WidthMapping
@@ -39,19 +39,18 @@ _UNEVEN_WIDTHS = {
 _TRAINING_SYMBOLS, _TRAINING_DRAWS = 12_000, 4
 _VALUES_LOWER_DB = 1.5  # values work at a lower Es/N0 than signs, and are learnt there
 # The code's iterations in each turn of demapping. The first is long enough for most packets that
-# have a dB to spare, as demapping again costs as much as twelve iterations.
+# have a dB to spare, as demapping again costs about as much as those iterations.
 _ITERATIONS = (10, *[6] * 10)
 # Under this length, the signs that were given up can by chance be too many, so the sender checks.
 # It always does with fewer samples than signs, or with other pulses than the default ones, as the
 # precoder may then give up many more.
 _SURE_BITS, _SURE_BITS_AT_OTHER_RATES = 2000, 6000
-_MOST_LLR = 12.0
 # Uncoded packets need about this Es/N0, plus their RMS in margins.
 _UNIT_RMS_ESN0_DB, _LEAST_RMS = 13.5, 0.8
 
 
 class Ldpc(Mode, abstract=True):
-    takes_target_ber, corrects_header = False, True
+    takes_target_ber, corrects_header, decodes_ahead = False, True, True
 
     bits_per_symbol: ClassVar[float]
     label_bits: ClassVar[int]
@@ -80,27 +79,18 @@ class Ldpc(Mode, abstract=True):
         return self.mapping.pattern(scramble(on_air, offset).reshape(2, -1))
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
-        return self._decode(self._sign_demapper, signs, bits, offset)
+        return next(self.begin_decoding(signs, bits, offset))
 
-    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
-        yield self._decode(self._value_demapper, values, bits, offset)
-
-    def _decode(
-        self, demapper: Demapper, received: np.ndarray, bits: int, offset: int
-    ) -> np.ndarray:
-        code = self._code(bits)
-        decoder, order = ldpc.Decoder(code), interleaver(code.length)
-        observed, places = demapper.observe(received), places_on_air(code.length)
-        priors = np.zeros(2 * self._symbols(code) * self.label_bits, np.float32)
-        flips = descramble_soft(np.ones_like(priors), offset)
-        for iterations in _ITERATIONS:
-            extrinsic = demapper.extrinsic(observed, (priors * flips).reshape(2, -1))
-            llrs = limited(extrinsic.ravel() * flips, _MOST_LLR).take(places)
-            decoder.run(llrs, iterations)
-            if decoder.settled:
-                break
-            priors[: code.length] = decoder.extrinsic(llrs).take(order)
-        return decoder.bits()
+    def begin_decoding(
+        self, received: np.ndarray, bits: int, offset: int, soft: bool = False, ahead: bool = False
+    ) -> Iterator[np.ndarray]:
+        code, demapper = self._code(bits), self._value_demapper if soft else self._sign_demapper
+        flips = scramble(np.zeros(2 * self._symbols(code) * self.label_bits, np.uint8), offset)
+        on_air = places_on_air(code.length), flips
+        begun = PendingDecoding(
+            demapper.observe(received), code.decoder, *on_air, _ITERATIONS, ahead
+        )
+        return (each.result()[:bits] for each in [begun])
 
     def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:
         shape = 2, bits // (2 * self.label_bits) * self.label_bits

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +56,6 @@ class PeakLimited(Mode, abstract=True):
 
     def decode(self, signs: np.ndarray, bits: int, offset: int) -> np.ndarray:
         return self.free.decode(signs, bits, offset)
-
-    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
-        return self.free.guesses(values, bits, offset)
 
     def softening(self) -> tuple[float, float]:
         stiffness, floor = self.free.softening()

@@ -4,7 +4,7 @@ import importlib
 import importlib.metadata
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ class Registry(Mapping[str, type["Mode"]]):
 
     def __len__(self) -> int:
         return len(self._all())
+
+    def values(self) -> ValuesView[type["Mode"]]:
+        return self._all().values()
 
     def _all(self) -> dict[str, type["Mode"]]:
         with self._loading:

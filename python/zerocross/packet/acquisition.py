@@ -3,7 +3,7 @@
 import abc
 import collections
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,6 +55,16 @@ class _PendingBurst(NamedTuple):
     swapped: bool  # whether I and Q are
 
 
+class _Presumed(NamedTuple):
+    """A burst that is taken to be whole while a spare core decodes it, and the state before."""
+
+    finish: Callable[[], tuple[Any, bool]]
+    end: int
+    place: int  # among the outcomes
+    equaliser: FixedEqualiser | None
+    search: tuple[Finder, collections.deque[Candidate], int]
+
+
 class Acquisition(abc.ABC, Generic[Outcome]):
     """Feedforward burst synchronisation. It takes samples in pieces of any size.
 
@@ -66,6 +76,9 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     Where stage 2 or 3 is not enough, the samples are equalised and it is tried again. So a clean
     burst costs neither the equaliser's time nor the noise of its estimates.
 
+    While a spare core decodes one burst, the next ones are found and synchronised. If the first
+    then fails, or changes the equaliser, that work is done again. So threads change no result.
+
     A subclass says what a header means, and what becomes of the aligned samples.
     """
 
@@ -76,6 +89,10 @@ class Acquisition(abc.ABC, Generic[Outcome]):
     @abc.abstractmethod
     def _finish(self, header: Any, capture: Capture) -> tuple[Outcome, bool]:
         """The burst's outcome, and whether it was surely whole, so that no other starts in it."""
+
+    def _begin(self, header: Any, capture: Capture) -> Callable[[], tuple[Outcome, bool]] | None:
+        """Starts `_finish` on a spare core, if that pays, and returns the call that ends it."""
+        return None
 
     @abc.abstractmethod
     def _failure(self, failure: str, quality: dict[str, float], header: Any = None) -> Outcome:
@@ -91,6 +108,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         self._centre = math.tau * offset
         self._history = History()
         self._equaliser: FixedEqualiser | None = None  # a subclass may keep one that has worked
+        self._presumed: collections.deque[_Presumed] = collections.deque()  # only during a push
         self._restart()
 
     @property
@@ -98,16 +116,13 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         return self._pending is not None
 
     def push(self, samples: np.ndarray) -> list[Outcome]:
-        found = []
+        found: list[Outcome] = []
         piece = math.ceil(_PIECE_SYMBOLS * self._sps)
         for first in range(0, len(samples), piece):
             self._history.append(samples[first : first + piece])
-            found += self._advance()
-            while (
-                candidates := self._finder.scan(self._history, self._scan_symbols())
-            ) is not None:
-                self._candidates += candidates
-                found += self._advance()
+            self._search(found)
+            while not self._confirm(found):
+                self._search(found)
             waiting = [self._pending.start] if self._pending else list(self._candidates)[:1]
             needed = min([self._finder.earliest, *(start.position for start in waiting)])
             self._history.forget(math.floor(needed) - self._look_back)
@@ -117,7 +132,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         """Marks a break in the stream, or its end. A burst that lacks only its tail is decoded."""
         found = []
         if self._pending and self._end_of(self._pending) - self._guard_samples <= self._history.end:
-            found.append(self._complete(self._pending)[0])
+            found.append(self._finish(self._pending.plan.header, self._capture(self._pending))[0])
         elif self._pending:
             found.append(self._truncated(self._pending))
         self._restart()
@@ -134,21 +149,21 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         self._pending: _PendingBurst | None = None
         self._decoded_to = 0
 
-    def _advance(self) -> list[Outcome]:
+    def _search(self, found: list[Outcome]) -> None:
+        self._advance(found)
+        while (candidates := self._finder.scan(self._history, self._scan_symbols())) is not None:
+            self._candidates += candidates
+            self._advance(found)
+
+    def _advance(self, found: list[Outcome]) -> None:
         """Runs stages 2 and 3 as far as the samples at hand allow."""
-        found = []
         while True:
             if self._pending and self._end_of(self._pending) <= self._history.end:
-                outcome, whole = self._complete(self._pending)
-                found.append(outcome)
-                if whole:
-                    self._decoded_to = self._end_of(self._pending) - self._guard_samples
-                    self._finder.skip_to(self._decoded_to)
-                self._pending = None
+                self._complete(self._pending, found)
             if not self._candidates:
-                return found
+                return
             if self._sample_range(self._candidates[0], burst.HEAD_SYMBOLS)[1] > self._history.end:
-                return found
+                return
             start = self._candidates.popleft()
             if start.position > self._decoded_to:
                 found += self._acquire(start)
@@ -195,13 +210,46 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         """The outcome of a header that fails its CRC."""
         return self._failure("header", quality_of(head))
 
-    def _complete(self, pending: _PendingBurst) -> tuple[Outcome, bool]:
+    def _complete(self, pending: _PendingBurst, found: list[Outcome]) -> None:
         """Stage 3."""
-        header, known, count, rate = pending.plan
+        header, capture, self._pending = pending.plan.header, self._capture(pending), None
+        end = self._end_of(pending) - self._guard_samples
+        busy = self._presumed or self._history.end - end > len(capture.raw)
+        if busy and (finish := self._begin(header, capture)):
+            search = self._finder.copy(), self._candidates.copy(), self._decoded_to
+            place = len(found) + len(self._presumed)
+            self._presumed.append(_Presumed(finish, end, place, self._equaliser, search))
+            self._skip_to(end)
+        elif self._confirm(found):
+            outcome, whole = self._finish(header, capture)
+            found.append(outcome)
+            if whole:
+                self._skip_to(end)
+
+    def _confirm(self, found: list[Outcome]) -> bool:
+        """Waits for the presumed bursts. False if the search has had to go back to one."""
+        while self._presumed:
+            presumed = self._presumed.popleft()
+            outcome, whole = presumed.finish()
+            found.insert(presumed.place, outcome)
+            if not whole or self._equaliser is not presumed.equaliser:
+                del found[presumed.place + 1 :]
+                self._presumed.clear()
+                self._finder, self._candidates, self._decoded_to = presumed.search
+                self._pending = None
+                if whole:
+                    self._skip_to(presumed.end)
+                return False
+        return True
+
+    def _skip_to(self, end: int) -> None:
+        self._decoded_to = end
+        self._finder.skip_to(end)
+
+    def _capture(self, pending: _PendingBurst) -> Capture:
+        _, known, count, rate = pending.plan
         raw = self._raw(pending.start, int(known.times[-1, -1]))
-        return self._finish(
-            header, Capture(*raw, known, count, rate, pending.swapped, self._equaliser)
-        )
+        return Capture(*raw, known, count, rate, pending.swapped, self._equaliser)
 
     def _raw(
         self, start: Candidate, symbols: int

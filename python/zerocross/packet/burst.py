@@ -8,12 +8,13 @@ import functools
 import itertools
 import struct
 import zlib
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks
-from ..modem.rails import signs_from_bits
+from ..modem.rails import pack_signs, unpack_signs
 from ..modem.scrambler import scramble
 from ..modem.waveform import MAX_OVERSAMPLING, Waveform, band
 from ..modes import MODES, get_mode, name_of
@@ -33,10 +34,11 @@ def _signs(text: str) -> np.ndarray:
 WORD = _signs("+++----+-+-++--+")
 COVER = _signs("+++-")
 PREAMBLE = np.kron(COVER, WORD)
-_BOTH_RAILS = np.array([PREAMBLE, PREAMBLE])
+_PACKED_PREAMBLE = pack_signs(np.array([PREAMBLE, PREAMBLE]))
 PILOT = _signs("+--++--+")
 HEADER_SYMBOLS = 48
 HEAD_SYMBOLS = len(PREAMBLE) + HEADER_SYMBOLS  # the "head" is the preamble and the header
+_HEADER_MASK = int.from_bytes(np.packbits(scramble(np.zeros(2 * HEADER_SYMBOLS, np.uint8))), "big")
 # Payload symbols between groups of pilots. Fewer would track faster drift, for more overhead.
 _SEGMENT_SYMBOLS = 256
 # Each group of pilots delays the rest of the pattern by its own length and one symbol.
@@ -150,8 +152,7 @@ def payload_bits(header: Header, payload: bytes) -> np.ndarray:
 
 def head_signs(fields: bytes) -> np.ndarray:
     """(2, HEAD_SYMBOLS): the preamble, then a header's ten bytes and their CRC."""
-    bits = scramble(np.unpackbits(np.frombuffer(fields + _header_crc(fields), np.uint8)))
-    return np.concatenate([_BOTH_RAILS, signs_from_bits(bits)], axis=1)
+    return unpack_signs(_PACKED_PREAMBLE + _scrambled(fields + _header_crc(fields)), HEAD_SYMBOLS)
 
 
 def read_fields(signs: np.ndarray) -> bytes | None:
@@ -195,13 +196,21 @@ def _header_of(fields: bytes) -> Header:
     return Header(mode, rx, length, sequence, address, seed)
 
 
-def decode(received: np.ndarray, header: Header, wf: Waveform, soft: bool = False) -> Decoded:
-    """The payload, from the (2, n) signs of a whole burst, or with `soft` from its values."""
-    mode = mode_of(header, wf)
+def begin_decoding(
+    received: np.ndarray, header: Header, wf: Waveform, soft: bool, ahead: bool
+) -> Callable[[], Decoded]:
+    """From the (2, n) signs of a whole burst, or with `soft` from its values, to the payload.
+
+    With `ahead`, a spare core may start on it before the result is called for.
+    """
     pattern = without_pilots(received, layout_of(header, wf), header.rx_oversampling)
-    arguments = pattern, header.bits, header.scrambler_offset
+    arguments = pattern, header.bits, header.scrambler_offset, soft, ahead
+    return functools.partial(_checked, header, mode_of(header, wf).begin_decoding(*arguments))
+
+
+def _checked(header: Header, guesses: Iterator[np.ndarray]) -> Decoded:
     tried = []
-    for bits in mode.guesses(*arguments) if soft else [mode.decode(*arguments)]:
+    for bits in guesses:
         data = np.packbits(bits).tobytes()
         payload = data[:-_CRC_BYTES]
         tried.append(Decoded(header, payload, _payload_crc(header, payload) == data[-_CRC_BYTES:]))
@@ -222,8 +231,11 @@ def _layout(pattern_signs: int, rx: int) -> Layout:
 
 
 def _header_bytes(signs: np.ndarray) -> bytes:
-    bits = (signs[:, len(PREAMBLE) :].T < 0).ravel().view(np.uint8)
-    return np.packbits(scramble(bits)).tobytes()
+    return _scrambled(pack_signs(signs[:, len(PREAMBLE) :]))
+
+
+def _scrambled(header: bytes) -> bytes:
+    return (int.from_bytes(header, "big") ^ _HEADER_MASK).to_bytes(len(header), "big")
 
 
 def _syndrome(data: bytes, start: int = 0xFFFF) -> int:

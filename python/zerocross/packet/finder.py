@@ -1,5 +1,6 @@
 """Finds preambles in raw samples, whatever their gain, carrier offset, echoes and DC."""
 
+import copy
 import functools
 import math
 from typing import NamedTuple
@@ -79,6 +80,11 @@ class Finder:
 
     def skip_to(self, sample: float) -> None:
         self._peaks.skip_to(int((sample - self._start) / self._step))
+
+    def copy(self) -> "Finder":
+        other = copy.copy(self)
+        other._peaks = copy.copy(self._peaks)
+        return other
 
     def scan(self, history: History, symbols: int) -> list[Candidate] | None:
         """Searches up to `symbols` symbols further. None if too few samples are at hand."""

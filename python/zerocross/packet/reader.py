@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -89,18 +90,35 @@ class Reader:
         header: burst.Header | None = None,
     ) -> Reception:
         """`header` is one that an earlier pass has read, for use if this pass cannot."""
+        return self.begin(values, rx_oversampling, quality, header)()
+
+    def begin(
+        self,
+        values: np.ndarray,
+        rx_oversampling: int,
+        quality: dict[str, float],
+        header: burst.Header | None,
+        ahead: bool = False,
+    ) -> Callable[[], Reception]:
+        """Returns the call that finishes `packet`. With `ahead`, a spare core may start on it."""
         head = values[: burst.HEAD_SYMBOLS * rx_oversampling : rx_oversampling]
         try:
             if len(head) == burst.HEAD_SYMBOLS:
                 header = self.header(head, correct=not header) or header
         except burst.Unsupported:
-            return Reception(quality, "unsupported")
+            return lambda: Reception(quality, "unsupported")
         if (
             header is None
             or header.rx_oversampling != rx_oversampling
             or len(values) < burst.layout_of(header, self.wf).signs
         ):
-            return Reception(quality, "header")
+            return lambda: Reception(quality, "header")
         signs = threshold(values)
-        decoded = burst.decode(rails(values) if self.soft else signs, header, self.wf, self.soft)
-        return Reception(quality, None if decoded.intact else "crc", header, decoded, signs)
+        received = rails(values) if self.soft else signs
+        decode = burst.begin_decoding(received, header, self.wf, self.soft, ahead)
+
+        def finish() -> Reception:
+            decoded = decode()
+            return Reception(quality, None if decoded.intact else "crc", header, decoded, signs)
+
+        return finish

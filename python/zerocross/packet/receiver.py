@@ -1,11 +1,15 @@
 """The ordinary front end: finds, synchronises and equalises each burst, at full resolution."""
 
 import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from ..modem.rails import from_rails
 from ..modem.waveform import Waveform
+from ..modes import MODES
 from . import burst
 from .acquisition import Acquisition, Plan
 from .capture import Capture
@@ -19,6 +23,9 @@ _MOST_REUSES = 200
 # With `seeks_echoes`, one in so many bursts that needed no equaliser gets one all the same. It is
 # kept if it raises the Es/N0 by this factor (1.5 dB), which is more than it would without echoes.
 _SEEKING_BURSTS, _WORTHWHILE = 32, 1.4
+_AHEAD_BYTES = 300  # a shorter packet is decoded before another core has woken
+
+_Reading = tuple[Aligned, Callable[[], Reception]]
 
 
 class Receiver(Acquisition[Reception]):
@@ -47,14 +54,31 @@ class Receiver(Acquisition[Reception]):
         return Plan(header, known, layout.signs, header.rx_oversampling)
 
     def _finish(self, header: burst.Header, capture: Capture) -> tuple[Reception, bool]:
-        """The first attempt that passes its CRC, or else the one of the highest SNR."""
         if header.address == self.skipped_address:
             return Reception({}, "unsupported", header), True
+        return self._best(header, capture, self._readings(header, capture, False))
+
+    def _begin(
+        self, header: burst.Header, capture: Capture
+    ) -> Callable[[], tuple[Reception, bool]] | None:
+        slow = MODES[header.mode].decodes_ahead and header.length > _AHEAD_BYTES
+        if not slow or header.address == self.skipped_address:
+            return None
+        later = self._readings(header, capture, True)
+        return functools.partial(self._best, header, capture, itertools.chain([next(later)], later))
+
+    def _readings(self, header: burst.Header, capture: Capture, ahead: bool) -> Iterator[_Reading]:
+        for index, aligned in enumerate(capture.attempts()):
+            values = aligned.samples, header.rx_oversampling, burst_quality(aligned)
+            yield aligned, self._reader.begin(*values, header, ahead and not index)
+
+    def _best(
+        self, header: burst.Header, capture: Capture, readings: Iterable[_Reading]
+    ) -> tuple[Reception, bool]:
+        """The first attempt that passes its CRC, or else the one of the highest SNR."""
         tried: list[Reception] = []
-        for aligned in capture.attempts():
-            reception = self._reader.packet(
-                aligned.samples, header.rx_oversampling, burst_quality(aligned), header
-            )
+        for aligned, finish in readings:
+            reception = finish()
             tried.append(dataclasses.replace(reception, capture=capture, aligned=aligned))
             if reception.failure is None:
                 self._remember(better := self._sought(aligned, capture))

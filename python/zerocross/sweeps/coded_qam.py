@@ -120,10 +120,8 @@ class CodedQam:
             ones = likely @ [[0, 0], [0, 1], [1, 0], [1, 1]] + 1e-300
             zeros = likely @ [[1, 1], [1, 0], [0, 1], [0, 0]] + 1e-300
             llrs = np.clip(np.log(ones) - np.log(zeros), -_MOST_LLR, _MOST_LLR).astype(np.float32)
-            decoder = ldpc.Decoder(self._code)
-            on_air = descramble_soft(llrs.ravel(), 0)
-            decoder.run(on_air.take(places_on_air(self._code.length)), _ITERATIONS)
-            detected.append(decoder.bits())
+            llrs = descramble_soft(llrs.ravel(), 0).take(places_on_air(self._code.length))
+            detected.append(self._code.decode(llrs, _ITERATIONS)[0])
         return np.array(detected)
 
 

@@ -63,7 +63,5 @@ class CodedQpsk:
         for packet in signs[..., ::2]:
             hard = scramble((packet < 0).ravel().view(np.uint8))[: len(llrs)]
             llrs[self._order] = np.where(hard, self._llr, -self._llr)
-            decoder = ldpc.Decoder(self._code)
-            decoder.run(llrs, _ITERATIONS)
-            detected.append(decoder.bits())
+            detected.append(self._code.decode(llrs, _ITERATIONS)[0])
         return np.array(detected)
