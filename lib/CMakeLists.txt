@@ -10,13 +10,9 @@ foreach(source ${sources})
 endforeach()
 configure_file(source_digest.cc.in source_digest.cc @ONLY)
 
-add_library(zerocross STATIC ${CMAKE_CURRENT_BINARY_DIR}/source_digest.cc
-    active_set.cc combiner.cc comparators.cc convolver.cc demapper.cc filter_bank.cc
-    frame_model.cc frame_solver.cc hard_spots.cc iterative_decoder.cc ldpc_decoder.cc mapper.cc
-    peak_canceller.cc peak_solver.cc pilot_signal.cc preamble.cc prover.cc rounding.cc
-    seamless_precoder.cc seamless_solver.cc segments.cc sign_estimator.cc simd.cc smoothing.cc
-    sounding.cc steering.cc synchroniser.cc task.cc thresholds.cc tone_removal.cc tone_search.cc
-    trellis.cc warm_start.cc)
+file(GLOB library CONFIGURE_DEPENDS *.cc)
+list(FILTER library EXCLUDE REGEX "/kernels\\.cc$")
+add_library(zerocross STATIC ${CMAKE_CURRENT_BINARY_DIR}/source_digest.cc ${library})
 target_include_directories(zerocross PUBLIC ../include)
 target_compile_options(zerocross PRIVATE
     -Wall -Wextra -fopenmp-simd -fno-math-errno -fno-trapping-math)

@@ -1,10 +1,9 @@
 #include "zerocross/convolver.h"
 
-#include "kernels.h"
+#include "fft_tables.h"
 #include "zerocross/task.h"
 
 #include <algorithm>
-#include <cmath>
 #include <stdexcept>
 #include <vector>
 
@@ -17,26 +16,6 @@ using Single = std::complex<float>;
 // samples in all its streams. That takes a millisecond, beside which a hand-over is small.
 constexpr Index group_blocks = Row<float>::lanes / 2;
 constexpr Index shared_samples = 400'000;
-
-struct FftTables {
-    std::vector<Single> twiddles;
-    std::vector<std::int32_t> bins;
-};
-
-/// They last until this thread asks for another size.
-const FftTables& tables_for(Index size) {
-    thread_local FftTables tables;
-    if (static_cast<Index>(tables.bins.size()) != size) {
-        tables.twiddles.resize(size);
-        tables.bins.assign(size, 0);
-        for (Index k = 0; k < size; ++k) {
-            const double turns = static_cast<double>(k) / static_cast<double>(size);
-            tables.twiddles[k] = Single(std::polar(1.0, -2 * M_PI * turns));
-            tables.bins[k] = static_cast<std::int32_t>(tables.bins[k / 2] / 2 + k % 2 * (size / 2));
-        }
-    }
-    return tables;
-}
 
 /// The outputs from `first` to `last` - 1.
 void convolve_part(const FilterSpectra& filters, const Single* const* in, Single* const* out,

@@ -10,6 +10,7 @@
 #include "kernels/proof.h"
 #include "kernels/seamless.h"
 #include "kernels/search.h"
+#include "kernels/spectra.h"
 
 namespace zerocross {
 namespace {
@@ -36,8 +37,8 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {search,      prove, seamless_step, peak_step,    peak_result,
-                                   filter,      fir,   mix,           combine,      convolve,
-                                   check_layer, bcjr,  estimate,      multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {
+    search,  prove,    seamless_step,     peak_step,   peak_result, filter,   fir,          mix,
+    combine, convolve, take_periodograms, check_layer, bcjr,        estimate, multiply_adds};
 
 } // namespace zerocross

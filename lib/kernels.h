@@ -234,6 +234,19 @@ struct Convolving {
     Row<float>* scratch;      ///< (min(inputs, outputs) + 1) x size
 };
 
+/// The arguments of periodograms(), with each complex number as two floats.
+struct Periodograms {
+    const float* in;
+    Index stride;
+    Index count;
+    const float* window;
+    Index size;
+    const float* twiddles;    ///< as for Convolving
+    const std::int32_t* bins; ///< likewise
+    float* power;
+    Row<float>* scratch; ///< size
+};
+
 /// The decoder's LLRs are integers, with this many steps to the unit. Finer ones gain nothing.
 constexpr std::int16_t llr_steps = 32;
 /// A bit's belief is the sum of its channel's LLR and its messages, which must fit 16 bits.
@@ -311,6 +324,7 @@ struct Kernels {
     void (*mix)(const Mixing& job);
     void (*combine)(const Combining& job);
     void (*convolve)(const Convolving& job);
+    void (*periodograms)(const Periodograms& job);
     /// Returns whether every check held before the update, and no decision has changed in it.
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);

@@ -6,11 +6,9 @@
 #include <vector>
 
 namespace zerocross {
-namespace {
 
 static_assert(prior_order == estimating_order);
 
-/// At each sample of an interval, the four B-splines that reach it, and then their ten products.
 std::vector<float> splines_of(Index step) {
     std::vector<float> table;
     for (Index j = 0; j < step; ++j) {
@@ -29,8 +27,6 @@ std::vector<float> splines_of(Index step) {
     }
     return table;
 }
-
-} // namespace
 
 void estimate_from_signs(const SignBlocks& in, std::complex<float>* coefficients) {
     const auto parts = [](const std::complex<float>* x) {

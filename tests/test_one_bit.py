@@ -124,10 +124,15 @@ def test_any_signs_and_breaks_give_a_finite_output_for_each_input(lengths, sps, 
 
 @pytest.mark.parametrize("width", [None, 1.5])
 def test_noise_alone_is_hardly_ever_estimated(width, monkeypatch):
-    blocks, estimate = [], _native.SignEstimate
-    monkeypatch.setattr(
-        _native, "SignEstimate", lambda *given: blocks.append(len(given[3])) or estimate(*given)
-    )
+    blocks = []
+
+    class Counted(_native.PendingReconstruction):
+        def result(self):
+            outcome = super().result()
+            blocks.append(outcome[1])
+            return outcome
+
+    monkeypatch.setattr(_native, "PendingReconstruction", Counted)
     rebuilt(raw_signs([np.zeros(200_000)], sps=16, analogue_bandwidth=width), 16)
     on_noise = sum(blocks)
     rebuilt(raw_signs(bursts(sent=payloads(1)), sps=16, analogue_bandwidth=width), 16)

@@ -24,9 +24,11 @@ from support import (
 )
 from zerocross import Waveform, cli
 from zerocross._units import parse_hertz
+from zerocross.channel.comparators import Comparators
 from zerocross.channel.oscillator import Offsets
+from zerocross.diagnosis.raw_signs import STURDIEST, _carries, _is_ample
 from zerocross.formats.iq import PackedSigns
-from zerocross.modes import usual_waveform
+from zerocross.modes import get_mode, usual_waveform
 from zerocross.packet import transfer
 
 FILE = random_bytes(4000)
@@ -153,6 +155,14 @@ def test_signs_that_cannot_carry_the_mode_get_advice_that_works(rx, mode, sps, o
     assert diagnosis["cause"] == "one_bit"
     advice = re.search(r"--rate (\S+) --symbol-rate 125k --offset (\S+)", diagnosis["text"])
     assert received(*map(parse_hertz, advice.groups()))["whole"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_signs_that_are_taken_for_ample_are_so(seed):
+    rng, mode = np.random.default_rng(seed), get_mode(Waveform(), STURDIEST)
+    offset = rng.uniform(1, 3.1) * (-1) ** seed if seed else 1
+    comparators = Comparators(16 + seed * rng.uniform(0, 8), offset, 1, [1.22, None][seed % 2])
+    assert _is_ample(comparators, mode) and _carries(comparators, mode, 1500, most_lost=1)
 
 
 def test_signs_at_the_centre_are_blamed_though_no_header_can_be_read(rx):

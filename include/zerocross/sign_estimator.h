@@ -4,6 +4,7 @@
 #include <complex>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 namespace zerocross {
 
@@ -29,6 +30,10 @@ struct SignBlocks {
     /// blocks x (prior_order + 1): E c[k + lag] conj(c[k]), for z of unit power
     const std::complex<float>* correlations;
 };
+
+/// At each sample of an interval, the four B-splines that reach it, and then their ten products.
+std::vector<float> splines_of(std::ptrdiff_t step);
+constexpr std::ptrdiff_t spline_terms = 14;
 
 /// Writes blocks x (intervals + 3) coefficients c, by expectation propagation. The noise and the
 /// thresholds are learnt in each block, and the scale is arbitrary.

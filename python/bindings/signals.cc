@@ -3,8 +3,9 @@
 #include "zerocross/combiner.h"
 #include "zerocross/convolver.h"
 #include "zerocross/filter_bank.h"
+#include "zerocross/periodograms.h"
 #include "zerocross/preamble.h"
-#include "zerocross/sign_estimator.h"
+#include "zerocross/reconstructor.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/task.h"
 #include "zerocross/tone_removal.h"
@@ -133,41 +134,43 @@ Array<Complex> resample(const Synchroniser& sync, py::ssize_t count, int rate) {
     return aligned;
 }
 
-/// Starts on a spare core if it is `shared`. It keeps its arrays, which must not change meanwhile.
-class SignEstimate {
-public:
-    SignEstimate(Array<Complex> signs, Array<Complex> carrier, py::ssize_t step,
-                 Array<std::int64_t> starts, Array<std::uint8_t> mirrored,
-                 Array<Complex> correlations, bool shared)
-        : signs_(std::move(signs)), carrier_(std::move(carrier)), starts_(std::move(starts)),
-          mirrored_(std::move(mirrored)), correlations_(std::move(correlations)),
-          in_(checked(step)), coefficients_({in_.blocks, in_.intervals + 3}),
-          task_([in = in_, out = coefficients_.mutable_data()] { estimate_from_signs(in, out); },
-                shared) {}
+Array<float> bound_periodograms(const Array<Complex>& in, py::ssize_t stride,
+                                const Array<float>& window) {
+    require(stride > 0 && in.size() >= window.size(), "expected a stride, and a window's samples");
+    const py::ssize_t count = (in.size() - window.size()) / stride + 1;
+    Array<float> power({count, window.size()});
+    periodograms(in.data(), stride, count, window.data(), window.size(), power.mutable_data());
+    return power;
+}
 
-    Array<Complex> result() {
+Reconstructor make_reconstructor(py::ssize_t step, py::ssize_t block, py::ssize_t hop, double turn,
+                                 double width, double band) {
+    return {{step, block, hop, turn}, {width, band}};
+}
+
+/// Starts on a spare core if it is `shared`. It keeps the signs, which must not change meanwhile.
+class PendingReconstruction {
+public:
+    PendingReconstruction(const Reconstructor& reconstructor, Array<std::uint8_t> negative,
+                          py::ssize_t missing, double phase, py::ssize_t hops, bool shared)
+        : negative_(std::move(negative)), blocks_({hops, reconstructor.layout().block}),
+          task_(
+              [this, &reconstructor, out = blocks_.mutable_data(),
+               in = Reconstructor::Signs{negative_.data(), negative_.size() / 2, missing, phase,
+                                         hops}] {
+                  estimated_ = reconstructor.reconstruct(in, out);
+              },
+              shared) {}
+
+    py::tuple result() {
         without_gil([this] { task_.wait(); });
-        return coefficients_;
+        return py::make_tuple(blocks_, estimated_);
     }
 
 private:
-    [[nodiscard]] SignBlocks checked(py::ssize_t step) const {
-        const py::ssize_t blocks = starts_.size();
-        require(step > 0 && carrier_.size() % step == 0 && carrier_.size() / step > 2 * prior_order,
-                "expected a carrier for a block of whole intervals");
-        require(mirrored_.size() == blocks && correlations_.size() == blocks * (prior_order + 1),
-                "expected a start, a flag and a row of correlations for each block");
-        return {signs_.data(), signs_.size(),  carrier_.data(),  carrier_.size() / step, step,
-                blocks,        starts_.data(), mirrored_.data(), correlations_.data()};
-    }
-
-    Array<Complex> signs_;
-    Array<Complex> carrier_;
-    Array<std::int64_t> starts_;
-    Array<std::uint8_t> mirrored_;
-    Array<Complex> correlations_;
-    SignBlocks in_;
-    Array<Complex> coefficients_;
+    Array<std::uint8_t> negative_;
+    Array<Complex> blocks_;
+    py::ssize_t estimated_ = 0;
     Task task_; // the last to be made, and the first to go
 };
 
@@ -186,11 +189,14 @@ void bind_signals(py::module_& module) {
                py::arg("outputs").noconvert());
     module.def("convolve", bound_convolve, py::arg("spectra"), py::arg("taps"), py::arg("inputs"),
                py::arg("outputs").noconvert());
-    module.attr("PRIOR_ORDER") = prior_order;
-    py::class_<SignEstimate>(module, "SignEstimate")
-        .def(py::init<Array<Complex>, Array<Complex>, py::ssize_t, Array<std::int64_t>,
-                      Array<std::uint8_t>, Array<Complex>, bool>())
-        .def("result", &SignEstimate::result);
+    module.def("periodograms", bound_periodograms);
+    module.attr("SEARCH_WINDOW") = BandSearch::window;
+    py::class_<Reconstructor>(module, "Reconstructor").def(py::init(&make_reconstructor));
+    py::class_<PendingReconstruction>(module, "PendingReconstruction")
+        .def(py::init<const Reconstructor&, Array<std::uint8_t>, py::ssize_t, double, py::ssize_t,
+                      bool>(),
+             py::keep_alive<1, 2>())
+        .def("result", &PendingReconstruction::result);
     py::class_<Synchroniser>(module, "Synchroniser")
         .def(py::init(&make_synchroniser), py::keep_alive<1, 2>())
         .def("equalise", equalise, py::keep_alive<1, 4>())

@@ -162,21 +162,27 @@ class PendingDecoding:
     ) -> None: ...
     def result(self) -> np.ndarray: ...
 
-PRIOR_ORDER: int
+def periodograms(samples: np.ndarray, stride: int, window: np.ndarray, /) -> np.ndarray: ...
 
-class SignEstimate:
+SEARCH_WINDOW: int
+
+class Reconstructor:
+    def __init__(
+        self, step: int, block: int, hop: int, turn: float, width: float, band: float, /
+    ) -> None: ...
+
+class PendingReconstruction:
     def __init__(
         self,
-        signs: np.ndarray,
-        carrier: np.ndarray,
-        step: int,
-        starts: np.ndarray,
-        mirrored: np.ndarray,
-        correlations: np.ndarray,
+        reconstructor: Reconstructor,
+        negative: np.ndarray,
+        missing: int,
+        phase: float,
+        hops: int,
         shared: bool,
         /,
     ) -> None: ...
-    def result(self) -> np.ndarray: ...
+    def result(self) -> tuple[np.ndarray, int]: ...
 
 class Stage(enum.Enum):
     hold = 0

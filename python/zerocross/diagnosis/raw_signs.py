@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from .._units import hertz
 from ..channel.comparators import Comparators
 from ..channel.custom import Channel
 from ..modem.reconstructor import LEAST_SPS
-from ..modem.waveform import band
+from ..modem.waveform import Waveform, band
+from ..modes import usual_waveform
 from ..modes.base import Mode
 from ..sweeps.bursts import run_bursts
 from .settings import Settings, option
@@ -17,6 +19,9 @@ from .settings import Settings, option
 # So many packets are sent, at an Es/N0 at which noise loses none.
 _PACKETS, _MOST_BYTES, _ESN0_DB = 8, 1500, 40.0
 _RATES, _OFFSETS = (8, 16, 32, 64, 128, 256), (1.3, 2.2, 3.1)
+STURDIEST = "zc-ldpc-2"
+# Even one comparator carries that mode from this rate on, at an offset in this range.
+_AMPLE_SPS, _AMPLE_OFFSETS = 16, (1, 3.1)
 
 
 def shortfall(settings: Settings, mode: Mode, length: int, comparators: int) -> str | None:
@@ -25,7 +30,7 @@ def shortfall(settings: Settings, mode: Mode, length: int, comparators: int) -> 
     sps, offset = settings.sps, settings.offset / symbol_rate
     width = settings.analogue_bandwidth and max(settings.analogue_bandwidth / symbol_rate, 0.1)
     given = Comparators(max(sps, LEAST_SPS), offset, comparators, width and min(width, 1000))
-    if sps >= LEAST_SPS and _carries(given, mode, length, most_lost=1):
+    if _is_ample(given, mode) or (sps >= LEAST_SPS and _carries(given, mode, length, most_lost=1)):
         return None
     kind = "one comparator" if comparators == 1 else "two comparators"
     text = f"{kind} cannot carry {mode.name} with {sps:.4g} signs per symbol at an offset of "
@@ -44,6 +49,16 @@ def shortfall(settings: Settings, mode: Mode, length: int, comparators: int) -> 
                 f"--offset {option(other * symbol_rate, 9)}"
             )
     return f"{text}, or with up to {_RATES[-1]}. Send with an LDPC mode, such as --mode zc-ldpc-3"
+
+
+def _is_ample(comparators: Comparators, mode: Mode) -> bool:
+    """Whether the simulation can be saved."""
+    low, high = _AMPLE_OFFSETS
+    wide = (comparators.analogue_bandwidth or math.inf) >= band(mode.wf)
+    usual = mode.name == STURDIEST and mode.wf == Waveform(**usual_waveform(STURDIEST))
+    return (
+        usual and wide and comparators.sps >= _AMPLE_SPS and low <= abs(comparators.offset) <= high
+    )
 
 
 def _carries(comparators: Comparators, mode: Mode, length: int, most_lost: int) -> bool:

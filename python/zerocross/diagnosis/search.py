@@ -9,7 +9,6 @@ import scipy.fft
 
 from ..modem.filters import MAX_SPS
 from ..modem.levels import at_unit_peak
-from ..modem.oscillator import tone
 from ..modem.waveform import Waveform, band
 from ..packet.front_ends import ORDINARY, FrontEnd
 from ..packet.reader import Reception
@@ -17,6 +16,7 @@ from .survey import Signal
 
 # The spectrum's width gives the symbol rate to about this share. M_tx and echoes both change it.
 _WIDTH_ERROR = 0.25
+_PADDING = 4  # of the spectrum in which the line is looked for
 
 
 class Found(NamedTuple):
@@ -48,13 +48,16 @@ def bursts_in(
 
 def _symbol_period(samples: np.ndarray, signal: Signal, rough: float) -> float | None:
     """From the squared envelope's spectral line at the symbol rate (Oerder and Meyr)."""
-    size = scipy.fft.next_fast_len(4 * len(samples))
-    centred = at_unit_peak(samples) * tone(-math.tau * signal.centre, len(samples))
-    spectrum = scipy.fft.fft(centred)
-    distance = np.abs(scipy.fft.fftfreq(len(samples))) / signal.width
+    count = scipy.fft.next_fast_len(len(samples))
+    spectrum = scipy.fft.fft(at_unit_peak(samples), count)
     # The line comes from the band's two edges, so the middle would only add noise.
-    spectrum[(distance > 0.6) | (distance < 0.25)] = 0
-    lines = np.abs(scipy.fft.fft(np.abs(scipy.fft.ifft(spectrum)) ** 2, size))
+    edge = np.arange(math.ceil(0.25 * signal.width * count), 0.6 * signal.width * count, dtype=int)
+    bins = np.append(edge, -edge)
+    # The envelope is formed at the lowest rate that holds it.
+    edges = np.zeros(scipy.fft.next_fast_len(math.ceil(3 * signal.width * count)), np.complex64)
+    edges[bins] = spectrum.take(round(signal.centre * count) + bins, mode="wrap")
+    lines = np.abs(scipy.fft.rfft(np.abs(scipy.fft.ifft(edges)) ** 2, _PADDING * len(edges)))
+    size = _PADDING * count
     low, high = (round(size / rough * (1 + side * _WIDTH_ERROR)) for side in (-1, 1))
-    near = lines[low : min(high, size - 1)]
+    near = lines[low:high]
     return size / (low + int(np.argmax(near))) if low and len(near) else None

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 import scipy.ndimage
 import scipy.signal
 
+from .._native import periodograms
 from ..modem.levels import Levels
 
 # Beyond this many samples per symbol, bins and excerpt grow, so that a signal is no mere line.
@@ -16,6 +16,7 @@ _BINS, _USUAL_SPS, _MOST_GROWTH = 1024, 16, 16
 _AVERAGED = 16
 _SIGNS_STRIDE = 4  # raw signs are so many that one periodogram in this many will do
 _EXCERPT_SAMPLES = 1 << 18
+_LEAST_SCALE = 1e-35  # whose inverse still fits single precision
 _TONE_BINS = 9  # a median over this many removes tones and DC
 # A signal stands this far over the floor (7 dB). The max hold of noise alone reaches 3 or 4 dB.
 _OVER_FLOOR = 5
@@ -47,15 +48,17 @@ class Survey:
 
     def __init__(self, sps: float, raw_signs: bool = False) -> None:
         growth = min(2 ** math.ceil(math.log2(max(sps / _USUAL_SPS, 1))), _MOST_GROWTH)
-        self._bins, self._stride = _BINS * growth, _SIGNS_STRIDE if raw_signs else 1
+        self._bins = _BINS * growth
         self.frequencies = np.arange(self._bins) / self._bins - 0.5
         window = scipy.signal.get_window("blackmanharris", self._bins)
-        self._window = np.repeat(window / np.linalg.norm(window), 2).astype(np.float32)
+        self._window = (window / np.linalg.norm(window)).astype(np.float32)
         self.samples, self._skirt = 0, _SIGNS_SKIRT if raw_signs else _SKIRT
         self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4), (), sps if raw_signs else None)
+        spectra = len(self.levels.parts) // (_AVERAGED * self._bins)
+        self._stride = min(_SIGNS_STRIDE, spectra) if raw_signs else 1
         self.strongest, self.quietest = np.zeros(self._bins), np.full(self._bins, math.inf)
         self._total, self._count = np.zeros(self._bins), 0
-        self._spare: np.ndarray = np.zeros(0, np.complex64)
+        self._raw_signs, self._finished = raw_signs, False
         self._floors = np.zeros((2, 2))  # in pauses and under signals: a count, and a sum in dB
 
     @property
@@ -64,18 +67,17 @@ class Survey:
 
     def add(self, samples: np.ndarray) -> None:
         self.samples += len(samples)
-        self.levels.add(samples)
-        samples = np.concatenate([self._spare, samples])
-        whole = len(samples) - len(samples) % (self._stride * _AVERAGED * self._bins)
-        self._spare = samples[whole:]
-        if whole:
-            blocks = samples[:whole].reshape(-1, _AVERAGED, self._stride, self._bins)
-            self._add_spectra(blocks[:, :, 0])
+        for part in self.levels.add(samples):
+            self._add_spectra(part, self._stride, _AVERAGED)
 
     def finish(self) -> None:
-        """Makes do with fewer periodograms, if the stream was too short for one spectrum."""
-        if not self._count and (blocks := len(self._spare) // self._bins):
-            self._add_spectra(self._spare[: blocks * self._bins].reshape(1, blocks, self._bins))
+        """Takes the last samples, and fewer periodograms if there are too few for one spectrum."""
+        rest, length = self.levels.parts.rest, self._stride * _AVERAGED * self._bins
+        if len(rest) >= length and not self._finished:
+            self._add_spectra(rest[: len(rest) // length * length], self._stride, _AVERAGED)
+        if not self._count and len(rest) >= self._bins:
+            self._add_spectra(rest, 1, len(rest) // self._bins)
+        self._finished = True
 
     def signals(self) -> list[Signal]:
         """The bands that stand out in the max hold, the strongest first. Tones do not count."""
@@ -134,19 +136,16 @@ class Survey:
         # The max hold of 16 averaged periodograms lies some 2 dB over their mean.
         return 10 * math.log10(1.2 * (loud - noise) / noise) - 2 * (self._count > 1)
 
-    def _add_spectra(self, blocks: np.ndarray) -> None:
-        scale = self.levels.peak or 1  # so that single precision holds the squares
-        parts = blocks.view(np.float32) / np.float32(scale)
-        parts *= self._window
-        parts = scipy.fft.fft(parts.view(np.complex64), overwrite_x=True).view(np.float32)
-        parts *= parts
-        spectra = parts[..., ::2] + parts[..., 1::2]
-        ranks = [round(share * _BINS / 4) for share in _PERCENTILES]
-        ordered = np.sort(spectra.reshape(-1, self._bins)[:, :: 4 * self._bins // _BINS])
-        low, high = ordered[:, ranks].T.astype(float)
-        kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
-        self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
-        power = np.fft.fftshift(spectra.mean(axis=1), axes=1).astype(float) * scale**2
+    def _add_spectra(self, samples: np.ndarray, stride: int, averaged: int) -> None:
+        scale = max(self.levels.peak, _LEAST_SCALE)  # so that single precision holds the squares
+        spectra = periodograms(samples, stride * self._bins, self._window / np.float32(scale))
+        if not self._raw_signs:  # behind a limiter, the floor always sinks
+            ranks = [round(share * _BINS / 4) for share in _PERCENTILES]
+            low, high = np.sort(spectra[:, :: 4 * self._bins // _BINS])[:, ranks].T.astype(float)
+            kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
+            self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
+        power = spectra.reshape(-1, averaged, self._bins).mean(axis=1)
+        power = np.fft.fftshift(power, axes=1).astype(float) * scale**2
         self._total, self._count = self._total + power.sum(axis=0), self._count + len(power)
         self.strongest = np.maximum(self.strongest, power.max(axis=0))
         self.quietest = min(self.quietest, power[np.argmin(power.sum(axis=1))], key=np.sum)

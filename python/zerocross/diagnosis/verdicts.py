@@ -19,7 +19,7 @@ from ..packet.front_ends import ORDINARY, FrontEnd
 from ..packet.reader import Reception
 from .advice import ADVICE, NO_AGC
 from .evidence import examine, is_real, notch, too_few_steps
-from .raw_signs import shortfall
+from .raw_signs import STURDIEST, shortfall
 from .search import bursts_in, find_bursts
 from .settings import Settings, option, rounded
 from .survey import Signal, Survey
@@ -39,7 +39,7 @@ _NOTCH_SHARE = 0.25
 _MENDED_DB = 3  # what undoing a fault must gain, to prove it
 _HEADER_DB = 20  # over this Es/N0, noise loses no header
 _FULL_SCALE_RMS, _CLIPPED_SHARE = 0.6, 0.01
-_STURDIEST, _USUAL_BYTES = "zc-ldpc-2", 1500
+_USUAL_BYTES = 1500
 _LONGEST_DROPOUT = 10_000  # in bursts. A longer leap of the sequence number is another sender's.
 
 
@@ -192,7 +192,7 @@ class Diagnosis:
         elif header or self._outcomes["header"] or self.survey.signals():
             centred = abs(self.settings.offset) < self.settings.symbol_rate
             with contextlib.suppress(ValueError):  # our pulses cannot make this mode
-                for name in [_STURDIEST, "zc"][: 1 + (centred and not header)]:
+                for name in [STURDIEST, "zc"][: 1 + (centred and not header)]:
                     mode = mode_of(header, wf) if header else get_mode(wf, name)
                     length = self._longest_payload if header else _USUAL_BYTES
                     if advice := shortfall(self.settings, mode, length, comparators):
@@ -291,9 +291,9 @@ class Diagnosis:
             or (self._ample(evidence, self._header) if self._header else value > _HEADER_DB)
         ):
             return self._unknown(value, promised)
-        sturdiest = self._header is not None and self._header.mode == _STURDIEST
+        sturdiest = self._header is not None and self._header.mode == STURDIEST
         sturdier = cause in ("noise", "echoes") and not sturdiest
-        hint = f", or try --mode {_STURDIEST}" if sturdier else ""
+        hint = f", or try --mode {STURDIEST}" if sturdier else ""
         return Verdict(cause, ADVICE[cause].format(value) + hint)
 
     def _unknown(self, snr_db: float, promised_db: float | None) -> Verdict:

@@ -123,16 +123,16 @@ class PackedSigns(SampleFormat):
         self.per_item = 8 // self._rails
         self._order: Literal["big", "little"] = "little" if name.endswith("_lsb") else "big"
         bits = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder=self._order)
-        table = np.ones((256, self.per_item, 2), np.float32)
-        table[..., : self._rails] = 2.0 * bits.reshape(256, -1, self._rails) - 1
-        self._samples = table.view(np.complex64)[..., 0]
+        self._table = np.ones((256, self.per_item, 2), np.int8)
+        self._table[..., : self._rails] = 2 * bits.reshape(256, -1, self._rails).view(np.int8) - 1
 
     def encode(self, samples: np.ndarray) -> bytes:
         bits = (samples.view(np.float32) >= 0)[:: 2 // self._rails]
         return np.packbits(bits, bitorder=self._order).tobytes()
 
     def decode(self, data: bytes) -> np.ndarray:
-        return self._samples.take(np.frombuffer(data, np.uint8), axis=0).ravel()
+        words = self._table.reshape(256, -1).view(np.int64).take(np.frombuffer(data, np.uint8), 0)
+        return words.view(np.int8).astype(np.float32).view(np.complex64).ravel()
 
 
 def ending_of(path: str) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .history import Parts
+
 # A stretch is chosen from whole parts, so it holds any burst of under three parts whole.
 _PARTS = 4
 _LAGS = 0.25, 0.35, 0.45  # in symbols. On one rail, a carrier can null any one of them.
@@ -27,43 +29,41 @@ class Levels:
         self, length: int, limits: Iterable[float] = (), signs_per_symbol: float | None = None
     ) -> None:
         self._lags = (
-            [math.ceil(lag * signs_per_symbol) for lag in _LAGS] if signs_per_symbol else []
+            [math.ceil(lag * signs_per_symbol) for lag in _LAGS] if signs_per_symbol else [0]
         )
         self.peak, self.over = 0.0, dict.fromkeys(limits, 0)
-        self._part = max(length // _PARTS, 1)
-        self._spare: np.ndarray = np.zeros(0, np.complex64)
+        self.parts = Parts(max(length // _PARTS, 1))
         self._recent: list[tuple[float, np.ndarray]] = []
         self._loudest: list[tuple[float, np.ndarray]] = []
 
-    def add(self, samples: np.ndarray) -> None:
-        values = np.abs(samples.view(np.float32))
-        self.peak = max(self.peak, float(values.max(initial=0)))
+    def add(self, samples: np.ndarray) -> list[np.ndarray]:
+        """Returns the parts that are now whole."""
+        values = samples.view(np.float32)
+        self.peak = max(self.peak, float(values.max(initial=0)), -float(values.min(initial=0)))
         for limit in self.over:
-            self.over[limit] += int(np.count_nonzero(values > limit))
-        self._spare = np.concatenate([self._spare, samples])
-        while len(self._spare) >= self._part:
-            self._recent = self._with(self._spare[: self._part].copy())[-_PARTS:]
+            self.over[limit] += int(np.count_nonzero(np.abs(values) > limit))
+        whole = list(self.parts.push(samples))
+        for part in whole:
+            self._recent = self._with(part)[-_PARTS:]
             self._loudest = max(self._loudest, self._recent, key=_energy)
-            self._spare = self._spare[self._part :]
+        return whole
 
     def loudest(self) -> np.ndarray:
-        parts = max(self._loudest, self._with(self._spare)[-_PARTS:], key=_energy)
-        return np.concatenate([self._spare[:0], *(samples for _, samples in parts)])
+        parts = max(self._loudest, self._with(self.parts.rest)[-_PARTS:], key=_energy)
+        return np.concatenate([samples for _, samples in parts])
 
     def _with(self, part: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """The recent parts and this one. DC does not count as energy."""
-        if self._lags and len(part):
-            x = part - part.mean()
-            return [
-                *self._recent,
-                (math.hypot(*(abs(np.vdot(x[:-k], x[k:])) for k in self._lags)), part),
-            ]
-        scaled = part.view(np.float32) / np.float32(self.peak or 1)
-        total = scaled.view(np.complex64).sum()
-        energy = float(scaled @ scaled) - abs(total) ** 2 / max(len(part), 1)
-        return [*self._recent, (energy * self.peak**2, part)]
+        x = part
+        if self.peak != 1:
+            x = (part.view(np.float32) / np.float32(self.peak or 1)).view(np.complex64)
+        dc = abs(complex(x.sum())) ** 2 / max(len(x), 1) ** 2
+        sums = [
+            np.vdot(x[: len(x) - k], x[k:]) - dc * (len(x) - k) for k in self._lags if k < len(x)
+        ]
+        return [*self._recent, (math.hypot(*map(abs, sums)) * self.peak**2, part)]
 
 
 def _energy(parts: list[tuple[float, np.ndarray]]) -> float:
-    """Any stretch beats none, even one of DC alone, whose energy can round to under 0."""
+    """Any stretch beats none."""
     return sum(energy for energy, _ in parts) if parts else -math.inf

@@ -2,21 +2,18 @@
 
 The signal is a cubic spline, with about 2.7 knots per symbol. Mixing down and filtering gives a
 rough estimate, which a limiter's distortion keeps under 14 dB. Its spectrum shows where there is a
-signal, and only there are overlapping blocks estimated properly (zerocross/sign_estimator.h).
+signal, and only there are overlapping blocks estimated properly (zerocross/reconstructor.h).
 Blocks lie on a fixed grid, so the result does not depend on how the stream is cut into pieces.
 """
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks, _native
-from .band_search import WINDOW, BandSearch
 from .filters import MAX_SPS, StreamFilter, check_sps
 from .history import History
-from .oscillator import tone
 from .waveform import Waveform, band, require_waveform
 
 OUTPUT_SPS = 4
@@ -27,10 +24,10 @@ _LEAST_KNOTS_PER_BAND = 2.04
 # In knots: a block, and its overlap with the next, in the middle half of which they cross-fade.
 _BLOCK, _OVERLAP = 512, 64
 _HOP = _BLOCK - _OVERLAP
-_WINDOWS_PER_HOP = 4
 # The search reads this far beyond a hop's two ends, so a burst's edges are never left rough.
-_CONTEXT = WINDOW
+_CONTEXT = _native.SEARCH_WINDOW
 _BATCH = 16  # blocks, which fill the widest vector
+_BACKLOG = 2  # batches that a long piece may leave to a spare core
 _SPLINE_PHASES = 1024
 
 
@@ -41,17 +38,10 @@ def check_signs(wf: Waveform, sps: float, offset: float) -> tuple[float, float]:
     return sps, _checks.real("offset, in symbol rates,", offset, -limit, limit)
 
 
-class _Batch(NamedTuple):
-    rough: np.ndarray  # (blocks, _BLOCK) coefficients
-    signal: np.ndarray  # which of them are being estimated
-    estimate: "_native.SignEstimate | None"
-    phases: np.ndarray  # that undo the carrier at the start of each of those
-
-
 class Reconstructor:
     """Takes complex samples in pieces of any size, and uses only their signs.
 
-    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late, or twice that
+    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late, or thrice that
     after a long piece, whose end a spare core is left to work on. A rail that does not change is
     ignored, so one comparator is an I with a constant Q.
 
@@ -63,15 +53,13 @@ class Reconstructor:
         check_sps(wf, OUTPUT_SPS)
         self.sps, self._turn = check_sps(wf, sps), math.tau * offset / sps
         self._step = max(math.floor(sps / band(wf) / _LEAST_KNOTS_PER_BAND), 1)
-        self._search = BandSearch(band(wf) * self._step / sps, band(wf))
-        self._carrier = tone(self._turn, _BLOCK * self._step)
-        splines = _spline((np.arange(self._step)[:, None] + 0.5) / self._step + 1 - np.arange(4))
-        mixer = splines * self._carrier[: self._step, None].conj() / (self._step * math.sqrt(2))
-        self._mixer = np.vstack([mixer.T, mixer.T.conj()]).astype(np.complex64)
+        self._kernel = _native.Reconstructor(
+            self._step, _BLOCK, _HOP, self._turn, band(wf) * self._step / sps, band(wf)
+        )
         rise = np.clip((np.arange(_OVERLAP) + 0.5) / (_OVERLAP / 2) - 0.5, 0, 1)
         self._rise = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
-        self._signs, self._made = History(), 0
-        self._begun: list[_Batch] = []
+        self._signs, self._made = History(np.uint16), 0  # a byte for each rail, 1 if negative
+        self._begun: list[_native.PendingReconstruction] = []
         self._restart()
 
     @property
@@ -82,11 +70,12 @@ class Reconstructor:
         most = _BATCH * _HOP * self._step
         pieces, backlog = [np.zeros(0, np.complex64)], 2 * len(samples) >= most
         for first in range(0, len(samples), most):
-            self._signs.append(_native.complex_signs(samples[first : first + most]))
+            parts = np.ascontiguousarray(samples[first : first + most], np.complex64)
+            self._signs.append((parts.view(np.float32) < 0).view(np.uint16))
             if self._signs.end >= self._sample(self._knot + _BATCH * _HOP + _CONTEXT):
                 self._begin(_BATCH, backlog)
-                pieces += self._finish(leaving=1)
-        output = np.concatenate(pieces + self._finish(leaving=int(backlog)))
+                pieces += self._finish(leaving=_BACKLOG)
+        output = np.concatenate(pieces + self._finish(leaving=_BACKLOG * backlog))
         self._made += len(output)
         return output
 
@@ -117,16 +106,8 @@ class Reconstructor:
         """Starts on the next `blocks` hops."""
         first, end = (self._sample(self._knot + k) for k in (-_CONTEXT, blocks * _HOP + _CONTEXT))
         signs, missing = self._signs.view(first, end), max(self._signs.start - first, 0)
-        both = self._rough(signs, first, missing, (end - first) // self._step)
-        signal, mirrored, priors = self._search(both, _HOP // _WINDOWS_PER_HOP, _WINDOWS_PER_HOP)
-        knots = _CONTEXT + _HOP * np.arange(blocks)
-        rough = np.lib.stride_tricks.sliding_window_view(both, _BLOCK, axis=1)
-        starts, fine = knots[signal] * self._step, None
-        if len(starts):
-            arguments = self._carrier, self._step, starts - missing, mirrored[signal], priors
-            fine = _native.SignEstimate(signs.copy(), *arguments, shared)
-        phases = np.exp(-1j * self._turn * (first + starts)).astype(np.complex64)
-        self._begun.append(_Batch(rough[mirrored.view(np.uint8), knots], signal, fine, phases))
+        begun = signs.view(np.uint8).copy(), missing, self._turn * first, blocks, shared
+        self._begun.append(_native.PendingReconstruction(self._kernel, *begun))
         self._knot += blocks * _HOP
         self._signs.forget(self._sample(self._knot - _CONTEXT))
 
@@ -134,33 +115,12 @@ class Reconstructor:
         """The output of all but the last few batches that were begun."""
         outputs = []
         while len(self._begun) > leaving:
-            blocks, signal, estimate, phases = self._begun.pop(0)
-            if estimate:
-                # Signs hold no scale. That of the rough estimate does not jump from block to block.
-                fine = estimate.result()[:, :_BLOCK] * phases[:, None]
-                parts, rough = fine.view(np.float32), blocks[signal].view(np.float32)
-                gains = (rough * parts).sum(axis=1) / ((parts * parts).sum(axis=1) + 1e-20)
-                blocks[signal] = fine * gains[:, None]
+            blocks, _ = self._begun.pop(0).result()
             tails = np.concatenate([self._tail[None], blocks[:, _HOP:]])
             blocks[:, :_OVERLAP] += (1 - self._rise) * (tails[:-1] - blocks[:, :_OVERLAP])
             self._tail = tails[-1]
             outputs.append(self._resampler.push(blocks[:, :_HOP].ravel()))
         return outputs
-
-    def _rough(self, signs: np.ndarray, first: int, missing: int, knots: int) -> np.ndarray:
-        """(2, knots): the signs mixed down and filtered by the spline, and then their mirror image.
-
-        `first` is where they would start, if the first `missing` were there.
-        """
-        if len(signs) < knots * self._step:
-            signs = np.pad(signs, (missing, knots * self._step - missing - len(signs)))
-        parts = (self._mixer @ signs.reshape(knots, self._step).T).reshape(2, 4, knots)
-        np.conjugate(parts[1], out=parts[1])
-        parts *= tone(-self._turn * self._step, knots, first / self._step)
-        both = parts[:, 0]
-        for lag in 1, 2, 3:
-            both[:, lag:] += parts[:, lag, :-lag]
-        return both
 
 
 def _spline(t: np.ndarray) -> np.ndarray:
