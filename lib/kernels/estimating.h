@@ -71,17 +71,6 @@ private:
         return smaller(larger(x, Floats{} + low), Floats{} + high);
     }
 
-    static Floats root(Floats x) {
-#if defined(__AVX2__)
-        asm("vsqrtps %1, %0" : "=v"(x) : "v"(x));
-#else
-        for (Index lane = 0; lane < floats; ++lane) {
-            x[lane] = __builtin_sqrtf(x[lane]);
-        }
-#endif
-        return x;
-    }
-
     /// The normal density over its distribution function, to 0.002, for x from -3 to 4.
     static Floats mills(Floats x) {
         const Floats x2 = x * x;
@@ -148,16 +137,17 @@ private:
     [[gnu::always_inline]] void update(Site& site, int rail, Floats mean, Floats variance,
                                        Slopes& slopes) const {
         const Floats sign = site.sign * changes_[rail];
-        const Floats widening = 1 / larger(1 - site.precision * variance, Floats{} + 0.02F);
+        const Floats widening =
+            rough_inverse(larger(1 - site.precision * variance, Floats{} + 0.02F));
         mean = (mean - variance * site.shift) * widening;
         variance *= widening;
-        const Floats scale = sign / root(noise_ + variance);
+        const Floats scale = sign * rough_inverse_root(noise_ + variance);
         // The lower limit also bounds the pull of a sign that a glitch has flipped.
         const Floats x = within((mean + thresholds_[rail]) * scale, -3, 4);
         const Floats ratio = mills(x);
         const Floats first = ratio * scale;
         const Floats second = first * (ratio + x) * scale;
-        const Floats gain = 1 / (1 - second * variance);
+        const Floats gain = rough_inverse(1 - second * variance);
         site.precision = second * gain;
         site.shift = (first + second * mean) * gain;
         slopes.first += first;

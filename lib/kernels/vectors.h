@@ -86,6 +86,32 @@ V smaller(V a, V b) {
     return a < b ? a : b;
 }
 
+/// 1 / x, to 12 bits or more.
+inline Floats rough_inverse(Floats x) {
+#if defined(__AVX512F__)
+    asm("vrcp14ps %1, %0" : "=v"(x) : "v"(x));
+#elif defined(__AVX2__)
+    asm("vrcpps %1, %0" : "=x"(x) : "x"(x));
+#else
+    x = 1 / x;
+#endif
+    return x;
+}
+
+/// 1 / sqrt(x), likewise.
+inline Floats rough_inverse_root(Floats x) {
+#if defined(__AVX512F__)
+    asm("vrsqrt14ps %1, %0" : "=v"(x) : "v"(x));
+#elif defined(__AVX2__)
+    asm("vrsqrtps %1, %0" : "=x"(x) : "x"(x));
+#else
+    for (Index lane = 0; lane < floats; ++lane) {
+        x[lane] = 1 / __builtin_sqrtf(x[lane]);
+    }
+#endif
+    return x;
+}
+
 /// The bits of `a` where `mask` is set, and those of `b` elsewhere.
 template <typename V>
 V merge_bits(V mask, V a, V b) {

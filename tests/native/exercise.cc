@@ -6,8 +6,8 @@
 #include "zerocross/iterative_decoder.h"
 #include "zerocross/mapper.h"
 #include "zerocross/preamble.h"
+#include "zerocross/reconstructor.h"
 #include "zerocross/seamless_precoder.h"
-#include "zerocross/sign_estimator.h"
 #include "zerocross/simd.h"
 #include "zerocross/sounding.h"
 #include "zerocross/steering.h"
@@ -508,6 +508,25 @@ void estimate_from_random_signs() {
     }
 }
 
+void reconstruct_a_tone() {
+    const Index step = random_index(2, 5);
+    const Index hop = 4 * random_index(8, 40);
+    const Index block = hop + random_index(0, 64);
+    const Index hops = random_index(1, 5);
+    const Index missing = random_index(0, 100);
+    const Index size = (hops * hop + 2 * BandSearch::window) * step - missing - random_index(0, 99);
+    const double turn = 0.9 / static_cast<double>(step);
+    std::vector<std::uint8_t> negative;
+    for (Index n = 0; n < size; ++n) {
+        const auto sample = std::polar(1.0, 1.1 * turn * static_cast<double>(n));
+        negative.insert(negative.end(), {sample.real() < 0, sample.imag() < 0});
+    }
+    Samples blocks(hops * block);
+    Reconstructor({step, block, hop, turn}, {0.45, 1.22})
+        .reconstruct({negative.data(), size, missing, 0, hops}, blocks.data());
+    expect(std::abs(std::abs(blocks[block / 2]) - 0.9) < 0.2, "a tone keeps its level");
+}
+
 void share_tasks() {
     std::vector<int> runs(random_index(1, 60));
     std::deque<Task> tasks;
@@ -545,6 +564,7 @@ void exercise(unsigned seed, long rounds) {
         shape();
         decode();
         estimate_from_random_signs();
+        reconstruct_a_tone();
         share_tasks();
     }
 }
