@@ -1,6 +1,7 @@
 #include "zerocross/filter_bank.h"
 
-#include "kernels.h"
+#include "fft_tables.h"
+#include "zerocross/convolver.h"
 
 #include <algorithm>
 #include <array>
@@ -18,6 +19,7 @@ constexpr Index most_outputs = 8;
 // Periods of that ratio in one pass, whose samples then stay in the first-level cache.
 constexpr Index pass_periods = 512;
 constexpr Index tile_periods = fir_tile_floats / 2;
+constexpr Index least_fft_taps = 200;
 constexpr double far_position = 1e15; // beyond which a double has no fractions left
 
 /// to[m * length + q] = from[q * ways + m]. With `ways` known, the compiler uses shuffles.
@@ -31,6 +33,21 @@ void deinterleave(const Single* from, Index ways, Index length, Single* to) {
             __builtin_memcpy(out + 2 * (m * length + q), in + 2 * (q * count + m), sizeof(Single));
         }
     }
+}
+
+/// `count` samples from `first` on, with zeros beyond the input. They last until the next call.
+const Single* extended(const Single* in, Index size, Index first, Index count) {
+    if (first >= 0 && first + count <= size) {
+        return in + first;
+    }
+    thread_local std::vector<Single> padded;
+    padded.assign(count, 0);
+    const Index low = std::max<Index>(first, 0);
+    const Index high = std::min(first + count, size);
+    if (low < high) {
+        std::copy(in + low, in + high, padded.begin() + (low - first));
+    }
+    return padded.data();
 }
 
 } // namespace
@@ -47,6 +64,17 @@ FilterBank::FilterBank(const float* bank, Index phases, Index taps, Index centre
             bank_[(k * width_ + j) / line_floats].taps[j % line_floats] = bank[k * taps + j / 2];
         }
     }
+    if (phases == 1 && taps >= least_fft_taps) {
+        const Index size = Index{4} << std::ilogb(taps);
+        const std::vector<Single>& turns = tables_for(size).twiddles;
+        for (Index k = 0; k < size; ++k) {
+            std::complex<double> sum;
+            for (Index j = 0; j < taps; ++j) {
+                sum += bank[taps - 1 - j] * turns[k * j & (size - 1)];
+            }
+            spectrum_.emplace_back(sum);
+        }
+    }
 }
 
 void FilterBank::apply(const std::complex<float>* in, Index size, const double* positions,
@@ -58,6 +86,14 @@ void FilterBank::apply(const std::complex<float>* in, Index size, const double* 
 
 void FilterBank::sweep(const Single* in, Index size, double start, double step, Index count,
                        Single* out) const {
+    const auto points = static_cast<Index>(spectrum_.size());
+    // The FFT takes as long for one block as for a vector of them.
+    if (points > 0 && count > 4 * points && step == 1 && start == std::floor(start) &&
+        std::abs(start) < far_position) {
+        const Single* source =
+            extended(in, size, static_cast<Index>(start) - centre_, count + taps_ - 1);
+        return convolve({spectrum_.data(), 1, 1, points, taps_}, &source, &out, count);
+    }
     for (Index outputs = 1; outputs <= most_outputs && std::abs(start) < far_position; ++outputs) {
         const double inputs = std::round(step * static_cast<double>(outputs));
         if (inputs >= 1 && inputs <= most_inputs && inputs / static_cast<double>(outputs) == step) {
@@ -91,7 +127,6 @@ void FilterBank::resample(const Single* in, Index size, double start, Ratio rati
             reinterpret_cast<const float*>(bank_.data()) + std::min(phase, phases_ - 1) * width_;
         firsts[l] = static_cast<Index>(whole) - centre_;
     }
-    thread_local std::vector<Single> padded;
     thread_local std::vector<Single> streams;
     std::array<float, 2 * pass_periods> sums;
     for (Index period = 0; period * outputs < count; period += pass_periods) {
@@ -100,18 +135,7 @@ void FilterBank::resample(const Single* in, Index size, double start, Ratio rati
             (periods + tile_periods - 1) / tile_periods * tile_periods + taps_ / inputs + 2;
         const Index first = firsts[0] + period * inputs;
         const Index needed = length * inputs;
-        const Single* source = nullptr;
-        if (first >= 0 && first + needed <= size) {
-            source = in + first;
-        } else {
-            padded.assign(needed, 0);
-            const Index low = std::max<Index>(first, 0);
-            const Index high = std::min(first + needed, size);
-            if (low < high) {
-                std::copy(in + low, in + high, padded.begin() + (low - first));
-            }
-            source = padded.data();
-        }
+        const Single* source = extended(in, size, first, needed);
         if (inputs > 1) {
             streams.resize(std::max<std::size_t>(streams.size(), needed));
             (inputs == 2 ? deinterleave<2> : deinterleave<0>)(source, inputs, length,

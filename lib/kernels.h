@@ -100,17 +100,10 @@ struct FrameProof {
 /// Filter outputs per banded matrix. More reuse each loaded input, but multiply more zeros.
 constexpr Index band_rows = 8;
 
-/// A filter that makes band_rows outputs at a time, from inputs that are `step` apart.
-struct Decimating {
-    const float* band;
-    Index taps;
-    Index step;
-};
-
 /// One step of the ADMM that zerocross/seamless_solver.h defines.
 struct SeamlessAdmm {
     const float* bands;        ///< `phases` matrices in turn, each making band_rows outputs
-    const Pair* rounded_bands; ///< the same, times `rounded_scale`
+    const Pair* rounded_bands; ///< those, or else the middle filter's, times `rounded_scale`
     float rounded_scale;       ///< 0 keeps the products in single precision
     Index phases;
     Index half_taps;       ///< taps on each side of the filter's centre
@@ -119,11 +112,15 @@ struct SeamlessAdmm {
     Row<float>* high;      ///< length: upper limits, equal to `low` at exact targets
     Row<float>* state;     ///< length: h
     Row<float>* residuals; ///< out: the largest squared primal residual of each band_rows rows
-    Row<Pair>* pairs;      ///< length / 2 + half_taps: scratch
+    Row<Pair>* pairs;      ///< scratch, as long as `slow`
     Index depth;           ///< of each band
-    /// If the first has a step, these two run before the bands, which then interpolate by it.
-    Decimating stages[2];
-    Row<float>* slow; ///< length + 2 * half_taps: their scratch
+    /// If it has taps, this decimates by `phases`, the middle filter follows, and then the bands.
+    const float* outer;
+    Index outer_taps;
+    float outer_norm; ///< the sum of their magnitudes
+    const float* middle_band;
+    Index middle_taps;
+    Row<float>* slow; ///< length / 2 + half_taps + band_rows: their scratch
     float stiffness;
     float floor;
     float relaxation;

@@ -18,10 +18,11 @@ public:
     /// Takes the filter and the settings of `prototype`. The inputs' halos start as zeros.
     void reset(const SeamlessAdmm& prototype, Index length) {
         const Index half = prototype.half_taps;
+        const Index slow = length / 2 + half + band_rows;
         // They only grow, to avoid page faults.
         rows_.resize(
-            std::max<std::size_t>(rows_.size(), 6 * length + 6 * half + length / band_rows));
-        pairs_.resize(std::max<std::size_t>(pairs_.size(), length / 2 + half));
+            std::max<std::size_t>(rows_.size(), 5 * length + 4 * half + slow + length / band_rows));
+        pairs_.resize(std::max<std::size_t>(pairs_.size(), slow));
         job = prototype;
         job.length = length;
         job.low = rows_.data();
@@ -30,7 +31,7 @@ public:
         job.residuals = job.state + length;
         job.pairs = pairs_.data();
         job.slow = job.residuals + length / band_rows;
-        in = job.slow + length + 3 * half;
+        in = job.slow + slow + half;
         out = in + length + 2 * half;
         for (Row<float>* rows : {in, out}) {
             std::fill(rows - half, rows, Row<float>{});

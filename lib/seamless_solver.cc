@@ -6,6 +6,7 @@
 #include "segments.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <stdexcept>
 
@@ -15,6 +16,7 @@ namespace {
 constexpr Index pair_bytes = 2 * sizeof(float);
 // From a warm start the error is mostly fine detail, which more over-relaxation only makes ring.
 constexpr float warm_relaxation = 1.7F;
+constexpr float factored_relaxation = 1.8F; // such a filter is long, and its errors are slow
 // Of finishing the hard spots. Two that lie side by side can keep undoing each other's work.
 constexpr int most_rounds = 6;
 
@@ -35,15 +37,19 @@ void start_warm(LaneSignal& signal, const WarmStart& warm_start, const Rail& bot
     signal.job = job;
 }
 
-std::vector<float> decimating_band(const std::vector<float>& taps, Index step) {
-    const auto count = static_cast<Index>(taps.size());
-    std::vector<float> band(((band_rows - 1) * step + count) * band_rows);
-    for (Index i = 0; i < band_rows; ++i) {
-        for (Index j = 0; j < count; ++j) {
-            band[(i * step + j) * band_rows + i] = taps[j];
+/// Lays a polyphase filter out as banded matrices, so that it can use the matrix-product kernel.
+std::vector<float> bands_of(const float* bank, Index phases, Index taps) {
+    const Index depth = taps + band_rows - 1;
+    std::vector<float> bands(phases * depth * band_rows);
+    for (Index band = 0; band < phases; ++band) {
+        for (Index i = 0; i < band_rows; ++i) {
+            const float* row = bank + (band * band_rows + i) % phases * taps;
+            for (Index j = 0; j < taps; ++j) {
+                bands[(band * depth + i + j) * band_rows + i] = row[j];
+            }
         }
     }
-    return band;
+    return bands;
 }
 
 } // namespace
@@ -53,17 +59,8 @@ SeamlessSolver::SeamlessSolver(const float* bank, Index phases, Index taps)
     if (phases < 1 || taps % 2 == 0) {
         throw std::invalid_argument("the filter needs a phase, and an odd number of taps");
     }
-    // Lay the filter out as banded matrices, so that it can use the matrix-product kernel.
     const Index depth = depth_;
-    bands_.resize(phases * depth * band_rows);
-    for (Index band = 0; band < phases; ++band) {
-        for (Index i = 0; i < band_rows; ++i) {
-            const float* row = bank + (band * band_rows + i) % phases * taps;
-            for (Index j = 0; j < taps; ++j) {
-                bands_[(band * depth + i + j) * band_rows + i] = row[j];
-            }
-        }
-    }
+    bands_ = bands_of(bank, phases, taps);
     const Index size = depth * band_rows;
     for (Index band = 0; band < phases; ++band) {
         rounded_scale_ =
@@ -74,15 +71,20 @@ SeamlessSolver::SeamlessSolver(const float* bank, Index phases, Index taps)
 
 SeamlessSolver::SeamlessSolver(Index factor, const std::vector<float>& outer,
                                const std::vector<float>& middle)
-    : phases_(factor), outer_taps_(static_cast<Index>(outer.size())),
-      middle_taps_(static_cast<Index>(middle.size())), rounded_scale_(0) {
-    if (factor < 2 || outer_taps_ % (2 * factor) != 1 || middle_taps_ % 2 == 0) {
+    : phases_(factor), outer_(outer), middle_taps_(static_cast<Index>(middle.size())) {
+    const auto outer_taps = static_cast<Index>(outer.size());
+    if (factor < 2 || outer_taps % (2 * factor) != 1 || middle_taps_ % 2 == 0) {
         throw std::invalid_argument("the factors of the filter do not fit together");
     }
-    const Index reach = outer_taps_ / 2;
+    const Index reach = outer_taps / 2;
     half_taps_ = 2 * reach + middle_taps_ / 2 * factor + 1;
-    outer_band_ = decimating_band(outer, factor);
-    middle_band_ = decimating_band(middle, 1);
+    middle_band_ = bands_of(middle.data(), 1, middle_taps_);
+    const Index depth = middle_taps_ + band_rows - 1;
+    rounded_scale_ = largest_scale(middle_band_.data(), band_rows, depth, 1);
+    rounded_bands_ = rounded_pairs(middle_band_.data(), band_rows, depth, rounded_scale_);
+    for (const float tap : outer) {
+        outer_norm_ += std::abs(tap);
+    }
     // A band's first input is the earliest that reaches the multiple of `factor` at or before it.
     depth_ = (2 * reach + band_rows + factor - 1) / factor + 1;
     bands_.resize(factor * depth_ * band_rows);
@@ -90,7 +92,7 @@ SeamlessSolver::SeamlessSolver(Index factor, const std::vector<float>& outer,
         const Index band = n / band_rows;
         for (Index k = 0; k < depth_; ++k) {
             const Index tap = n - (band * band_rows / factor + k) * factor + 2 * reach;
-            if (tap >= 0 && tap < outer_taps_) {
+            if (tap >= 0 && tap < outer_taps) {
                 bands_[(band * depth_ + k) * band_rows + n % band_rows] = outer[tap];
             }
         }
@@ -107,13 +109,16 @@ const LaneSignal& SeamlessSolver::iterate(const float* targets, const bool* exac
     prototype.phases = phases_;
     prototype.half_taps = half_taps_;
     prototype.depth = depth_;
-    if (outer_taps_ > 0) {
-        prototype.stages[0] = {outer_band_.data(), outer_taps_, phases_};
-        prototype.stages[1] = {middle_band_.data(), middle_taps_, 1};
-    }
+    const bool factored = !outer_.empty();
+    prototype.outer = outer_.data();
+    prototype.outer_taps = static_cast<Index>(outer_.size());
+    prototype.outer_norm = outer_norm_;
+    prototype.middle_band = middle_band_.data();
+    prototype.middle_taps = middle_taps_;
     prototype.stiffness = settings.stiffness;
     prototype.floor = settings.floor;
-    prototype.relaxation = warm_start ? warm_relaxation : relaxation;
+    prototype.relaxation =
+        warm_start ? (factored ? factored_relaxation : warm_relaxation) : relaxation;
     const Index period = band_rows * phases_;
     const Index length = (std::max(size / segments, half_taps_) / period + 1) * period;
     thread_local LaneSignal signal;
@@ -126,7 +131,8 @@ const LaneSignal& SeamlessSolver::iterate(const float* targets, const bool* exac
         std::fill_n(signal.job.state, length, Row<float>{});
         std::fill_n(signal.in, length, Row<float>{});
     }
-    int rounds = warm_start ? most_rounds : 0;
+    // Around a long filter's hard spots, windows cost more than the few whole steps that they save.
+    int rounds = warm_start && !factored ? most_rounds : 0;
     for (int steps = 1;; ++steps) {
         exchange_halos(signal.in, length, half_taps_);
         if (!(signal.step() > settings.tolerance) || steps >= settings.max_steps) {

@@ -234,6 +234,17 @@ def test_tone_removal_is_least_squares_prediction(seed, tones, log_scale):
     )
 
 
+@pytest.mark.parametrize(("taps", "start"), [(200, 0), (785, -900), (1023, 77)])
+def test_long_filter_gives_the_same_by_fft(taps, start):
+    rng = np.random.default_rng(taps)
+    bank, x = (
+        _native.FilterBank(rng.normal(size=(1, taps)), taps // 3),
+        complex_normal(rng, (9000,)),
+    )
+    direct = bank.apply(x, start + np.arange(9500.0))
+    assert np.abs(bank.sweep(x, start, 1, 9500) - direct).max() < 1e-5 * np.abs(direct).max()
+
+
 def test_only_a_significant_dc_is_found():
     noise = complex_normal(np.random.default_rng(0), (5000,))
     assert _native.rough_dc(noise) == _native.rough_dc(noise[:0]) == 0

@@ -24,7 +24,7 @@ public:
                std::ptrdiff_t count, std::complex<float>* out) const;
 
     /// The same for the positions start + i step. It is several times faster if `step` is a ratio
-    /// of small whole numbers, as the bank's phases then recur.
+    /// of small whole numbers, as the bank's phases then recur. A long filter uses an FFT.
     void sweep(const std::complex<float>* in, std::ptrdiff_t size, double start, double step,
                std::ptrdiff_t count, std::complex<float>* out) const;
 
@@ -46,6 +46,7 @@ private:
         float taps[line_floats];
     };
     std::vector<Line> bank_;
+    std::vector<std::complex<float>> spectrum_; ///< of a lone, long phase
 };
 
 } // namespace zerocross

@@ -28,8 +28,8 @@ struct SeamlessSettings {
 ///     z = prox(h),    y = F (2 z - h),    h += relaxation (y - z),
 ///     prox(h) = h + k (clamp(h) - h), then clamped to `floor` times the limits.
 ///
-/// clamp() projects onto the limits, and exact targets have k = floor = 1. With k < 1, prox() is
-/// the proximal operator of a quadratic penalty on the shortfall.
+/// clamp() projects onto the limits, and exact targets have k = floor = 1 and less relaxation. With
+/// k < 1, prox() is the proximal operator of a quadratic penalty on the shortfall.
 ///
 /// F is the linear step of the frame solver. Without frame edges it is a short polyphase FIR
 /// filter, so a step takes time linear in the length. modem/seamless.py designs it.
@@ -67,8 +67,9 @@ private:
     std::ptrdiff_t half_taps_;
     std::ptrdiff_t depth_;
     std::vector<float> bands_;
-    std::vector<float> outer_band_, middle_band_; ///< empty unless F is factored
-    std::ptrdiff_t outer_taps_ = 0, middle_taps_ = 0;
+    std::vector<float> outer_, middle_band_; ///< empty unless F is factored
+    std::ptrdiff_t middle_taps_ = 0;
+    float outer_norm_ = 0;
     std::vector<std::int32_t> rounded_bands_;
     float rounded_scale_ = std::numeric_limits<float>::max();
 };

@@ -117,7 +117,8 @@ def too_few_steps(samples: np.ndarray) -> int:
 
 def is_real(samples: np.ndarray) -> bool:
     """Whether the samples lie on one line of the complex plane, once their mean is removed."""
-    x = samples.astype(complex) - (samples.mean(dtype=complex) if len(samples) else 0)
+    x = samples.astype(complex) - samples[:1]  # so that a constant leaves no rounding error
+    x -= x.sum() / max(len(x), 1)
     return bool(abs(x @ x) > _IMPROPER * np.vdot(x, x).real)
 
 
