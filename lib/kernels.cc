@@ -7,6 +7,7 @@
 #include "kernels/ldpc.h"
 #include "kernels/mixing.h"
 #include "kernels/peaks.h"
+#include "kernels/probit.h"
 #include "kernels/proof.h"
 #include "kernels/seamless.h"
 #include "kernels/search.h"
@@ -37,8 +38,26 @@ float multiply_adds(Index count) {
 
 } // namespace
 
-const Kernels ZEROCROSS_KERNELS = {
-    search,  prove,    seamless_step,     peak_step,   peak_result, filter,   fir,          mix,
-    combine, convolve, take_periodograms, check_layer, bcjr,        estimate, multiply_adds};
+const Kernels ZEROCROSS_KERNELS = {search,
+                                   prove,
+                                   seamless_step,
+                                   peak_step,
+                                   peak_result,
+                                   filter,
+                                   fir,
+                                   mix,
+                                   combine,
+                                   convolve,
+                                   take_periodograms,
+                                   check_layer,
+                                   bcjr,
+                                   estimate,
+                                   mix_pilots,
+                                   correlate_pilots,
+                                   synthesise_pilots,
+                                   analyse_pilots,
+                                   weigh_signs,
+                                   normal_equations,
+                                   multiply_adds};
 
 } // namespace zerocross

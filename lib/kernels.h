@@ -305,6 +305,55 @@ constexpr Index estimating_rows(Index intervals, Index step) {
     return (3 * intervals + 3) * step + (intervals + 3 + width) * (width + 1);
 }
 
+/// Complex values, with each part contiguous, and padded to whole vectors.
+template <typename T>
+struct Parts {
+    T* re;
+    T* im;
+};
+
+/// The spectra of zerocross/pilot_signal.h, in rows of `stride` bins.
+struct PilotBank {
+    Parts<const float> pilots;
+    Parts<const float> shapes;
+    Index antennas;
+    Index functions;
+    Index stride;
+};
+
+/// Between such a spectrum and `count` samples, of which each symbol has `rate`.
+struct PilotTransform {
+    Index bins;
+    Index size;
+    Index rate;
+    Index count;
+    const float* phasors;       ///< rate x 2 complex: a sample's for the first bin, and its turn
+    const float* twiddles;      ///< as for Convolving
+    const std::int32_t* places; ///< its `bins`
+    Row<float>* scratch;        ///< size
+};
+
+constexpr Index probit_scalars = 5;
+constexpr Index probit_unknowns = 7; ///< with two directions of the gains
+constexpr Index probit_floats = 10;  ///< kept for each sample
+
+/// The signs and the scalars of zerocross/sounding.h.
+struct Probit {
+    Parts<const float> signs; ///< 0 in the padding
+    const float* envelope;
+    Index count;
+    float amplitude;
+    float stretch;
+    float phasor[2];   ///< the carrier's, at the first sample
+    double turn[2];    ///< from each to the next
+    Row<float>* terms; ///< what weigh_signs leaves for normal_equations
+};
+
+struct NormalEquations {
+    float hessian[probit_unknowns][probit_unknowns];
+    float gradient[probit_unknowns];
+};
+
 struct Kernels {
     /// Runs `steps` ADMM steps in at least the first `lanes` lanes, then computes the outputs.
     void (*search)(FrameAdmm& job, Index lanes, int steps);
@@ -326,6 +375,19 @@ struct Kernels {
     bool (*check_layer)(const CheckLayer& job);
     void (*bcjr)(const Demapping& job);
     void (*estimate)(const Estimating& job);
+    /// Gains are antennas x functions, and complex.
+    void (*mix_pilots)(const PilotBank& bank, const float* gains, Parts<float> spectrum);
+    void (*correlate_pilots)(const PilotBank& bank, Parts<const float> spectrum, float* gains);
+    /// Two at once.
+    void (*synthesise_pilots)(const PilotTransform& job, const Parts<const float>* spectra,
+                              const Parts<float>* samples);
+    void (*analyse_pilots)(const PilotTransform& job, Parts<const float> samples,
+                           Parts<float> spectrum);
+    /// Writes the gradient in c s. Returns the sum of the curvatures, times the envelope's square.
+    float (*weigh_signs)(const Probit& job, Parts<const float> samples, Parts<const float> slopes,
+                         Parts<float> residual);
+    /// `moved` is null, or the samples for two directions of the gains.
+    NormalEquations (*normal_equations)(const Probit& job, const Parts<const float>* moved);
     float (*multiply_adds)(Index count);
 };
 

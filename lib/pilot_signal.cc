@@ -1,6 +1,7 @@
 #include "zerocross/pilot_signal.h"
 
-#include "kernels.h"
+#include "fft_tables.h"
+#include "split_parts.h"
 
 #include <stdexcept>
 
@@ -8,25 +9,34 @@ namespace zerocross {
 namespace {
 
 using Single = std::complex<float>;
-using Double = std::complex<double>;
 
-/// Calls `use` with each bin's index, its place in the FFT, and exp(2 pi j frequency time).
+/// Runs `use` on the kernels' description of an FFT, which starts `time` symbols into it.
 template <typename Use>
-void each_bin(Index bins, Index size, double time, Use use) {
-    const Index last = bins / 2;
-    const double step = 2 * M_PI * time / static_cast<double>(size);
-    const Double turn = std::polar(1.0, step);
-    Double phasor = std::polar(1.0, -step * static_cast<double>(last));
-    for (Index bin = 0; bin < bins; ++bin, phasor *= turn) {
-        use(bin, (bin - last) & (size - 1), Single(phasor));
+void transform(Index bins, Index size, Index rate, double time, Index count, Use use) {
+    std::vector<Single> phasors;
+    for (Index i = 0; i < rate; ++i) {
+        const double delay = time + static_cast<double>(i) / static_cast<double>(rate);
+        const double step = 2 * M_PI * delay / static_cast<double>(size);
+        const Index first = -(bins / 2);
+        phasors.emplace_back(
+            std::polar(1 / static_cast<double>(size), step * static_cast<double>(first)));
+        phasors.emplace_back(std::polar(1.0, step));
     }
+    const FftTables& tables = tables_for(size);
+    thread_local std::vector<Row<float>> scratch; // it only grows, to avoid page faults
+    scratch.resize(std::max<std::size_t>(scratch.size(), size));
+    use(PilotTransform{bins, size, rate, count, reinterpret_cast<const float*>(phasors.data()),
+                       reinterpret_cast<const float*>(tables.twiddles.data()), tables.bins.data(),
+                       scratch.data()});
 }
 
 } // namespace
 
-Split::Split(const Single* values, Index size) : Split(size) {
-    for (Index i = 0; i < size; ++i) {
-        set(i, values[i]);
+Split::Split(const Single* values, Index size, Index rows) : Split(rows * padded(size)) {
+    for (Index row = 0; row < rows; ++row) {
+        for (Index i = 0; i < size; ++i) {
+            set(row * padded(size) + i, values[row * size + i]);
+        }
     }
 }
 
@@ -38,133 +48,62 @@ PilotSignal::PilotSignal(Split pilots, Split shapes, Index bins, Index size, Ind
         functions() < 1) {
         throw std::invalid_argument("the pilots need spectra, and an FFT of a power of two");
     }
-    twiddles_ = Split(size / 2);
-    const Double turn = std::polar(1.0, -2 * M_PI / static_cast<double>(size));
-    Double twiddle = 1;
-    for (Index k = 0; k < size / 2; ++k, twiddle *= turn) {
-        twiddles_.set(k, Single(twiddle));
-    }
-    phases_ = Split(bins * rate);
-    for (Index sample = 0; sample < rate; ++sample) {
-        each_bin(
-            bins, size, static_cast<double>(sample) / static_cast<double>(rate),
-            [&](Index bin, Index, Single phasor) { phases_.set(bin * rate + sample, phasor); });
-    }
+}
+
+PilotBank PilotSignal::bank() const {
+    return {read(pilots_), read(shapes_), antennas(), functions(), Split::padded(bins_)};
 }
 
 Split PilotSignal::spectrum(const Gains& gains) const {
+    const std::vector<Single> single(gains.begin(), gains.end());
     Split sum(bins_);
-    for (Index k = 0; k < functions(); ++k) {
-        Split mixed(bins_);
-        for (Index a = 0; a < antennas(); ++a) {
-            const Single gain(gains[a * functions() + k]);
-#pragma omp simd
-            for (Index bin = 0; bin < bins_; ++bin) {
-                const Index at = a * bins_ + bin;
-                mixed.re[bin] += gain.real() * pilots_.re[at] - gain.imag() * pilots_.im[at];
-                mixed.im[bin] += gain.real() * pilots_.im[at] + gain.imag() * pilots_.re[at];
-            }
-        }
-        for (Index bin = 0; bin < bins_; ++bin) {
-            sum.set(bin, sum[bin] + mixed[bin] * shapes_[k * bins_ + bin]);
-        }
-    }
+    kernels().mix_pilots(bank(), reinterpret_cast<const float*>(single.data()), write(sum));
     return sum;
 }
 
 Gains PilotSignal::correlations(const Split& spectrum) const {
-    Gains sums(antennas() * functions());
-    Split matched(bins_);
-    for (Index k = 0; k < functions(); ++k) {
-        for (Index bin = 0; bin < bins_; ++bin) {
-            matched.set(bin, spectrum[bin] * std::conj(shapes_[k * bins_ + bin]));
-        }
-        for (Index a = 0; a < antennas(); ++a) {
-            const float* re = pilots_.re.data() + a * bins_;
-            const float* im = pilots_.im.data() + a * bins_;
-            float real = 0;
-            float imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-            for (Index bin = 0; bin < bins_; ++bin) {
-                real += matched.re[bin] * re[bin] + matched.im[bin] * im[bin];
-                imag += matched.im[bin] * re[bin] - matched.re[bin] * im[bin];
-            }
-            sums[a * functions() + k] = {real, imag};
-        }
-    }
-    return sums;
+    std::vector<Single> sums(antennas() * functions());
+    kernels().correlate_pilots(bank(), read(spectrum), reinterpret_cast<float*>(sums.data()));
+    return {sums.begin(), sums.end()};
 }
 
 double PilotSignal::chance_power(const Split& spectrum) const {
-    double sum = 0;
+    float sum = 0;
     for (Index k = 0; k < functions(); ++k) {
+#pragma omp simd reduction(+ : sum)
         for (Index bin = 0; bin < bins_; ++bin) {
-            sum += std::norm(shapes_[k * bins_ + bin] * spectrum[bin]);
+            sum += shapes_.power(k * spectrum.size() + bin) * spectrum.power(bin);
         }
     }
     return sum * static_cast<double>(size_) / static_cast<double>(functions());
 }
 
-Split PilotSignal::samples(const Split& spectrum, double time, bool derivative) const {
-    Split values(most_samples());
-    const float scale = 1 / static_cast<float>(size_);
-    const Index last = bins_ / 2;
-    each_bin(bins_, size_, time + static_cast<double>(context_),
-             [&](Index bin, Index place, Single phasor) {
-                 Single value = spectrum[bin] * phasor * scale;
-                 if (derivative) {
-                     value *= Single(0, static_cast<float>(2 * M_PI) * scale *
-                                            static_cast<float>(bin - last));
-                 }
-                 for (Index i = 0; i < rate_; ++i) {
-                     const Index at = place * rate_ + i;
-                     values.set(at, values[at] + value * phases_[bin * rate_ + i]);
-                 }
-             });
-    transform(values, true);
-    return values;
-}
-
-Split PilotSignal::analysed(Split samples, double time) const {
-    samples.re.resize(most_samples());
-    samples.im.resize(most_samples());
-    transform(samples, false);
-    Split spectrum(bins_);
-    each_bin(bins_, size_, time + static_cast<double>(context_),
-             [&](Index bin, Index place, Single phasor) {
-                 Single sum;
-                 for (Index i = 0; i < rate_; ++i) {
-                     sum += samples[place * rate_ + i] * std::conj(phases_[bin * rate_ + i]);
-                 }
-                 spectrum.set(bin, sum * std::conj(phasor) / static_cast<float>(size_));
-             });
+Split PilotSignal::derivative(Split spectrum) const {
+    const auto step = static_cast<float>(2 * M_PI / static_cast<double>(size_));
+    for (int bin = 0, last = static_cast<int>(bins_ / 2); bin < bins_; ++bin) {
+        const float frequency = step * static_cast<float>(bin - last);
+        spectrum.set(bin, {-frequency * spectrum.im[bin], frequency * spectrum.re[bin]});
+    }
     return spectrum;
 }
 
-/// Stockham's radix-2 algorithm, whose inner loop is contiguous and needs no reordering.
-void PilotSignal::transform(Split& values, bool inverse) const {
-    Split next(values.size());
-    const Index half = values.size() / 2;
-    for (Index run = rate_, stride = 1; stride < size_; run *= 2, stride *= 2) {
-        for (Index first = 0, k = 0; first < half; first += run, k += stride) {
-            const float cosine = twiddles_.re[k];
-            const float sine = inverse ? -twiddles_.im[k] : twiddles_.im[k];
-            const float* re = values.re.data() + first;
-            const float* im = values.im.data() + first;
-            float* to_re = next.re.data() + 2 * first;
-            float* to_im = next.im.data() + 2 * first;
-#pragma omp simd
-            for (Index i = 0; i < run; ++i) {
-                const float real = re[i] - re[i + half];
-                const float imag = im[i] - im[i + half];
-                to_re[i] = re[i] + re[i + half];
-                to_im[i] = im[i] + im[i + half];
-                to_re[i + run] = real * cosine - imag * sine;
-                to_im[i + run] = real * sine + imag * cosine;
-            }
-        }
-        std::swap(values, next);
-    }
+std::array<Split, 2> PilotSignal::samples(const Split& first, const Split& second, double time,
+                                          Index count) const {
+    std::array<Split, 2> values{Split(count), Split(count)};
+    const Parts<const float> in[] = {read(first), read(second)};
+    const Parts<float> out[] = {write(values[0]), write(values[1])};
+    transform(bins_, size_, rate_, time + static_cast<double>(context_), count,
+              [&](const PilotTransform& job) { kernels().synthesise_pilots(job, in, out); });
+    return values;
+}
+
+Split PilotSignal::analysed(const Split& samples, double time) const {
+    Split spectrum(bins_);
+    transform(bins_, size_, rate_, time + static_cast<double>(context_),
+              std::min(samples.size(), most_samples()), [&](const PilotTransform& job) {
+                  kernels().analyse_pilots(job, read(samples), write(spectrum));
+              });
+    return spectrum;
 }
 
 } // namespace zerocross

@@ -1,9 +1,11 @@
 #include "zerocross/sounding.h"
 
-#include "kernels.h"
+#include "split_parts.h"
+#include "zerocross/small_matrices.h"
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace zerocross {
@@ -13,7 +15,7 @@ using Single = std::complex<float>;
 using Double = std::complex<double>;
 
 enum Scalar { amplitude, phase, advance, delay, stretch };
-constexpr std::size_t scalar_count = 5;
+constexpr std::size_t scalar_count = probit_scalars;
 
 // The correlation gives no amplitude, so the fit starts at a low SNR, where all signs count.
 constexpr double first_amplitude = 3;
@@ -28,15 +30,8 @@ constexpr int most_steps = 30; // bounds the time spent on a report whose fit do
 constexpr double converged_decrement = 0.1;
 // A step is shortened to this many radians, or its like in time, beyond which y is not linear.
 constexpr SoundingFit::Scalars longest_step = {HUGE_VAL, 0.4, 0.8, 0.2, 0.2};
-// A sign this many noise deviations on its own side is wrong once in 10^6. It adds next to nothing
-// to the gradient or the Hessian, so it is skipped.
-constexpr float certain_sigmas = 4.8F;
-
-/// phi(d) / Phi(d), the inverse Mills ratio. Far out, where both vanish, it is its asymptote.
-double mills(double d) {
-    return d < -20 ? -d - 1 / d
-                   : std::sqrt(2 / M_PI) * std::exp(-d * d / 2) / std::erfc(-d * std::sqrt(0.5));
-}
+// Of the Hessian's diagonal. It keeps the matrix positive definite, in spite of single precision.
+constexpr double damping = 1e-5;
 
 Double dot(const Gains& a, const Gains& b) {
     Double sum;
@@ -54,15 +49,18 @@ void add(Gains& sum, Double factor, const Gains& term) {
 
 } // namespace
 
-SoundingFit::SoundingFit(const PilotSignal& signal, Split signs, std::vector<float> envelope,
-                         double power, const Scalars& start)
-    : signal_(&signal), signs_(std::move(signs)), envelope_(std::move(envelope)), power_(power),
+SoundingFit::SoundingFit(const PilotSignal& signal, const Single* signs,
+                         std::vector<float> envelope, double power, const Scalars& start)
+    : signal_(&signal), signs_(signs, static_cast<Index>(envelope.size())),
+      count_(static_cast<Index>(envelope.size())), envelope_(std::move(envelope)), power_(power),
       scalars_(start), ridges_{ridge, ridge, ridge, ridge, 0} {
-    if (signs_.size() < 1 || signs_.size() > signal.most_samples() ||
-        envelope_.size() != signs_.re.size()) {
+    static_assert(sizeof(Terms) == sizeof(Row<float>) && most_unknowns == probit_unknowns);
+    if (count_ < 1 || count_ > signal.most_samples()) {
         throw std::invalid_argument("the signs do not fit the pilots");
     }
-    const double symbols = static_cast<double>(signs_.size()) / static_cast<double>(signal.rate());
+    envelope_.resize(signs_.size());
+    terms_.resize(signs_.size() * probit_floats / Row<float>::lanes);
+    const double symbols = static_cast<double>(count_) / static_cast<double>(signal.rate());
     ridges_[stretch] = std::pow(clock_offset_deviation * symbols, -2);
     scalars_[amplitude] = std::max(first_amplitude, first_share * start[amplitude]);
     set_gains(Gains(signal.antennas() * signal.functions(), 1));
@@ -78,11 +76,13 @@ void SoundingFit::set_gains(Gains gains) {
 }
 
 Gains SoundingFit::matched() const {
-    Split turned = rotation();
-    for (Index i = 0; i < signs_.size(); ++i) {
-        turned.set(i, signs_[i] * std::conj(turned[i]));
+    Split turned(count_);
+    for (Index i = 0; i < count_; ++i) {
+        const double u = static_cast<double>(i) / static_cast<double>(count_) - 0.5;
+        turned.set(i,
+                   signs_[i] * Single(std::polar(1.0, -scalars_[phase] - scalars_[advance] * u)));
     }
-    return signal_->correlations(signal_->analysed(std::move(turned), scalars_[delay]));
+    return signal_->correlations(signal_->analysed(turned, scalars_[delay]));
 }
 
 SoundingFit::Innovation SoundingFit::align() {
@@ -96,7 +96,11 @@ SoundingFit::Innovation SoundingFit::align() {
         }
     }
     Score found = score();
-    const double chance = signal_->chance_power(signal_->analysed(residual(true), 0));
+    Split faded = residual_;
+    for (Index i = 0; i < count_; ++i) {
+        faded.set(i, faded[i] * envelope_[i]);
+    }
+    const double chance = signal_->chance_power(signal_->analysed(faded, 0));
     redundancy_ = std::clamp(std::pow(scalars_[amplitude], 2) * chance / found.information / 2, 1.0,
                              static_cast<double>(signal_->rate()));
     return innovation(std::move(found));
@@ -109,7 +113,7 @@ SoundingFit::Innovation SoundingFit::refine(const Gains& mean,
     };
     const auto unknowns = static_cast<double>(2 * mean.size() + scalar_count);
     std::vector<Gains> directions(1);
-    if (open_.empty()) {
+    if (spectrum_.size() == 0) {
         evaluate();
     }
     for (int steps = 0; steps < most_steps; ++steps) {
@@ -153,73 +157,43 @@ SoundingFit::Innovation SoundingFit::refine(const Gains& mean,
 }
 
 SoundingFit::Scalars SoundingFit::variances() const {
-    Scalars variances{};
-    for (std::size_t i = 0; i < scalar_count; ++i) {
-        Vector unit{};
-        unit[i] = redundancy_;
-        variances[i] = solve(hessian_, unit, scalar_count)[i];
+    Scalars variances = variances_;
+    for (double& each : variances) {
+        each *= redundancy_;
     }
     return variances;
 }
 
-float SoundingFit::centred(Index sample) const {
-    return static_cast<float>(sample) / static_cast<float>(signs_.size()) - 0.5F;
+Probit SoundingFit::job() {
+    const Single first(std::polar(1.0, scalars_[phase] - scalars_[advance] / 2));
+    const Double turn = std::polar(1.0, scalars_[advance] / static_cast<double>(count_));
+    return {read(signs_),
+            envelope_.data(),
+            count_,
+            static_cast<float>(scalars_[amplitude]),
+            static_cast<float>(scalars_[stretch]),
+            {first.real(), first.imag()},
+            {turn.real(), turn.imag()},
+            reinterpret_cast<Row<float>*>(terms_.data())};
 }
 
-Split SoundingFit::rotation() const {
-    Split phasors(signs_.size());
-    const Double turn = std::polar(1.0, scalars_[advance] / static_cast<double>(signs_.size()));
-    Double phasor = std::polar(1.0, scalars_[phase] - scalars_[advance] / 2);
-    for (Index i = 0; i < signs_.size(); ++i, phasor *= turn) {
-        phasors.set(i, Single(phasor));
-    }
-    return phasors;
-}
-
-/// With d = sign * y on each rail and m = mills(d), d ln P / dy = m sign, and its curvature is
-/// m (m + d).
 void SoundingFit::evaluate() {
     if (spectrum_.size() == 0) {
         spectrum_ = signal_->spectrum(gains_);
+        slopes_ = signal_->derivative(spectrum_);
+        residual_ = Split(count_);
     }
-    samples_ = signal_->samples(spectrum_, scalars_[delay]);
-    slopes_ = signal_->samples(spectrum_, scalars_[delay], true);
-    const Split phasors = rotation();
-    open_.clear();
-    for (Index i = 0; i < signs_.size(); ++i) {
-        samples_.set(i,
-                     samples_[i] + static_cast<float>(scalars_[stretch]) * centred(i) * slopes_[i]);
-        const Single y = static_cast<float>(scalars_[amplitude]) * phasors[i] * samples_[i];
-        const auto consider = [&](float value, float sign, Single rail) {
-            if (const float distance = value * sign; distance < certain_sigmas) {
-                const double ratio = mills(distance);
-                open_.push_back({i, rail, static_cast<float>(ratio) * sign,
-                                 static_cast<float>(ratio * (ratio + distance))});
-            }
-        };
-        consider(y.real(), signs_.re[i], phasors[i]);
-        consider(y.imag(), signs_.im[i], {phasors.im[i], -phasors.re[i]});
-    }
-}
-
-Split SoundingFit::residual(bool faded) const {
-    Split values(signal_->most_samples());
-    for (const auto& [i, rail, gradient, weight] : open_) {
-        values.set(i, values[i] + std::conj(rail) * gradient * (faded ? envelope_[i] : 1));
-    }
-    return values;
+    const auto [samples, slopes] = signal_->samples(spectrum_, slopes_, scalars_[delay], count_);
+    curvature_ = kernels().weigh_signs(job(), read(samples), read(slopes), write(residual_));
 }
 
 SoundingFit::Score SoundingFit::score() const {
-    Gains gradient = signal_->correlations(signal_->analysed(residual(false), scalars_[delay]));
+    Gains gradient = signal_->correlations(signal_->analysed(residual_, scalars_[delay]));
     for (Double& each : gradient) {
         each *= scalars_[amplitude];
     }
-    double weight = ridge;
-    for (const Open& sign : open_) {
-        weight += sign.weight * envelope_[sign.sample] * envelope_[sign.sample];
-    }
-    return {std::move(gradient), std::pow(scalars_[amplitude], 2) * power_ * weight / 2};
+    return {std::move(gradient),
+            std::pow(scalars_[amplitude], 2) * power_ * (ridge + curvature_) / 2};
 }
 
 SoundingFit::Innovation SoundingFit::innovation(Score score) const {
@@ -230,35 +204,43 @@ SoundingFit::Innovation SoundingFit::innovation(Score score) const {
 }
 
 double SoundingFit::move(const std::vector<Gains>& directions, Matrix hessian, Vector& step) {
-    std::vector<Split> moved;
-    moved.reserve(directions.size());
-    for (const Gains& direction : directions) {
-        moved.push_back(signal_->samples(signal_->spectrum(direction), scalars_[delay]));
+    NormalEquations found{};
+    if (directions.empty()) {
+        found = kernels().normal_equations(job(), nullptr);
+    } else {
+        const Split first = signal_->spectrum(directions[0]);
+        const Split second = directions.size() > 1 ? signal_->spectrum(directions[1]) : first;
+        const auto samples = signal_->samples(first, second, scalars_[delay], count_);
+        const Parts<const float> moved[] = {read(samples[0]), read(samples[1])};
+        found = kernels().normal_equations(job(), moved);
     }
-    const std::size_t count = scalar_count + moved.size();
-    const double c = scalars_[amplitude];
+    const std::size_t count = scalar_count + directions.size();
     Vector gradient = step;
-    for (const auto& [i, rail, slope, weight] : open_) {
-        const Single value = rail * samples_[i];
-        const double turned = -c * value.imag();
-        const double later = c * (rail * slopes_[i]).real();
-        Vector row = {value.real(), turned, centred(i) * turned, later, centred(i) * later};
-        for (std::size_t k = 0; k < moved.size(); ++k) {
-            row[scalar_count + k] = c * (rail * moved[k][i]).real();
-        }
-        for (std::size_t a = 0; a < count; ++a) {
-            gradient[a] += slope * row[a];
-            for (std::size_t b = 0; b < most_unknowns; ++b) {
-                hessian[a][b] += weight * row[a] * row[b];
-            }
-        }
-    }
     for (std::size_t i = 0; i < scalar_count; ++i) {
         hessian[i][i] += ridges_[i];
         gradient[i] -= ridges_[i] * scalars_[i];
     }
-    hessian_ = hessian;
-    step = solve(hessian, gradient, count);
+    const auto inverse_of = [&](std::size_t size) {
+        Square<double> matrix(static_cast<Index>(size));
+        for (Index a = 0; a < matrix.size(); ++a) {
+            for (Index b = 0; b < matrix.size(); ++b) {
+                matrix[a][b] = hessian[a][b] + found.hessian[a][b] * (a == b ? 1 + damping : 1);
+            }
+        }
+        invert(matrix);
+        return matrix;
+    };
+    const Square<double> alone = inverse_of(scalar_count);
+    const Square<double> inverse = count > scalar_count ? inverse_of(count) : alone;
+    for (Index i = 0; i < inverse.size(); ++i) {
+        gradient[i] += found.gradient[i];
+    }
+    for (Index i = 0; i < inverse.size(); ++i) {
+        step[i] = std::inner_product(inverse[i], inverse[i] + count, gradient.begin(), 0.0);
+    }
+    for (Index i = 0; i < alone.size(); ++i) {
+        variances_[i] = alone[i][i];
+    }
     double decrement = 0;
     double excess = 1;
     for (std::size_t i = 0; i < count; ++i) {
@@ -272,23 +254,6 @@ double SoundingFit::move(const std::vector<Gains>& directions, Matrix hessian, V
         }
     }
     return decrement;
-}
-
-/// Gauss-Jordan elimination. The matrix is positive definite, so it needs no pivoting.
-SoundingFit::Vector SoundingFit::solve(Matrix matrix, Vector right, std::size_t count) {
-    for (std::size_t pivot = 0; pivot < count; ++pivot) {
-        for (std::size_t row = 0; row < count; ++row) {
-            const double factor = row == pivot ? 0 : matrix[row][pivot] / matrix[pivot][pivot];
-            for (std::size_t column = pivot; column < count; ++column) {
-                matrix[row][column] -= factor * matrix[pivot][column];
-            }
-            right[row] -= factor * right[pivot];
-        }
-    }
-    for (std::size_t i = 0; i < count; ++i) {
-        right[i] /= matrix[i][i];
-    }
-    return right;
 }
 
 } // namespace zerocross

@@ -7,8 +7,8 @@ import pytest
 
 from support import command_json, downlink, payloads, random_bytes, waveform
 from zerocross import Air, SelectiveChannel
+from zerocross._native import Motion
 from zerocross.downlink.base_station import BaseStation
-from zerocross.downlink.motion import Measurement, Motion
 from zerocross.downlink.report import Report
 from zerocross.downlink.steered_user import SteeredUserLogic
 from zerocross.modem.noise import complex_normal
@@ -54,12 +54,12 @@ def test_motion_is_learnt_from_soundings_of_any_phase(cycles, error_db):
         norm = np.linalg.norm(gains)
         seen = (gains / norm + 0.025 * complex_normal(rng, gains.shape)) * np.exp(7j * rng.random())
         level = np.log(norm) + 0.1 * rng.standard_normal()
-        motion.add(Measurement(number * slot, seen, 0.025**2, level, 0.01))
+        motion.add(number * slot, seen, 0.025**2, level, 0.01)
         guess = motion.at((number + 1.5) * slot)
         errors.append(
             1 - abs(np.vdot(guess, later) / np.linalg.norm(guess) / np.linalg.norm(later)) ** 2
         )
-        dopplers.append(motion.likeliest.doppler * slot)
+        dopplers.append(motion.doppler * slot)
     assert 10 * np.log10(np.mean(errors[20:])) < error_db
     assert np.median(dopplers) == pytest.approx(cycles, rel=0.35, abs=5e-4)
 

@@ -6,19 +6,26 @@
 // computed by FFT, so no matrix of all the signs against all the gains is ever formed.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <cstddef>
 #include <vector>
 
 namespace zerocross {
 
-/// Complex values, with each part contiguous so that loops over them vectorise.
+struct PilotBank;
+
+/// Complex values, with each part contiguous, and with zeros up to a whole number of vectors.
 struct Split {
     std::vector<float> re, im;
 
-    explicit Split(std::ptrdiff_t size = 0) : re(size), im(size) {}
-    Split(const std::complex<float>* values, std::ptrdiff_t size);
+    static std::ptrdiff_t padded(std::ptrdiff_t size) { return (size + 15) / 16 * 16; }
 
+    explicit Split(std::ptrdiff_t size = 0) : re(padded(size)), im(padded(size)) {}
+    /// Each row is padded.
+    Split(const std::complex<float>* values, std::ptrdiff_t size, std::ptrdiff_t rows = 1);
+
+    [[nodiscard]] float power(std::ptrdiff_t i) const { return re[i] * re[i] + im[i] * im[i]; }
     [[nodiscard]] std::ptrdiff_t size() const { return static_cast<std::ptrdiff_t>(re.size()); }
     std::complex<float> operator[](std::ptrdiff_t i) const { return {re[i], im[i]}; }
     void set(std::ptrdiff_t i, std::complex<float> value) {
@@ -37,8 +44,8 @@ public:
     PilotSignal(Split pilots, Split shapes, std::ptrdiff_t bins, std::ptrdiff_t size,
                 std::ptrdiff_t context, std::ptrdiff_t rate);
 
-    [[nodiscard]] std::ptrdiff_t antennas() const { return pilots_.size() / bins_; }
-    [[nodiscard]] std::ptrdiff_t functions() const { return shapes_.size() / bins_; }
+    [[nodiscard]] std::ptrdiff_t antennas() const { return pilots_.size() / Split::padded(bins_); }
+    [[nodiscard]] std::ptrdiff_t functions() const { return shapes_.size() / Split::padded(bins_); }
     [[nodiscard]] std::ptrdiff_t rate() const { return rate_; }
     [[nodiscard]] std::ptrdiff_t most_samples() const { return size_ * rate_; }
 
@@ -48,19 +55,19 @@ public:
     /// The mean square of those, for a spectrum that is unrelated to the pilots.
     [[nodiscard]] double chance_power(const Split& spectrum) const;
 
-    /// The signal, or its `derivative`, from `time` after the first pilot on.
-    [[nodiscard]] Split samples(const Split& spectrum, double time, bool derivative = false) const;
-    /// The adjoint, for up to most_samples().
-    [[nodiscard]] Split analysed(Split samples, double time) const;
+    [[nodiscard]] Split derivative(Split spectrum) const;
+
+    /// Two signals, from `time` after the first pilot on. `count` is up to most_samples().
+    [[nodiscard]] std::array<Split, 2> samples(const Split& first, const Split& second, double time,
+                                               std::ptrdiff_t count) const;
+    /// The adjoint.
+    [[nodiscard]] Split analysed(const Split& samples, double time) const;
 
 private:
-    /// An FFT over the symbols, for each of the samples within a symbol.
-    void transform(Split& values, bool inverse) const;
+    [[nodiscard]] PilotBank bank() const;
 
     Split pilots_, shapes_;
     std::ptrdiff_t bins_, size_, context_, rate_;
-    Split twiddles_;
-    Split phases_; ///< bins x rate: what moves a bin on to each sample of a symbol
 };
 
 } // namespace zerocross

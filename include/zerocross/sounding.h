@@ -26,6 +26,8 @@
 
 namespace zerocross {
 
+struct Probit;
+
 class SoundingFit {
 public:
     using Scalars = std::array<double, 5>; ///< c, phi, Omega, tau and e
@@ -38,8 +40,8 @@ public:
 
     /// `signal` must outlive this. `envelope` has the amplitude of the pilot at each sign, and
     /// `power` is that of s. The c of `start` is what is expected, or 0.
-    SoundingFit(const PilotSignal& signal, Split signs, std::vector<float> envelope, double power,
-                const Scalars& start);
+    SoundingFit(const PilotSignal& signal, const std::complex<float>* signs,
+                std::vector<float> envelope, double power, const Scalars& start);
 
     /// They are scaled to unit norm. It must be called before a fit.
     void set_gains(Gains gains);
@@ -61,11 +63,8 @@ private:
     using Vector = std::array<double, most_unknowns>;
     using Matrix = std::array<Vector, most_unknowns>;
 
-    /// A sign that noise could have flipped, and the derivatives of its ln P in y.
-    struct Open {
-        std::ptrdiff_t sample;
-        std::complex<float> rail; ///< y is the real part of this times c s
-        float gradient, weight;
+    struct alignas(128) Terms {
+        float values[32];
     };
 
     struct Score {
@@ -73,27 +72,27 @@ private:
         double information; ///< the curvature, which is about the same for all gains
     };
 
-    [[nodiscard]] float centred(std::ptrdiff_t sample) const;
-    [[nodiscard]] Split rotation() const;
+    [[nodiscard]] Probit job();
     void evaluate();
-    [[nodiscard]] Split residual(bool faded) const;
     [[nodiscard]] Score score() const;
     [[nodiscard]] Innovation innovation(Score score) const;
     /// Moves the scalars, and returns the Newton decrement. `hessian` and `step` bring the prior's
     /// curvature and gradient along the directions of g. `step` returns how far to go in each.
     double move(const std::vector<Gains>& directions, Matrix hessian, Vector& step);
-    static Vector solve(Matrix matrix, Vector right, std::size_t count);
 
     const PilotSignal* signal_;
     Split signs_;
+    std::ptrdiff_t count_; ///< of signs
     std::vector<float> envelope_;
     double power_;
     Scalars scalars_, ridges_;
     double redundancy_ = 1; ///< signs within a symbol share their noise, which divides ln P by this
     Gains gains_;
-    Split spectrum_, samples_, slopes_;
-    std::vector<Open> open_;
-    Matrix hessian_{};
+    Split spectrum_, slopes_; ///< of s, and of its derivative
+    Split residual_;          ///< the gradient of ln P in c s
+    double curvature_ = 0;    ///< summed over the signs, with the envelope's square
+    std::vector<Terms> terms_;
+    Scalars variances_{};
 };
 
 } // namespace zerocross

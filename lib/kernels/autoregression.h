@@ -6,11 +6,6 @@
 namespace zerocross {
 namespace {
 
-/// a conj(b)
-inline Complexes against(const Complexes& a, const Complexes& b) {
-    return {a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
-}
-
 template <Index order>
 struct Autoregression {
     static constexpr Index width = 2 * order + 2;

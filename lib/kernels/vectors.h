@@ -40,6 +40,15 @@ struct [[gnu::may_alias]] Complexes {
     Floats im;
 };
 
+inline Complexes times(const Complexes& a, const Complexes& b) {
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+/// a conj(b)
+inline Complexes against(const Complexes& a, const Complexes& b) {
+    return {a.re * b.re + a.im * b.im, a.im * b.re - a.re * b.im};
+}
+
 /// The first `bytes` of each Row, as `count` vectors. Lanes never mix, so a lane's result is the
 /// same in every Part that holds it.
 template <Index bytes>
@@ -164,6 +173,17 @@ template <Index distance = 1>
     }
     if constexpr (distance < floats) {
         transpose<2 * distance>(square, out);
+    }
+}
+
+template <Index bytes = vector_bytes>
+float sum_of_lanes(typename VectorOf<float, bytes>::Type values) {
+    if constexpr (bytes == 4 * sizeof(float)) {
+        return (values[0] + values[2]) + (values[1] + values[3]);
+    } else {
+        typename VectorOf<float, bytes / 2>::Type halves[2];
+        __builtin_memcpy(halves, &values, bytes);
+        return sum_of_lanes<bytes / 2>(halves[0] + halves[1]);
     }
 }
 

@@ -381,24 +381,26 @@ void fit_pilots() {
     const Index rate = random_index(2, 7);
     const Index functions = random_index(1, 3);
     const Index bin = random_index(0, bins - 1);
-    Split pilots(2 * bins);
+    Split pilots(2 * Split::padded(bins));
     pilots.re[bin] = static_cast<float>(size);
-    Split shapes(functions * bins);
+    Split shapes(functions * Split::padded(bins));
     std::fill_n(shapes.re.begin(), bins, 1.0F);
     const PilotSignal signal(pilots, shapes, bins, size, 0, rate);
     Gains gains(2 * functions);
     gains[0] = 1;
-    const Split samples = signal.samples(signal.spectrum(gains), 0.3);
+    const Index count = random_index(8, size) * rate;
+    const Split samples = signal.samples(Split(bins), signal.spectrum(gains), 0.3, count)[1];
     const Index cycles = bin - bins / 2;
-    Split signs(random_index(8, size) * rate);
-    for (Index i = 0; i < signs.size(); ++i) {
+    Samples signs(count);
+    for (Index i = 0; i < count; ++i) {
         const double time = 0.3 + static_cast<double>(i) / static_cast<double>(rate);
         const std::complex<float> tone(std::polar(1.0, 2 * M_PI * static_cast<double>(cycles) *
                                                            time / static_cast<double>(size)));
         expect(std::abs(samples[i] - tone) < 1e-3, "a bin is a tone");
-        signs.set(i, {tone.real() < 0 ? -1.0F : 1.0F, tone.imag() < 0 ? -1.0F : 1.0F});
+        signs[i] = {tone.real() < 0 ? -1.0F : 1.0F, tone.imag() < 0 ? -1.0F : 1.0F};
     }
-    SoundingFit fit(signal, signs, std::vector<float>(signs.size(), 1), 1, {0, 0.1, 0, 0.3, 0});
+    SoundingFit fit(signal, signs.data(), std::vector<float>(signs.size(), 1), 1,
+                    {0, 0.1, 0, 0.3, 0});
     fit.set_gains(fit.matched());
     fit.align();
     fit.refine(gains, std::vector<double>(functions, 0.1));

@@ -184,7 +184,7 @@ class BaseStation:
         size, first = self._pacing.burst_symbols(overhead) / pace, start + overhead
         for link in ready:
             link.outbox.cut(None if link.legacy else size)
-            cycles = (first - link.predicted_at) * link.track.motion.likeliest.doppler
+            cycles = (first - link.predicted_at) * link.track.motion.doppler
             if (packet := link.outbox.peek()) and cycles > _STALE_CYCLES:
                 estimator.predict(link, first, first + len(packet[1]) * pace)
         plan = self.scheduler.plan(self.links, number, place.burst_time, overhead, estimator.band)

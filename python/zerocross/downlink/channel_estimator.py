@@ -80,8 +80,9 @@ class ChannelEstimator:
         motion = link.track.motion
         time = (start + 2 * end) / 3  # the error grows, so the end matters more
         gains = motion.at(time)
-        errors = motion.likeliest.errors(np.array([time, end]), time).mean(axis=0)
-        link.error, link.echo_error = float(errors.sum()), float(errors[1:].sum())
+        pairs = zip(motion.errors(time, time), motion.errors(end, time), strict=True)
+        errors = [(first + last) / 2 for first, last in pairs]
+        link.error, link.echo_error = sum(errors), sum(errors[1:])
         # Beyond what can be predicted, any beam still brings one antenna's mean power.
         gains *= math.sqrt(1 + errors[0] / np.vdot(gains, gains).real)
         link.responses, link.predicted_at = self.responses(gains), start
@@ -181,7 +182,7 @@ class ChannelEstimator:
         known_offset = link.time_offset if link.last_fitted >= 0 else None
         link.fitted(number, middle := self._pilots(number, report.rate).time)
         link.delay_spread = self._basis.spread_of(link.track.motion.profile())
-        link.doppler = link.track.motion.likeliest.doppler
+        link.doppler = link.track.motion.doppler
         start = self._slots[number].sync_time + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
         if known_offset is not None and abs(link.time_offset - known_offset) > _CLOCK_SLACK_SYMBOLS:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .motion import Measurement, Motion
+from .._native import Motion
 from .pilot_search import Alignment, blind_search, guided_search
 from .sounding import Fit, Innovation, Pilots, Sounding
 
@@ -32,10 +32,7 @@ class _Prior(NamedTuple):
     gains: np.ndarray  # (antennas, K), of unit norm
     variances: np.ndarray  # (K,), on that scale
     strength: float  # their true norm
-
-    @property
-    def doubt(self) -> float:
-        return float(len(self.gains) * self.variances.sum())
+    doubt: float = 0  # the sum of all their variances
 
 
 class ChannelTrack:
@@ -47,6 +44,7 @@ class ChannelTrack:
     def __init__(self, shares: np.ndarray, antennas: int) -> None:
         """`shares` are those of the power that each function of the basis is expected to hold."""
         self._shares, self._antennas = shares / antennas, antennas
+        self._weights = self._shares / (self._shares @ self._shares)
         self.motion, self.surprised = Motion(shares), False
 
     def update(self, pilots: Pilots, signs: np.ndarray) -> Sounding | None:
@@ -58,11 +56,11 @@ class ChannelTrack:
             change, deviation = self._change(innovation, prior)
             surprised = change > _CHANGE_SIGMAS * deviation
             if not surprised or change < max(_JUMP_SHARE, _JUMP_RATIO * prior.doubt):
-                variances = prior.variances + max(change, 0) * surprised * self._shares
                 self.surprised = surprised
                 if surprised:
                     self.motion.keep(_SURPRISE_KEEPS)
-                return self._accept(fit, prior._replace(variances=variances), pilots)
+                    prior = prior._replace(variances=prior.variances + change * self._shares)
+                return self._accept(fit, prior, pilots)
         start = blind_search(pilots.symbols, signs, pilots.rate) or start
         if start is None:
             return None
@@ -84,10 +82,10 @@ class ChannelTrack:
             return None
         gains = self.motion.at(pilots.time)
         variances = self.motion.variances(pilots.time)
-        (likely,) = self.motion.likeliest.errors(np.array([pilots.time]))
-        norm = float(np.linalg.norm(gains))
-        power = norm**2 + self._antennas * likely.sum()
-        return _Prior(gains / norm, variances / power, math.sqrt(power))
+        square = np.vdot(gains, gains).real
+        power = square + self._antennas * sum(self.motion.errors(pilots.time, pilots.time))
+        doubt = self._antennas * self.motion.doubt(pilots.time) * self.motion.power / power
+        return _Prior(gains * square**-0.5, variances / power, math.sqrt(power), doubt)
 
     def _find(self, pilots: Pilots, signs: np.ndarray, prior: _Prior) -> Alignment | None:
         return guided_search(pilots.expected(prior.gains), signs, pilots.rate)
@@ -115,11 +113,10 @@ class ChannelTrack:
 
         A change shows most in the strong functions of the basis, so they count most.
         """
-        expected = prior.variances + innovation.variance
-        excess = np.mean(np.abs(innovation.change) ** 2, axis=0) - expected
-        weights = self._shares / (self._shares @ self._shares)
-        deviation = float(np.linalg.norm(weights * expected)) / math.sqrt(self._antennas)
-        return weights @ excess, deviation
+        expected, change = prior.variances + innovation.variance, innovation.change
+        excess = np.vdot(change, change * self._weights).real / self._antennas
+        weighted = self._weights * expected
+        return excess - self._weights @ expected, math.sqrt(weighted @ weighted / self._antennas)
 
     def _accept(self, fit: Fit, prior: _Prior, pilots: Pilots) -> Sounding:
         measured = fit.refine(prior.gains, prior.variances)
@@ -132,5 +129,5 @@ class ChannelTrack:
             self.motion.rescale(step)
             self.surprised = True
         gains, noise = fit.gains + measured.change, measured.variance
-        self.motion.add(Measurement(pilots.time, gains, noise, level, variance / amplitude**2))
+        self.motion.add(pilots.time, gains, noise, level, variance / amplitude**2)
         return sounding

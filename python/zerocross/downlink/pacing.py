@@ -1,5 +1,6 @@
 """Fits each slot to the users' motion: who is sounded, by how many pilots, and for how long."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +16,7 @@ _ERROR_TO_NOISE, _ERROR_TO_HEADROOM = 0.25, 0.4
 _MOST_ERROR = 0.05  # of its power, beyond which its beam would lose gain
 # Where a sounding leaves more than that, so many are averaged, and then the error may double.
 _AVERAGED = 6
-_RESTS = np.append(0, np.geomspace(1000, 200_000, 24))  # between soundings, in symbols
+_RESTS = [0, *np.geomspace(1000, 200_000, 24).tolist()]  # between soundings, in symbols
 # A channel with this share of doubt is as good as unknown, and gets the whole length of pilots.
 _UNKNOWN_SHARE = 0.25
 # One that is being tracked gets these shares. The second does to confirm what is known, or where
@@ -53,7 +54,7 @@ class Pacing:
         busy = len(self._busy())
         shares = [self._share(link, number, time, length, busy) for link in self._links]
         pilots, lengths = int(max(shares) * whole), self._layout.lengths
-        index = min(int(np.searchsorted(lengths, pilots)), len(lengths) - 1)
+        index = min(bisect.bisect_left(lengths, pilots), len(lengths) - 1)
         groups = {
             1 << link.index % slot.GROUPS
             for link, share in zip(self._links, shares, strict=True)
@@ -72,9 +73,7 @@ class Pacing:
         if not (ready := self._busy()):
             return math.inf
         # A prediction reaches one and a half slots ahead, and as many more as reports are late.
-        speed = max(
-            link.track.motion.likeliest.doppler * (1 + link.lateness / 1.5) for link in ready
-        )
+        speed = max(link.track.motion.doppler * (1 + link.lateness / 1.5) for link in ready)
         if not self._speed / _SPEED_STEP < speed < self._speed * _SPEED_STEP:
             self._speed = speed
         longest = _CYCLES * (self._spare(len(ready)) / 3) ** _SPARE_POWER / self._speed
@@ -119,11 +118,11 @@ class Pacing:
     def _rest(self, link: UserContext) -> float:
         if self._rests[link.index].slot != link.last_fitted:
             motion = link.track.motion
-            errors = motion.fastest.errors(link.fitted_at + _RESTS).sum(axis=1)
+            doubts = (motion.doubt(link.fitted_at + rest) for rest in _RESTS)
             limit = max(_ERROR_TO_NOISE, _ERROR_TO_HEADROOM * (link.headroom - 1)) / self._energy
-            limit = min(limit, _MOST_ERROR * motion.powers.sum())
-            limit = max(limit, 2 * errors[0] * (len(motion) >= _AVERAGED))
-            within = int(np.argmax(np.append(errors, np.inf) > limit))
+            limit = min(limit / motion.power, _MOST_ERROR)
+            limit = max(limit, 2 * motion.doubt(link.fitted_at) * (len(motion) >= _AVERAGED))
+            within = next((k for k, doubt in enumerate(doubts) if doubt > limit), len(_RESTS))
             settled = within and (not self._exact or len(motion) >= 2 * _AVERAGED)
             self._rests[link.index] = _Rest(link.last_fitted, _RESTS[within - 1] if settled else 0)
         return self._rests[link.index].symbols

@@ -80,7 +80,7 @@ class Pilots:
     def expected(self, gains: np.ndarray) -> np.ndarray:
         """What arrives through these gains, and SHIFT_SYMBOLS more at each end."""
         count = (self.model.symbols + 2 * SHIFT_SYMBOLS) * self.rate
-        return self.signal.samples(gains, -SHIFT_SYMBOLS)[:count]
+        return self.signal.samples(gains, -SHIFT_SYMBOLS, count)
 
 
 class Fit:
