@@ -16,6 +16,16 @@
 namespace zerocross {
 namespace {
 
+float largest_magnitude(const float* values, Index count) {
+    Floats most = {};
+    for (Index i = 0; i < count; i += 2 * floats) {
+        const Floats a = load_padded(values, i, count);
+        const Floats b = load_padded(values, i + floats, count);
+        most = larger(larger(larger(a, -a), larger(b, -b)), most);
+    }
+    return largest_lane(most);
+}
+
 float multiply_adds(Index count) {
     // Enough independent sums to keep the multiply-add units busy, and few enough for 16 registers.
     constexpr int chains = 12;
@@ -58,6 +68,7 @@ const Kernels ZEROCROSS_KERNELS = {search,
                                    analyse_pilots,
                                    weigh_signs,
                                    normal_equations,
+                                   largest_magnitude,
                                    multiply_adds};
 
 } // namespace zerocross

@@ -388,6 +388,7 @@ struct Kernels {
                          Parts<float> residual);
     /// `moved` is null, or the samples for two directions of the gains.
     NormalEquations (*normal_equations)(const Probit& job, const Parts<const float>* moved);
+    float (*largest_magnitude)(const float* values, Index count);
     float (*multiply_adds)(Index count);
 };
 

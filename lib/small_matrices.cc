@@ -11,7 +11,7 @@ namespace {
 using Index = std::ptrdiff_t;
 using Double = std::complex<double>;
 
-constexpr int most_sweeps = 30;
+constexpr int most_steps = 100;
 constexpr double negligible = 1e-20; // of an entry's square, against its two diagonal ones
 
 } // namespace
@@ -47,7 +47,7 @@ std::vector<double> diagonalise(Square<Double>& matrix) {
         vectors[i][i] = 1;
     }
     bool turned = true;
-    for (int sweep = 0; turned && sweep < most_sweeps; ++sweep) {
+    for (int sweep = 0; turned && sweep < most_steps; ++sweep) {
         turned = false;
         for (Index p = 0; p < size; ++p) {
             for (Index q = p + 1; q < size; ++q) {
@@ -93,6 +93,40 @@ std::vector<double> diagonalise(Square<Double>& matrix) {
                        [&](Index k) { return vectors[i][k]; });
     }
     return values;
+}
+
+/// Noda's inverse iteration. The eigenvalue lies between the least and the greatest ratio of the
+/// product to the vector (Collatz and Wielandt).
+double perron(const Square<double>& matrix, std::vector<double>& vector) {
+    const Index size = matrix.size();
+    const auto times = [&](const Square<double>& left) {
+        std::vector<double> product(size);
+        for (Index i = 0; i < size; ++i) {
+            product[i] = std::inner_product(vector.begin(), vector.end(), left[i], 0.0);
+        }
+        return product;
+    };
+    vector.assign(size, 1);
+    for (int steps = 0;; ++steps) {
+        std::vector<double> ratios = times(matrix);
+        std::transform(ratios.begin(), ratios.end(), vector.begin(), ratios.begin(),
+                       std::divides<>());
+        const auto [low, high] = std::minmax_element(ratios.begin(), ratios.end());
+        if (!(*high - *low > 1e-9 * *high) || steps == most_steps) {
+            return *high;
+        }
+        Square<double> shifted(size);
+        for (Index i = 0; i < size; ++i) {
+            std::transform(matrix[i], matrix[i] + size, shifted[i],
+                           [&](double x) { return -x / *high; });
+            shifted[i][i] += 1 + 1e-11;
+        }
+        invert(shifted);
+        vector = times(shifted);
+        const double largest = *std::max_element(vector.begin(), vector.end());
+        std::transform(vector.begin(), vector.end(), vector.begin(),
+                       [=](double x) { return x / largest; });
+    }
 }
 
 } // namespace zerocross

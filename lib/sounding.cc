@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <stdexcept>
 
 namespace zerocross {
 namespace {
@@ -41,38 +40,48 @@ Double dot(const Gains& a, const Gains& b) {
     return sum;
 }
 
-void add(Gains& sum, Double factor, const Gains& term) {
-    for (std::size_t i = 0; i < sum.size(); ++i) {
-        sum[i] += factor * term[i];
-    }
-}
-
 } // namespace
 
-SoundingFit::SoundingFit(const PilotSignal& signal, const Single* signs,
-                         std::vector<float> envelope, double power, const Scalars& start)
-    : signal_(&signal), signs_(signs, static_cast<Index>(envelope.size())),
-      count_(static_cast<Index>(envelope.size())), envelope_(std::move(envelope)), power_(power),
-      scalars_(start), ridges_{ridge, ridge, ridge, ridge, 0} {
-    static_assert(sizeof(Terms) == sizeof(Row<float>) && most_unknowns == probit_unknowns);
-    if (count_ < 1 || count_ > signal.most_samples()) {
-        throw std::invalid_argument("the signs do not fit the pilots");
+double normalise(Gains& gains) {
+    const double square = dot(gains, gains).real();
+    const double scale = square > 0 ? 1 / std::sqrt(square) : 1;
+    for (Double& gain : gains) {
+        gain *= scale;
     }
+    return square;
+}
+
+SoundingFit::SoundingFit(const Pilots& pilots, const Signs& signs, Alignment start, double expected)
+    : signal_(&pilots.signal), signs_(signs.data(), static_cast<Index>(signs.size())),
+      count_(static_cast<Index>(signs.size())), envelope_(pilots.envelope),
+      power_(pilots.power), scalars_{std::max(first_amplitude, first_share * expected), start.phase,
+                                     start.advance, start.delay, 0},
+      ridges_{ridge, ridge, ridge, ridge, 0}, residual_(count_) {
+    static_assert(sizeof(Terms) == sizeof(Row<float>) && most_unknowns == probit_unknowns);
     envelope_.resize(signs_.size());
     terms_.resize(signs_.size() * probit_floats / Row<float>::lanes);
-    const double symbols = static_cast<double>(count_) / static_cast<double>(signal.rate());
+    const double symbols = static_cast<double>(count_) / static_cast<double>(signal_->rate());
     ridges_[stretch] = std::pow(clock_offset_deviation * symbols, -2);
-    scalars_[amplitude] = std::max(first_amplitude, first_share * start[amplitude]);
-    set_gains(Gains(signal.antennas() * signal.functions(), 1));
+}
+
+void SoundingFit::Channel::add(Double factor, const Channel& term) {
+    for (std::size_t i = 0; i < gains.size(); ++i) {
+        gains[i] += factor * term.gains[i];
+    }
+    const Single single(factor);
+#pragma omp simd
+    for (Index i = 0; i < spectrum.size(); ++i) {
+        const float re = term.spectrum.re[i];
+        const float im = term.spectrum.im[i];
+        spectrum.re[i] += single.real() * re - single.imag() * im;
+        spectrum.im[i] += single.real() * im + single.imag() * re;
+    }
 }
 
 void SoundingFit::set_gains(Gains gains) {
-    const double norm = std::sqrt(dot(gains, gains).real());
-    for (Double& gain : gains) {
-        gain /= norm > 0 ? norm : 1;
-    }
-    gains_ = std::move(gains);
-    spectrum_ = Split();
+    normalise(gains);
+    channel_.spectrum = signal_->spectrum(gains);
+    channel_.gains = std::move(gains);
 }
 
 Gains SoundingFit::matched() const {
@@ -112,42 +121,42 @@ SoundingFit::Innovation SoundingFit::refine(const Gains& mean,
         return 2 * redundancy_ / variances[i % variances.size()];
     };
     const auto unknowns = static_cast<double>(2 * mean.size() + scalar_count);
-    std::vector<Gains> directions(1);
-    if (spectrum_.size() == 0) {
-        evaluate();
-    }
+    std::vector<Channel> directions(1);
+    const Gains& gains = channel_.gains;
     for (int steps = 0; steps < most_steps; ++steps) {
         auto [direction, information] = score();
         Gains pull(mean.size());
         for (std::size_t i = 0; i < mean.size(); ++i) {
-            pull[i] = precision(i) * (mean[i] - gains_[i]);
+            pull[i] = precision(i) * (mean[i] - gains[i]);
             direction[i] = (direction[i] + pull[i]) / (information + precision(i));
         }
-        directions[0] = std::move(direction);
-        for (Gains& each : directions) {
-            add(each, -dot(gains_, each), gains_);
+        directions[0] = {direction, signal_->spectrum(direction)};
+        for (Channel& each : directions) {
+            each.add(-dot(gains, each.gains), channel_);
         }
         Matrix stiffness{};
         Vector step{};
         for (std::size_t a = 0; a < directions.size(); ++a) {
-            Gains weighted = directions[a];
+            Gains weighted = directions[a].gains;
             for (std::size_t i = 0; i < mean.size(); ++i) {
                 weighted[i] *= precision(i);
             }
             for (std::size_t b = 0; b < directions.size(); ++b) {
-                stiffness[scalar_count + a][scalar_count + b] = dot(directions[b], weighted).real();
+                stiffness[scalar_count + a][scalar_count + b] =
+                    dot(directions[b].gains, weighted).real();
             }
             stiffness[scalar_count + a][scalar_count + a] += 1e-9;
-            step[scalar_count + a] = dot(directions[a], pull).real();
+            step[scalar_count + a] = dot(directions[a].gains, pull).real();
         }
         const double decrement = move(directions, stiffness, step);
-        Gains last(mean.size());
+        Channel last{Gains(mean.size()), Split(channel_.spectrum.size())};
         for (std::size_t a = 0; a < directions.size(); ++a) {
-            add(last, step[scalar_count + a], directions[a]);
+            last.add(step[scalar_count + a], directions[a]);
         }
-        add(gains_, 1, last);
-        set_gains(gains_);
-        directions = {{}, std::move(last)};
+        channel_.add(1, last);
+        channel_.add(1 / std::sqrt(dot(gains, gains).real()) - 1, channel_); // to unit norm
+        directions.resize(2);
+        directions[1] = std::move(last);
         evaluate();
         if (decrement < converged_decrement * redundancy_ * unknowns) {
             break;
@@ -178,12 +187,9 @@ Probit SoundingFit::job() {
 }
 
 void SoundingFit::evaluate() {
-    if (spectrum_.size() == 0) {
-        spectrum_ = signal_->spectrum(gains_);
-        slopes_ = signal_->derivative(spectrum_);
-        residual_ = Split(count_);
-    }
-    const auto [samples, slopes] = signal_->samples(spectrum_, slopes_, scalars_[delay], count_);
+    const Split& spectrum = channel_.spectrum;
+    const auto [samples, slopes] =
+        signal_->samples(spectrum, signal_->derivative(spectrum), scalars_[delay], count_);
     curvature_ = kernels().weigh_signs(job(), read(samples), read(slopes), write(residual_));
 }
 
@@ -203,14 +209,13 @@ SoundingFit::Innovation SoundingFit::innovation(Score score) const {
     return {std::move(score.gradient), 2 * redundancy_ / score.information};
 }
 
-double SoundingFit::move(const std::vector<Gains>& directions, Matrix hessian, Vector& step) {
+double SoundingFit::move(const std::vector<Channel>& directions, Matrix hessian, Vector& step) {
     NormalEquations found{};
     if (directions.empty()) {
         found = kernels().normal_equations(job(), nullptr);
     } else {
-        const Split first = signal_->spectrum(directions[0]);
-        const Split second = directions.size() > 1 ? signal_->spectrum(directions[1]) : first;
-        const auto samples = signal_->samples(first, second, scalars_[delay], count_);
+        const auto samples = signal_->samples(directions.front().spectrum,
+                                              directions.back().spectrum, scalars_[delay], count_);
         const Parts<const float> moved[] = {read(samples[0]), read(samples[1])};
         found = kernels().normal_equations(job(), moved);
     }

@@ -1,7 +1,7 @@
 #include "zerocross/tone_removal.h"
 
 #include "kernels.h"
-#include "peak_scaling.h"
+#include "zerocross/peak_scaling.h"
 
 #include <algorithm>
 #include <array>

@@ -7,7 +7,7 @@ import pytest
 
 from support import command_json, downlink, payloads, random_bytes, waveform
 from zerocross import Air, SelectiveChannel
-from zerocross._native import Motion
+from zerocross._native import Motion, perron
 from zerocross.downlink.base_station import BaseStation
 from zerocross.downlink.report import Report
 from zerocross.downlink.steered_user import SteeredUserLogic
@@ -62,6 +62,28 @@ def test_motion_is_learnt_from_soundings_of_any_phase(cycles, error_db):
         dopplers.append(motion.doppler * slot)
     assert 10 * np.log10(np.mean(errors[20:])) < error_db
     assert np.median(dopplers) == pytest.approx(cycles, rel=0.35, abs=5e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_perron_agrees_with_lapack(seed):
+    rng = np.random.default_rng(seed)
+    matrix = 10 ** rng.uniform(-4, 2, (3**seed % 65, 3**seed % 65))
+    value, vector = perron(matrix)
+    assert value == pytest.approx(np.linalg.eigvals(matrix).real.max(), rel=1e-8)
+    assert matrix @ vector == pytest.approx(value * vector, rel=1e-8) and vector.min() > 0
+
+
+def test_posted_reports_give_the_same_slots_as_those_heard_at_once():
+    packets = [[random_bytes(1500, seed) for seed in range(8)]] * 2
+    link, twin = walking(1e-5, packets), walking(1e-5, packets).station
+    for _ in range(25):
+        slot = link.station.next_slot()
+        assert np.array_equal(twin.next_slot().samples, slot.samples)
+        for _, found in link.carry(slot):
+            if isinstance(found, Report):
+                link.station.hear(found.pack())
+                twin.post(found.pack())
+    assert min(outbox.delivered for outbox in twin.outboxes) > 0
 
 
 def test_still_room_is_fast_and_its_reports_are_thin(deliver):

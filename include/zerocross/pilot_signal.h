@@ -21,7 +21,8 @@ struct Split {
 
     static std::ptrdiff_t padded(std::ptrdiff_t size) { return (size + 15) / 16 * 16; }
 
-    explicit Split(std::ptrdiff_t size = 0) : re(padded(size)), im(padded(size)) {}
+    Split() = default;
+    explicit Split(std::ptrdiff_t size) : re(padded(size)), im(padded(size)) {}
     /// Each row is padded.
     Split(const std::complex<float>* values, std::ptrdiff_t size, std::ptrdiff_t rows = 1);
 

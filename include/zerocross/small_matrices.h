@@ -21,10 +21,14 @@ private:
     std::vector<T> values_;
 };
 
-/// Inverts a positive definite matrix in place. Returns the logarithm of its determinant.
+/// Inverts a positive definite matrix, or an M-matrix, in place. Returns the logarithm of its
+/// determinant.
 double invert(Square<double>& matrix);
 
 /// The eigenvalues of a Hermitian matrix, from the largest down. Its columns become their vectors.
 std::vector<double> diagonalise(Square<std::complex<double>>& matrix);
+
+/// The largest eigenvalue of a positive matrix. `vector` becomes its own, which is positive too.
+double perron(const Square<double>& matrix, std::vector<double>& vector);
 
 } // namespace zerocross

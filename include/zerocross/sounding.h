@@ -20,13 +20,16 @@
 // do.
 #pragma once
 
-#include "zerocross/pilot_signal.h"
+#include "zerocross/pilot_search.h"
 
 #include <array>
 
 namespace zerocross {
 
 struct Probit;
+
+/// Scales the gains to unit norm, unless all are 0. Returns the square of the norm that they had.
+double normalise(Gains& gains);
 
 class SoundingFit {
 public:
@@ -38,10 +41,9 @@ public:
         double variance; ///< of each
     };
 
-    /// `signal` must outlive this. `envelope` has the amplitude of the pilot at each sign, and
-    /// `power` is that of s. The c of `start` is what is expected, or 0.
-    SoundingFit(const PilotSignal& signal, const std::complex<float>* signs,
-                std::vector<float> envelope, double power, const Scalars& start);
+    /// `pilots` must outlive this, and have an envelope for each sign. `expected` is the c that
+    /// earlier reports lead one to expect, or 0.
+    SoundingFit(const Pilots& pilots, const Signs& signs, Alignment start, double expected);
 
     /// They are scaled to unit norm. It must be called before a fit.
     void set_gains(Gains gains);
@@ -53,8 +55,7 @@ public:
     /// Fits everything, after align(), under a prior with a variance for each function.
     Innovation refine(const Gains& mean, const std::vector<double>& variances);
 
-    [[nodiscard]] const PilotSignal& signal() const { return *signal_; }
-    [[nodiscard]] const Gains& gains() const { return gains_; }
+    [[nodiscard]] const Gains& gains() const { return channel_.gains; }
     [[nodiscard]] const Scalars& scalars() const { return scalars_; }
     [[nodiscard]] Scalars variances() const;
 
@@ -65,6 +66,14 @@ private:
 
     struct alignas(128) Terms {
         float values[32];
+    };
+
+    /// Gains, and the spectrum of s for them, which is linear in them.
+    struct Channel {
+        Gains gains;
+        Split spectrum;
+
+        void add(std::complex<double> factor, const Channel& term);
     };
 
     struct Score {
@@ -78,7 +87,7 @@ private:
     [[nodiscard]] Innovation innovation(Score score) const;
     /// Moves the scalars, and returns the Newton decrement. `hessian` and `step` bring the prior's
     /// curvature and gradient along the directions of g. `step` returns how far to go in each.
-    double move(const std::vector<Gains>& directions, Matrix hessian, Vector& step);
+    double move(const std::vector<Channel>& directions, Matrix hessian, Vector& step);
 
     const PilotSignal* signal_;
     Split signs_;
@@ -87,10 +96,9 @@ private:
     double power_;
     Scalars scalars_, ridges_;
     double redundancy_ = 1; ///< signs within a symbol share their noise, which divides ln P by this
-    Gains gains_;
-    Split spectrum_, slopes_; ///< of s, and of its derivative
-    Split residual_;          ///< the gradient of ln P in c s
-    double curvature_ = 0;    ///< summed over the signs, with the envelope's square
+    Channel channel_;
+    Split residual_;       ///< the gradient of ln P in c s
+    double curvature_ = 0; ///< summed over the signs, with the envelope's square
     std::vector<Terms> terms_;
     Scalars variances_{};
 };

@@ -77,8 +77,7 @@ inline void convolve_bins(const Convolving& job, Index output, Index input, Inde
     for (Index k = 0; k < size; ++k) {
         Complexes total = adds ? sum[k] : Complexes{};
         for (Index i = 0; i < count; ++i) {
-            const float* gain = filters + 2 * (i * size + bins[k]);
-            total = total + times(spectra[i * size + k], gain[0], gain[1]);
+            add_product(total, spectra[i * size + k], filters + 2 * (i * size + bins[k]));
         }
         sum[k] = total;
     }

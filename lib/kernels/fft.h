@@ -19,6 +19,12 @@ inline Complexes times(Complexes a, float re, float im) {
     return {a.re * re - a.im * im, a.re * im + a.im * re};
 }
 
+/// sum += a (factor[0] + j factor[1]), in four multiply-adds.
+inline void add_product(Complexes& sum, Complexes a, const float* factor) {
+    sum = {sum.re + a.re * factor[0] - a.im * factor[1],
+           sum.im + a.re * factor[1] + a.im * factor[0]};
+}
+
 // A transform of this length stays in the first-level cache.
 inline constexpr Index cached_points = 128;
 

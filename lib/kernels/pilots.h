@@ -15,41 +15,49 @@ inline void store(const Parts<float>& parts, Index first, const Complexes& value
     store(parts.im + first, value.im);
 }
 
+inline constexpr Index function_tile = 3; // that share the work on a pilot
+
+/// The function that stands in place k of a tile. A spare place repeats the first.
+inline Index in_tile(const PilotBank& bank, Index first, Index k) {
+    return first + k < bank.functions ? first + k : first;
+}
+
 inline void mix_pilots(const PilotBank& bank, const float* gains, Parts<float> spectrum) {
     for (Index bin = 0; bin < bank.stride; bin += floats) {
         Complexes sum = {};
-        for (Index k = 0; k < bank.functions; ++k) {
-            Complexes by_real = {};
-            Complexes by_imag = {};
+        for (Index first = 0; first < bank.functions; first += function_tile) {
+            Complexes mixed[function_tile] = {};
             for (Index a = 0; a < bank.antennas; ++a) {
                 const Complexes pilot = load(bank.pilots, a * bank.stride + bin);
-                const float* gain = gains + 2 * (a * bank.functions + k);
-                by_real = {by_real.re + gain[0] * pilot.re, by_real.im + gain[0] * pilot.im};
-                by_imag = {by_imag.re + gain[1] * pilot.re, by_imag.im + gain[1] * pilot.im};
+#pragma GCC unroll 4
+                for (Index k = 0; k < function_tile; ++k) {
+                    add_product(mixed[k], pilot,
+                                gains + 2 * (a * bank.functions + in_tile(bank, first, k)));
+                }
             }
-            const Complexes mixed{by_real.re - by_imag.im, by_real.im + by_imag.re};
-            sum = sum + times(mixed, load(bank.shapes, k * bank.stride + bin));
+            for (Index k = first; k < first + function_tile && k < bank.functions; ++k) {
+                sum = sum + times(mixed[k - first], load(bank.shapes, k * bank.stride + bin));
+            }
         }
         store(spectrum, bin, sum);
     }
 }
 
 inline void correlate_pilots(const PilotBank& bank, Parts<const float> spectrum, float* gains) {
-    constexpr Index tile = 3; // functions that share a pilot's product with the spectrum
     for (Index a = 0; a < bank.antennas; ++a) {
-        for (Index first = 0; first < bank.functions; first += tile) {
-            Complexes sums[tile] = {};
+        for (Index first = 0; first < bank.functions; first += function_tile) {
+            Complexes sums[function_tile] = {};
             for (Index bin = 0; bin < bank.stride; bin += floats) {
                 const Complexes matched =
                     against(load(spectrum, bin), load(bank.pilots, a * bank.stride + bin));
 #pragma GCC unroll 4
-                for (Index k = 0; k < tile; ++k) {
-                    const Index row = first + k < bank.functions ? first + k : first;
+                for (Index k = 0; k < function_tile; ++k) {
+                    const Index row = in_tile(bank, first, k);
                     sums[k] =
                         sums[k] + against(matched, load(bank.shapes, row * bank.stride + bin));
                 }
             }
-            for (Index k = first; k < first + tile && k < bank.functions; ++k) {
+            for (Index k = first; k < first + function_tile && k < bank.functions; ++k) {
                 gains[2 * (a * bank.functions + k)] = sum_of_lanes(sums[k - first].re);
                 gains[2 * (a * bank.functions + k) + 1] = sum_of_lanes(sums[k - first].im);
             }

@@ -1,5 +1,6 @@
 // Small passes over arrays, for which NumPy's own overhead would be most of the time.
 #include "bindings.h"
+#include "zerocross/peak_scaling.h"
 
 #include <algorithm>
 #include <cstring>
@@ -75,6 +76,9 @@ void bind_arrays(py::module_& module) {
     module.def("complex_signs", complex_signs);
     module.def("join_signs", join_signs);
     module.def("all_finite", all_finite);
+    module.def("largest_part", [](const Array<Complex>& samples) {
+        return largest_part(samples.data(), samples.size());
+    });
     module.def("array_at", array_at);
 }
 

@@ -1,21 +1,16 @@
 // Bindings of the downlink's channel estimator.
-#include "zerocross/sounding.h"
 #include "bindings.h"
-#include "zerocross/motion.h"
+#include "zerocross/channel_track.h"
+#include "zerocross/task.h"
 
 namespace zerocross {
 namespace {
 
 using GainArray = Array<std::complex<double>>;
 
-Gains gains_for(const PilotSignal& signal, const GainArray& gains) {
-    require(gains.size() == signal.antennas() * signal.functions(),
-            "expected a gain for each antenna and function");
-    return {gains.data(), gains.data() + gains.size()};
-}
-
-GainArray array_of(const PilotSignal& signal, const Gains& gains) {
-    return GainArray({signal.antennas(), signal.functions()}, gains.data());
+template <typename T>
+std::vector<T> values_of(const Array<T>& array) {
+    return {array.data(), array.data() + array.size()};
 }
 
 PilotSignal make_pilot_signal(const Array<Complex>& pilots, const Array<Complex>& shapes,
@@ -30,34 +25,47 @@ PilotSignal make_pilot_signal(const Array<Complex>& pilots, const Array<Complex>
             rate};
 }
 
-Array<Complex> expected_samples(const PilotSignal& signal, const GainArray& gains, double time,
-                                py::ssize_t count) {
-    require(count >= 0 && count <= signal.most_samples(), "expected a count that the FFT holds");
-    const Split spectrum = signal.spectrum(gains_for(signal, gains));
-    const Split values = signal.samples(spectrum, spectrum, time, count)[0];
-    Array<Complex> samples(count);
-    for (py::ssize_t i = 0; i < count; ++i) {
-        samples.mutable_data()[i] = values[i];
+Pilots make_pilots(const Array<Complex>& spectra, const Array<Complex>& shapes, py::ssize_t size,
+                   py::ssize_t context, py::ssize_t rate, const Array<Complex>& symbols,
+                   const Array<float>& envelope, double power, double amplitude, double time) {
+    return {make_pilot_signal(spectra, shapes, size, context, rate),
+            values_of(symbols),
+            values_of(envelope),
+            power,
+            amplitude,
+            time};
+}
+
+/// Updates a copy of a track, at once on a spare core if it is `shared`.
+class PendingUpdate {
+public:
+    PendingUpdate(ChannelTrack track, const Pilots& pilots, const Array<Complex>& signs,
+                  bool shared)
+        : track_(std::move(track)),
+          task_([this, &pilots, copy = values_of(signs)] { fit_ = track_.update(pilots, copy); },
+                shared) {}
+
+    /// The copy, and the fit's scalars and their variances. None if the signs are of another slot.
+    py::object result() {
+        without_gil([this] { task_.wait(); });
+        return fit_ ? py::object(py::make_tuple(track_, fit_->scalars(), fit_->variances()))
+                    : py::none();
     }
-    return samples;
-}
 
-SoundingFit make_fit(const PilotSignal& signal, const Array<Complex>& signs,
-                     const Array<float>& envelope, double power,
-                     const SoundingFit::Scalars& start) {
-    require(signs.size() == envelope.size(), "expected an amplitude for each sign");
-    return {
-        signal, signs.data(), {envelope.data(), envelope.data() + envelope.size()}, power, start};
-}
+private:
+    ChannelTrack track_;
+    std::optional<SoundingFit> fit_;
+    Task task_; // the last to be made, and the first to go
+};
 
-py::tuple told(const SoundingFit& fit, const SoundingFit::Innovation& innovation) {
-    return py::make_tuple(array_of(fit.signal(), innovation.change), innovation.variance);
-}
-
-py::tuple refine_fit(SoundingFit& fit, const GainArray& mean, const Array<double>& variances) {
-    require(variances.size() == fit.signal().functions(), "expected a variance for each function");
-    return told(fit, fit.refine(gains_for(fit.signal(), mean),
-                                {variances.data(), variances.data() + variances.size()}));
+py::tuple bound_perron(const Array<double>& values) {
+    require(values.ndim() == 2 && values.shape(0) == values.shape(1) && values.size() > 0,
+            "expected a square matrix");
+    Square<double> matrix(values.shape(0));
+    std::copy_n(values.data(), values.size(), matrix[0]);
+    std::vector<double> vector;
+    const double value = perron(matrix, vector);
+    return py::make_tuple(value, Array<double>(matrix.size(), vector.data()));
 }
 
 const Motion& sounded(const Motion& motion) {
@@ -70,10 +78,6 @@ GainArray rows_of(const Motion& motion, const Gains& gains) {
     return GainArray({size / motion.functions(), motion.functions()}, gains.data());
 }
 
-Array<double> array_of(const std::vector<double>& values) {
-    return Array<double>(static_cast<py::ssize_t>(values.size()), values.data());
-}
-
 void bind_motion(py::module_& module) {
     using Self = const Motion&;
     py::class_<Motion>(module, "Motion")
@@ -82,20 +86,14 @@ void bind_motion(py::module_& module) {
         .def("add",
              [](Motion& self, double time, const GainArray& gains, double noise, double level,
                 double variance) {
-                 self.add(
-                     {time, {gains.data(), gains.data() + gains.size()}, noise, level, variance});
+                 self.add({time, values_of(gains), noise, level, variance});
              })
-        .def("keep", &Motion::keep)
-        .def("rescale", &Motion::rescale)
         .def_property_readonly("doppler",
                                [](Self self) { return self.likeliest().model().speed(); })
         .def_property_readonly("power", &Motion::power)
-        .def_property_readonly("is_still", [](Self self) { return sounded(self).is_still(); })
         .def("at", [](Self self, double time) { return rows_of(self, sounded(self).at(time)); })
         .def("errors", [](Self self, double time,
                           double made_for) { return self.likeliest().errors(time, made_for); })
-        .def("variances",
-             [](Self self, double time) { return array_of(sounded(self).variances(time)); })
         .def("doubt", [](Self self, double time) { return sounded(self).doubt(time); })
         .def("profile", [](Self self) { return rows_of(self, sounded(self).profile()); });
 }
@@ -104,22 +102,17 @@ void bind_motion(py::module_& module) {
 
 void bind_sounding(py::module_& module) {
     bind_motion(module);
-    py::class_<PilotSignal>(module, "PilotSignal")
-        .def(py::init(&make_pilot_signal))
-        .def("samples", expected_samples);
-    py::class_<SoundingFit>(module, "SoundingFit")
-        .def(py::init(&make_fit), py::keep_alive<1, 2>())
-        .def_property(
-            "gains", [](const SoundingFit& fit) { return array_of(fit.signal(), fit.gains()); },
-            [](SoundingFit& fit, const GainArray& gains) {
-                fit.set_gains(gains_for(fit.signal(), gains));
-            })
-        .def_property_readonly("scalars", &SoundingFit::scalars)
-        .def("variances", &SoundingFit::variances)
-        .def("matched",
-             [](const SoundingFit& fit) { return array_of(fit.signal(), fit.matched()); })
-        .def("align", [](SoundingFit& fit) { return told(fit, fit.align()); })
-        .def("refine", refine_fit);
+    module.attr("MOST_SYNC_SHIFT") = most_sync_shift;
+    py::class_<Pilots>(module, "Pilots").def(py::init(&make_pilots));
+    py::class_<ChannelTrack>(module, "ChannelTrack")
+        .def(py::init<const std::vector<double>&, py::ssize_t>())
+        .def_property_readonly("motion", &ChannelTrack::motion)
+        .def_property_readonly("surprised", &ChannelTrack::surprised);
+    py::class_<PendingUpdate>(module, "PendingUpdate")
+        .def(py::init<ChannelTrack, const Pilots&, const Array<Complex>&, bool>(),
+             py::keep_alive<1, 3>())
+        .def("result", &PendingUpdate::result);
+    module.def("perron", bound_perron);
 }
 
 } // namespace zerocross

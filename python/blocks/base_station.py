@@ -156,4 +156,4 @@ class _Slots(BurstSource):
             report = messages.payload_of(message)
         except ValueError:
             report = b""  # refused like any other malformed report
-        self.station.hear(report)
+        self.station.post(report)

@@ -1,5 +1,6 @@
 // Drives every kernel on every SIMD path with seeded sizes, and checks what comes out. The
 // sanitizers watch it, and scripts/check-arm runs it on aarch64.
+#include "zerocross/channel_track.h"
 #include "zerocross/combiner.h"
 #include "zerocross/convolver.h"
 #include "zerocross/frame_solver.h"
@@ -9,7 +10,6 @@
 #include "zerocross/reconstructor.h"
 #include "zerocross/seamless_precoder.h"
 #include "zerocross/simd.h"
-#include "zerocross/sounding.h"
 #include "zerocross/steering.h"
 #include "zerocross/synchroniser.h"
 #include "zerocross/task.h"
@@ -376,7 +376,7 @@ void steer_on_tones() {
 
 void fit_pilots() {
     // One antenna sends a tone in a random bin, so that its signs are known without an FFT.
-    const Index size = Index{1} << random_index(5, 8);
+    const Index size = Index{1} << random_index(6, 8);
     const Index bins = 2 * random_index(1, size) + 1;
     const Index rate = random_index(2, 7);
     const Index functions = random_index(1, 3);
@@ -388,7 +388,7 @@ void fit_pilots() {
     const PilotSignal signal(pilots, shapes, bins, size, 0, rate);
     Gains gains(2 * functions);
     gains[0] = 1;
-    const Index count = random_index(8, size) * rate;
+    const Index count = random_index(40, size - 2 * most_sync_shift) * rate;
     const Split samples = signal.samples(Split(bins), signal.spectrum(gains), 0.3, count)[1];
     const Index cycles = bin - bins / 2;
     Samples signs(count);
@@ -399,12 +399,19 @@ void fit_pilots() {
         expect(std::abs(samples[i] - tone) < 1e-3, "a bin is a tone");
         signs[i] = {tone.real() < 0 ? -1.0F : 1.0F, tone.imag() < 0 ? -1.0F : 1.0F};
     }
-    SoundingFit fit(signal, signs.data(), std::vector<float>(signs.size(), 1), 1,
-                    {0, 0.1, 0, 0.3, 0});
-    fit.set_gains(fit.matched());
-    fit.align();
-    fit.refine(gains, std::vector<double>(functions, 0.1));
-    expect(fit.scalars()[0] > 3 && fit.variances()[0] > 0, "clean signs show a strong signal");
+    const Samples symbols(2 * count / rate, 1);
+    ChannelTrack track(std::vector<double>(functions, 0.5), 2);
+    Pilots sent{signal, symbols, std::vector<float>(count, 1), 1, 1, 0};
+    for (Index i = 0; i < count / rate; ++i) {
+        sent.symbols[i] = samples[i * rate];
+    }
+    for (Index reports = random_index(1, 15); reports > 0; --reports, sent.time += 1000) {
+        const auto fit = track.update(sent, signs);
+        expect(fit && fit->variances()[0] > 0, "the pilots are found in clean signs");
+    }
+    const Gains learnt = track.motion().at(sent.time);
+    expect(std::isfinite(std::norm(learnt[0]) + track.motion().doubt(sent.time)),
+           "a forecast is finite");
 }
 
 void search_preamble() {

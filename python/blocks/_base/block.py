@@ -286,7 +286,7 @@ class Block(gr.basic_block):
             return None
         self.__enqueue([] if outputs is None else outputs)
         written = self.__write(output_items)
-        if self.__queued:  # the rest may be a view of the input, which is about to be given back
+        if self.__queued and count:  # the rest may be a view of the input, which is given back
             self.__queue = [items if items.base is None else items.copy() for items in self.__queue]
         self.taken += count
         self.consume_each(count)

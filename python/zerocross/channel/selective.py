@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..modem.filters import MAX_SPS, check_sps
 from ..modem.noise import MAX_DB, complex_normal
-from ..modem.space_time import Band, gram_of
+from ..modem.space_time import Band, gram_of, precoder_of
 from ..modem.spatial import MAX_ANTENNAS, channel_matrix, check_array_size
 from ..modem.waveform import Waveform, band
 from .multipath import TDL, path_kernels, path_taps
@@ -141,7 +141,7 @@ class SelectiveChannel:
         responses = self.response(design.frequencies)
         inverse = design.invert_for(gram_of(responses), esn0)
         beta = float(inverse.beta)
-        return design.taps(responses, beta * inverse.mixing, sps), beta
+        return design.taps(precoder_of(responses, beta * inverse.mixing), sps), beta
 
 
 class Tdl(NamedTuple):

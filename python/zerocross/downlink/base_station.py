@@ -94,6 +94,7 @@ class BaseStation:
         self._number = self._time = 0
         self._span = 0.0  # of the last slot's bursts, in symbols
         self._ahead: dict[int, tuple[Grant, Precoding]] = {}
+        self._posted: list[Report] = []
 
     def send(self, user: int, payload: bytes) -> None:
         link = self.links[user]
@@ -104,21 +105,26 @@ class BaseStation:
 
     def hear(self, message: bytes) -> None:
         """Takes a report. One that is found to be bad is noted in `events`, and teaches nothing."""
+        self.post(message, ahead=False)
+        self._hear_posted()
+
+    def post(self, message: bytes, ahead: bool = True) -> None:
+        """The same, but a spare core works on it, and it counts from the next slot on."""
         try:
             report = Report.unpack(message)
             if report.user < len(self.links):
                 self.links[report.user].report_bytes += len(message)
-            number = self._estimator.hear(report, self.links)
+            if any(earlier.user == report.user for earlier in self._posted):
+                self._hear_posted()
+            if ahead:
+                self._estimator.expect(report, self.links)
+            self._posted.append(report)
         except ValueError as error:
             self.events.append({"event": "bad_report", "reason": str(error)})
-            return
-        if number is not None:
-            link = self.links[report.user]
-            link.lateness = self._number - 1 - number
-            link.acknowledge(report, number, self.scheduler.loss_rate)
 
     def next_slot(self, idle_samples: int = 0) -> Slot:
         """The next slot, which starts `idle_samples` after the last one ended."""
+        self._hear_posted()
         layout, sps, number, start = self.layout, self._sps, self._number, self._time + idle_samples
         notice, place, plan = self._plan(start / sps)
         grants = plan.grants if plan else []
@@ -163,6 +169,19 @@ class BaseStation:
             link.mark(self._time / sps)
         sequences = {grant.link.index: grant.sequence for grant in served}
         return Slot(samples, start, sequences, self._overhead(notice))
+
+    def _hear_posted(self) -> None:
+        while self._posted:
+            report = self._posted.pop(0)
+            try:
+                number = self._estimator.hear(report, self.links)
+            except ValueError as error:
+                self.events.append({"event": "bad_report", "reason": str(error)})
+                continue
+            if number is not None:
+                link = self.links[report.user]
+                link.lateness = self._number - 1 - number
+                link.acknowledge(report, number, self.scheduler.loss_rate)
 
     def _overhead(self, notice: slot.Notice) -> int:
         lead_in = LEAD_IN_SYMBOLS * (self.steering and notice.lead_in)

@@ -2,19 +2,19 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._native import ChannelTrack, PendingUpdate, Pilots
 from ..modem.rails import from_rails
 from ..modem.space_time import Band
 from ..modem.waveform import Waveform
 from . import slot
-from .channel_track import ChannelTrack
 from .delay_basis import DelayBasis
 from .report import Report
-from .sounding import PilotModel, Pilots, Sounding
+from .sounding import PilotModel, Sounding
 from .tracking import Predictor
 from .user_context import REMEMBERED_SLOTS, UserContext
 
@@ -33,6 +33,13 @@ class _SentSlot(NamedTuple):
     pilots: int
 
 
+class _Begun(NamedTuple):
+    report: Report
+    number: int
+    track: ChannelTrack
+    update: PendingUpdate
+
+
 class ChannelEstimator:
     """Attributes:
     modelled: the layout whose gains describe the channels. It widens with their echoes.
@@ -42,6 +49,7 @@ class ChannelEstimator:
     def __init__(self, wf: Waveform, layout: slot.Layout, steering: bool) -> None:
         self._wf, self._layout, self._steering = wf, layout, steering
         self._slots: dict[int, _SentSlot] = {}
+        self._begun: dict[int, _Begun] = {}  # by user
         self._model(layout)
 
     def new_track(self) -> ChannelTrack:
@@ -51,6 +59,14 @@ class ChannelEstimator:
         self._slots[number] = _SentSlot(sync_time, amplitude, pilots)
         self._slots.pop(number - REMEMBERED_SLOTS, None)
 
+    def expect(self, report: Report, links: Sequence[UserContext]) -> None:
+        """Begins to fit a report to its likeliest slot on a spare core, ahead of `hear`."""
+        self._check(report, len(links))
+        link = links[report.user]
+        if report.signs.size and (number := next(self._candidates(report, link), None)) is not None:
+            update = self._update(link, number, report, ahead=True)
+            self._begun[report.user] = _Begun(report, number, link.track, update)
+
     def hear(self, report: Report, links: Sequence[UserContext]) -> int | None:
         """The number of the report's slot, or None if it says nothing new."""
         self._check(report, len(links))
@@ -59,17 +75,17 @@ class ChannelEstimator:
             return None
         if not report.signs.size:
             return self._by_clock_alone(report, link)
-        signs = from_rails(report.signs)
         for number in self._candidates(report, link):
-            if number <= link.last_fitted:
-                if link.track.recognises(self._pilots(number, report.rate), signs):
+            if found := self._update(link, number, report).result():
+                if number <= link.last_fitted:
                     return None
-            elif sounding := link.track.update(self._pilots(number, report.rate), signs):
+                link.track, scalars, variances = found
+                sounding = Sounding.of(scalars, variances, self._slots[number].pilots)
                 self._learn(link, report, number, sounding)
                 self._widen_for(link, links)
                 return number if number > link.last_heard else None
         link.missed()
-        if report.legacy and self._slots and not self._fitting(report, self._slots):
+        if report.legacy and self._slots and not any(self._fits(report, n) for n in self._slots):
             return None  # its user has taken a short slot for one of version 1
         if link.fits or link.misses * _SEARCHED_SLOTS >= REMEMBERED_SLOTS:
             raise ValueError(f"the signs from user {report.user} match no recent slot")
@@ -89,14 +105,14 @@ class ChannelEstimator:
 
     def responses(self, gains: np.ndarray) -> np.ndarray:
         """From (antennas, K) to (frequencies, antennas)."""
-        return self._functions @ gains.T
+        return self._functions.dot(gains.T)
 
     def _model(self, layout: slot.Layout) -> None:
         self.modelled, self._basis = layout, DelayBasis(self._wf, layout)
         self.band = Band(self._wf, self._basis.reach)
         self._functions = self._basis.at(self.band.frequencies).T
         self._model_of = functools.cache(functools.partial(PilotModel, self._wf, self._basis))
-        self._latest: tuple[int, Pilots] | None = None  # users mostly report on the same slot
+        self._pilots = functools.lru_cache(1)(self._make_pilots)  # users mostly share a slot
 
     def _widen_for(self, link: UserContext, links: Sequence[UserContext]) -> None:
         """All users share the basis, so all their channels are then learnt anew."""
@@ -146,11 +162,10 @@ class ChannelEstimator:
                 f"user {report.user} is set for other antennas, rx_oversampling or delay_spread"
             )
 
-    def _fitting(self, report: Report, numbers: Sequence[int] | dict[int, _SentSlot]) -> list[int]:
-        count = report.signs.shape[1]
-        return [number for number in numbers if self._slots[number].pilots * report.rate == count]
+    def _fits(self, report: Report, number: int) -> bool:
+        return self._slots[number].pilots * report.rate == report.signs.shape[1]
 
-    def _candidates(self, report: Report, link: UserContext) -> list[int]:
+    def _candidates(self, report: Report, link: UserContext) -> Iterator[int]:
         """The slots whose pilots a report is to be tried against, in order.
 
         A report has no slot number, but no two slots have the same pilots. The slot that the user's
@@ -158,21 +173,27 @@ class ChannelEstimator:
         each report that matched none. A delay that varies could dodge those, so a new user's first
         report is tried against all slots, and so is one in each round after it.
         """
-        numbers = self._fitting(report, self._slots)[::-1]
-        if link.last_heard < 0 and link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS == 0:
-            return numbers
-        back = link.misses * _SEARCHED_SLOTS % max(len(numbers), _SEARCHED_SLOTS)
-        numbers = numbers[back : back + _SEARCHED_SLOTS]
-        if link.last_fitted >= 0:
-            numbers = self._fitting(report, [self._by_clock(report, link)[0]]) + numbers
-        return list(dict.fromkeys(numbers))
+        first = self._by_clock(report, link)[0] if link.last_fitted >= 0 else None
+        if first is not None and self._fits(report, first):
+            yield first
+        numbers = [number for number in reversed(self._slots) if self._fits(report, number)]
+        if link.last_heard >= 0 or link.misses * _SEARCHED_SLOTS % REMEMBERED_SLOTS:
+            back = link.misses * _SEARCHED_SLOTS % max(len(numbers), _SEARCHED_SLOTS)
+            numbers = numbers[back : back + _SEARCHED_SLOTS]
+        yield from (number for number in numbers if number != first)
 
-    def _pilots(self, number: int, rate: int) -> Pilots:
-        if self._latest is None or (self._latest[0], self._latest[1].rate) != (number, rate):
-            time, amplitude, pilots = self._slots[number]
-            sent = slot.broadcast(number, self._layout.antennas, pilots)
-            self._latest = number, Pilots(self._model_of(pilots), sent, rate, amplitude, time)
-        return self._latest[1]
+    def _update(
+        self, link: UserContext, number: int, report: Report, ahead: bool = False
+    ) -> PendingUpdate:
+        begun = self._begun.pop(report.user, None)
+        if begun and begun.report is report and (begun.number, begun.track) == (number, link.track):
+            return begun.update
+        pilots = self._pilots(self._slots[number], number, report.rate)
+        return PendingUpdate(link.track, pilots, from_rails(report.signs), ahead)
+
+    def _make_pilots(self, sent: _SentSlot, number: int, rate: int) -> Pilots:
+        symbols = slot.broadcast(number, self._layout.antennas, sent.pilots)
+        return self._model_of(sent.pilots).pilots(symbols, rate, sent.amplitude, sent.sync_time)
 
     def _learn(self, link: UserContext, report: Report, number: int, sounding: Sounding) -> None:
         jumped = link.fits > 0 and len(link.track.motion) == 1
@@ -180,10 +201,10 @@ class ChannelEstimator:
             link.note(number, "changed", "its channel has jumped, and is being learnt anew")
             link.lock.lose()
         known_offset = link.time_offset if link.last_fitted >= 0 else None
-        link.fitted(number, middle := self._pilots(number, report.rate).time)
+        start = self._slots[number].sync_time + slot.SYNC.size
+        link.fitted(number, middle := start + self._slots[number].pilots / 2)
         link.delay_spread = self._basis.spread_of(link.track.motion.profile())
         link.doppler = link.track.motion.doppler
-        start = self._slots[number].sync_time + slot.SYNC.size
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start
         if known_offset is not None and abs(link.time_offset - known_offset) > _CLOCK_SLACK_SYMBOLS:
             link.outbox.reopen()

@@ -47,13 +47,14 @@ class DelayBasis:
         self.prior = np.maximum(values[kept], _LEAST_PRIOR)
         # The functions, and the same with each path weighted by its delay, under that spectrum.
         weighted = np.exp(-2j * np.pi * np.outer(self._delays, frequencies)) * np.sqrt(spectrum)
-        self._values, self._slopes = self._paths @ weighted, self._paths * self._delays @ weighted
+        values, slopes = self._paths @ weighted, self._paths * self._delays @ weighted
+        pairs = (values, values), (values, slopes), (slopes, slopes)
+        self._moments = np.array([(a.conj() @ b.T).ravel() for a, b in pairs])
 
     def spread_of(self, gains: np.ndarray) -> float:
         """The RMS delay spread of (rows, K) gains, as the pilots' spectrum sees it."""
-        values, slopes = gains @ self._values, gains @ self._slopes
-        power = np.vdot(values, values).real
-        mean, square = np.vdot(values, slopes).real / power, np.vdot(slopes, slopes).real / power
+        power, first, second = self._moments.dot(gains.conj().T.dot(gains).ravel()).real.tolist()
+        mean, square = first / power, second / power
         return math.sqrt(max(square - mean**2, 0))
 
     def at(self, frequencies: np.ndarray) -> np.ndarray:

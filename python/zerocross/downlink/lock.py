@@ -1,5 +1,6 @@
 """What lets a steered user go on from one burst to the next without a lead-in."""
 
+import cmath
 import math
 
 import numpy as np
@@ -52,12 +53,12 @@ class Lock:
     def hand_over(self, beam: np.ndarray, channel: np.ndarray, band: Band) -> None:
         """Turns and delays a new beam, so that it arrives through this channel as the last did."""
         assert self.beam is not None
-        old, new = (np.sum(channel * own, axis=1) for own in (self.beam, beam))
+        old, new = ((channel * own).sum(axis=1) for own in (self.beam, beam))
         step = band.weights * old * new.conj()
-        angle, frequencies = float(np.angle(step.sum())), band.frequencies
+        angle, frequencies = cmath.phase(step.sum()), band.frequencies
         self.turn += angle
         if len(step) > 1:
-            slope = frequencies @ (step * np.exp(-1j * angle)).imag
+            slope = frequencies @ (step * cmath.exp(-1j * angle)).imag
             self.preamble -= slope / (math.tau * frequencies**2 @ np.abs(step))
 
     def sent(self, slot: int, beam: np.ndarray, preamble: float, end: float, lead_in: bool) -> None:

@@ -1,5 +1,6 @@
 """Puts one user's burst into its slot, at the time and in the phase that the user expects."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ class Place(NamedTuple):
         preamble = self.burst_time + math.remainder(lock.preamble - self.burst_time, 1)
         first, late = divmod((preamble - self.start - reach(wf) - EDGE) * sps, 1)
         silence = np.zeros(SILENCE_SYMBOLS * wf.tx_oversampling, precoded.dtype)
-        turned = np.append(precoded * np.complex64(np.exp(1j * lock.turn)), silence)
+        turned = np.concatenate([precoded * cmath.exp(1j * lock.turn), silence])
         return Placed(int(first), shaped_burst(wf, sps, turned, late), preamble)
 
     def precompensated(self, precoded: np.ndarray, predictor: Predictor) -> Placed:

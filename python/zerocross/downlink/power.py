@@ -15,8 +15,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._native import perron
 from ..modem.matrix_filter import MatrixFilter
-from ..modem.space_time import Band, gram_of
+from ..modem.space_time import Band, gram_of, precoder_of
 from .user_context import UserContext
 
 _OUTAGE = 1.3  # with one other user, the interference exceeds 2.3 times its mean in one slot of ten
@@ -28,31 +29,24 @@ class Group:
     def __init__(self, links: Sequence[UserContext], band: Band, energy: float) -> None:
         self.links, self._band, self._energy = list(links), band, energy
         self._used = [link.responses for link in links]
-        self._responses = np.stack(self._used, axis=1)
+        self._responses = np.ascontiguousarray(np.array(self._used).swapaxes(0, 1))
         self._filters: dict[float, MatrixFilter] = {}
         gram = gram_of(self._responses)
-        errors = np.array([link.error for link in links])
-        alone = len(links) == 1
-        inverse = band.invert(gram, len(links) * (1 / energy + (0 if alone else errors.mean())))
-        self._mixing, self._cost = inverse.mixing, inverse.cost.mean(axis=0)
-        leak = np.tensordot(band.weights, inverse.error.real**2 + inverse.error.imag**2, 1)
+        errors, count = [link.error for link in links], len(links)
+        inverse = band.invert(gram, count / energy + (sum(errors) if count > 1 else 0))
+        self._mixing, self._cost = inverse.mixing, inverse.cost.sum(axis=0) / len(gram)
+        leak = band.weights.dot(abs(inverse.error.reshape(len(gram), -1)) ** 2).reshape(count, -1)
         # Few others add up to an interference that is often well over its mean.
-        outage = 1 + _OUTAGE / math.sqrt(max(len(links) - 1, 1))
-        unknown = np.outer(outage * errors, np.ones(len(links)))
+        outage = 1 + _OUTAGE / math.sqrt(max(count - 1, 1))
+        unknown = np.array([[outage * error] * count for error in errors])
         # A steered user follows its own signal's gain, and minds only the echoes in it.
-        np.fill_diagonal(
-            unknown, [link.echo_error if link.steered else link.error for link in links]
-        )
+        unknown.flat[:: count + 1] = [own.echo_error if own.steered else own.error for own in links]
         self._coupling = leak + (1 / energy + unknown) * self._cost
 
     def share(self, needs: np.ndarray) -> tuple[float, np.ndarray]:
         """The common margin, as a ratio, and x. `needs` are each user's least SINR."""
-        if len(needs) == 1:
-            return 1 / (needs[0] * self._coupling[0, 0]), self._energy / self._cost
-        values, vectors = np.linalg.eig(needs[:, None] * self._coupling)
-        largest = np.argmax(values.real)
-        energies = np.abs(vectors[:, largest])
-        return 1 / values[largest].real, energies * self._energy / (self._cost @ energies)
+        value, energies = perron(needs[:, None] * self._coupling)
+        return 1 / value, energies * (self._energy / self._cost.dot(energies))
 
     def least(self, needs: np.ndarray) -> np.ndarray:
         """The x that just meets the needs, if the margin is over 1."""
@@ -62,13 +56,17 @@ class Group:
     @functools.cached_property
     def beams(self) -> list[np.ndarray]:
         """(frequencies, antennas) for each user: how its signal is sent."""
-        return list((self._responses.conj().swapaxes(1, 2) @ self._mixing).transpose(2, 0, 1))
+        return list(self._precoder.transpose(2, 0, 1))
 
     def filter(self, sps: float) -> MatrixFilter:
         """From the users to the antennas, at unit gain. Scale each stream by the root of its x."""
         if sps not in self._filters:
-            self._filters[sps] = MatrixFilter(self._band.taps(self._responses, self._mixing, sps))
+            self._filters[sps] = MatrixFilter(self._band.taps(self._precoder, sps))
         return self._filters[sps]
+
+    @functools.cached_property
+    def _precoder(self) -> np.ndarray:
+        return precoder_of(self._responses, self._mixing)
 
     def is_for(self, links: Sequence[UserContext]) -> bool:
         """Whether it is still that of these users, with all that is known of them."""

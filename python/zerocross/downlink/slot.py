@@ -95,17 +95,20 @@ def envelope(pilots: int) -> np.ndarray:
     return np.append(np.ones(pilots - fading, np.float32), fade)
 
 
+@functools.lru_cache(maxsize=2)  # a report often comes before the next slot is made
 def broadcast(number: int, antennas: int, pilots: int) -> np.ndarray:
     """(antennas, symbols): the sync and the pilots of a slot, which are new each time."""
     rng = np.random.default_rng([number, antennas])
     angles = (2 * np.pi * rng.random((antennas, len(SYNC) + pilots))).astype(np.float32)
     phasors = np.empty(angles.shape, np.complex64)
     phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
-    beams, phasors = np.split(phasors, [len(SYNC)], axis=1)
-    return np.hstack([(beams[:, :, None] * SYNC).reshape(antennas, -1), phasors * envelope(pilots)])
+    sync = (phasors[:, : len(SYNC), None] * SYNC).reshape(antennas, -1)
+    sent = np.concatenate([sync, phasors[:, len(SYNC) :] * envelope(pilots)], 1)
+    sent.flags.writeable = False
+    return sent
 
 
 def announced(notice: Notice, sent: np.ndarray) -> np.ndarray:
     """A slot's `broadcast` behind its notice, whose parts go out on the sync's beams."""
     beams = sent[:, : SYNC.size : SYNC.shape[1], None]
-    return np.hstack([(beams * NOTICES[notice.word]).reshape(len(sent), -1), sent])
+    return np.concatenate([(beams * NOTICES[notice.word]).reshape(len(sent), -1), sent], 1)

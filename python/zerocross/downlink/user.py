@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._native import MOST_SYNC_SHIFT
 from ..modem.detection import threshold
 from ..modem.history import History
 from ..modem.waveform import Waveform
@@ -13,7 +14,6 @@ from ..packet.reader import Reader
 from . import slot
 from .inbox import Inbox
 from .report import Report
-from .sounding import SHIFT_SYMBOLS
 from .sync import Sync, SyncFinder
 
 # The preamble's normalised correlation: 85% of its signs must be right before a header is tried.
@@ -36,7 +36,7 @@ class UserLogic:
         self._inbox = Inbox(user, self._rx, False, in_order)
         self._layout = slot.Layout(antennas, delay_spread)
         # With echoes, the sync may peak on another path than the one that the burst is timed to.
-        self._slack = (SHIFT_SYMBOLS if delay_spread else 1) * self._rx
+        self._slack = (MOST_SYNC_SHIFT if delay_spread else 1) * self._rx
         self._history, self._finder = History(), SyncFinder(self._rx)
         self._syncs: collections.deque[Sync] = collections.deque()
         self._reported = False

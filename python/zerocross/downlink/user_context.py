@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._native import ChannelTrack
 from ..link.rate_control import PATIENCE, Attempt, RateControl
-from .channel_track import ChannelTrack
 from .lock import Lock
 from .pieces import Backlog
 from .report import PASSIVE_WINDOW, STEERED_WINDOW, Report

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._native import largest_part
 from .history import Parts
 
 # A stretch is chosen from whole parts, so it holds any burst of under three parts whole.
@@ -15,7 +16,7 @@ _LAGS = 0.25, 0.35, 0.45  # in symbols. On one rail, a carrier can null any one 
 def at_unit_peak(samples: np.ndarray) -> np.ndarray:
     """I and Q are divided apart, as complex division overflows on a subnormal peak."""
     parts = samples.view(np.float32)
-    return (parts / (np.abs(parts).max(initial=0) or np.float32(1))).view(np.complex64)
+    return (parts / np.float32(largest_part(samples) or 1)).view(np.complex64)
 
 
 class Levels:
@@ -38,10 +39,9 @@ class Levels:
 
     def add(self, samples: np.ndarray) -> list[np.ndarray]:
         """Returns the parts that are now whole."""
-        values = samples.view(np.float32)
-        self.peak = max(self.peak, float(values.max(initial=0)), -float(values.min(initial=0)))
+        self.peak = max(self.peak, largest_part(samples))
         for limit in self.over:
-            self.over[limit] += int(np.count_nonzero(np.abs(values) > limit))
+            self.over[limit] += int(np.count_nonzero(np.abs(samples.view(np.float32)) > limit))
         whole = list(self.parts.push(samples))
         for part in whole:
             self._recent = self._with(part)[-_PARTS:]

@@ -27,7 +27,6 @@ _HOP = _BLOCK - _OVERLAP
 # The search reads this far beyond a hop's two ends, so a burst's edges are never left rough.
 _CONTEXT = _native.SEARCH_WINDOW
 _BATCH = 16  # blocks, which fill the widest vector
-_BACKLOG = 2  # batches that a long piece may leave to a spare core
 _SPLINE_PHASES = 1024
 
 
@@ -41,15 +40,15 @@ def check_signs(wf: Waveform, sps: float, offset: float) -> tuple[float, float]:
 class Reconstructor:
     """Takes complex samples in pieces of any size, and uses only their signs.
 
-    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late, or thrice that
-    after a long piece, whose end a spare core is left to work on. A rail that does not change is
-    ignored, so one comparator is an I with a constant Q.
+    Output k belongs to input k sps / OUTPUT_SPS. It comes up to 3,000 symbols late. A rail that
+    does not change is ignored, so one comparator is an I with a constant Q.
 
     Args:
         offset: the signal's distance from the centre of the samples, in symbol rates.
+        backlog: after a long piece, a spare core is left so many times 3,000 symbols to work on.
     """
 
-    def __init__(self, wf: Waveform, sps: float, offset: float) -> None:
+    def __init__(self, wf: Waveform, sps: float, offset: float, backlog: int = 1) -> None:
         check_sps(wf, OUTPUT_SPS)
         self.sps, self._turn = check_sps(wf, sps), math.tau * offset / sps
         self._step = max(math.floor(sps / band(wf) / _LEAST_KNOTS_PER_BAND), 1)
@@ -59,6 +58,7 @@ class Reconstructor:
         rise = np.clip((np.arange(_OVERLAP) + 0.5) / (_OVERLAP / 2) - 0.5, 0, 1)
         self._rise = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
         self._signs, self._made = History(np.uint16), 0  # a byte for each rail, 1 if negative
+        self._backlog = backlog
         self._begun: list[_native.PendingReconstruction] = []
         self._restart()
 
@@ -68,14 +68,14 @@ class Reconstructor:
 
     def push(self, samples: np.ndarray) -> np.ndarray:
         most = _BATCH * _HOP * self._step
-        pieces, backlog = [np.zeros(0, np.complex64)], 2 * len(samples) >= most
+        pieces, behind = [np.zeros(0, np.complex64)], 2 * len(samples) >= most
         for first in range(0, len(samples), most):
             parts = np.ascontiguousarray(samples[first : first + most], np.complex64)
             self._signs.append((parts.view(np.float32) < 0).view(np.uint16))
             if self._signs.end >= self._sample(self._knot + _BATCH * _HOP + _CONTEXT):
-                self._begin(_BATCH, backlog)
-                pieces += self._finish(leaving=_BACKLOG)
-        output = np.concatenate(pieces + self._finish(leaving=_BACKLOG * backlog))
+                self._begin(_BATCH, behind)
+                pieces += self._finish(leaving=self._backlog)
+        output = np.concatenate(pieces + self._finish(leaving=self._backlog * behind))
         self._made += len(output)
         return output
 

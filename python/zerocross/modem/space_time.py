@@ -80,10 +80,10 @@ class Band:
             alpha = inverse.beta**2 / esn0
         return inverse
 
-    def taps(self, responses: np.ndarray, mixing: np.ndarray, sps: float) -> np.ndarray:
-        """P as (antennas, users, taps) at `sps` per symbol, for (F, users, antennas) responses."""
-        precoder = (responses.conj().swapaxes(1, 2) @ mixing).astype(np.complex64)
-        return np.tensordot(precoder, self._fit(sps), (0, 0))
+    def taps(self, precoder: np.ndarray, sps: float) -> np.ndarray:
+        """From (F, antennas, users) to (antennas, users, taps), at `sps` per symbol."""
+        rows = precoder.astype(np.complex64).reshape(len(precoder), -1).T
+        return rows.dot(self._fit(sps)).reshape(*precoder.shape[1:], -1)
 
     def _make_fit(self, sps: float) -> np.ndarray:
         """(F, taps): weighted least squares with a ridge, solved in its smaller dual form."""
@@ -96,3 +96,8 @@ class Band:
 
 def gram_of(responses: np.ndarray) -> np.ndarray:
     return responses @ responses.conj().swapaxes(-1, -2)
+
+
+def precoder_of(responses: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+    """P, for (F, users, antennas) responses."""
+    return responses.conj().swapaxes(1, 2) @ mixing

@@ -21,7 +21,7 @@ class OneBitReceiver:
         offset: float,
     ) -> None:
         self._reconstructor, self._behind = (
-            Reconstructor(wf, sps, offset),
+            Reconstructor(wf, sps, offset, backlog=2),
             behind(wf, OUTPUT_SPS, 0),
         )
         self._sps, self._offset = sps, offset

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._native import largest_part
 from ..modem.filters import check_sps, transmit_pulse
 from ..modem.waveform import Waveform, reach
 from ..modes.base import MODES, Mode
@@ -202,8 +203,7 @@ def shaped_burst(wf: Waveform, sps: float, precoded: np.ndarray, late: float = 0
 
 def peak_scale(samples: np.ndarray, ceiling: float = PEAK) -> float:
     """The gain, at most 1, that keeps every magnitude within `ceiling`."""
-    parts = samples.view(np.float32)
     # |x| <= sqrt(2) max(|I|, |Q|) settles most bursts, and is much quicker than the magnitudes.
-    if math.sqrt(2) * max(parts.max(), -parts.min()) <= ceiling:
+    if math.sqrt(2) * largest_part(samples) <= ceiling:
         return 1.0
     return min(ceiling / float(np.abs(samples).max()), 1.0)
