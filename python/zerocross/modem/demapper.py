@@ -49,9 +49,8 @@ class Demapper:
         """From (2, n * M_rx + 1) signs or values. A few steps run past the last symbol."""
         rx = self._mapping.oversampling
         steps = math.ceil((received.shape[1] - 1 + self._delay) / rx)
-        trellis = self._mapping.words[..., -1], self._table, self._quadratic
         seen = self._prepared(received), rx + _CONTEXT, rx, self._lead, steps
-        return _native.Observed(*trellis, *seen)
+        return _native.Observed(self._mapping.words[..., -1], self._table, self._quadratic, *seen)
 
     def _prepared(self, received: np.ndarray) -> np.ndarray:
         return received

@@ -102,8 +102,7 @@ class Ldpc(Mode, abstract=True):
 
     def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
-        usual_pulses = _pulses(self.wf) == _pulses(Waveform())
-        return bits > sure and self.wf.tx_oversampling == self._rx and usual_pulses
+        return bits > sure and self.wf.tx_oversampling == self._rx and _pulses(self.wf) == _USUAL_PULSES
 
     @functools.cached_property
     def rms(self) -> float:
@@ -188,3 +187,6 @@ class Ldpc5(Ldpc):
     name, number, bits_per_symbol = "zc-ldpc-5", 8, 5.0
     label_bits, least_oversampling, usual_oversampling = 3, 7, 7
     design_esn0_db, weight = 23.3, 120.0
+
+
+_USUAL_PULSES = _pulses(Waveform())
