@@ -1,5 +1,5 @@
 title: gr-zerocross
-version: 0.2.0
+version: 0.3.0
 brief: Zero-crossing precoding for receivers with 1-bit converters
 tags:
   - sdr

@@ -257,7 +257,7 @@ def test_factored_filter_gives_the_solution_of_the_whole_one(mode, rx, monkeypat
     monkeypatch.setattr(seamless, "factored", lambda *a: made.append(factored(*a)) or made[-1])
     quick = MODES[mode](waveform(rx))
     solved = quick.precode(targets := quick.probe(6000)[1])
-    assert made[0].factor == 3
+    assert made[0].factor == 4
     monkeypatch.setattr(seamless, "factored", lambda *_: None)
     whole = MODES[mode](waveform(rx)).precode(targets)
 

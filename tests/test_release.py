@@ -1,6 +1,7 @@
-"""What each release offered still works. The `*_v1` and `*_v2` files in data/ are never remade."""
+"""What each release offered still works. The files in data/ with a version are never remade."""
 
 import json
+import shutil
 
 import pytest
 
@@ -8,7 +9,9 @@ import interface
 import seeded
 from companion import companion_environment, compile_flowgraph
 from support import DATA, python
-from zerocross import ber_sweep
+from zerocross import Sweep, ber_sweep
+from zerocross.cli import main
+from zerocross.link.frame import Frame, split
 
 RELEASED = json.loads((DATA / "interface_v1.json").read_text())
 SEEDED = json.loads((DATA / "seeded_v1.json").read_text())
@@ -24,12 +27,15 @@ for release in RELEASED, SECOND:
     for flag in {"air-test --max-gain", "air-test --rx-gain"} & release["flags"].keys():
         release["flags"][flag][2] = "None"  # which follows the device's range
     release["flags"]["downlink --clock-offset-ppm"][2] = "20.0"
-EACH_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["0.1", "0.2"])
+THIRD = json.loads((DATA / "interface_v3.json").read_text())
+EACH_RELEASE = pytest.mark.parametrize(
+    "release", [RELEASED, SECOND, THIRD], ids=["0.1", "0.2", "0.3"]
+)
 
 
 def takes_every_old_call(now, released):
     """Old arguments keep their place, kind and default, and new ones are optional."""
-    positional = [argument for argument in released if argument[1] != "KEYWORD_ONLY"]
+    positional = [argument for argument in released if "POSITIONAL" in argument[1]]
     return (
         now[: len(positional)] == positional
         and all(argument in now for argument in released)
@@ -105,6 +111,37 @@ def test_saved_flowgraph_with_every_block_compiles_and_runs(tmp_path):
     compile_flowgraph(saved, tmp_path)
     done = python("-c", RUN_FLOWGRAPH, cwd=tmp_path, env=companion_environment(tmp_path))
     assert done.returncode == 0, done.stderr
+
+
+def test_saved_flowgraphs_with_the_blocks_of_03_compile(tmp_path):
+    saved = sorted(DATA.glob("flowgraph_*_v3.grc"))
+    text = "".join(path.read_text() for path in saved)
+    assert all(f"id: {name}\n" in text for name in THIRD["grc"].keys() - SECOND["grc"].keys())
+    for path in saved:
+        compile_flowgraph(path, tmp_path)
+
+
+def test_recording_with_a_peak_limit_and_file_prefix_2_decodes(tmp_path):
+    assert (
+        main(["rx", "--from", str(DATA / "limited_v1.sigmf-meta"), "--out", f"{tmp_path}/a"]) == 0
+    )
+    assert (tmp_path / "a").read_bytes() == bytes(range(256)) * 2
+
+
+@pytest.mark.parametrize("name", ["sweep_v2.json", "sweep_v2.csv"])
+def test_results_of_version_2_open_and_resume(tmp_path, name):
+    stored = Sweep.load(path := shutil.copy(DATA / name, tmp_path))
+    assert [(p["peak_esn0_db"], p["frame_errors"]) for p in stored.points] == [(11, 18), (14, 0)]
+    options = {"papr_db": "auto", "packet_bytes": 100, "max_frames": 20, "out": path}
+    assert ber_sweep(scheme="zc-ldpc-2", peak_esn0_db=[11, 14], **options).points == stored.points
+
+
+def test_stored_frames_of_the_link_are_read_and_made():
+    for stored in json.loads((DATA / "link_v1.json").read_text()):
+        frame = Frame(**stored["fields"] | {"packet": bytes.fromhex(stored["fields"]["packet"])})
+        data = bytes.fromhex(stored["bytes"])
+        assert Frame.unpack(data) == frame and frame.pack() == data
+    assert split(frame.packet) == [b"one", b"three"]
 
 
 @pytest.mark.parametrize("name", seeded.SWEEPS)

@@ -23,7 +23,7 @@ H = np.array([[1, 0.5j, -0.3], [0.2j, -0.7, 1]])
 ROOM = {"steering": True, "delay_spread": 0.3}
 
 
-@pytest.mark.parametrize(("version", "options"), [(1, {}), (1, ROOM), (2, ROOM)])
+@pytest.mark.parametrize(("version", "options"), [(1, {}), (1, ROOM), (2, ROOM), (3, ROOM)])
 def test_stored_reports_still_teach_the_channel(version, options):
     station = BaseStation(waveform(), 2, 3, 4, **options)
     for reports in json.loads((DATA / f"reports_v{version}.json").read_text()):
@@ -45,6 +45,15 @@ def test_stored_slots_of_version_1_are_received_and_answered_in_kind():
     assert [report.pack()[2] for report in reports] == [2] * 6 and reports[-1].received == (0, 1, 2)
     packets = [found.payload for found in logic.found if isinstance(found, Decoded)]
     assert packets == [b"packet 0", b"packet 1", b"packet 2"]
+
+
+def test_stored_slots_of_version_2_give_a_packet_from_its_pieces():
+    samples = (np.fromfile(DATA / "slots_v2.ci8", np.int8) / 127).astype(np.float32)
+    logic = SteeredUserLogic(waveform(), 0, 2)
+    SteeredFrontEnd(waveform(), 4).push(samples.view(np.complex64), logic)
+    reports = [found for found in logic.found if isinstance(found, Report)]
+    assert {report.pack()[2] for report in reports} == {3} and reports[-1].received == (0, 1)
+    assert [f.payload for f in logic.found if isinstance(f, Decoded)] == [bytes(range(100))]
 
 
 def test_user_is_replaced_by_one_that_reads_neither_notices_nor_pieces(monkeypatch):

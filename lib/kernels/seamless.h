@@ -69,21 +69,28 @@ inline Index decimate(const SeamlessAdmm& job, const Row<float>* in, Index count
     const Index outputs = (count - taps) / step + 1;
     const float* const outer = job.outer;
     Row<float>* const out = job.slow;
-    for (Index n = 0; n < outputs; ++n, in += step) {
-        Floats sums[Whole::count];
+    constexpr Index tile = 4; // outputs at once, which hides a multiply-add's latency
+    for (Index next = 0; next < outputs; next += tile) {
+        const Index first = next + tile < outputs ? next : outputs - tile;
+        for (Index v = 0; v < Whole::count; v += 2) {
+            const Row<float>* left = in + first * step;
+            const Row<float>* right = left + taps - 1;
+            Floats sums[2 * tile];
 #pragma GCC unroll 8
-        for (Index v = 0; v < Whole::count; ++v) {
-            sums[v] = outer[taps / 2] * Whole::at(in[taps / 2], v);
-        }
-        for (Index j = 0; j < taps / 2; ++j) {
-#pragma GCC unroll 8
-            for (Index v = 0; v < Whole::count; ++v) {
-                sums[v] += outer[j] * (Whole::at(in[j], v) + Whole::at(in[taps - 1 - j], v));
+            for (Index i = 0; i < 2 * tile; ++i) {
+                sums[i] = outer[taps / 2] * Whole::at(left[i / 2 * step + taps / 2], v + i % 2);
             }
-        }
+            for (Index j = 0; j < taps / 2; ++j, ++left, --right) {
 #pragma GCC unroll 8
-        for (Index v = 0; v < Whole::count; ++v) {
-            Whole::at(out[n], v) = sums[v];
+                for (Index i = 0; i < 2 * tile; ++i) {
+                    sums[i] += outer[j] * (Whole::at(left[i / 2 * step], v + i % 2) +
+                                           Whole::at(right[i / 2 * step], v + i % 2));
+                }
+            }
+#pragma GCC unroll 8
+            for (Index i = 0; i < 2 * tile; ++i) {
+                Whole::at(out[first + i / 2], v + i % 2) = sums[i];
+            }
         }
     }
     return outputs;

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .sweeps.results import Sweep
     from .sweeps.sweep import ber_sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Air",
     "Channel",

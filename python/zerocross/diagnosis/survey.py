@@ -51,6 +51,7 @@ class Survey:
         self._bins = _BINS * growth
         self.frequencies = np.arange(self._bins) / self._bins - 0.5
         window = scipy.signal.get_window("blackmanharris", self._bins)
+        window[1::2] *= -1  # which puts 0 Hz in the middle of the spectrum
         self._window = (window / np.linalg.norm(window)).astype(np.float32)
         self.samples, self._skirt = 0, _SIGNS_SKIRT if raw_signs else _SKIRT
         self.levels = Levels(_EXCERPT_SAMPLES * min(growth, 4), (), sps if raw_signs else None)
@@ -144,8 +145,8 @@ class Survey:
             low, high = np.sort(spectra[:, :: 4 * self._bins // _BINS])[:, ranks].T.astype(float)
             kinds = high < _PAUSE_CONTRAST * low, (high > _BUSY_CONTRAST * low) & (low > 0)
             self._floors += [[k.sum(), 10 * np.log10(low[k] * scale**2).sum()] for k in kinds]
-        power = spectra.reshape(-1, averaged, self._bins).mean(axis=1)
-        power = np.fft.fftshift(power, axes=1).astype(float) * scale**2
+        power = spectra.reshape(-1, averaged, self._bins).sum(axis=1).astype(float)
+        power *= scale**2 / averaged
         self._total, self._count = self._total + power.sum(axis=0), self._count + len(power)
         self.strongest = np.maximum(self.strongest, power.max(axis=0))
         self.quietest = min(self.quietest, power[np.argmin(power.sum(axis=1))], key=np.sum)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 
-_LEAST_RATE_PER_BAND = 1.8  # a lower rate would need longer outer filters than it saves
+_LEAST_RATE_PER_BAND = 1.4  # a lower rate would need longer outer filters than it saves
 _OUTER_HALVES = 2, 3, 4  # that are tried, in samples of the lower rate
 _STOP_WEIGHT = 1e3  # the middle filter makes up for a droop, but nothing undoes an alias
 _RIDGE = 1e-7

@@ -76,7 +76,9 @@ class StreamFilter:
     def __init__(self, pulse: Pulse, step: Fraction, lead: int | Fraction) -> None:
         self.step = step
         self._pulse = pulse
-        self._lead = lead
+        # Positions are counted in whole ticks, as fractions are slow.
+        self._ticks = math.lcm(step.denominator, lead.denominator)
+        self._step, self._lead = int(step * self._ticks), int(lead * self._ticks)
         self.reset()
 
     def reset(self) -> None:
@@ -87,11 +89,11 @@ class StreamFilter:
     def push(self, samples: np.ndarray) -> np.ndarray:
         """Takes the next input samples, and returns every output that they complete."""
         held = np.concatenate([self._held, samples])
-        complete_until = self._dropped + len(held) - self._lead - self._pulse.half
-        count = max(math.ceil(complete_until / self.step) - self._emitted, 0)
-        start = self._emitted * self.step + self._lead - self._dropped
-        output = self._pulse.sweep(held, float(start), float(self.step), count)
-        consumed = min(max(math.floor(start + count * self.step) - self._pulse.half, 0), len(held))
+        ticks, step, half = self._ticks, self._step, self._pulse.half
+        start = self._emitted * step + self._lead - self._dropped * ticks
+        count = max(-((start - (len(held) - half) * ticks) // step), 0)
+        output = self._pulse.sweep(held, start / ticks, step / ticks, count)
+        consumed = min(max((start + count * step) // ticks - half, 0), len(held))
         self._held = held[consumed:]
         self._dropped += consumed
         self._emitted += count

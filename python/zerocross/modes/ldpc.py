@@ -102,7 +102,11 @@ class Ldpc(Mode, abstract=True):
 
     def surely_readable(self, bits: int) -> bool:
         sure = _SURE_BITS if self._rx == self.usual_oversampling else _SURE_BITS_AT_OTHER_RATES
-        return bits > sure and self.wf.tx_oversampling == self._rx and _pulses(self.wf) == _USUAL_PULSES
+        return (
+            bits > sure
+            and self.wf.tx_oversampling == self._rx
+            and _pulses(self.wf) == _USUAL_PULSES
+        )
 
     @functools.cached_property
     def rms(self) -> float:
