@@ -111,14 +111,15 @@ double perron(const Square<double>& matrix, std::vector<double>& vector) {
         std::vector<double> ratios = times(matrix);
         std::transform(ratios.begin(), ratios.end(), vector.begin(), ratios.begin(),
                        std::divides<>());
-        const auto [low, high] = std::minmax_element(ratios.begin(), ratios.end());
-        if (!(*high - *low > 1e-9 * *high) || steps == most_steps) {
-            return *high;
+        const double low = *std::min_element(ratios.begin(), ratios.end());
+        const double high = *std::max_element(ratios.begin(), ratios.end());
+        if (!(high - low > 1e-9 * high) || steps == most_steps) {
+            return high;
         }
         Square<double> shifted(size);
         for (Index i = 0; i < size; ++i) {
             std::transform(matrix[i], matrix[i] + size, shifted[i],
-                           [&](double x) { return -x / *high; });
+                           [&](double x) { return -x / high; });
             shifted[i][i] += 1 + 1e-11;
         }
         invert(shifted);
