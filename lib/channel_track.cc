@@ -149,6 +149,9 @@ void ChannelTrack::accept(SoundingFit& fit, const Prior& prior, const Pilots& pi
     const double amplitude = std::abs(fit.scalars()[0]);
     const double variance = level_doubt * fit.variances()[0] / (amplitude * amplitude);
     const double level = std::log(amplitude / pilots.amplitude / M_SQRT2);
+    if (!std::isfinite(level + variance + noise)) {
+        throw std::invalid_argument("its signs give no estimate of the channel");
+    }
     if (prior.strength > 0 && motion_.is_still()) {
         const double step = level - std::log(prior.strength);
         if (std::abs(step) > std::max(std::log(new_level), level_sigmas * std::sqrt(variance))) {

@@ -94,6 +94,26 @@ assert got == [bytes(range(200))]
 """)
 
 
+def test_own_detector_on_an_ldpc_base_is_used_for_bursts():
+    run("""
+class Counting(zerocross.Mode):
+    name, number, base = "counting", 141, "zc-ldpc-3"
+    calls = 0
+
+    def detect(self, signs, wf):
+        Counting.calls += 1
+        return 8.0 * super().detect(signs, wf) - 4
+
+from zerocross.packet.receiver import Receiver
+from zerocross.packet.transmitter import Transmitter
+
+wf = zerocross.Waveform(rx_oversampling=3, tx_oversampling=3)
+burst, Counting.calls = Transmitter(wf, 4, "counting").make(bytes(900), 0), 0
+found = Receiver(wf, 4).push(np.pad(np.tile(burst, 3), 500))
+assert [own.payload for own in found] == [bytes(900)] * 3 and Counting.calls >= 3
+""")
+
+
 def test_own_mode_works_in_blocks_and_on_dask(tmp_path):
     (tmp_path / "own.py").write_text(
         MODES

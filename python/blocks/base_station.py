@@ -85,7 +85,7 @@ class base_station(Hierarchy):
 
     def counts(self) -> list[dict[str, int]]:
         """For each user, the packets `delivered`, `dropped` and still `waiting`, the bursts
-        `resent`, and the `report_bytes` that it has returned.
+        `resent`, and the `report_bytes` that it has returned. A report counts from the next slot.
         """
         return [
             {name: getattr(link.outbox, name) for name in ("delivered", "resent", "dropped")}
@@ -123,6 +123,7 @@ class _Slots(BurstSource):
     def process(self, inputs: Streams) -> Streams:
         timetable = self._timetable
         if timetable and timetable.is_full():
+            self.station.hear_posted()
             sleep(_WAIT_SECONDS)
             return []
         idle, skipped = timetable.idle_before_next(self._end) if timetable else (0, 0.0)

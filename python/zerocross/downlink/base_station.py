@@ -106,7 +106,7 @@ class BaseStation:
     def hear(self, message: bytes) -> None:
         """Takes a report. One that is found to be bad is noted in `events`, and teaches nothing."""
         self.post(message, ahead=False)
-        self._hear_posted()
+        self.hear_posted()
 
     def post(self, message: bytes, ahead: bool = True) -> None:
         """The same, but a spare core works on it, and it counts from the next slot on."""
@@ -115,7 +115,7 @@ class BaseStation:
             if report.user < len(self.links):
                 self.links[report.user].report_bytes += len(message)
             if any(earlier.user == report.user for earlier in self._posted):
-                self._hear_posted()
+                self.hear_posted()
             if ahead:
                 self._estimator.expect(report, self.links)
             self._posted.append(report)
@@ -124,7 +124,7 @@ class BaseStation:
 
     def next_slot(self, idle_samples: int = 0) -> Slot:
         """The next slot, which starts `idle_samples` after the last one ended."""
-        self._hear_posted()
+        self.hear_posted()
         layout, sps, number, start = self.layout, self._sps, self._number, self._time + idle_samples
         notice, place, plan = self._plan(start / sps)
         grants = plan.grants if plan else []
@@ -170,7 +170,7 @@ class BaseStation:
         sequences = {grant.link.index: grant.sequence for grant in served}
         return Slot(samples, start, sequences, self._overhead(notice))
 
-    def _hear_posted(self) -> None:
+    def hear_posted(self) -> None:
         while self._posted:
             report = self._posted.pop(0)
             try:

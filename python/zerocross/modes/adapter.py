@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -88,6 +88,9 @@ class _OwnPrecoder(_Own, abstract=True):
 class _OwnWords(_Own, abstract=True):
     """The user's mapping or detector, with the base's code if it has one."""
 
+    # The base's own shortcuts would pass the user's code by.
+    guesses, begin_decoding, decodes_ahead = Mode.guesses, Mode.begin_decoding, False
+
     def __init__(self, wf: Waveform) -> None:
         if "map" in self.overrides:
             Mode.__init__(self, wf)  # as the base's mapping may not exist at this M_rx
@@ -131,9 +134,6 @@ class _OwnWords(_Own, abstract=True):
         if not code:
             return (llrs[:bits] > 0).view(np.uint8)
         return code.decode(llrs.take(places_on_air(code.length)), _ITERATIONS)[0]
-
-    def guesses(self, values: np.ndarray, bits: int, offset: int) -> Iterator[np.ndarray]:
-        return Mode.guesses(self, values, bits, offset)
 
     def source(self, rng: np.random.Generator, bits: int) -> tuple[np.ndarray, float]:
         """It takes the mapping to lose none of its bits."""

@@ -109,6 +109,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         self._history = History()
         self._equaliser: FixedEqualiser | None = None  # a subclass may keep one that has worked
         self._presumed: collections.deque[_Presumed] = collections.deque()  # only during a push
+        self._steady = True  # whether the last burst could have been presumed
         self._restart()
 
     @property
@@ -215,14 +216,16 @@ class Acquisition(abc.ABC, Generic[Outcome]):
         header, capture, self._pending = pending.plan.header, self._capture(pending), None
         end = self._end_of(pending) - self._guard_samples
         busy = self._presumed or self._history.end - end > len(capture.raw)
-        if busy and (finish := self._begin(header, capture)):
+        if busy and self._steady and (finish := self._begin(header, capture)):
             search = self._finder.copy(), self._candidates.copy(), self._decoded_to
             place = len(found) + len(self._presumed)
             self._presumed.append(_Presumed(finish, end, place, self._equaliser, search))
             self._skip_to(end)
         elif self._confirm(found):
+            equaliser = self._equaliser
             outcome, whole = self._finish(header, capture)
             found.append(outcome)
+            self._steady = whole and self._equaliser is equaliser
             if whole:
                 self._skip_to(end)
 
@@ -236,7 +239,7 @@ class Acquisition(abc.ABC, Generic[Outcome]):
                 del found[presumed.place + 1 :]
                 self._presumed.clear()
                 self._finder, self._candidates, self._decoded_to = presumed.search
-                self._pending = None
+                self._pending, self._steady = None, False
                 if whole:
                     self._skip_to(presumed.end)
                 return False
