@@ -102,7 +102,8 @@ class Counting(zerocross.Mode):
 
     def detect(self, signs, wf):
         Counting.calls += 1
-        return 8.0 * super().detect(signs, wf) - 4
+        widths = (signs[:, 1:] < 0).reshape(2, -1, 3).sum(axis=2)
+        return np.array([[-4.0, -4], [-4, 4], [4, 4], [4, -4]])[widths].reshape(2, -1)
 
 from zerocross.packet.receiver import Receiver
 from zerocross.packet.transmitter import Transmitter
