@@ -26,7 +26,7 @@ from zerocross import SelectiveChannel
 from zerocross.link.node import Node
 from zerocross.modem.waveform import MAX_OVERSAMPLING
 from zerocross.modes import MODES, usual_waveform
-from zerocross.packet.burst import MAX_PAYLOAD
+from zerocross.packet.burst import MAX_PAYLOAD, Header, mode_of
 from zerocross.packet.transmitter import RMS, Transmitter
 from zerocross.simulator.medium import Medium
 
@@ -97,7 +97,9 @@ def meet_every_mode(listener: Any) -> None:
         for name, kind in MODES.items():
             rates = range(kind.least_oversampling, MAX_OVERSAMPLING + 1)
             for rx in rates if kind.corrects_header else []:
-                wf = zerocross.Waveform(rx_oversampling=rx, tx_oversampling=rx)
+                wf = mode_of(
+                    Header(name, rx, 0, 0), zerocross.Waveform()
+                ).wf  # as the receiver's own
                 length = MAX_PAYLOAD if rx == MAX_OVERSAMPLING else 10  # for the largest buffers
                 burst = Transmitter(wf, 4, name).make(bytes(length), 0)
                 getattr(listener._receiver, "_behind", listener._receiver).push(np.pad(burst, 300))

@@ -38,6 +38,6 @@ def name_of(number: int) -> str | None:
     return next((mode.name for mode in MODES.values() if mode.number == number), None)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=64)  # all that headers can name, so that none is trained twice
 def _mode(wf: Waveform, kind: type[Mode]) -> Mode:
     return kind(wf)
