@@ -11,9 +11,8 @@ namespace zerocross {
 namespace {
 
 constexpr Index windows_per_hop = 4;
-constexpr double most_carrier_offset = 0.27; // in symbol rates
-constexpr double tapered_share = 0.3;        // of Tukey's window
-constexpr double beside_from = 0.525;        // from the centre, in bands
+constexpr double tapered_share = 0.3; // of Tukey's window
+constexpr double beside_from = 0.525; // from the centre, in bands
 constexpr double beside_to = 0.7;
 // The power beside a signal's band, over that inside it, is under this from an Es/N0 of 7 dB on.
 // Noise gives about 1 if it is white, and 0.5 behind a filter 1.25 bands wide.
@@ -55,7 +54,7 @@ auto place_of_largest(const Values& values) {
 
 } // namespace
 
-BandSearch::BandSearch(double width, double band) : centres_(centres) {
+BandSearch::BandSearch(double width, double most_offset) : centres_(centres) {
     for (Index k = 0; k < window; ++k) {
         const double frequency = std::remainder(static_cast<double>(k) / window, 1);
         const double rise = std::min(2 * std::abs(frequency) / tapered_share, 1.0);
@@ -63,10 +62,8 @@ BandSearch::BandSearch(double width, double band) : centres_(centres) {
         const double droop = k > 0 ? std::sin(M_PI * frequency) / (M_PI * frequency) : 1;
         lift_[k] = static_cast<float>(std::pow(droop, -8));
         for (Index c = 0; c < centres; ++c) {
-            const double offset =
-                most_carrier_offset * (2 * static_cast<double>(c) / (centres - 1) - 1);
-            const double distance =
-                std::abs(std::remainder(frequency - offset / band * width, 1)) / width;
+            const double offset = most_offset * (2 * static_cast<double>(c) / (centres - 1) - 1);
+            const double distance = std::abs(std::remainder(frequency - offset * width, 1)) / width;
             centres_[c].inside[k] = distance < 0.5 ? 1 : 0;
             centres_[c].typical[k] = static_cast<float>(typical_at(distance));
             if (distance > beside_from && distance < beside_to) {

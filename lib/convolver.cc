@@ -1,6 +1,7 @@
 #include "zerocross/convolver.h"
 
 #include "fft_tables.h"
+#include "scratch.h"
 #include "zerocross/task.h"
 
 #include <algorithm>
@@ -22,8 +23,8 @@ void convolve_part(const FilterSpectra& filters, const Single* const* in, Single
                    Index step, Index first, Index last) {
     const auto [values, outputs, inputs, size, taps] = filters;
     const FftTables& tables = tables_for(size);
-    thread_local std::vector<Row<float>> scratch; // it only grows, to avoid page faults
-    scratch.resize(std::max<std::size_t>(scratch.size(), (std::min(inputs, outputs) + 1) * size));
+    thread_local std::vector<Row<float>> scratch;
+    grow(scratch, (std::min(inputs, outputs) + 1) * size);
     std::vector<const float*> from(inputs);
     std::vector<float*> to(outputs);
     std::transform(in, in + inputs, from.begin(),

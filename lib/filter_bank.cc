@@ -1,6 +1,7 @@
 #include "zerocross/filter_bank.h"
 
 #include "fft_tables.h"
+#include "scratch.h"
 #include "zerocross/convolver.h"
 
 #include <algorithm>
@@ -137,7 +138,7 @@ void FilterBank::resample(const Single* in, Index size, double start, Ratio rati
         const Index needed = length * inputs;
         const Single* source = extended(in, size, first, needed);
         if (inputs > 1) {
-            streams.resize(std::max<std::size_t>(streams.size(), needed));
+            grow(streams, needed);
             (inputs == 2 ? deinterleave<2> : deinterleave<0>)(source, inputs, length,
                                                               streams.data());
             source = streams.data();

@@ -281,14 +281,14 @@ constexpr Index most_seen = 16; ///< values in a step
 constexpr Index demapper_window = 64, demapper_margin = 8;
 constexpr Index demapper_rows = (demapper_window + 2 * demapper_margin) * 84;
 
-constexpr Index estimating_order = 6;
+constexpr Index estimating_order = 6, estimating_terms = 14;
 
 /// The arguments of estimate_from_signs(), with each complex number as two floats.
 struct Estimating {
     const float* signs;
     Index size;
     const float* carrier;
-    const float* splines; ///< step x 14: the four at a sample, then the products of a <= b
+    const float* splines; ///< step x estimating_terms, as splines_of() gives them
     Index intervals;
     Index step;
     Index blocks;

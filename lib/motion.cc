@@ -35,20 +35,6 @@ std::vector<MotionModel> all_models() {
     return models;
 }
 
-/// sum conj(a[i]) b[i]
-Double dot(const Double* a, const Double* b, Index count) {
-    const auto* x = reinterpret_cast<const double*>(a);
-    const auto* y = reinterpret_cast<const double*>(b);
-    double real = 0;
-    double imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-    for (Index i = 0; i < 2 * count; i += 2) {
-        real += x[i] * y[i] + x[i + 1] * y[i + 1];
-        imag += x[i] * y[i + 1] - x[i + 1] * y[i];
-    }
-    return {real, imag};
-}
-
 /// What the likelihood needs to know of the soundings.
 struct Evidence {
     std::vector<Square<Double>> grams; ///< for each axis, between the soundings
@@ -130,7 +116,7 @@ void Motion::add(Measurement measurement) {
     if (!window_.empty()) {
         const Kept& last = window_.back();
         const Double overlap =
-            std::conj(last.scale) * dot(last.gains.data(), measurement.gains.data(), size);
+            std::conj(last.scale) * inner(last.gains.data(), measurement.gains.data(), size);
         const Double turn = std::polar(1.0, std::arg(overlap));
         for (Kept& kept : window_) {
             kept.scale *= turn;
@@ -272,7 +258,7 @@ void Motion::learn_axes() {
                 axis[f] = std::conj(kept.scale * axes_[f][k]);
             }
             for (Index a = 0; a < rows; ++a) {
-                kept.along[k * rows + a] = dot(axis.data(), &kept.gains[a * count], count);
+                kept.along[k * rows + a] = inner(axis.data(), &kept.gains[a * count], count);
             }
         }
     }
@@ -316,7 +302,7 @@ void Motion::fit() {
         for (Index j = 0; j <= i; ++j) {
             const Double* const other = window_[j].along.data();
             for (Index k = 0; k < functions(); ++k) {
-                evidence.grams[k][i][j] = dot(&kept.along[k * rows], other + k * rows, rows);
+                evidence.grams[k][i][j] = inner(&kept.along[k * rows], other + k * rows, rows);
                 evidence.grams[k][j][i] = std::conj(evidence.grams[k][i][j]);
             }
         }

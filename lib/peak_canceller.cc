@@ -1,6 +1,7 @@
 #include "zerocross/peak_canceller.h"
 
 #include "kernels.h"
+#include "scratch.h"
 
 #include <algorithm>
 #include <cmath>
@@ -77,7 +78,7 @@ Powers PeakCanceller::limit(Single* samples, Index count, float symbols, float r
     const Index blocks = (count / tx_ + 2 * lead + 1) * instants_ / block + 1;
     const auto rate = static_cast<float>(instants_);
     thread_local std::vector<Single> waveform;
-    waveform.resize(std::max<std::size_t>(waveform.size(), blocks * block + 1));
+    grow(waveform, blocks * block + 1);
     Single* const x = waveform.data();
     std::vector<Block> summary;
     bool exact = false; // whether x is the waveform of the samples

@@ -1,6 +1,7 @@
 #include "zerocross/peak_solver.h"
 
 #include "rounding.h"
+#include "scratch.h"
 #include "segments.h"
 
 #include <algorithm>
@@ -86,8 +87,8 @@ PeakAdmm PeakSolver::iterate(const Rail& both, float symbols, const SeamlessSett
     for (const Bands& filter : filters_) {
         rows += job.symbols * filter.inputs + 2 * filter.reach;
     }
-    thread_local std::vector<Row<float>> memory; // it only grows, to avoid page faults
-    memory.resize(std::max<std::size_t>(memory.size(), rows));
+    thread_local std::vector<Row<float>> memory;
+    grow(memory, rows);
     job.low = memory.data();
     job.high = job.low + job.symbols * rx;
     job.state = job.high + job.symbols * rx;
@@ -141,7 +142,7 @@ Powers PeakSolver::solve(const Rail& both, float symbols, const SeamlessSettings
     const Index rate = filters_[1].outputs;
     const Index size = segments * job.symbols * rate;
     thread_local std::vector<std::complex<float>> signal;
-    signal.resize(std::max<std::size_t>(signal.size(), size));
+    grow(signal, size);
     kernels().peak_result(job, job.state);
     from_lanes(job.state, job.symbols * rate, size, signal.data());
     const double step = static_cast<double>(rate) / static_cast<double>(scales_.tx);

@@ -1,8 +1,8 @@
 #include "zerocross/periodograms.h"
 
 #include "fft_tables.h"
+#include "scratch.h"
 
-#include <algorithm>
 #include <stdexcept>
 
 namespace zerocross {
@@ -13,8 +13,8 @@ void periodograms(const std::complex<float>* in, Index stride, Index count, cons
         throw std::invalid_argument("a periodogram must be a power of two, and at least 16");
     }
     const FftTables& tables = tables_for(size);
-    thread_local std::vector<Row<float>> scratch; // it only grows, to avoid page faults
-    scratch.resize(std::max<std::size_t>(scratch.size(), size));
+    thread_local std::vector<Row<float>> scratch;
+    grow(scratch, size);
     kernels().periodograms({reinterpret_cast<const float*>(in), stride, count, window, size,
                             reinterpret_cast<const float*>(tables.twiddles.data()),
                             tables.bins.data(), power, scratch.data()});

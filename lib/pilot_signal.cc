@@ -1,6 +1,7 @@
 #include "zerocross/pilot_signal.h"
 
 #include "fft_tables.h"
+#include "scratch.h"
 #include "split_parts.h"
 
 #include <stdexcept>
@@ -23,8 +24,8 @@ void transform(Index bins, Index size, Index rate, double time, Index count, Use
         phasors.emplace_back(std::polar(1.0, step));
     }
     const FftTables& tables = tables_for(size);
-    thread_local std::vector<Row<float>> scratch; // it only grows, to avoid page faults
-    scratch.resize(std::max<std::size_t>(scratch.size(), size));
+    thread_local std::vector<Row<float>> scratch;
+    grow(scratch, size);
     use(PilotTransform{bins, size, rate, count, reinterpret_cast<const float*>(phasors.data()),
                        reinterpret_cast<const float*>(tables.twiddles.data()), tables.bins.data(),
                        scratch.data()});

@@ -1,5 +1,7 @@
 #include "prover.h"
 
+#include "scratch.h"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -94,7 +96,7 @@ void Prover::prove(Queue& queue, bool exact) {
         return;
     }
     thread_local std::vector<Row<double>> scratch;
-    scratch.resize(std::max<std::size_t>(scratch.size(), 2 * model_.signs + 1));
+    grow(scratch, 2 * model_.signs + 1);
     FrameProof proof{};
     proof.response = model_.exact_response.view();
     proof.used_response = (exact ? model_.exact_response : model_.truncated_response).view();

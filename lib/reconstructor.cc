@@ -1,6 +1,7 @@
 #include "zerocross/reconstructor.h"
 
 #include "kernels.h"
+#include "scratch.h"
 
 #include <algorithm>
 #include <cmath>
@@ -73,8 +74,8 @@ void Reconstructor::rough(const Single* signs, const Signs& in, Index knots, Sin
 Index Reconstructor::reconstruct(const Signs& in, Single* blocks) const {
     const auto [step, block, hop, turn] = layout_;
     const Index knots = in.hops * hop + 2 * context;
-    thread_local std::vector<Single> scratch; // it only grows, to avoid page faults
-    scratch.resize(std::max<std::size_t>(scratch.size(), in.size + 2 * knots));
+    thread_local std::vector<Single> scratch;
+    grow(scratch, in.size + 2 * knots);
     Single* const signs = scratch.data();
     Single* const both = signs + in.size;
     std::transform(in.negative, in.negative + 2 * in.size, reinterpret_cast<float*>(signs),

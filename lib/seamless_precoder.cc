@@ -1,6 +1,7 @@
 #include "zerocross/seamless_precoder.h"
 
 #include "kernels.h"
+#include "scratch.h"
 
 #include <algorithm>
 #include <limits>
@@ -107,7 +108,7 @@ Outcome SeamlessPrecoder::precode(const Targets& targets, const SeamlessSettings
     const Index edge = rates_.edge * rates_.rx;
     const auto stride = static_cast<double>(rates_.stride);
     thread_local std::vector<std::complex<float>> scratch;
-    scratch.resize(std::max<std::size_t>(scratch.size(), size));
+    grow(scratch, size);
     std::complex<float>* const y = scratch.data();
     Powers sent{};
     if (peak_solver_) {

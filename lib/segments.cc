@@ -1,5 +1,7 @@
 #include "segments.h"
 
+#include "scratch.h"
+
 #include <algorithm>
 #include <cstring>
 #include <limits>
@@ -57,7 +59,7 @@ void set_limits(const Rail& both, Index length, Row<float>* low, Row<float>* hig
 
 const float* guess_both(const WarmStart& warm_start, const Rail& both) {
     thread_local std::vector<float> guesses;
-    guesses.resize(std::max<std::size_t>(guesses.size(), 2 * both.size));
+    grow(guesses, 2 * both.size);
     for (const Index first : {Index{0}, both.size}) {
         warm_start.guess({both.targets + first, both.exact, both.size}, guesses.data() + first);
     }

@@ -1,13 +1,13 @@
 #include "zerocross/sign_estimator.h"
 
 #include "kernels.h"
+#include "scratch.h"
 
-#include <algorithm>
 #include <vector>
 
 namespace zerocross {
 
-static_assert(prior_order == estimating_order);
+static_assert(prior_order == estimating_order && spline_terms == estimating_terms);
 
 std::vector<float> splines_of(Index step) {
     std::vector<float> table;
@@ -32,8 +32,8 @@ void estimate_from_signs(const SignBlocks& in, std::complex<float>* coefficients
     const auto parts = [](const std::complex<float>* x) {
         return reinterpret_cast<const float*>(x);
     };
-    thread_local std::vector<Row<float>> scratch; // kept, to avoid page faults
-    scratch.resize(std::max<std::size_t>(scratch.size(), estimating_rows(in.intervals, in.step)));
+    thread_local std::vector<Row<float>> scratch;
+    grow(scratch, estimating_rows(in.intervals, in.step));
     const std::vector<float> splines = splines_of(in.step);
     kernels().estimate({parts(in.signs), in.size, parts(in.carrier), splines.data(), in.intervals,
                         in.step, in.blocks, in.starts, in.mirrored, parts(in.correlations),

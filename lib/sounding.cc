@@ -33,11 +33,7 @@ constexpr SoundingFit::Scalars longest_step = {HUGE_VAL, 0.4, 0.8, 0.2, 0.2};
 constexpr double damping = 1e-5;
 
 Double dot(const Gains& a, const Gains& b) {
-    Double sum;
-    for (std::size_t i = 0; i < a.size(); ++i) {
-        sum += std::conj(a[i]) * b[i];
-    }
-    return sum;
+    return inner(a.data(), b.data(), static_cast<Index>(a.size()));
 }
 
 } // namespace

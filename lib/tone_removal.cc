@@ -2,6 +2,7 @@
 
 #include "kernels.h"
 #include "zerocross/peak_scaling.h"
+#include "zerocross/small_matrices.h"
 
 #include <algorithm>
 #include <array>
@@ -13,7 +14,8 @@ namespace {
 
 using Single = std::complex<float>;
 using Double = std::complex<double>;
-/// Row k holds the normal equation of a_(k + 1), with its right-hand side last.
+/// Row k holds the normal equation of a_(k + 1), with its right-hand side last. They need double
+/// precision, as a tone may be 60 dB above the signal.
 using Equations = std::array<std::array<Double, predictor_order + 1>, predictor_order>;
 
 constexpr Index dc_samples = 64;
@@ -23,20 +25,6 @@ constexpr double dc_significance = 3.0 * 3.0 / dc_samples;
 constexpr double min_correlation = 0.45;
 // Diagonal loading, as a lone tone makes the normal equations singular.
 constexpr double loading = 1e-6;
-
-/// sum conj(a) b. In double precision, as a tone may be 60 dB above the signal.
-Double inner(const Single* a, const Single* b, Index count) {
-    const auto* x = reinterpret_cast<const float*>(a);
-    const auto* y = reinterpret_cast<const float*>(b);
-    double real = 0;
-    double imag = 0;
-#pragma omp simd reduction(+ : real, imag)
-    for (Index n = 0; n < count; ++n) {
-        real += double{x[2 * n]} * y[2 * n] + double{x[2 * n + 1]} * y[2 * n + 1];
-        imag += double{x[2 * n]} * y[2 * n + 1] - double{x[2 * n + 1]} * y[2 * n];
-    }
-    return {real, imag};
-}
 
 /// Gauss-Jordan elimination, which needs no pivoting for a positive definite matrix.
 std::array<Single, predictor_order> solve(Equations rows) {

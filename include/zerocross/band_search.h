@@ -22,8 +22,8 @@ public:
         std::optional<Prior> prior; ///< of its knots, if it holds a signal or lies next to one
     };
 
-    /// `width` is the signal's band in cycles per knot, and `band` the same in symbol rates.
-    BandSearch(double width, double band);
+    /// `width` is the signal's band in cycles per knot. Its centre may be `most_offset` bands off.
+    BandSearch(double width, double most_offset);
 
     /// `rough` is the estimate and its mirror image. Each has `blocks` times `hop` knots, and a
     /// window more at each end.

@@ -21,6 +21,22 @@ private:
     std::vector<T> values_;
 };
 
+/// sum conj(a[i]) b[i], in double precision.
+template <typename T>
+std::complex<double> inner(const std::complex<T>* a, const std::complex<T>* b,
+                           std::ptrdiff_t count) {
+    const auto* x = reinterpret_cast<const T*>(a);
+    const auto* y = reinterpret_cast<const T*>(b);
+    double real = 0;
+    double imag = 0;
+#pragma omp simd reduction(+ : real, imag)
+    for (std::ptrdiff_t i = 0; i < 2 * count; i += 2) {
+        real += double{x[i]} * y[i] + double{x[i + 1]} * y[i + 1];
+        imag += double{x[i]} * y[i + 1] - double{x[i + 1]} * y[i];
+    }
+    return {real, imag};
+}
+
 /// Inverts a positive definite matrix, or an M-matrix, in place. Returns the logarithm of its
 /// determinant.
 double invert(Square<double>& matrix);

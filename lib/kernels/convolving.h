@@ -3,36 +3,10 @@
 
 #include "fft.h"
 
-#include <utility>
-
 namespace zerocross {
 namespace {
 
 static_assert(2 * convolving_grain % floats == 0 && sizeof(Complexes) <= sizeof(Row<float>));
-
-/// The lanes of a and b in turn, from lane `first` of each.
-template <Index first, Index... lane>
-Floats zip(Floats a, Floats b, std::integer_sequence<Index, lane...> /*lanes*/) {
-    return Floats{(lane % 2 == 0 ? a : b)[first + lane / 2]...};
-}
-
-/// Transposes a square of floats by perfect shuffles.
-[[gnu::always_inline]] inline void transpose(Floats (&rows)[floats]) {
-    const auto lanes = std::make_integer_sequence<Index, floats>();
-#pragma GCC unroll 4
-    for (Index round = 1; round < floats; round *= 2) {
-        Floats zipped[floats];
-#pragma GCC unroll 8
-        for (Index k = 0; k < floats / 2; ++k) {
-            zipped[2 * k] = zip<0>(rows[k], rows[k + floats / 2], lanes);
-            zipped[2 * k + 1] = zip<floats / 2>(rows[k], rows[k + floats / 2], lanes);
-        }
-#pragma GCC unroll 16
-        for (Index k = 0; k < floats; ++k) {
-            rows[k] = zipped[k];
-        }
-    }
-}
 
 /// The spectra of an input's blocks, of which the first starts at sample `first`.
 inline void convolve_from(const Convolving& job, Index input, Index first, Complexes* spectra) {
@@ -45,8 +19,9 @@ inline void convolve_from(const Convolving& job, Index input, Index first, Compl
         for (Index lane = 0; lane < floats; ++lane) {
             square[lane] = load_padded(in, start + lane * stride, end);
         }
-        transpose(square);
-        __builtin_memcpy(spectra + n / 2, square, sizeof square);
+        Floats turned[floats];
+        transpose(square, turned);
+        __builtin_memcpy(spectra + n / 2, turned, sizeof turned);
     }
     fft<false>(spectra, job.size, job.size, job.twiddles, 2);
 }
@@ -61,9 +36,10 @@ inline void convolve_to(const Convolving& job, Index output, Index first, Comple
     for (Index n = 0; n < stride; n += floats) {
         Floats square[floats];
         __builtin_memcpy(square, spectra + job.overlap + n / 2, sizeof square);
-        transpose(square);
+        Floats turned[floats];
+        transpose(square, turned);
         for (Index lane = 0; lane < floats; ++lane) {
-            store_clipped(out, 2 * first + n + lane * stride, end, square[lane] * scale);
+            store_clipped(out, 2 * first + n + lane * stride, end, turned[lane] * scale);
         }
     }
 }

@@ -220,7 +220,7 @@ private:
             }
         }
         for (Index j = 0; j < job_.step && !fresh; ++j) {
-            const float* splines = job_.splines + 14 * j;
+            const float* splines = job_.splines + estimating_terms * j;
             Floats sums[5] = {};
 #pragma GCC unroll 10
             for (int pair = 0; pair < 10; ++pair) {
@@ -270,12 +270,12 @@ private:
     [[gnu::always_inline]] void add_terms(Floats (&products)[4][4][3],
                                           Floats (&shifts)[4][2]) const {
         for (int part = 0; part < 3; ++part) {
-            Floats sums[14] = {};
+            Floats sums[estimating_terms] = {};
             for (Index j = 0; j < job_.step; ++j) {
 #pragma GCC unroll 14
-                for (int i = 0; i < 14; ++i) {
-                    sums[i] +=
-                        job_.splines[14 * j + i] * terms_[5 * j + (i < 4 ? 3 + part % 2 : part)];
+                for (int i = 0; i < estimating_terms; ++i) {
+                    sums[i] += job_.splines[estimating_terms * j + i] *
+                               terms_[5 * j + (i < 4 ? 3 + part % 2 : part)];
                 }
             }
 #pragma GCC unroll 4

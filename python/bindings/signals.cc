@@ -144,8 +144,8 @@ Array<float> bound_periodograms(const Array<Complex>& in, py::ssize_t stride,
 }
 
 Reconstructor make_reconstructor(py::ssize_t step, py::ssize_t block, py::ssize_t hop, double turn,
-                                 double width, double band) {
-    return {{step, block, hop, turn}, {width, band}};
+                                 double width, double most_offset) {
+    return {{step, block, hop, turn}, {width, most_offset}};
 }
 
 /// Starts on a spare core if it is `shared`. It keeps the signs, which must not change meanwhile.

@@ -45,11 +45,12 @@ public:
           task_([this, &pilots, copy = values_of(signs)] { fit_ = track_.update(pilots, copy); },
                 shared) {}
 
-    /// The copy, and the fit's scalars and their variances. None if the signs are of another slot.
+    /// Gives up the copy, with the fit's scalars and variances. None for the signs of another slot.
     py::object result() {
         without_gil([this] { task_.wait(); });
-        return fit_ ? py::object(py::make_tuple(track_, fit_->scalars(), fit_->variances()))
-                    : py::none();
+        const auto fit = std::exchange(fit_, std::nullopt);
+        return fit ? py::object(py::make_tuple(std::move(track_), fit->scalars(), fit->variances()))
+                   : py::none();
     }
 
 private:

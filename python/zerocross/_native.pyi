@@ -169,7 +169,7 @@ SEARCH_WINDOW: int
 
 class Reconstructor:
     def __init__(
-        self, step: int, block: int, hop: int, turn: float, width: float, band: float, /
+        self, step: int, block: int, hop: int, turn: float, width: float, most_offset: float, /
     ) -> None: ...
 
 class PendingReconstruction:

@@ -32,6 +32,11 @@ class _SentSlot(NamedTuple):
     amplitude: float  # of a broadcast symbol
     pilots: int
 
+    @property
+    def middle(self) -> float:
+        """The time of the pilots."""
+        return self.sync_time + slot.SYNC.size + self.pilots / 2
+
 
 class _Begun(NamedTuple):
     report: Report
@@ -193,7 +198,7 @@ class ChannelEstimator:
 
     def _make_pilots(self, sent: _SentSlot, number: int, rate: int) -> Pilots:
         symbols = slot.broadcast(number, self._layout.antennas, sent.pilots)
-        return self._model_of(sent.pilots).pilots(symbols, rate, sent.amplitude, sent.sync_time)
+        return self._model_of(sent.pilots).pilots(symbols, rate, sent.amplitude, sent.middle)
 
     def _learn(self, link: UserContext, report: Report, number: int, sounding: Sounding) -> None:
         jumped = link.fits > 0 and len(link.track.motion) == 1
@@ -202,7 +207,7 @@ class ChannelEstimator:
             link.lock.lose()
         known_offset = link.time_offset if link.last_fitted >= 0 else None
         start = self._slots[number].sync_time + slot.SYNC.size
-        link.fitted(number, middle := start + self._slots[number].pilots / 2)
+        link.fitted(number, middle := self._slots[number].middle)
         link.delay_spread = self._basis.spread_of(link.track.motion.profile())
         link.doppler = link.track.motion.doppler
         link.time_offset = report.position / report.rate - sounding.timing_offset.value - start

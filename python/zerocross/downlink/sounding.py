@@ -50,19 +50,9 @@ class PilotModel:
         self._shapes = (basis.at(self._bins / self._size) * pulse).astype(np.complex64)
         self._power = float(np.sum(pulse**2)) / self._size
 
-    def pilots(
-        self, sent: np.ndarray, rate: int, amplitude: float, sync_time: float
-    ) -> _native.Pilots:
-        """Those of a slot's `broadcast`, at `rate` signs per symbol."""
+    def pilots(self, sent: np.ndarray, rate: int, amplitude: float, time: float) -> _native.Pilots:
+        """Those of a slot's `broadcast`, at `rate` signs per symbol. `time` is their middle."""
         spectra = scipy.fft.fft(sent[:, slot.SYNC.size - self._context :], self._size)
-        return _native.Pilots(
-            *(
-                spectra.take(self._bins, 1, mode="wrap"),
-                self._shapes,
-                self._size,
-                self._context,
-                rate,
-            ),
-            *(sent[:, slot.SYNC.size :], self._envelope.repeat(rate), self._power, amplitude),
-            sync_time + slot.SYNC.size + len(self._envelope) / 2,
-        )
+        signal = spectra.take(self._bins, 1, mode="wrap"), self._shapes, self._size, self._context
+        symbols, envelope = sent[:, slot.SYNC.size :], self._envelope.repeat(rate)
+        return _native.Pilots(*signal, rate, symbols, envelope, self._power, amplitude, time)

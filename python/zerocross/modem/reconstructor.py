@@ -14,7 +14,7 @@ import numpy as np
 from .. import _checks, _native
 from .filters import MAX_SPS, StreamFilter, check_sps
 from .history import History
-from .waveform import Waveform, band, require_waveform
+from .waveform import MAX_OFFSET, Waveform, band, require_waveform
 
 OUTPUT_SPS = 4
 LEAST_SPS = 8  # under this, signs hold too little for any mode
@@ -52,9 +52,8 @@ class Reconstructor:
         check_sps(wf, OUTPUT_SPS)
         self.sps, self._turn = check_sps(wf, sps), math.tau * offset / sps
         self._step = max(math.floor(sps / band(wf) / _LEAST_KNOTS_PER_BAND), 1)
-        self._kernel = _native.Reconstructor(
-            self._step, _BLOCK, _HOP, self._turn, band(wf) * self._step / sps, band(wf)
-        )
+        search = band(wf) * self._step / sps, MAX_OFFSET / band(wf)
+        self._kernel = _native.Reconstructor(self._step, _BLOCK, _HOP, self._turn, *search)
         rise = np.clip((np.arange(_OVERLAP) + 0.5) / (_OVERLAP / 2) - 0.5, 0, 1)
         self._rise = (np.sin(np.pi / 2 * rise) ** 2).astype(np.float32)
         self._signs, self._made = History(np.uint16), 0  # a byte for each rail, 1 if negative

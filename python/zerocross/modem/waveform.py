@@ -12,6 +12,8 @@ from .own_pulses import table_of
 MAX_OVERSAMPLING = 8
 MAX_FRAME_SAMPLES = 2048
 MAX_SPAN = 128
+# The carrier frequency offset that receivers search, in symbol rates: a little over a quarter.
+MAX_OFFSET = 0.27
 
 
 @dataclass(frozen=True)

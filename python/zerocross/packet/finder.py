@@ -12,10 +12,9 @@ from ..modem.filters import PulseFilter
 from ..modem.history import History
 from ..modem.oscillator import tone
 from ..modem.peaks import PeakPicker
+from ..modem.waveform import MAX_OFFSET
 from .burst import PREAMBLE, WORD
 
-# The carrier frequency offset that is searched, in symbol rates: a little over a quarter.
-MAX_OFFSET = 0.27
 # A candidate's refinement reads this far before the peak of the metric.
 LOOK_BACK_SYMBOLS = 12
 

@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 from .. import _checks
 from ..modem.reconstructor import check_signs
-from ..modem.waveform import Waveform
-from .finder import MAX_OFFSET
+from ..modem.waveform import MAX_OFFSET, Waveform
 from .one_bit_receiver import OneBitReceiver
 from .reader import PacketReceiver
 from .receiver import Receiver
