@@ -17,12 +17,12 @@ from ..packet.transmitter import RMS, peak_scale
 from ..steering.lead_in import LEAD_IN_SYMBOLS
 from . import slot
 from .channel_estimator import ChannelEstimator
-from .pacing import Pacing
+from .pacing import Pacing, wake
 from .pieces import ADDRESS_FLAG, Backlog, Piece
 from .placing import Place, Placed
 from .report import PASSIVE_WINDOW, Report
 from .scheduler import Grant, Plan, Scheduler
-from .user_context import READY_FITS, Event, UserContext
+from .user_context import Event, UserContext
 
 # A large array's mean power per antenna is this factor (4.8 dB) under a single transmitter's. Zero
 # forcing loads the antennas unevenly, and a peak on any of them scales down the whole slot.
@@ -30,8 +30,6 @@ _ARRAY_BACKOFF = 3
 _NOTABLE_SCALE = 0.97  # which about doubles a low BER
 # A channel is predicted anew once it may have turned by this many cycles: an error of -44 dB.
 _STALE_CYCLES = 1e-3
-# A user that has been idle is sounded before it is served, if this share of its channel is unknown.
-_STALE_SHARE = 0.25
 _RESUMING_SYMBOLS = 96  # for which a steered user looks for a preamble that has no lead-in
 
 
@@ -98,9 +96,8 @@ class BaseStation:
 
     def send(self, user: int, payload: bytes) -> None:
         link = self.links[user]
-        if not link.outbox and link.fits >= READY_FITS:
-            stale = link.track.motion.doubt(self._time / self._sps) > _STALE_SHARE
-            link.fits = READY_FITS - 1 if stale else link.fits
+        if not link.outbox:
+            wake(link, self._time / self._sps)
         link.outbox.add(burst.check_payload(payload))
 
     def hear(self, message: bytes) -> None:

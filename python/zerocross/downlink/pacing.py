@@ -128,5 +128,11 @@ class Pacing:
         return self._rests[link.index].symbols
 
 
+def wake(link: UserContext, time: float) -> None:
+    """A user that has been idle is sounded before it is served, if its channel is now unknown."""
+    if link.fits >= READY_FITS and link.track.motion.doubt(time) > _UNKNOWN_SHARE:
+        link.fits = READY_FITS - 1
+
+
 def _is_absent(link: UserContext) -> bool:
     return link.last_heard < 0 or link.unanswered > link.lateness + 2 * _PATIENCE
