@@ -7,6 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import zerocross
 from support import DATA, python, random_bytes, random_patterns, waveform
@@ -52,6 +53,14 @@ def test_scheme_pays_for_the_energy_that_it_sends_and_no_more():
 
     (rung,), (plain,) = (errors(scheme=s, esn0_db=12) for s in (Ringing(), Scheme()))
     assert rung == pytest.approx(plain, rel=0.01)
+
+
+def test_legend_gives_a_scheme_just_its_name():
+    schemes = "zc", Scheme()
+    sweeps = [ber_sweep(scheme=scheme, esn0_db=10, max_frames=10) for scheme in schemes]
+    zerocross.plot_sweeps(sweeps, axes := Figure().subplots())
+    labels = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert labels == ["zc (2,2)", "Scheme (2,2)"]
 
 
 def test_result_that_paid_for_the_ridge_loads_but_does_not_resume(tmp_path):

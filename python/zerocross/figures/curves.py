@@ -184,8 +184,9 @@ def _labels(sweeps: Sequence[Sweep]) -> list[str]:
         text = "".join(f", {name}={sweep.parameters[name]}" for name in shown)
         return "\n".join(filter(None, [curve_name(sweep) + text, emission_of(sweep)]))
 
-    # Digests are shown only where nothing else tells two curves apart.
-    short = [label(s, [n for n in differing if not n.endswith("_digest")]) for s in sweeps]
+    # What serves only resuming is shown only where nothing else tells two curves apart.
+    telling = [name for name in differing if name != "energy" and not name.endswith("_digest")]
+    short = [label(sweep, telling) for sweep in sweeps]
     return [
         text if short.count(text) == 1 else label(sweep, differing or ["rx_oversampling"])
         for sweep, text in zip(sweeps, short, strict=True)
