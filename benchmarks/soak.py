@@ -115,8 +115,7 @@ def soak(mode: str, packets: int, one_bit: bool) -> dict[str, Any]:
     noise = RMS * math.sqrt(sps) * 10 ** (-(LEVELS_DB[mode] + loss_db) / 20)
     air = zerocross.mimo_channel(room(1), noise, sps=sps)
     memory_mb: list[float] = []
-    if MODES[mode].corrects_header:
-        meet_every_mode(receiver._demodulator)
+    meet_every_mode(receiver._demodulator)
 
     def feed() -> Iterator[Streams]:
         for sequence in range(packets):
