@@ -531,7 +531,7 @@ void reconstruct_a_tone() {
         negative.insert(negative.end(), {sample.real() < 0, sample.imag() < 0});
     }
     Samples blocks(hops * block);
-    Reconstructor({step, block, hop, turn}, {0.45, 1.22})
+    Reconstructor({step, block, hop, turn}, {0.45, 0.22})
         .reconstruct({negative.data(), size, missing, 0, hops}, blocks.data());
     expect(std::abs(std::abs(blocks[block / 2]) - 0.9) < 0.2, "a tone keeps its level");
 }
