@@ -18,7 +18,7 @@ from .reader import Reader, Reception
 from .synchroniser import Aligned, Known, burst_quality, quality_of
 
 # An old equaliser hides an improvement of the link from `snr_db`, so it is dropped after so many
-# bursts. A new estimate then costs a twentieth of their time.
+# bursts. A new estimate then costs under a tenth of their time.
 _MOST_REUSES = 200
 # With `seeks_echoes`, one in so many bursts that needed no equaliser gets one all the same. It is
 # kept if it raises the Es/N0 by this factor (1.5 dB), which is more than it would without echoes.
