@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+from matplotlib.figure import Figure
 
 import captures
 from support import (
@@ -26,7 +27,10 @@ from zerocross import Waveform, cli
 from zerocross._units import parse_hertz
 from zerocross.channel.comparators import Comparators
 from zerocross.channel.oscillator import Offsets
+from zerocross.diagnosis import plot
 from zerocross.diagnosis.raw_signs import STURDIEST, _carries, _is_ample
+from zerocross.diagnosis.settings import Settings
+from zerocross.diagnosis.verdicts import Diagnosis
 from zerocross.formats.iq import PackedSigns
 from zerocross.modes import get_mode, usual_waveform
 from zerocross.packet import transfer
@@ -114,6 +118,15 @@ def test_one_bit_keeps_only_the_signs_and_records_them(rx, folder):
 def test_released_recording_of_raw_signs_still_decodes(rx, folder):
     assert rx(str(DATA / "raw_v2.signs"))["status"] == 0
     assert (folder / "copy").read_bytes() == random_bytes(300)
+
+
+def test_spectrum_of_one_comparator_peaks_at_the_signal_and_not_at_dc():
+    diagnosis = Diagnosis(Settings(Waveform(), 4e6, 125e3, 275e3))
+    diagnosis.survey.add(raw_signs(bursts(), **NARROW).real + np.complex64(1j))
+    plot._spectrum(axes := Figure().subplots(), diagnosis)
+    for khz, level_db in (line.get_data() for line in axes.lines):
+        assert abs(khz[np.argmax(level_db)]) == pytest.approx(275, abs=80)
+    assert len(axes.lines) == 2
 
 
 def test_steered_from_one_line_of_a_cut_sigrok_file(rx, folder):

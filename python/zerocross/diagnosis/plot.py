@@ -17,10 +17,12 @@ from ..packet import burst
 from ..packet.capture import Capture
 from ..packet.reader import Reception
 from ..packet.synchroniser import Aligned
+from .survey import without_tones
 from .verdicts import Diagnosis
 
 _EYE_POINTS = 8  # per sign
 _EYE_TRACES = 400
+_DC_BINS = 5  # to each side, which hold the main lobe of the survey's window
 _RANGE_DB = 90
 _REBUILT_SYMBOLS, _SHOWN_SYMBOLS = 800, 12
 
@@ -87,9 +89,13 @@ def _signs(raw: Any, rebuilt: Any, diagnosis: Diagnosis) -> None:
 
 def _spectrum(axes: Any, diagnosis: Diagnosis) -> None:
     survey, (wf, sample_rate, symbol_rate, offset, *_) = diagnosis.survey, diagnosis.settings
-    edge, top = band(wf) * symbol_rate / 2, survey.strongest.max() or 1
+    spectra, q = [survey.strongest, survey.mean], survey.levels.loudest().imag
+    if len(q) and q.min() == q.max() != 0:  # a lone comparator, whose constant Q is no real DC
+        near = np.abs(survey.frequencies) < _DC_BINS / len(survey.frequencies)
+        spectra = [np.where(near, without_tones(power), power) for power in spectra]
+    edge, top = band(wf) * symbol_rate / 2, spectra[0].max() or 1
     axes.axvspan((offset - edge) / 1e3, (offset + edge) / 1e3, color="0.9", label="expected band")
-    for power, label in (survey.strongest, "max hold"), (survey.mean, "mean"):
+    for power, label in zip(spectra, ("max hold", "mean"), strict=True):
         level_db = 10 * np.log10(np.maximum(power / top, 10 ** (-_RANGE_DB / 10)))
         axes.plot(survey.frequencies * sample_rate / 1e3, level_db, linewidth=0.8, label=label)
     axes.set(title="Spectrum", xlabel="kHz from the centre", ylabel="dB under the peak")
