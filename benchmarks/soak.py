@@ -97,9 +97,8 @@ def meet_every_mode(listener: Any) -> None:
         for name, kind in MODES.items():
             rates = range(kind.least_oversampling, MAX_OVERSAMPLING + 1)
             for rx in rates if kind.corrects_header else []:
-                wf = mode_of(
-                    Header(name, rx, 0, 0), zerocross.Waveform()
-                ).wf  # as the receiver's own
+                # The receiver's own waveform, so that the cache holds each mode once.
+                wf = mode_of(Header(name, rx, 0, 0), zerocross.Waveform()).wf
                 length = MAX_PAYLOAD if rx == MAX_OVERSAMPLING else 10  # for the largest buffers
                 burst = Transmitter(wf, 4, name).make(bytes(length), 0)
                 getattr(listener._receiver, "_behind", listener._receiver).push(np.pad(burst, 300))

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels.h"
+#include "scratch.h"
 
 #include <algorithm>
 #include <utility>
@@ -19,10 +20,8 @@ public:
     void reset(const SeamlessAdmm& prototype, Index length) {
         const Index half = prototype.half_taps;
         const Index slow = length / 2 + half + band_rows;
-        // They only grow, to avoid page faults.
-        rows_.resize(
-            std::max<std::size_t>(rows_.size(), 5 * length + 4 * half + slow + length / band_rows));
-        pairs_.resize(std::max<std::size_t>(pairs_.size(), slow));
+        grow(rows_, 5 * length + 4 * half + slow + length / band_rows);
+        grow(pairs_, slow);
         job = prototype;
         job.length = length;
         job.low = rows_.data();
